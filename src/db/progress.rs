@@ -43,7 +43,7 @@ impl<'a> Meter<'a> {
     }
 
     /// Announces `units` more of work.
-    pub(super) fn expect(&mut self, units: u64) {
+    pub(super) fn add_total(&mut self, units: u64) {
         self.total = self.total.saturating_add(units);
     }
 

@@ -74,7 +74,7 @@ impl Snapshot {
         let table = (self.commit.tables.get(name))
             .ok_or_else(|| Error::NoSuchCollection { name: name.to_owned() })?;
         let (mut pages, mut used) = (0, 0);
-        table.index.survey(&self.commit.pages, &mut |_, bytes| {
+        table.index.visit_pages(&self.commit.pages, &mut |_, bytes| {
             pages += 1;
             used += bytes as u64;
             Ok(())

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::metric_id::MetricId;
 use super::progress::Meter;
 use super::{CollectionOptions, IndexOptions};
-use crate::index::{Index, Query, Reading, Writing};
+use crate::index::{Index, Query, ReadContext, WriteContext};
 use crate::metric::TextForm;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{CatalogEntry, RecordId, Records, free_surveyed};
+use crate::store::{CatalogEntry, RecordId, Records, free_visited};
 use crate::{Error, IndexKind, Result};
 
 pub(super) type Tables = BTreeMap<Arc<str>, Arc<Table>>;
@@ -91,17 +91,17 @@ impl Table {
         CollectionOptions { index, text: self.text }
     }
 
-    pub(super) fn reading<'a>(&'a self, pages: &'a dyn Pages, space: &'a dyn Space) -> Reading<'a> {
-        Reading { pages, records: &self.entry.records, space }
+    pub(super) fn reading<'a>(&'a self, pages: &'a dyn Pages, space: &'a dyn Space) -> ReadContext<'a> {
+        ReadContext { pages, records: &self.entry.records, space }
     }
 
-    /// How many records wait for `catch_up`.
+    /// How many records wait for `index_pending`.
     pub(super) fn unindexed(&self) -> u64 {
         self.entry.records.len().saturating_sub(self.entry.indexed)
     }
 
     /// Runs the queries on the index and on the records that it does not hold yet.
-    pub(super) fn search(&self, reading: &Reading, queries: &mut [Query]) -> Result<()> {
+    pub(super) fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
         self.index.search(reading, queries)?;
         if self.unindexed() > 0 {
             self.scan(reading, self.entry.first_unindexed, queries)?;
@@ -112,7 +112,7 @@ impl Table {
     /// Shows the queries every record from `first` on.
     pub(super) fn scan(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         first: RecordId,
         queries: &mut [Query],
     ) -> Result<()> {
@@ -121,7 +121,7 @@ impl Table {
         })
     }
 
-    /// Stores a record, and says whether it replaced one. The index learns of it in `catch_up`,
+    /// Stores a record, and says whether it replaced one. The index learns of it in `index_pending`,
     /// which can then tell a bulk load from a few insertions.
     pub(super) fn put(
         &mut self,
@@ -149,7 +149,7 @@ impl Table {
         if id < self.entry.first_unindexed {
             let records = &self.entry.records;
             let record = records.fetch(pages, id)?;
-            let mut writing = Writing { pages, records, space, progress: &mut |_| Ok(()) };
+            let mut writing = WriteContext { pages, records, space, progress: &mut |_| Ok(()) };
             self.index.remove(&mut writing, id, record.object())?;
             self.entry.indexed = self.entry.indexed.saturating_sub(1);
         }
@@ -157,7 +157,7 @@ impl Table {
     }
 
     /// Indexes the new records, and brings the catalog entry up to date with the index.
-    pub(super) fn catch_up(
+    pub(super) fn index_pending(
         &mut self,
         pages: &mut PageWriter,
         space: &dyn Space,
@@ -165,7 +165,7 @@ impl Table {
     ) -> Result<()> {
         let count = self.unindexed();
         let progress = &mut |records| meter.advance(records);
-        let mut writing = Writing { pages, records: &self.entry.records, space, progress };
+        let mut writing = WriteContext { pages, records: &self.entry.records, space, progress };
         if count > 0 {
             self.index.extend(&mut writing, self.entry.first_unindexed, count)?;
         }
@@ -176,13 +176,13 @@ impl Table {
         Ok(())
     }
 
-    /// Frees the index and starts an empty one, for `catch_up` to fill.
+    /// Frees the index and starts an empty one, for `index_pending` to fill.
     pub(super) fn replace_index(
         &mut self,
         pages: &mut PageWriter,
         options: &IndexOptions,
     ) -> Result<()> {
-        free_surveyed(pages, |pages, visit| self.index.survey(pages, visit))?;
+        free_visited(pages, |pages, visit| self.index.visit_pages(pages, visit))?;
         *self = Self::open(CatalogEntry {
             index_kind: options.kind.name().to_owned(),
             index_options: options.parameters.clone(),
@@ -192,9 +192,9 @@ impl Table {
     }
 
     pub(super) fn destroy(&self, pages: &mut PageWriter) -> Result<()> {
-        free_surveyed(pages, |pages, visit| {
-            self.index.survey(pages, visit)?;
-            self.entry.records.survey(pages, visit)
+        free_visited(pages, |pages, visit| {
+            self.index.visit_pages(pages, visit)?;
+            self.entry.records.visit_pages(pages, visit)
         })
     }
 }

@@ -188,10 +188,10 @@ impl Transaction {
     pub(super) fn commit_metered(mut self, meter: &mut Meter) -> Result<()> {
         self.check_alive()?;
         let changed = || self.changed.keys().filter_map(|name| self.tables.get(name));
-        meter.expect(changed().map(|table| table.unindexed()).sum());
+        meter.add_total(changed().map(|table| table.unindexed()).sum());
         for (name, space) in &self.changed {
             let table = table_mut(&mut self.tables, name)?;
-            table.catch_up(&mut self.pages, space.as_ref(), meter)?;
+            table.index_pending(&mut self.pages, space.as_ref(), meter)?;
             Catalog::put(&mut self.pages, name, &table.entry)?;
         }
         let Self { pages, tables, database, .. } = self;
@@ -252,7 +252,7 @@ impl Transaction {
             return Ok(());
         }
         self.change(binding, |table, pages, space| {
-            table.catch_up(pages, space, &mut Meter::default())
+            table.index_pending(pages, space, &mut Meter::default())
         })
     }
 

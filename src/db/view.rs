@@ -9,7 +9,7 @@ use super::query::{Target, Targets};
 use super::snapshot::Commit;
 use super::table::Table;
 use super::{Batch, Collection, CollectionInfo, Join, KeyRange, Record, Records, Search};
-use crate::index::Reading;
+use crate::index::ReadContext;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
 use crate::store::{RecordId, StoredRecord};
@@ -61,7 +61,7 @@ impl<'a> Source<'a> {
         Self { origin: Origin::Uncommitted(pages), table, space: binding.space.clone() }
     }
 
-    pub(super) fn reading(&self) -> Reading<'_> {
+    pub(super) fn reading(&self) -> ReadContext<'_> {
         let pages: &dyn Pages = match &self.origin {
             Origin::Committed(commit) => &commit.pages,
             Origin::Uncommitted(pages) => *pages,

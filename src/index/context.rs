@@ -6,13 +6,13 @@ use crate::pager::{PageWriter, Pages};
 use crate::store::{RecordId, Records, StoredRecord};
 
 #[derive(Clone, Copy)]
-pub(crate) struct Reading<'a> {
+pub(crate) struct ReadContext<'a> {
     pub(crate) pages: &'a dyn Pages,
     pub(crate) records: &'a Records,
     pub(crate) space: &'a dyn Space,
 }
 
-impl<'a> Reading<'a> {
+impl<'a> ReadContext<'a> {
     pub(crate) fn fetch(&self, id: RecordId) -> Result<StoredRecord> {
         self.records.fetch(self.pages, id)
     }
@@ -28,7 +28,7 @@ impl<'a> Reading<'a> {
     }
 }
 
-pub(crate) struct Writing<'a> {
+pub(crate) struct WriteContext<'a> {
     pub(crate) pages: &'a mut PageWriter,
     pub(crate) records: &'a Records,
     pub(crate) space: &'a dyn Space,
@@ -36,9 +36,9 @@ pub(crate) struct Writing<'a> {
     pub(crate) progress: &'a mut dyn FnMut(u64) -> Result<()>,
 }
 
-impl Writing<'_> {
-    pub(crate) fn reading(&self) -> Reading<'_> {
-        Reading { pages: self.pages, records: self.records, space: self.space }
+impl WriteContext<'_> {
+    pub(crate) fn reading(&self) -> ReadContext<'_> {
+        ReadContext { pages: self.pages, records: self.records, space: self.space }
     }
 
     /// Reports `records` more as indexed. Zero only gives the caller a chance to cancel.
@@ -62,12 +62,12 @@ impl Writing<'_> {
 }
 
 /// Measures index distances from one object.
-pub(crate) struct Ruler<'a> {
+pub(crate) struct PreparedDistance<'a> {
     probe: Box<dyn Probe + 'a>,
     scale: Scale,
 }
 
-impl<'a> Ruler<'a> {
+impl<'a> PreparedDistance<'a> {
     pub(crate) fn new(space: &'a dyn Space, object: &[u8]) -> Result<Self> {
         Ok(Self { probe: space.probe(object)?, scale: space.scale() })
     }
@@ -77,7 +77,7 @@ impl<'a> Ruler<'a> {
     }
 }
 
-/// The index distance between two objects. For many from the same one, a `Ruler` is faster.
+/// The index distance between two objects. For many from the same one, a `PreparedDistance` is faster.
 pub(crate) fn index_distance(space: &dyn Space, a: &[u8], b: &[u8]) -> Result<f64> {
     Ok(space.scale().to_index(space.distance(a, b)?))
 }

@@ -9,7 +9,7 @@ mod query;
 mod stats;
 mod trees;
 
-pub(crate) use context::{Reading, Ruler, Writing, index_distance};
+pub(crate) use context::{ReadContext, PreparedDistance, WriteContext, index_distance};
 pub use kind::IndexKind;
 pub(crate) use options::OptionReader;
 pub(crate) use query::{Answer, Goal, Match, Measured, Query};
@@ -31,28 +31,28 @@ pub(crate) trait Index: Send + Sync {
     fn state(&self) -> Vec<u8>;
 
     /// Adds a record that is already stored.
-    fn insert(&mut self, writing: &mut Writing, id: RecordId, object: &[u8]) -> Result<()>;
+    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()>;
 
     /// Removes a record that is still stored, but is about to go.
-    fn remove(&mut self, writing: &mut Writing, id: RecordId, object: &[u8]) -> Result<()>;
+    fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()>;
 
     /// Adds the `count` records from `first` on, which are the newest.
-    fn extend(&mut self, writing: &mut Writing, first: RecordId, _count: u64) -> Result<()> {
+    fn extend(&mut self, writing: &mut WriteContext, first: RecordId, _count: u64) -> Result<()> {
         writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))
     }
 
     /// Writes whatever `insert`, `remove` and `extend` kept back. Called before each commit.
-    fn flush(&mut self, _writing: &mut Writing) -> Result<()> {
+    fn flush(&mut self, _writing: &mut WriteContext) -> Result<()> {
         Ok(())
     }
 
     /// Shows each query every record that it cannot rule out, once.
-    fn search(&self, reading: &Reading, queries: &mut [Query]) -> Result<()>;
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()>;
 
     /// Visits every page that the index owns.
-    fn survey(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()>;
+    fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()>;
 
     /// Verifies the index's invariants and its copies of objects, and reports each live id in it.
-    fn check(&self, reading: &Reading, found: &mut dyn FnMut(RecordId) -> Result<()>)
+    fn check(&self, reading: &ReadContext, found: &mut dyn FnMut(RecordId) -> Result<()>)
     -> Result<()>;
 }

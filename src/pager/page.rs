@@ -192,7 +192,7 @@ pub(crate) trait Pages: Sync {
     /// A page of whatever kind. A number outside the file is an error.
     fn read_any(&self, id: PageId) -> Result<Page>;
     /// Says that a page will be read soon. It does no I/O, and any number is harmless.
-    fn expect(&self, _id: PageId) {}
+    fn prefetch(&self, _id: PageId) {}
     /// A page that must be of `kind`.
     #[inline]
     fn read(&self, id: PageId, kind: PageKind) -> Result<Page> {

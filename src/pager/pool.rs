@@ -61,13 +61,13 @@ impl Pool {
     #[inline]
     pub(super) fn get(&self, key: PageKey) -> Option<Page> {
         // The page's first lines then load while the cache looks it up.
-        self.expect(key.0);
+        self.prefetch(key.0);
         self.cache.get(&key)
     }
 
     /// Makes a `get` that follows soon cheaper.
     #[inline]
-    pub(super) fn expect(&self, id: PageId) {
+    pub(super) fn prefetch(&self, id: PageId) {
         self.whereabouts.prefetch(id);
     }
 

@@ -60,7 +60,7 @@ impl PageSnapshot {
     }
 
     /// Calls `visit` with every page that the pager itself owns: header, free list and free pages.
-    pub(crate) fn survey(&self, visit: &mut dyn FnMut(PageId) -> Result<()>) -> Result<()> {
+    pub(crate) fn visit_pages(&self, visit: &mut dyn FnMut(PageId) -> Result<()>) -> Result<()> {
         (0..first_page(self.commit.volume.page_size)).map(PageId).try_for_each(&mut *visit)?;
         free_list::walk(self, &mut |id, _| visit(id))
     }
@@ -84,7 +84,7 @@ impl Pages for PageSnapshot {
         Ok(page)
     }
 
-    fn expect(&self, id: PageId) {
-        self.commit.volume.pool.expect(id);
+    fn prefetch(&self, id: PageId) {
+        self.commit.volume.pool.prefetch(id);
     }
 }

@@ -30,7 +30,7 @@ impl Chain {
 
     pub(crate) fn free(self, pages: &mut PageWriter) -> Result<()> {
         let mut owned = Vec::new();
-        self.survey(pages, &mut |page, _| {
+        self.visit_pages(pages, &mut |page, _| {
             owned.push(page);
             Ok(())
         })?;
@@ -38,7 +38,7 @@ impl Chain {
         owned.into_iter().rev().try_for_each(|page| pages.free(page))
     }
 
-    pub(crate) fn survey(self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+    pub(crate) fn visit_pages(self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
         self.follow(pages, |page, data| visit(page, Link::SIZE + data.len()))
     }
 

@@ -19,7 +19,7 @@ pub(crate) use chain::Chain;
 pub(crate) use decoder::Decoder;
 pub(crate) use record::{RecordId, StoredRecord};
 pub(crate) use records::{KeyCursor, RecordCursor, Records};
-pub(crate) use salvage::{Remains, Wreck};
+pub(crate) use salvage::{Remains, DamagedFile};
 
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
@@ -31,13 +31,13 @@ pub(crate) const MAX_VALUE_SIZE: usize = 16 << 20;
 /// Told of each page that a structure owns, and of how many of its body's bytes are in use.
 pub(crate) type PageVisitor<'a> = dyn FnMut(PageId, usize) -> Result<()> + 'a;
 
-/// Frees every page that `survey` visits.
-pub(crate) fn free_surveyed(
+/// Frees every page that `visit_pages` visits.
+pub(crate) fn free_visited(
     pages: &mut PageWriter,
-    survey: impl FnOnce(&dyn Pages, &mut PageVisitor) -> Result<()>,
+    visit_pages: impl FnOnce(&dyn Pages, &mut PageVisitor) -> Result<()>,
 ) -> Result<()> {
     let mut owned = Vec::new();
-    survey(pages, &mut |page, _| {
+    visit_pages(pages, &mut |page, _| {
         owned.push(page);
         Ok(())
     })?;

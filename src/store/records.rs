@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 
-use super::btree::{Finger, Node, Role};
+use super::btree::{LeafHint, Node, Role};
 use super::bytes::Parts;
 use super::record::Layout;
 use super::{BTree, Cursor, Decoder, PageVisitor, RecordId, StoredRecord};
@@ -19,8 +19,8 @@ pub(crate) struct Records {
     pub(super) by_id: BTree,
     len: u64,
     next_id: RecordId,
-    key_finger: Finger,
-    id_finger: Finger,
+    key_hint: LeafHint,
+    id_hint: LeafHint,
 }
 
 impl Records {
@@ -88,12 +88,12 @@ impl Records {
         let id = self.next_id.to_bytes();
         let short_id = [RecordId::shorten(&id)];
         let holder =
-            self.by_key.try_insert(pages, &mut self.key_finger, key, Parts::new(&short_id))?;
+            self.by_key.try_insert(pages, &mut self.key_hint, key, Parts::new(&short_id))?;
         if let Some(holder) = holder {
             return RecordId::parse(&holder).map(Some);
         }
         let clash = Layout::encode(key, object, value, |record| {
-            self.by_id.try_insert(pages, &mut self.id_finger, &id, Parts::new(record))
+            self.by_id.try_insert(pages, &mut self.id_hint, &id, Parts::new(record))
         })?;
         if clash.is_some() {
             return Err(Error::damaged(format!("record {} exists too early", self.next_id.0)));
@@ -109,7 +109,7 @@ impl Records {
         id: RecordId,
         key: &[u8],
     ) -> Result<()> {
-        (self.key_finger, self.id_finger) = Default::default();
+        (self.key_hint, self.id_hint) = Default::default();
         if self.len == 0
             || !self.by_key.remove(pages, key)?
             || !self.by_id.remove(pages, &id.to_bytes())?
@@ -131,8 +131,8 @@ impl Records {
         KeyCursor(self.by_key.range(start, end))
     }
 
-    pub(crate) fn survey(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        self.trees().into_iter().try_for_each(|tree| tree.survey(pages, visit))
+    pub(crate) fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+        self.trees().into_iter().try_for_each(|tree| tree.visit_pages(pages, visit))
     }
 
     pub(crate) fn trees(&self) -> [BTree; 2] {
@@ -181,8 +181,8 @@ impl Records {
 
     /// The two trees, with both counters at zero.
     pub(super) fn uncounted(by_key: BTree, by_id: BTree) -> Self {
-        let (key_finger, id_finger) = Default::default();
-        Self { by_key, by_id, len: 0, next_id: RecordId(0), key_finger, id_finger }
+        let (key_hint, id_hint) = Default::default();
+        Self { by_key, by_id, len: 0, next_id: RecordId(0), key_hint, id_hint }
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {

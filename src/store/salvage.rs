@@ -18,7 +18,7 @@ use crate::{Error, Result};
 type Witness<'a> = dyn FnMut(Error) -> Result<()> + 'a;
 
 /// A damaged file, after one pass over its pages.
-pub(crate) struct Wreck<'a> {
+pub(crate) struct DamagedFile<'a> {
     pages: &'a PageSnapshot,
     knows_free_pages: bool,
     /// The leaves that are not known to be free, by the root and role that they state.
@@ -38,7 +38,7 @@ enum Stretch {
     Orphans(Place, Vec<PageId>),
 }
 
-impl<'a> Wreck<'a> {
+impl<'a> DamagedFile<'a> {
     /// Calls `tick` for each page.
     pub(crate) fn scan(
         pages: &'a PageSnapshot,
@@ -46,13 +46,13 @@ impl<'a> Wreck<'a> {
         witness: &mut Witness,
     ) -> Result<Self> {
         let mut free = FxHashSet::default();
-        let surveyed = pages.survey(&mut |page| {
+        let visited = pages.visit_pages(&mut |page| {
             free.insert(page);
             Ok(())
         });
         // With the header goes the root, and the start of the free list.
-        let knows_free_pages = surveyed.is_ok() && pages.root().is_some();
-        surveyed.or_else(&mut *witness)?;
+        let knows_free_pages = visited.is_ok() && pages.root().is_some();
+        visited.or_else(&mut *witness)?;
 
         let mut leaves = BTreeMap::<_, Vec<_>>::new();
         for id in (0..pages.page_count()).map(PageId) {

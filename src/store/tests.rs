@@ -13,7 +13,7 @@ pub(super) fn pager(page_size: usize) -> Pager {
 /// The bytes in use in each page of a tree, which is verified on the way.
 pub(super) fn page_loads(pages: &dyn Pages, tree: BTree) -> Vec<usize> {
     let mut loads = Vec::new();
-    tree.survey(pages, &mut |_, used| {
+    tree.visit_pages(pages, &mut |_, used| {
         loads.push(used);
         Ok(())
     })
@@ -49,7 +49,7 @@ fn records_follow_the_model() {
     let mut pages = pager(4096).begin_write().unwrap();
     let mut records = Records::create(&mut pages).unwrap();
     let (mut rng, mut model) = (Rng::with_seed(1), BTreeMap::new());
-    // Runs of neighbouring keys keep the fingers busy, and removals free the leaves under them.
+    // Runs of neighbouring keys keep the hints busy, and removals free the leaves under them.
     for _ in 0..600 {
         let (start, is_removal) = (rng.u32(..6000), rng.u8(..5) < 2);
         for key in (start..start + rng.u32(..150)).map(|number| number.to_string().into_bytes()) {

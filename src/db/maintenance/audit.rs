@@ -29,11 +29,11 @@ impl<'a, 'm> Audit<'a, 'm> {
         let commit = database.latest()?;
         let pages = &commit.pages;
         let entries = commit.tables.values().map(|table| &table.entry);
-        meter.expect(2 * u64::from(pages.page_count()));
-        meter.expect(entries.map(|entry| entry.records.len() + entry.indexed).sum());
+        meter.add_total(2 * u64::from(pages.page_count()));
+        meter.add_total(entries.map(|entry| entry.records.len() + entry.indexed).sum());
 
         let mut audit = Audit::new(pages, meter);
-        audit.survey(|audit| pages.survey(&mut |page| audit.claim(page)))?;
+        audit.visit_pages(|audit| pages.visit_pages(&mut |page| audit.claim(page)))?;
         audit.catalog()?;
         for (name, table) in &commit.tables {
             audit.problems.collection = Some(name.to_string());
@@ -55,7 +55,7 @@ impl<'a, 'm> Audit<'a, 'm> {
 
     fn catalog(&mut self) -> Result<()> {
         let Some(root) = self.pages.root() else { return Ok(()) };
-        self.survey(|audit| {
+        self.visit_pages(|audit| {
             let trees = Catalog::trees(audit.pages, root)?;
             if audit.trees(trees)? { Catalog::check(audit.pages, trees) } else { Ok(()) }
         })?;
@@ -67,7 +67,7 @@ impl<'a, 'm> Audit<'a, 'm> {
         let has_trees = self.trees(table.entry.records.trees())?;
         let indexable = if has_trees { self.records(table)? } else { None };
         let has_index =
-            self.survey(|audit| table.index.survey(pages, &mut |page, _| audit.claim(page)))?;
+            self.visit_pages(|audit| table.index.visit_pages(pages, &mut |page, _| audit.claim(page)))?;
         let reason = match (indexable, space) {
             _ if !has_index => "its pages are damaged".to_owned(),
             (None, _) => "its records are damaged".to_owned(),
@@ -143,8 +143,8 @@ impl<'a, 'm> Audit<'a, 'm> {
     fn trees(&mut self, trees: [BTree; 2]) -> Result<bool> {
         let mut are_sound = true;
         for tree in trees {
-            tree.survey_past_faults(self.pages, &mut |found| {
-                are_sound &= self.survey(|audit| audit.claim(found?.0))?;
+            tree.visit_pages_past_faults(self.pages, &mut |found| {
+                are_sound &= self.visit_pages(|audit| audit.claim(found?.0))?;
                 Ok(())
             })?;
         }
@@ -152,7 +152,7 @@ impl<'a, 'm> Audit<'a, 'm> {
     }
 
     /// Runs a step that claims pages, and says whether it came to its end.
-    fn survey(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<bool> {
+    fn visit_pages(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<bool> {
         let Err(fault) = step(self) else { return Ok(true) };
         self.knows_all_owners = false;
         self.problems.note(fault).map(|()| false)

@@ -4,7 +4,7 @@ use super::rebuild;
 use crate::db::progress::Meter;
 use crate::db::snapshot::Commit;
 use crate::db::{Database, Task};
-use crate::pager::{Config, Draft, PageWriter, Pages};
+use crate::pager::{Config, StagedFile, PageWriter, Pages};
 use crate::store::{RecordId, Records};
 use crate::{Error, Result};
 
@@ -39,28 +39,28 @@ impl Database {
         // The two files share one budget.
         let loan = writer.borrow_memory()?;
         let config = Config { cache_size: loan.bytes(), ..self.pager().config() };
-        let draft = Draft::create(self.pager().path(), &config)?;
+        let staged = StagedFile::create(self.pager().path(), &config)?;
 
         let tables: Vec<_> = (old.tables.iter())
             .map(|(name, table)| (name, &table.entry, self.space_for(table)))
             .collect();
         for (_, entry, space) in &tables {
-            meter.expect(entry.records.len() * if space.is_some() { 2 } else { 1 });
+            meter.add_total(entry.records.len() * if space.is_some() { 2 } else { 1 });
         }
         for (name, entry, space) in tables {
-            let table = rebuild::store(draft.pager(), (name, entry), |pages, records| {
+            let table = rebuild::store(staged.pager(), (name, entry), |pages, records| {
                 copy_records((&old.pages, &entry.records), (pages, records), meter)
             })?;
             if let Some(space) = space {
-                rebuild::index(draft.pager(), (name, table), space.as_ref(), meter)?;
+                rebuild::index(staged.pager(), (name, table), space.as_ref(), meter)?;
             }
         }
 
         // Loaded before the swap, so that nothing can fail between it and its publication.
-        let tables = Commit::load(draft.pager().snapshot())?.tables;
+        let tables = Commit::load(staged.pager().snapshot())?.tables;
         meter.advance(0)?;
         drop(loan);
-        writer.replace_file(draft, |pages| self.publish(Commit { pages, tables }))
+        writer.replace_file(staged, |pages| self.publish(Commit { pages, tables }))
     }
 }
 

@@ -36,7 +36,7 @@ impl Database {
         let destination = destination.as_ref().to_owned();
         Task::new(move |meter| {
             let pages = self.latest()?.pages.clone();
-            meter.expect(pages.page_count().into());
+            meter.add_total(pages.page_count().into());
             let mut reported = 0;
             pages.copy_to(&destination, &mut |done, _| {
                 meter.advance(done - std::mem::replace(&mut reported, done))

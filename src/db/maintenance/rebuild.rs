@@ -30,7 +30,7 @@ pub(super) fn index(
     meter: &mut Meter,
 ) -> Result<()> {
     let mut pages = pager.begin_write()?;
-    table.catch_up(&mut pages, space, meter)?;
+    table.index_pending(&mut pages, space, meter)?;
     commit(pages, name, &table)
 }
 

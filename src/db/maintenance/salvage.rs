@@ -10,7 +10,7 @@ use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
 use crate::metric::space::space_of;
 use crate::pager::{PageWriter, Pager, Pages};
-use crate::store::{CatalogEntry, RecordId, Records, Remains, StoredRecord, Wreck};
+use crate::store::{CatalogEntry, RecordId, Records, Remains, StoredRecord, DamagedFile};
 use crate::{Error, IndexKind, Result};
 
 /// The metric of a collection that neither catalog describes any more.
@@ -114,12 +114,12 @@ impl Options {
         config.cache_size /= 2;
         Task::new(move |meter| {
             let (source, ignored) = Pager::open_for_salvage(&path, &config)?;
-            let draft = source.draft_copy(&destination)?;
-            let rescue = Rescue { target: draft.pager(), problems: RefCell::default() };
+            let staged = source.stage_copy(&destination)?;
+            let rescue = Rescue { target: staged.pager(), problems: RefCell::default() };
             ignored.into_iter().for_each(|reason| rescue.problems.borrow_mut().add(None, reason));
             let report = rescue.run(&source, meter)?;
             meter.advance(u64::MAX)?;
-            draft.persist().map(|()| report)
+            staged.persist().map(|()| report)
         })
     }
 }
@@ -134,26 +134,26 @@ impl Rescue<'_> {
     fn run(self, source: &Pager, meter: &mut Meter) -> Result<SalvageReport> {
         let pages = source.snapshot();
         let witness = &mut |fault| self.witness(fault);
-        meter.expect(pages.page_count().into());
-        let wreck = Wreck::scan(&pages, &mut || meter.advance(1), witness)?;
+        meter.add_total(pages.page_count().into());
+        let damaged = DamagedFile::scan(&pages, &mut || meter.advance(1), witness)?;
 
-        let mut found = wreck.collections(witness)?;
-        for (root, records) in wreck.nameless(&found, witness)? {
+        let mut found = damaged.collections(witness)?;
+        for (root, records) in damaged.nameless(&found, witness)? {
             let remains = Remains { entry: nameless_entry(records), is_counted: false };
             found.entry(format!("unnamed-{}", root.0)).or_insert(remains);
         }
         found
             .values()
-            .for_each(|remains| meter.expect(remains.entry.records.len().saturating_mul(2)));
+            .for_each(|remains| meter.add_total(remains.entry.records.len().saturating_mul(2)));
         let collections = (found.into_iter())
-            .map(|(name, remains)| self.collection(&wreck, name, &remains, meter))
+            .map(|(name, remains)| self.collection(&damaged, name, &remains, meter))
             .collect::<Result<_>>()?;
         Ok(SalvageReport { collections, problems: self.problems.into_inner().into_list() })
     }
 
     fn collection(
         &self,
-        wreck: &Wreck,
+        damaged: &DamagedFile,
         name: String,
         Remains { entry, is_counted }: &Remains,
         meter: &mut Meter,
@@ -165,7 +165,7 @@ impl Rescue<'_> {
                 is_whole = false;
                 self.witness(fault)
             };
-            wreck.records(&entry.records, witness, &mut |record| {
+            damaged.records(&entry.records, witness, &mut |record| {
                 keep(pages, records, record)?;
                 meter.advance(1)
             })
@@ -176,7 +176,7 @@ impl Rescue<'_> {
         let mut lost = counted.or(is_whole.then_some(0));
         let mut lost_keys = Vec::new();
         if !is_whole || lost != Some(0) {
-            lost_keys = self.keys_missing_from(&copy, wreck, entry)?;
+            lost_keys = self.keys_missing_from(&copy, damaged, entry)?;
             lost = lost.map(|count| count.max(lost_keys.len() as u64));
         }
 
@@ -195,11 +195,11 @@ impl Rescue<'_> {
     fn keys_missing_from(
         &self,
         copy: &Records,
-        wreck: &Wreck,
+        damaged: &DamagedFile,
         entry: &CatalogEntry,
     ) -> Result<Vec<Vec<u8>>> {
         let (pages, mut missing) = (self.target.snapshot(), Vec::new());
-        wreck.keys(&entry.records, &mut |fault| self.witness(fault), &mut |key| {
+        damaged.keys(&entry.records, &mut |fault| self.witness(fault), &mut |key| {
             if copy.find(&pages, key)?.is_none() {
                 missing.push(key.to_vec());
             }

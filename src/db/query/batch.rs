@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::parallel::map_chunks;
 use super::{Criteria, Hits, Targets};
 use crate::db::progress::Meter;
-use crate::index::{Answer, Reading};
+use crate::index::{Answer, ReadContext};
 use crate::{Progress, Result};
 
 /// Searches that have yet to run. Each gives what a [`Search`](super::Search) would.
@@ -82,12 +82,12 @@ impl<'a> Batch<'a> {
 
     fn finish_each<R: Send>(
         self,
-        finish: fn(&Reading, Vec<Answer>) -> Result<Vec<R>>,
+        finish: fn(&ReadContext, Vec<Answer>) -> Result<Vec<R>>,
     ) -> Result<Vec<R>> {
         let Self { targets, criteria, threads, mut meter } = self;
         criteria.validate()?;
         let Targets { source, each } = targets?;
-        meter.expect(each.len() as u64);
+        meter.add_total(each.len() as u64);
         map_chunks(&each, threads, &mut meter, |targets| {
             finish(&source.reading(), criteria.answer(&source, targets)?)
         })

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Deref;
 
 use crate::db::record::KeyAndValue;
-use crate::index::{Answer, Match, Reading};
+use crate::index::{Answer, Match, ReadContext};
 use crate::store::StoredRecord;
 use crate::{Result, Stats};
 
@@ -52,7 +52,7 @@ pub struct Hits {
 
 impl Hits {
     /// Looks up the keys and values of all the answers together.
-    pub(super) fn fetch(reading: &Reading, answers: Vec<Answer>) -> Result<Vec<Self>> {
+    pub(super) fn fetch(reading: &ReadContext, answers: Vec<Answer>) -> Result<Vec<Self>> {
         let mut wanted =
             Vec::with_capacity(answers.iter().map(|answer| answer.matches.len()).sum());
         let mut all = Vec::with_capacity(answers.len());

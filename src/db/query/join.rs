@@ -163,7 +163,7 @@ impl<'a> Rounds<'a> {
         let Join { sides, criteria, threads, mut meter } = join;
         criteria.validate()?;
         let (left, other) = sides?;
-        meter.expect(left.table.entry.records.len());
+        meter.add_total(left.table.entry.records.len());
         let cursor = left.table.entry.records.scan(RecordId(0));
         Ok(Self {
             left,

@@ -9,7 +9,7 @@ use super::rows::{Rank, Row, Rows, Scorer, cut};
 use super::set::ClusterSet;
 use super::spill::{Part, Spill};
 use crate::Result;
-use crate::index::{Reading, Writing};
+use crate::index::{ReadContext, WriteContext};
 use crate::metric::space::Space;
 use crate::store::RecordId;
 
@@ -23,7 +23,7 @@ const SAMPLE_SIZE: usize = 4096;
 const MOST_PARTS: usize = 64;
 const ROWS_BETWEEN_REPORTS: usize = 1 << 14;
 
-pub(super) fn load(set: &mut ClusterSet, writing: &mut Writing) -> Result<()> {
+pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext) -> Result<()> {
     let loan = writing.pages.borrow_memory()?;
     let mut loader = Loader {
         capacity: set.geometry.capacity(writing.records.len()),
@@ -105,7 +105,7 @@ struct Loader<'a> {
 
 impl Loader<'_> {
     /// Cuts rows in two until each group makes a cluster.
-    fn divide(&mut self, writing: &mut Writing, rows: &mut [Row]) -> Result<()> {
+    fn divide(&mut self, writing: &mut WriteContext, rows: &mut [Row]) -> Result<()> {
         let mut groups = vec![rows];
         while let Some(rows) = groups.pop().filter(|rows| !rows.is_empty()) {
             let fits = |load| self.capacity.share(load, rows.len()) <= self.capacity.bulk_share;
@@ -124,7 +124,7 @@ impl Loader<'_> {
     }
 
     /// Measures a source, and samples it evenly within a quarter of the budget.
-    fn census(&mut self, writing: &mut Writing, source: &Source) -> Result<Census> {
+    fn census(&mut self, writing: &mut WriteContext, source: &Source) -> Result<Census> {
         let (mut census, mut stride, mut sampled) = (Census::default(), 1, 0);
         let most_bytes = self.budget / 4;
         self.for_each_row(writing, source, &mut |_, row| {
@@ -149,7 +149,7 @@ impl Loader<'_> {
     /// Divides a source into parts, most of which fit in the budget.
     fn deal(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         source: &Source,
         census: &Census,
     ) -> Result<Vec<Part>> {
@@ -193,12 +193,12 @@ impl Loader<'_> {
 
     fn for_each_row(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         source: &Source,
         visit: &mut RowVisitor,
     ) -> Result<()> {
         let reading =
-            Reading { pages: &*writing.pages, records: writing.records, space: writing.space };
+            ReadContext { pages: &*writing.pages, records: writing.records, space: writing.space };
         let (mut seen, progress) = (0, &mut *writing.progress);
         let mut visit = |spill: &mut Spill, row: Row| {
             seen += 1;

@@ -4,7 +4,7 @@ use super::directory::{Cluster, PageSummary};
 use super::page::Member;
 use super::rows::{Row, Rows};
 use super::set::ClusterSet;
-use crate::index::Reading;
+use crate::index::ReadContext;
 use crate::metric::rounding::StoredDistance;
 use crate::store::RecordId;
 use crate::{Error, Result};
@@ -12,7 +12,7 @@ use crate::{Error, Result};
 impl ClusterSet {
     pub(super) fn check(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         for cluster in self.directory.iter() {
@@ -33,14 +33,14 @@ impl ClusterSet {
     }
 
     /// Verifies what has been handed from commit to commit against what the pages say.
-    pub(super) fn check_against(&self, reading: &Reading, stored: &Self) -> Result<()> {
+    pub(super) fn check_against(&self, reading: &ReadContext, stored: &Self) -> Result<()> {
         if !self.directory.iter().eq(stored.directory.iter()) {
             return Err(Error::damaged("the clusters in memory differ from those in the file"));
         }
         self.centres.check(reading.space, &self.directory)
     }
 
-    fn check_centre(&self, reading: &Reading, cluster: &Cluster, row: Row) -> Result<()> {
+    fn check_centre(&self, reading: &ReadContext, cluster: &Cluster, row: Row) -> Result<()> {
         let centre =
             self.geometry.centre_of(reading.space, &[row], &mut fastrand::Rng::with_seed(0))?;
         match *cluster.centre == centre {
@@ -54,7 +54,7 @@ impl ClusterSet {
     /// Derives each member anew from its record, and returns the rows.
     fn check_page(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         cluster: &Cluster,
         summary: &PageSummary,
     ) -> Result<Rows> {

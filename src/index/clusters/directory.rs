@@ -205,8 +205,8 @@ impl Directory {
     }
 
     /// It reads no page of members, so an index whose members are damaged can still be replaced.
-    pub(super) fn survey(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        self.tree.survey(pages, visit)?;
+    pub(super) fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+        self.tree.visit_pages(pages, visit)?;
         let mut summaries = self.iter().flat_map(|cluster| cluster.pages.iter());
         summaries.try_for_each(|summary| visit(summary.page, summary.used.into()))
     }

@@ -6,7 +6,7 @@ use super::directory::Directory;
 use super::rows::{Row, Scorer, cut};
 use super::set::ClusterSet;
 use crate::Result;
-use crate::index::{Query, Reading};
+use crate::index::{Query, ReadContext};
 use crate::metric::space::Space;
 use crate::store::RecordId;
 
@@ -124,7 +124,7 @@ pub(super) trait Centres: Send + Sync {
         inspect: &mut Inspect,
     ) -> Result<()>;
 
-    fn search(&self, reading: &Reading, set: &ClusterSet, queries: &mut [Query]) -> Result<()>;
+    fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()>;
 
     fn check(&self, _space: &dyn Space, _directory: &Directory) -> Result<()> {
         Ok(())

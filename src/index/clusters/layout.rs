@@ -2,7 +2,7 @@
 
 use super::columns::Columns;
 use super::settings::{Settings, Variant};
-use crate::index::Reading;
+use crate::index::ReadContext;
 use crate::metric::sketch::VectorSketches;
 use crate::metric::space::{Norm, Signature, SignatureRule, Sketching};
 use crate::store::{Decoder, RecordId};
@@ -35,7 +35,7 @@ pub(super) enum Layout {
 }
 
 impl Layout {
-    pub(super) fn choose(reading: &Reading, settings: &Settings) -> Result<Self> {
+    pub(super) fn choose(reading: &ReadContext, settings: &Settings) -> Result<Self> {
         let mut records = reading.records.scan(RecordId(0));
         let Some(first) =
             records.next(reading.pages)?.filter(|_| settings.variant == Variant::Auto)
@@ -112,7 +112,7 @@ impl Layout {
 }
 
 /// The mean weight of records from all over the collection, since the first may be the shortest.
-fn mean_weight(reading: &Reading) -> Result<u64> {
+fn mean_weight(reading: &ReadContext) -> Result<u64> {
     let (mut total, end) = (0, reading.records.next_id().0);
     for step in 0..SAMPLE_SIZE {
         let from = RecordId(end.saturating_sub(1) / SAMPLE_SIZE * step);

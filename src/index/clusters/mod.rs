@@ -30,9 +30,9 @@ use self::directory::Directory;
 use self::layout::Layout;
 use self::set::ClusterSet;
 use self::settings::Settings;
-use super::{Index, Query, Reading, Writing};
+use super::{Index, Query, ReadContext, WriteContext};
 use crate::pager::{PageId, Pages};
-use crate::store::{BTree, Decoder, PageVisitor, RecordId, free_surveyed};
+use crate::store::{BTree, Decoder, PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
 
 /// A bulk load is several times cheaper per record than an insertion, and leaves better clusters.
@@ -64,7 +64,7 @@ impl Clusters {
         Ok(Self { settings: Settings::parse(variant, options)?, stored, loaded: OnceLock::new() })
     }
 
-    fn set(&self, reading: &Reading) -> Result<Option<&ClusterSet>> {
+    fn set(&self, reading: &ReadContext) -> Result<Option<&ClusterSet>> {
         let Some((layout, tree)) = self.stored else { return Ok(None) };
         if self.loaded.get().is_none() {
             let directory = Directory::load(reading.pages, tree)?;
@@ -74,7 +74,7 @@ impl Clusters {
         Ok(self.loaded.get())
     }
 
-    fn set_mut(&mut self, reading: &Reading) -> Result<&mut ClusterSet> {
+    fn set_mut(&mut self, reading: &ReadContext) -> Result<&mut ClusterSet> {
         self.set(reading)?;
         self.loaded
             .get_mut()
@@ -82,14 +82,14 @@ impl Clusters {
     }
 
     /// Chooses a layout for the records at hand, and starts an empty directory.
-    fn start(&mut self, writing: &mut Writing) -> Result<&mut ClusterSet> {
+    fn start(&mut self, writing: &mut WriteContext) -> Result<&mut ClusterSet> {
         let layout = Layout::choose(&writing.reading(), &self.settings)?;
         self.stored = Some((layout, BTree::create(writing.pages)?));
         self.set_mut(&writing.reading())
     }
 
-    fn clear(&mut self, writing: &mut Writing) -> Result<()> {
-        free_surveyed(writing.pages, |pages, visit| self.survey(pages, visit))?;
+    fn clear(&mut self, writing: &mut WriteContext) -> Result<()> {
+        free_visited(writing.pages, |pages, visit| self.visit_pages(pages, visit))?;
         (self.stored, self.loaded) = (None, OnceLock::new());
         Ok(())
     }
@@ -109,7 +109,7 @@ impl Index for Clusters {
         state
     }
 
-    fn insert(&mut self, writing: &mut Writing, id: RecordId, object: &[u8]) -> Result<()> {
+    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         let set = match self.stored {
             None => self.start(writing)?,
             Some(_) => self.set_mut(&writing.reading())?,
@@ -117,7 +117,7 @@ impl Index for Clusters {
         set.insert(writing, id, object)
     }
 
-    fn remove(&mut self, writing: &mut Writing, id: RecordId, object: &[u8]) -> Result<()> {
+    fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         let set = self.set_mut(&writing.reading())?;
         set.remove(writing, id, object)?;
         if set.directory.len() == 0 {
@@ -126,7 +126,7 @@ impl Index for Clusters {
         Ok(())
     }
 
-    fn extend(&mut self, writing: &mut Writing, first: RecordId, count: u64) -> Result<()> {
+    fn extend(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()> {
         let total = writing.records.len();
         let held = total.saturating_sub(count);
         let has_doubled = held < SETTLED_SIZE && held.checked_ilog2() != total.checked_ilog2();
@@ -139,25 +139,25 @@ impl Index for Clusters {
         writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))
     }
 
-    fn flush(&mut self, writing: &mut Writing) -> Result<()> {
+    fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
         self.loaded.get_mut().map_or(Ok(()), |set| set.directory.flush(writing.pages))
     }
 
-    fn search(&self, reading: &Reading, queries: &mut [Query]) -> Result<()> {
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
         self.set(reading)?.map_or(Ok(()), |set| set.centres.search(reading, set, queries))
     }
 
-    fn survey(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+    fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
         match (self.loaded.get(), self.stored) {
-            (Some(set), _) => set.directory.survey(pages, visit),
-            (None, Some((_, tree))) => Directory::load(pages, tree)?.survey(pages, visit),
+            (Some(set), _) => set.directory.visit_pages(pages, visit),
+            (None, Some((_, tree))) => Directory::load(pages, tree)?.visit_pages(pages, visit),
             (None, None) => Ok(()),
         }
     }
 
     fn check(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         let Some((layout, tree)) = self.stored else { return Ok(()) };

@@ -8,7 +8,7 @@ use super::columns::{Columns, POINTER_SIZE};
 use super::layout::Layout;
 use crate::Result;
 use crate::metric::rounding::StoredDistance;
-use crate::metric::sketch::{Ahead, LANES, SignatureColumns, VectorColumns, VectorSketches};
+use crate::metric::sketch::{PrefetchOffset, LANES, SignatureColumns, VectorColumns, VectorSketches};
 use crate::pager::PageId;
 use crate::prefetch::prefetch;
 use crate::store::RecordId;
@@ -108,14 +108,14 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
     }
 
     #[inline]
-    pub(super) fn vectors(&self, sketches: VectorSketches, ahead: Ahead) -> VectorColumns<'_> {
+    pub(super) fn vectors(&self, sketches: VectorSketches, ahead: PrefetchOffset) -> VectorColumns<'_> {
         let bytes = &self.body.as_ref()[self.first_column..];
         sketches.columns(bytes, (self.count, self.capacity), ahead)
     }
 
     /// Ids and pointers follow these columns, so a last block that overruns stays in the page.
     #[inline(always)]
-    pub(super) fn signatures(&self, used: usize, ahead: Ahead) -> SignatureColumns<'_> {
+    pub(super) fn signatures(&self, used: usize, ahead: PrefetchOffset) -> SignatureColumns<'_> {
         let padded = self.count.next_multiple_of(LANES);
         let mut words = [&[][..]; _];
         for (word, column) in words.iter_mut().enumerate().take(used) {

@@ -6,7 +6,7 @@ use super::page::MemberPage;
 use super::rows::Row;
 use super::set::ClusterSet;
 use super::settings::Variant;
-use crate::index::{Reading, Writing};
+use crate::index::{ReadContext, WriteContext};
 use crate::metric::space::Space;
 use crate::pager::PageKind;
 use crate::store::RecordId;
@@ -23,7 +23,7 @@ struct Place {
 impl ClusterSet {
     pub(super) fn remove(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
     ) -> Result<()> {
@@ -58,7 +58,7 @@ impl ClusterSet {
 
     /// Nothing maps ids to clusters, so that a split need not update a thousand entries. The
     /// summaries' ranges of distances and ids leave a page or two to look in.
-    fn locate(&self, reading: &Reading, row: Row) -> Result<Place> {
+    fn locate(&self, reading: &ReadContext, row: Row) -> Result<Place> {
         let look_in = |slot: usize, distance: Option<f64>| -> Result<Option<Place>> {
             for (page, summary) in self.directory.get(slot)?.pages.iter().enumerate() {
                 if (summary.oldest..=summary.newest).contains(&row.id)
@@ -90,7 +90,7 @@ impl ClusterSet {
     /// Says whether the page has members left.
     fn take_out(
         &self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         summary: &mut PageSummary,
         index: usize,
         object: &[u8],
@@ -107,7 +107,7 @@ impl ClusterSet {
         Ok(page.len() > 0)
     }
 
-    fn dissolve(&mut self, writing: &mut Writing, slot: usize) -> Result<()> {
+    fn dissolve(&mut self, writing: &mut WriteContext, slot: usize) -> Result<()> {
         let (space, cluster) = (writing.space, self.directory.get(slot)?.clone());
         let members = self.rows_of(&writing.reading(), &cluster)?;
         cluster.pages.iter().try_for_each(|summary| writing.pages.free(summary.page))?;

@@ -14,7 +14,7 @@ use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
 use super::rows::{Row, Rows};
 use super::settings::{Settings, Variant};
-use crate::index::{Reading, Ruler, Writing};
+use crate::index::{ReadContext, PreparedDistance, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
 use crate::pager::{Page, PageId, PageKind, Pages};
@@ -51,7 +51,7 @@ type MemberVisitor<'a> = dyn FnMut(RecordId, &[u8]) -> Result<bool> + 'a;
 
 impl ClusterSet {
     pub(super) fn new(
-        reading: &Reading,
+        reading: &ReadContext,
         settings: Settings,
         layout: Layout,
         directory: Directory,
@@ -97,7 +97,7 @@ impl ClusterSet {
 
     pub(super) fn insert(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
     ) -> Result<()> {
@@ -106,7 +106,7 @@ impl ClusterSet {
         self.insert_row(writing, Row::new(id, &staged))
     }
 
-    pub(super) fn insert_row(&mut self, writing: &mut Writing, row: Row) -> Result<()> {
+    pub(super) fn insert_row(&mut self, writing: &mut WriteContext, row: Row) -> Result<()> {
         if self.directory.len() == 0 {
             return self.add_cluster(writing, &[row]);
         }
@@ -124,7 +124,7 @@ impl ClusterSet {
     }
 
     /// Makes a new cluster of some rows.
-    pub(super) fn add_cluster(&mut self, writing: &mut Writing, rows: &[Row]) -> Result<()> {
+    pub(super) fn add_cluster(&mut self, writing: &mut WriteContext, rows: &[Row]) -> Result<()> {
         let centre =
             self.geometry.centre_of(writing.space, rows, &mut Rng::with_seed(rows[0].id.0))?;
         let cluster = self.write_cluster(writing, centre, rows, &mut Vec::new())?;
@@ -134,7 +134,7 @@ impl ClusterSet {
     /// Writes a cluster anew with some more members, as two if it overflows.
     pub(super) fn rebuild(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         slot: usize,
         more: &[Row],
         centre: Option<Vec<u8>>,
@@ -184,7 +184,7 @@ impl ClusterSet {
         rows.iter().map(|row| self.columns.load(self.geometry.object(row.bytes))).sum()
     }
 
-    pub(super) fn rows_of(&self, reading: &Reading, cluster: &Cluster) -> Result<Rows> {
+    pub(super) fn rows_of(&self, reading: &ReadContext, cluster: &Cluster) -> Result<Rows> {
         let (mut rows, mut staged) = (Rows::default(), Vec::new());
         self.for_each_member(reading, cluster, &mut |id, object| {
             self.geometry.stage(reading.space, object, &mut staged)?;
@@ -202,7 +202,7 @@ impl ClusterSet {
     /// Visits the members, roughly the farthest first, and says whether it got through them all.
     fn for_each_member(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         cluster: &Cluster,
         visit: &mut MemberVisitor,
     ) -> Result<bool> {
@@ -225,7 +225,7 @@ impl ClusterSet {
     /// Whether the cluster would have a smaller radius around the newcomer.
     fn is_better_centre(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         cluster: &Cluster,
         row: Row,
         distance: f64,
@@ -237,7 +237,7 @@ impl ClusterSet {
         if distance >= radius || distance == 0.0 {
             return Ok(false);
         }
-        let mut ruler = Ruler::new(reading.space, self.geometry.object(row.bytes))?;
-        self.for_each_member(reading, cluster, &mut |_, object| Ok(ruler.to(object)? < radius))
+        let mut prepared = PreparedDistance::new(reading.space, self.geometry.object(row.bytes))?;
+        self.for_each_member(reading, cluster, &mut |_, object| Ok(prepared.to(object)? < radius))
     }
 }

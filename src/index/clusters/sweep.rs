@@ -8,9 +8,9 @@ use super::geometry::Inspect;
 use super::page::MemberPage;
 use super::set::{ClusterSet, Held};
 use crate::Result;
-use crate::index::{Query, Reading};
+use crate::index::{Query, ReadContext};
 use crate::metric::rounding::{StoredDistance, gap};
-use crate::metric::sketch::Ahead;
+use crate::metric::sketch::PrefetchOffset;
 use crate::pager::{Page, PageKind};
 
 /// A cluster as one query sees it.
@@ -75,7 +75,7 @@ pub(super) struct Step<'a> {
     pub(super) cluster: &'a Cluster,
     pub(super) page: MemberPage<Held>,
     /// For the first scan of the page to take.
-    pub(super) ahead: Ahead,
+    pub(super) ahead: PrefetchOffset,
 }
 
 /// The part of a search that depends on the geometry.
@@ -95,7 +95,7 @@ pub(super) trait Scanner {
 }
 
 pub(super) struct Sweep<'a, S> {
-    reading: &'a Reading<'a>,
+    reading: &'a ReadContext<'a>,
     set: &'a ClusterSet,
     pub(super) scanner: S,
     /// The visits that wait for `finish`, each under its cluster's first page.
@@ -105,7 +105,7 @@ pub(super) struct Sweep<'a, S> {
 }
 
 impl<'a, S: Scanner> Sweep<'a, S> {
-    pub(super) fn new(reading: &'a Reading<'a>, set: &'a ClusterSet, scanner: S) -> Self {
+    pub(super) fn new(reading: &'a ReadContext<'a>, set: &'a ClusterSet, scanner: S) -> Self {
         Self { reading, set, scanner, postponed: Vec::new(), present: Vec::new() }
     }
 
@@ -162,7 +162,7 @@ impl<'a, S: Scanner> Sweep<'a, S> {
             for summary in cluster.pages.iter() {
                 let stop = Stop { visits, cluster, summary };
                 if self.is_needed(queries, stop) {
-                    self.reading.pages.expect(summary.page);
+                    self.reading.pages.prefetch(summary.page);
                     self.advance(queries, announced.replace(stop), &mut held)?;
                 }
             }
@@ -196,7 +196,7 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         next: Option<&Page>,
     ) -> Result<()> {
         let ahead =
-            next.map_or_else(Ahead::default, |next| Ahead::from_to(page.body(), next.body()));
+            next.map_or_else(PrefetchOffset::default, |next| PrefetchOffset::from_to(page.body(), next.body()));
         let mut step = Step { cluster, page: self.set.view(page)?, ahead };
         self.present.clear();
         for visit in visits {

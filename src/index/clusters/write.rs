@@ -5,7 +5,7 @@ use super::page::{Member, MemberPage};
 use super::rows::Row;
 use super::set::ClusterSet;
 use crate::Result;
-use crate::index::Writing;
+use crate::index::WriteContext;
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, PageKind, PageWriter};
 
@@ -13,7 +13,7 @@ impl ClusterSet {
     /// Adds a member to the page whose range of distances suits it best, and changes no other.
     pub(super) fn append(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         slot: usize,
         row: Row,
         distance: StoredDistance,
@@ -74,7 +74,7 @@ impl ClusterSet {
     /// Writes members in the order of their distance to the centre, into spare pages first.
     pub(super) fn write_cluster(
         &self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         centre: Vec<u8>,
         rows: &[Row],
         spare: &mut Vec<PageId>,

@@ -3,7 +3,7 @@
 use super::page::{Contents, NodePage};
 use super::{Dsacl, DsaclStar, KIND};
 use crate::Result;
-use crate::index::Writing;
+use crate::index::WriteContext;
 use crate::index::trees::{
     Agenda, Element, Entry, Layout, Link, Member, Node, Spot, Step, Traveller,
 };
@@ -19,7 +19,7 @@ type Delivery = (Option<Link>, Movers);
 
 struct Insertion<'a, 'w> {
     tree: &'a mut DsaclStar,
-    writing: &'a mut Writing<'w>,
+    writing: &'a mut WriteContext<'w>,
     /// The new record. Of all that move, it alone may become a twin.
     id: RecordId,
     is_twin: bool,
@@ -30,7 +30,7 @@ struct Insertion<'a, 'w> {
 
 pub(super) fn insert(
     tree: &mut DsaclStar,
-    writing: &mut Writing,
+    writing: &mut WriteContext,
     id: RecordId,
     object: &[u8],
 ) -> Result<Vec<Step>> {

@@ -8,7 +8,7 @@ mod page;
 
 use self::page::{Contents, NodePage};
 use super::trees::{Family, Layout, Link, Member, Node, Room, Step, Tree};
-use super::{OptionReader, Writing};
+use super::{OptionReader, WriteContext};
 use crate::Result;
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter};
@@ -53,7 +53,7 @@ impl Layout for Dsacl {
 
     fn insert(
         tree: &mut Tree<Self>,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
     ) -> Result<Vec<Step>> {

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use self::deferred::Deferred;
-use super::{Reading, Stats};
+use super::{ReadContext, Stats};
 use crate::Result;
 use crate::metric::space::{Probe, Scale};
 use crate::store::{RecordId, StoredRecord};
@@ -93,7 +93,7 @@ pub(crate) struct Answer {
 }
 
 pub(crate) struct Query<'a> {
-    reading: Reading<'a>,
+    reading: ReadContext<'a>,
     object: &'a [u8],
     probe: Box<dyn Probe + 'a>,
     scale: Scale,
@@ -112,7 +112,7 @@ impl<'a> Query<'a> {
     /// A radius that rules out everything.
     const FINISHED: f64 = f64::NEG_INFINITY;
 
-    pub(crate) fn new(reading: Reading<'a>, object: &'a [u8], goal: Goal<'a>) -> Result<Self> {
+    pub(crate) fn new(reading: ReadContext<'a>, object: &'a [u8], goal: Goal<'a>) -> Result<Self> {
         let scale = reading.space.scale();
         Ok(Self {
             reading,

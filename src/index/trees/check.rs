@@ -7,7 +7,7 @@ use super::family::{Family, Step};
 use super::layout::Layout;
 use super::route::Traveller;
 use super::tree::{Counts, Tree};
-use crate::index::Reading;
+use crate::index::ReadContext;
 use crate::metric::rounding::{StoredDistance, gap};
 use crate::pager::{Page, PageId};
 use crate::store::RecordId;
@@ -16,7 +16,7 @@ use crate::{Error, Result};
 impl<L: Layout> Tree<L> {
     pub(super) fn verify(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         let (mut counts, mut twins) = (Counts::default(), 0u64);
@@ -94,7 +94,7 @@ impl<L: Layout> Tree<L> {
     /// Reports the records that `element` stands for, and returns how many of them are twins.
     fn verify_records(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         family: &Family,
         element: &Element,
         object: &[u8],
@@ -124,7 +124,7 @@ impl<L: Layout> Tree<L> {
 
 /// One element, to be held against its ancestors.
 struct Audit<'a> {
-    reading: &'a Reading<'a>,
+    reading: &'a ReadContext<'a>,
     family: &'a Family<'a>,
     id: RecordId,
     traveller: Traveller<'a>,

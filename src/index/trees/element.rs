@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Result;
-use crate::index::Reading;
+use crate::index::ReadContext;
 use crate::pager::{PageId, PageWriter};
 use crate::store::{Chain, RecordId};
 
@@ -46,7 +46,7 @@ impl<'a> Element<'a> {
         self.marked && !self.has_twins
     }
 
-    pub(crate) fn object(&self, reading: &Reading) -> Result<Cow<'_, [u8]>> {
+    pub(crate) fn object(&self, reading: &ReadContext) -> Result<Cow<'_, [u8]>> {
         Ok(match &self.held {
             Held::Inline(object) => Cow::Borrowed(object),
             Held::InRecord => reading.fetch(self.id)?.object().to_vec().into(),
@@ -71,7 +71,7 @@ impl<'a> Element<'a> {
     }
 
     /// Undoes `unload`.
-    pub(super) fn reload(&mut self, reading: &Reading) -> Result<()> {
+    pub(super) fn reload(&mut self, reading: &ReadContext) -> Result<()> {
         if matches!(self.held, Held::InRecord) {
             let object = self.object(reading)?.into_owned();
             self.held = Held::choose(object.into(), reading.pages.body_size());

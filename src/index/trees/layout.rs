@@ -3,7 +3,7 @@
 use super::family::{Entry, Family, Link, Member, Node, Step};
 use super::tree::Tree;
 use crate::Result;
-use crate::index::{OptionReader, Writing};
+use crate::index::{OptionReader, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter};
 use crate::store::{Decoder, RecordId};
@@ -55,7 +55,7 @@ pub(crate) trait Layout: Clone + Send + Sync + 'static {
     /// deepest of them, and otherwise an empty one.
     fn insert(
         tree: &mut Tree<Self>,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
     ) -> Result<Vec<Step>>;
@@ -75,7 +75,7 @@ pub(crate) trait Layout: Clone + Send + Sync + 'static {
     fn release(&mut self, pages: &mut PageWriter, families: &[Link]) -> Result<Vec<PageId>>;
 
     /// Tidies up the pages that `release` returned, once the tree is whole again.
-    fn settle(_tree: &mut Tree<Self>, _writing: &mut Writing, _thinned: &[PageId]) -> Result<()> {
+    fn settle(_tree: &mut Tree<Self>, _writing: &mut WriteContext, _thinned: &[PageId]) -> Result<()> {
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use super::layout::Layout;
 use super::route::{Rank, Traveller};
 use super::tree::Tree;
 use super::walk::{Agenda, HeldPages};
-use crate::index::Reading;
+use crate::index::ReadContext;
 use crate::metric::rounding::StoredDistance;
 use crate::store::RecordId;
 use crate::{Error, Result};
@@ -26,7 +26,7 @@ struct Wanted<'a> {
 }
 
 impl<L: Layout> Tree<L> {
-    pub(super) fn locate(&self, reading: &Reading, id: RecordId, object: &[u8]) -> Result<Found> {
+    pub(super) fn locate(&self, reading: &ReadContext, id: RecordId, object: &[u8]) -> Result<Found> {
         let mut wanted = Wanted { id, traveller: Traveller::new(reading.space, object.to_vec())? };
         if let Some(found) = self.retrace(reading, &mut wanted)? {
             return Ok(found);
@@ -44,7 +44,7 @@ impl<L: Layout> Tree<L> {
 
     /// Repeats the choices of the insertion. The id tells which siblings were there to choose
     /// from, so this is a single path, unless a cluster evicted the element at some later time.
-    fn retrace(&self, reading: &Reading, wanted: &mut Wanted) -> Result<Option<Found>> {
+    fn retrace(&self, reading: &ReadContext, wanted: &mut Wanted) -> Result<Option<Found>> {
         let Some(top) = self.top else { return Ok(None) };
         let mut held = HeldPages::<L>::new(reading.pages);
         let mut fuel = self.fuel(reading.pages);
@@ -85,7 +85,7 @@ impl<L: Layout> Tree<L> {
     /// Looks in one family. The distance to its parent, if known, narrows down the cluster.
     fn find_in(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         family: &Family,
         path: &[Step],
         wanted: &Wanted,

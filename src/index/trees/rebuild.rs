@@ -10,7 +10,7 @@ use super::layout::Layout;
 use super::route::Traveller;
 use super::tree::Tree;
 use super::walk::Agenda;
-use crate::index::{Reading, Writing};
+use crate::index::{ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, Pages};
 use crate::store::RecordId;
@@ -29,7 +29,7 @@ impl<L: Layout> Tree<L> {
     /// that is too high for its size, as a scapegoat tree does.
     pub(super) fn keep_shallow(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         mut path: Vec<Step>,
     ) -> Result<()> {
         let depth = path.len();
@@ -75,7 +75,7 @@ impl<L: Layout> Tree<L> {
     /// Replaces `start`, the family below `path`, and all below it. Returns the new height.
     pub(super) fn rebuild(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         path: Vec<Step>,
         start: Option<Link>,
     ) -> Result<usize> {
@@ -102,7 +102,7 @@ impl<L: Layout> Tree<L> {
     /// Takes a subtree apart. Returns its living elements, and the pages that it left emptier.
     fn dismantle(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         start: Option<Link>,
     ) -> Result<(Bag, Vec<PageId>)> {
         let (mut bag, mut families, mut chains) = (Bag::new(), Vec::new(), Vec::new());
@@ -137,7 +137,7 @@ impl<L: Layout> Tree<L> {
         Ok((bag, self.layout.release(writing.pages, &families)?))
     }
 
-    fn measure_to(reading: &Reading, parent: Step, bag: &mut Bag) -> Result<()> {
+    fn measure_to(reading: &ReadContext, parent: Step, bag: &mut Bag) -> Result<()> {
         let page = reading.pages.read(parent.family.page, L::PAGE_KIND)?;
         let parent = L::family(parent.family, page.body())?.nodes().nth(parent.index);
         let parent = parent.ok_or_else(|| Error::damaged("a node of the tree is missing"))??;
@@ -151,7 +151,7 @@ impl<L: Layout> Tree<L> {
     /// Stores the first family of `bag`, and leaves the rest on the agenda.
     fn build_family(
         &mut self,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         agenda: &mut Agenda<Bag>,
         mut bag: Bag,
     ) -> Result<()> {
@@ -182,7 +182,7 @@ impl<L: Layout> Tree<L> {
     }
 
     /// Takes as many of the nearest elements as a cluster without children can hold.
-    fn pick_cluster(&self, reading: &Reading, bag: &mut Bag) -> Result<Bag> {
+    fn pick_cluster(&self, reading: &ReadContext, bag: &mut Bag) -> Result<Bag> {
         let room = self.layout.room(reading.pages.body_size());
         if room.members == 0 {
             return Ok(Bag::new());
@@ -205,7 +205,7 @@ impl<L: Layout> Tree<L> {
     /// Takes those of the last few elements that an insertion would make siblings.
     fn pick_nodes(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         bag: &mut Bag,
         is_top: bool,
     ) -> Result<Vec<Node<'static>>> {

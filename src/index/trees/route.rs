@@ -5,14 +5,14 @@ use super::family::{Entry, Node};
 use super::layout::Layout;
 use super::tree::Tree;
 use crate::Result;
-use crate::index::{Reading, Ruler};
+use crate::index::{ReadContext, PreparedDistance};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
 
 /// An object on its way down.
 pub(crate) struct Traveller<'a> {
     object: Vec<u8>,
-    ruler: Ruler<'a>,
+    prepared: PreparedDistance<'a>,
     checksum: u32,
 }
 
@@ -43,10 +43,10 @@ pub(crate) struct Choice {
 
 impl<'a> Traveller<'a> {
     pub(crate) fn new(space: &'a dyn Space, object: Vec<u8>) -> Result<Self> {
-        Ok(Self { ruler: Ruler::new(space, &object)?, checksum: crc32fast::hash(&object), object })
+        Ok(Self { prepared: PreparedDistance::new(space, &object)?, checksum: crc32fast::hash(&object), object })
     }
 
-    pub(crate) fn of(reading: &Reading<'a>, element: &Element) -> Result<Self> {
+    pub(crate) fn of(reading: &ReadContext<'a>, element: &Element) -> Result<Self> {
         Self::new(reading.space, element.object(reading)?.into_owned())
     }
 
@@ -54,14 +54,14 @@ impl<'a> Traveller<'a> {
         &self.object
     }
 
-    pub(super) fn equals(&self, reading: &Reading, element: &Element) -> Result<bool> {
+    pub(super) fn equals(&self, reading: &ReadContext, element: &Element) -> Result<bool> {
         Ok(*element.object(reading)? == *self.object)
     }
 
-    pub(super) fn rank(&mut self, reading: &Reading, element: &Element) -> Result<Rank> {
+    pub(super) fn rank(&mut self, reading: &ReadContext, element: &Element) -> Result<Rank> {
         let object = element.object(reading)?;
         Ok(Rank {
-            distance: self.ruler.to(&object)?,
+            distance: self.prepared.to(&object)?,
             lot: mix(u64::from(self.checksum) << 32 ^ element.id.0),
             is_equal: *object == *self.object,
         })
@@ -70,7 +70,7 @@ impl<'a> Traveller<'a> {
     /// The nearest of `siblings`, if there is any.
     pub(crate) fn choose(
         &mut self,
-        reading: &Reading,
+        reading: &ReadContext,
         siblings: &[Node],
     ) -> Result<Option<Choice>> {
         let mut best: Option<(usize, Rank)> = None;

@@ -9,7 +9,7 @@ use super::tree::Tree;
 use super::twins::Twins;
 use super::walk::{Fuel, HeldPages};
 use crate::Result;
-use crate::index::{Measured, Query, Reading};
+use crate::index::{Measured, Query, ReadContext};
 use crate::memory::approximation::{Approximation, Inherited, Sibling, Subtree};
 use crate::memory::frontier::Frontier;
 use crate::metric::rounding::gap;
@@ -39,7 +39,7 @@ struct Branch {
 }
 
 struct Search<'a, 'q> {
-    reading: &'a Reading<'a>,
+    reading: &'a ReadContext<'a>,
     /// The index's own pages.
     counted: &'a CountedPages<'a>,
     twins: Twins,
@@ -53,7 +53,7 @@ struct Search<'a, 'q> {
 }
 
 impl<L: Layout> Tree<L> {
-    pub(super) fn answer(&self, reading: &Reading, query: &mut Query) -> Result<()> {
+    pub(super) fn answer(&self, reading: &ReadContext, query: &mut Query) -> Result<()> {
         let Some(top) = self.top else { return Ok(()) };
         let counted = CountedPages { pages: reading.pages, reads: AtomicU64::new(0) };
         let mut held = HeldPages::<L>::new(&counted);

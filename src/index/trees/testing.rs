@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Layout, Tree};
-use crate::index::{Goal, Index, Query, Reading, Writing};
+use crate::index::{Goal, Index, Query, ReadContext, WriteContext};
 use crate::metric::space::{Space, space_of};
 use crate::metric::{L2, Levenshtein};
 use crate::pager::{Config, PageId, PageWriter, Pager, Pages};
@@ -86,9 +86,9 @@ impl<L: Layout> Fixture<L> {
         self.records.remove(&mut self.pages, id, &id.to_bytes())
     }
 
-    pub(super) fn change<T>(&mut self, change: impl FnOnce(&mut Tree<L>, &mut Writing) -> T) -> T {
+    pub(super) fn change<T>(&mut self, change: impl FnOnce(&mut Tree<L>, &mut WriteContext) -> T) -> T {
         let (pages, records, space) = (&mut self.pages, &self.records, &*self.space);
-        change(&mut self.tree, &mut Writing { pages, records, space, progress: &mut |_| Ok(()) })
+        change(&mut self.tree, &mut WriteContext { pages, records, space, progress: &mut |_| Ok(()) })
     }
 
     /// Runs `experiment` many times, each on the fixture as it is now.
@@ -116,7 +116,7 @@ impl<L: Layout> Fixture<L> {
     /// The pages of the layout's own kind, and the bytes that each uses.
     pub(super) fn tree_pages(&self) -> Result<Vec<(PageId, usize)>> {
         let mut pages = Vec::new();
-        self.tree.survey(&self.pages, &mut |page, used| {
+        self.tree.visit_pages(&self.pages, &mut |page, used| {
             if self.pages.read_any(page)?.kind() == L::PAGE_KIND {
                 pages.push((page, used));
             }
@@ -136,7 +136,7 @@ impl<L: Layout> Fixture<L> {
         Ok(answers[0].matches == answers[1].matches)
     }
 
-    fn reading(&self) -> Reading<'_> {
-        Reading { pages: &self.pages, records: &self.records, space: &*self.space }
+    fn reading(&self) -> ReadContext<'_> {
+        ReadContext { pages: &self.pages, records: &self.records, space: &*self.space }
     }
 }

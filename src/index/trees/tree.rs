@@ -4,7 +4,7 @@ use super::element::{Element, Held};
 use super::family::{Entry, Link, Node, Spot, Step};
 use super::layout::Layout;
 use super::twins::Twins;
-use crate::index::{Index, OptionReader, Query, Reading, Writing};
+use crate::index::{Index, OptionReader, Query, ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::store::{Decoder, PageVisitor, RecordId};
@@ -162,7 +162,7 @@ impl<L: Layout> Index for Tree<L> {
         state
     }
 
-    fn insert(&mut self, writing: &mut Writing, id: RecordId, object: &[u8]) -> Result<()> {
+    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         if self.top.is_none() {
             self.stretch = FIRST_STRETCH;
             let root = Node::leaf(Element::new(id, object, writing.pages.body_size()), RecordId(0));
@@ -172,7 +172,7 @@ impl<L: Layout> Index for Tree<L> {
         self.keep_shallow(writing, path)
     }
 
-    fn remove(&mut self, writing: &mut Writing, id: RecordId, object: &[u8]) -> Result<()> {
+    fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         let found = self.locate(&writing.reading(), id, object)?;
         let mut element = found.element;
         if element.id != id {
@@ -190,27 +190,27 @@ impl<L: Layout> Index for Tree<L> {
         Ok(())
     }
 
-    fn search(&self, reading: &Reading, queries: &mut [Query]) -> Result<()> {
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
         queries.iter_mut().try_for_each(|query| self.answer(reading, query))
     }
 
-    fn survey(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+    fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
         let mut seen = rustc_hash::FxHashSet::default();
         self.walk(pages, self.top, &mut |page, family, _| {
             if seen.insert(page.id()) {
                 visit(page.id(), L::occupancy(page)?.1)?;
             }
             family.elements().try_for_each(|element| match element?.held {
-                Held::InChain(chain) => chain.survey(pages, visit),
+                Held::InChain(chain) => chain.visit_pages(pages, visit),
                 _ => Ok(()),
             })
         })?;
-        self.twins.survey(pages, visit)
+        self.twins.visit_pages(pages, visit)
     }
 
     fn check(
         &self,
-        reading: &Reading,
+        reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         self.verify(reading, found)

@@ -3,7 +3,7 @@
 use std::ops::Bound::{Included, Unbounded};
 
 use crate::pager::{PageId, PageWriter, Pages};
-use crate::store::{BTree, Cursor, PageVisitor, RecordId, free_surveyed};
+use crate::store::{BTree, Cursor, PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
 
 /// The pairs (owner, twin) of a whole tree, in order. While there is none, it owns no page.
@@ -65,14 +65,14 @@ impl Twins {
             return Ok(true);
         }
         if self.all().next(pages)?.is_none() {
-            free_surveyed(pages, |pages, visit| pairs.survey(pages, visit))?;
+            free_visited(pages, |pages, visit| pairs.visit_pages(pages, visit))?;
             self.0 = None;
         }
         Ok(false)
     }
 
-    pub(super) fn survey(self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        self.0.map_or(Ok(()), |pairs| pairs.survey(pages, visit))
+    pub(super) fn visit_pages(self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+        self.0.map_or(Ok(()), |pairs| pairs.visit_pages(pages, visit))
     }
 }
 

@@ -22,9 +22,9 @@ pub(crate) const LANES: usize = 16;
 /// Pages are scattered in memory, so the CPU cannot guess the next. A kernel that asks for each
 /// line of it while reading the same line of this one keeps the memory bus busy throughout.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Ahead(usize);
+pub(crate) struct PrefetchOffset(usize);
 
-impl Ahead {
+impl PrefetchOffset {
     pub(crate) fn from_to(page: &[u8], next: &[u8]) -> Self {
         Self(next.as_ptr().addr().wrapping_sub(page.as_ptr().addr()))
     }

@@ -39,7 +39,7 @@ fn scan(
             bytes[piece.clone()].copy_from_slice(sketch.drain(..piece.len()).as_slice());
         });
     }
-    let columns = sketches.columns(&bytes, (members.len(), capacity), Ahead::default());
+    let columns = sketches.columns(&bytes, (members.len(), capacity), PrefetchOffset::default());
     let offsets = [query, centre, &members[1], &members[2]].map(|query| {
         let mut offset = QueryOffset::default();
         sketches.prepare(rounded_for, query, (centre, 0.0), 0.0, &mut offset);
@@ -174,7 +174,7 @@ fn signature_scans_give_the_naive_bounds_and_boxes_stay_below_them() {
         let weights: Vec<_> = members.iter().map(|member| member.weight.to_le_bytes()).collect();
         let columns = SignatureColumns {
             count: 37,
-            ahead: Ahead::default(),
+            ahead: PrefetchOffset::default(),
             words: std::array::from_fn(|word| words.get(word).map_or(&[][..], Vec::as_slice)),
             weights: &weights,
         };
@@ -216,7 +216,7 @@ fn a_set_too_large_to_weigh_is_never_ruled_out_by_its_bits() {
         let weights = [theirs.to_le_bytes(); LANES];
         let columns = SignatureColumns {
             count: 1,
-            ahead: Ahead::default(),
+            ahead: PrefetchOffset::default(),
             words: [&words; Signature::MAX_WORDS],
             weights: &weights,
         };

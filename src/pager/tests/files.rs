@@ -12,9 +12,9 @@ use crate::Error;
 
 fn replace_with_one_page(pager: &Pager, byte: u8) -> PageId {
     let writer = pager.begin_write().unwrap();
-    let draft = Draft::create(pager.path(), &pager.config()).unwrap();
-    let id = add_pages(draft.pager(), 1, byte)[0];
-    writer.replace_file(draft, |snapshot| assert_eq!(first_byte(&snapshot, id), byte)).unwrap();
+    let staged = StagedFile::create(pager.path(), &pager.config()).unwrap();
+    let id = add_pages(staged.pager(), 1, byte)[0];
+    writer.replace_file(staged, |snapshot| assert_eq!(first_byte(&snapshot, id), byte)).unwrap();
     id
 }
 
@@ -87,16 +87,16 @@ fn whoever_opened_a_file_just_before_it_was_replaced_gets_the_new_one() {
 #[test]
 fn a_draft_is_all_or_nothing_and_overwrites_nothing() {
     let disk = SimulatedDisk::new(0);
-    let draft = |byte| {
-        let draft = Draft::create(Path::new(PATH), &config(&disk, 8)).unwrap();
-        add_pages(draft.pager(), 1, byte);
-        draft
+    let staged = |byte| {
+        let staged = StagedFile::create(Path::new(PATH), &config(&disk, 8)).unwrap();
+        add_pages(staged.pager(), 1, byte);
+        staged
     };
-    drop(draft(1));
+    drop(staged(1));
     assert!(disk.names().is_empty());
-    draft(2).persist().unwrap();
+    staged(2).persist().unwrap();
     let crashed = disk.after_power_cut(0);
-    assert!(draft(3).persist().unwrap_err().to_string().contains("exists"));
+    assert!(staged(3).persist().unwrap_err().to_string().contains("exists"));
     assert_eq!(disk.names(), [PathBuf::from(PATH)]);
     for disk in [&disk, &crashed] {
         assert_eq!(first_byte(&open(&config(disk, 8)).snapshot(), PageId(2)), 2);
@@ -175,8 +175,8 @@ fn a_replacement_that_has_returned_survives_a_power_cut() {
     let pager = open(&config(&disk, 8));
     add_pages(&pager, 5, 1);
     // Without a commit, nothing else has had a reason to sync the draft.
-    let draft = Draft::create(pager.path(), &pager.config()).unwrap();
-    pager.begin_write().unwrap().replace_file(draft, drop).unwrap();
+    let staged = StagedFile::create(pager.path(), &pager.config()).unwrap();
+    pager.begin_write().unwrap().replace_file(staged, drop).unwrap();
     for seed in 0..20 {
         assert_eq!(open(&config(&disk.after_power_cut(seed), 8)).snapshot().page_count(), 2);
     }

@@ -123,14 +123,14 @@ fn a_reader_of_a_closing_file_never_sees_the_next_handles_writes() {
 fn a_waiting_writer_moves_to_the_replacement() {
     model(|pager, [id, _], _| {
         let writer = pager.begin_write().unwrap();
-        let draft = Draft::create(pager.path(), &pager.config()).unwrap();
-        assert_eq!(add_pages(draft.pager(), 1, 7), [id]);
+        let staged = StagedFile::create(pager.path(), &pager.config()).unwrap();
+        assert_eq!(add_pages(staged.pager(), 1, 7), [id]);
         let waiting = spawn(pager, move |pager| {
             let mut writer = pager.begin_write().unwrap();
             writer.modify(id, KIND).unwrap()[0] += 1;
             writer.commit(drop).unwrap();
         });
-        writer.replace_file(draft, drop).unwrap();
+        writer.replace_file(staged, drop).unwrap();
         waiting.join().unwrap();
         assert_eq!(first_byte(&pager.snapshot(), id), 8);
     });

@@ -49,7 +49,7 @@ fn assert_each_page_has_one_owner(snapshot: &PageSnapshot, model: &Model) {
         owned.push(id);
         Ok(())
     };
-    snapshot.survey(&mut own).unwrap();
+    snapshot.visit_pages(&mut own).unwrap();
     owned.sort();
     assert!(owned.into_iter().eq((0..snapshot.page_count()).map(PageId)));
 }
@@ -121,7 +121,7 @@ fn a_free_list_that_loops_is_an_error() {
     free_list::push(&mut writer, trunk).unwrap();
     writer.modify(trunk, PageKind::FreeList).unwrap()[0] = trunk.0 as u8;
     writer.commit(drop).unwrap();
-    assert!(pager.snapshot().survey(&mut |_| Ok(())).is_err());
+    assert!(pager.snapshot().visit_pages(&mut |_| Ok(())).is_err());
     let mut writer = pager.begin_write().unwrap();
     writer.allocate(KIND).unwrap();
     assert!(writer.allocate(KIND).is_err());

@@ -27,7 +27,7 @@ impl BTree {
             let mut ids = [PageId::default(); WINDOW];
             for (id, item) in ids.iter_mut().zip(window) {
                 *id = finder.find(key_of(item).as_ref())?;
-                pages.expect(*id);
+                pages.prefetch(*id);
             }
             for &id in &ids[..window.len()] {
                 leaves.push(match leaves.last().filter(|previous| previous.id() == id) {
@@ -36,10 +36,10 @@ impl BTree {
                 });
             }
             for (leaf, item) in leaves.iter().zip(window) {
-                leaf.expect_slot(key_of(item).as_ref());
+                leaf.prefetch_slot(key_of(item).as_ref());
             }
             for (leaf, item) in leaves.iter().zip(window) {
-                leaf.expect_cell(key_of(item).as_ref(), wanted_bytes);
+                leaf.prefetch_cell(key_of(item).as_ref(), wanted_bytes);
             }
             for (leaf, item) in leaves.drain(..).zip(window) {
                 visit(item, leaf.into_value_of(pages, key_of(item).as_ref())?)?;

@@ -47,17 +47,17 @@ impl Role {
 }
 
 /// The leaf of the last insertion, which saves a descent while keys arrive in order.
-/// Any removal from the tree may free that leaf, so the finger must then be reset.
+/// Any removal from the tree may free that leaf, so the hint must then be reset.
 #[derive(Clone, Copy, Debug, Default, Eq)]
-pub(super) struct Finger {
+pub(super) struct LeafHint {
     leaf: PageId,
     is_rightmost: bool,
     /// The insertion before went there too, so the leaf is worth a try.
     is_steady: bool,
 }
 
-/// A finger is only a shortcut, so it makes no difference between two of its holders.
-impl PartialEq for Finger {
+/// A hint is only a shortcut, so it makes no difference between two of its holders.
+impl PartialEq for LeafHint {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -110,11 +110,11 @@ impl BTree {
     pub(super) fn try_insert(
         self,
         pages: &mut PageWriter,
-        finger: &mut Finger,
+        hint: &mut LeafHint,
         key: &[u8],
         value: Parts,
     ) -> Result<Option<Bytes>> {
-        if finger.is_steady && finger.try_insert(pages, key, value)? {
+        if hint.is_steady && hint.try_insert(pages, key, value)? {
             return Ok(None);
         }
         let mut is_rightmost = true;
@@ -125,13 +125,13 @@ impl BTree {
         })?;
         let (id, position) = (leaf.id(), leaf.search(key)?);
         if position.found {
-            finger.is_steady = false;
+            hint.is_steady = false;
             return leaf.into_value(pages, position.index).map(Some);
         }
         drop(leaf);
-        let previous = std::mem::take(finger).leaf;
+        let previous = std::mem::take(hint).leaf;
         if self.place(pages, id, position.index, key, value)? {
-            *finger = Finger { leaf: id, is_rightmost, is_steady: id == previous };
+            *hint = LeafHint { leaf: id, is_rightmost, is_steady: id == previous };
         }
         Ok(None)
     }
@@ -175,7 +175,7 @@ impl BTree {
     }
 }
 
-impl Finger {
+impl LeafHint {
     /// Inserts a new key if it is sure to belong in this leaf, and fits.
     #[inline]
     fn try_insert(self, pages: &mut PageWriter, key: &[u8], value: Parts) -> Result<bool> {

@@ -26,14 +26,14 @@ pub(in crate::store) struct Place {
 
 impl BTree {
     /// Visits every page, and verifies key order, bounds, depth and the lengths of chains.
-    pub(crate) fn survey(self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        self.survey_past_faults(pages, &mut |found| {
+    pub(crate) fn visit_pages(self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+        self.visit_pages_past_faults(pages, &mut |found| {
             found.and_then(|(page, used)| visit(page, used))
         })
     }
 
-    /// Like `survey`, but `report` also hears of each fault, and decides whether to go on.
-    pub(crate) fn survey_past_faults(
+    /// Like `visit_pages`, but `report` also hears of each fault, and decides whether to go on.
+    pub(crate) fn visit_pages_past_faults(
         self,
         pages: &dyn Pages,
         report: &mut dyn FnMut(Result<(PageId, usize)>) -> Result<()>,
@@ -50,11 +50,11 @@ impl BTree {
             report(Ok((node.id(), node.used_bytes())))?;
             for cell in node.cells() {
                 let Some(chain) = cell?.chain else { continue };
-                let surveyed = chain.survey(pages, &mut |page, used| {
+                let outcome = chain.visit_pages(pages, &mut |page, used| {
                     visited += 1;
                     report(Ok((page, used)))
                 });
-                surveyed.or_else(|fault| report(Err(fault)))?;
+                outcome.or_else(|fault| report(Err(fault)))?;
                 if visited > u64::from(pages.page_count()) {
                     return report(Err(node.damaged("cells share their overflow pages")));
                 }

@@ -7,7 +7,7 @@ use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{Candidate, Sweep, Visit, inspect_covering};
-use crate::index::{Query, Reading, Ruler, index_distance};
+use crate::index::{Query, ReadContext, PreparedDistance, index_distance};
 use crate::memory::{SlotTree, SlotVisitor};
 use crate::metric::space::Space;
 
@@ -31,7 +31,7 @@ const STOP: f64 = f64::NEG_INFINITY;
 /// Finds the nearest centre. Ties go to the ball that grows least, and then to the emptier one.
 struct Nearest<'a> {
     directory: &'a Directory,
-    ruler: Ruler<'a>,
+    prepared: PreparedDistance<'a>,
     best: (f64, f64, usize),
     slot: usize,
 }
@@ -40,7 +40,7 @@ impl<'a> Nearest<'a> {
     fn new(space: &'a dyn Space, directory: &'a Directory, object: &[u8]) -> Result<Self> {
         Ok(Self {
             directory,
-            ruler: Ruler::new(space, object)?,
+            prepared: PreparedDistance::new(space, object)?,
             best: (f64::INFINITY, 0.0, 0),
             slot: 0,
         })
@@ -64,7 +64,7 @@ impl<'a> Nearest<'a> {
 
 impl SlotVisitor for Nearest<'_> {
     fn distance(&mut self, slot: usize) -> Result<f64> {
-        self.ruler.to(centre_object(&self.directory.get(slot)?.centre))
+        self.prepared.to(centre_object(&self.directory.get(slot)?.centre))
     }
 
     /// Nothing beats an equal centre, of which there may be thousands.
@@ -88,7 +88,7 @@ impl SlotVisitor for Nearest<'_> {
 /// Finds the balls that contain an object.
 struct Covering<'a, 'i> {
     directory: &'a Directory,
-    ruler: Ruler<'a>,
+    prepared: PreparedDistance<'a>,
     inspect: &'a mut Inspect<'i>,
     radius: f64,
     /// Those to inspect afterwards, the nearest centre first.
@@ -106,7 +106,7 @@ impl<'a, 'i> Covering<'a, 'i> {
     ) -> Result<Self> {
         Ok(Self {
             directory,
-            ruler: Ruler::new(space, object)?,
+            prepared: PreparedDistance::new(space, object)?,
             inspect,
             radius: space.scale().reach(0.0),
             candidates: Vec::new(),
@@ -120,7 +120,7 @@ impl SlotVisitor for Covering<'_, '_> {
         let centre = centre_object(&self.directory.get(slot)?.centre);
         let distance = match self.previous {
             Some((previous, distance)) if previous == centre => distance,
-            _ => self.ruler.to(centre)?,
+            _ => self.prepared.to(centre)?,
         };
         self.previous = Some((centre, distance));
         Ok(distance)
@@ -177,7 +177,7 @@ impl Centres for CentreList {
         inspect_covering(candidates, covering.inspect)
     }
 
-    fn search(&self, reading: &Reading, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
+    fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
         let mut sweep = Sweep::new(reading, set, BallScanner::new(self.0, reading, queries)?);
         let mut candidates = Vec::new();
         for index in 0..queries.len() {
@@ -266,7 +266,7 @@ impl Centres for CentreTree {
         }
     }
 
-    fn search(&self, reading: &Reading, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
+    fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
         let mut sweep = Sweep::new(reading, set, BallScanner::new(self.balls, reading, queries)?);
         for query in 0..queries.len() {
             self.tree.search(&mut TreeSearch {

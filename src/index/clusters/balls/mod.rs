@@ -14,7 +14,7 @@ use super::layout::Signatures;
 use super::rows::{Row, Scorer};
 use super::settings::{Settings, Variant};
 use crate::Result;
-use crate::index::Ruler;
+use crate::index::PreparedDistance;
 use crate::metric::space::Space;
 use crate::store::RecordId;
 
@@ -39,8 +39,8 @@ fn centre_object(centre: &[u8]) -> &[u8] {
 }
 
 fn distances_from(space: &dyn Space, object: &[u8], rows: &[Row]) -> Result<Vec<f64>> {
-    let mut ruler = Ruler::new(space, object)?;
-    rows.iter().map(|row| ruler.to(row.bytes)).collect()
+    let mut prepared = PreparedDistance::new(space, object)?;
+    rows.iter().map(|row| prepared.to(row.bytes)).collect()
 }
 
 impl Geometry for Balls {
@@ -79,9 +79,9 @@ impl Geometry for Balls {
             if best.0 == 0.0 || rows.len() == 1 {
                 break;
             }
-            let (mut ruler, mut radius) = (Ruler::new(space, candidate.bytes)?, 0.0_f64);
+            let (mut prepared, mut radius) = (PreparedDistance::new(space, candidate.bytes)?, 0.0_f64);
             for index in 0..witnesses.len() {
-                radius = radius.max(ruler.to(witnesses[index].bytes)?);
+                radius = radius.max(prepared.to(witnesses[index].bytes)?);
                 if radius >= best.0 {
                     // What was too far from this candidate is likely too far from the next.
                     witnesses[..=index].rotate_right(1);
@@ -123,7 +123,7 @@ impl Geometry for Balls {
         let sample = sample(rows, PIVOT_SAMPLE_SIZE, random);
         let [first, second] = split::tightest_pivots(space, &sample)?;
         let (mut first, mut second) =
-            (Ruler::new(space, sample[first].bytes)?, Ruler::new(space, sample[second].bytes)?);
+            (PreparedDistance::new(space, sample[first].bytes)?, PreparedDistance::new(space, sample[second].bytes)?);
         Ok(Box::new(move |rows| {
             for row in rows {
                 row.score = (first.to(row.bytes)? - second.to(row.bytes)?) as f32;

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::index::clusters::directory::Cluster;
 use crate::index::clusters::geometry::Geometry;
 use crate::index::clusters::sweep::{Scanner, Step, Visit, consider_member};
-use crate::index::{Query, Reading};
+use crate::index::{Query, ReadContext};
 use crate::metric::space::{Signature, SignatureRule};
 
 pub(super) struct BallScanner {
@@ -15,7 +15,7 @@ pub(super) struct BallScanner {
 }
 
 impl BallScanner {
-    pub(super) fn new(balls: Balls, reading: &Reading, queries: &[Query]) -> Result<Self> {
+    pub(super) fn new(balls: Balls, reading: &ReadContext, queries: &[Query]) -> Result<Self> {
         let signed = if balls.signatures.is_some() { queries } else { &[] };
         let signatures = signed
             .iter()

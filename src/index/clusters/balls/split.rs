@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::{centre_at, distances_from};
 use crate::Result;
-use crate::index::Ruler;
+use crate::index::PreparedDistance;
 use crate::index::clusters::rows::{Row, cut};
 use crate::index::clusters::settings::Settings;
 use crate::metric::space::Space;
@@ -76,13 +76,13 @@ impl Pivot {
         let (mut pivots, mut others) = (Vec::<Self>::new(), Vec::from_iter(0..rows.len()));
         for index in indexes {
             others.retain(|other| *other != index);
-            let (mut ruler, mut distances) =
-                (Ruler::new(space, rows[index].bytes)?, vec![0.0; rows.len()]);
+            let (mut prepared, mut distances) =
+                (PreparedDistance::new(space, rows[index].bytes)?, vec![0.0; rows.len()]);
             for earlier in &pivots {
                 distances[earlier.index] = earlier.distances[index];
             }
             for &other in &others {
-                distances[other] = ruler.to(rows[other].bytes)?;
+                distances[other] = prepared.to(rows[other].bytes)?;
             }
             pivots.push(Self { index, distances });
         }

@@ -9,7 +9,7 @@ use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{
     Candidate, Scanner, Step, Sweep, Visit, consider_member, inspect_covering,
 };
-use crate::index::{Query, Reading};
+use crate::index::{Query, ReadContext};
 use crate::metric::sketch::{Isa, SignatureBox, vectorized};
 use crate::metric::space::{Signature, Space};
 use crate::shared_array::SharedArray;
@@ -95,7 +95,7 @@ impl Centres for BoxList {
         inspect_covering(candidates, inspect)
     }
 
-    fn search(&self, reading: &Reading, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
+    fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
         let signatures = queries
             .iter()
             .map(|query| reading.space.signature(query.object()))

@@ -9,7 +9,7 @@ use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{Candidate, Sweep, inspect_covering};
-use crate::index::{Query, Reading};
+use crate::index::{Query, ReadContext};
 use crate::metric::rounding::{StoredDistance, gap};
 use crate::metric::sketch::{LANES, point, vectorized};
 use crate::metric::space::Space;
@@ -127,7 +127,7 @@ impl Centres for MeanBlocks {
         inspect_covering(self.ranked(directory, row), inspect)
     }
 
-    fn search(&self, reading: &Reading, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
+    fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
         let scanner = MeanScanner::new(self.geometry, reading.space, queries)?;
         let (mut sweep, mut candidates) = (Sweep::new(reading, set, scanner), Vec::new());
         // What a query reads first it reads alone, which a batch of large clusters cannot afford.

@@ -21,7 +21,7 @@ use super::{
     Element, Entry, Family, Layout, Link, Member, Node, Room, Spot, Step, Traveller, Tree,
 };
 use crate::Result;
-use crate::index::{OptionReader, Writing};
+use crate::index::{OptionReader, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter, Pages};
 use crate::store::{Decoder, RecordId};
@@ -53,7 +53,7 @@ pub(crate) trait Policy: Clone + Default + Send + Sync + 'static {
     fn forget(&mut self, _page: PageId) {}
 
     /// See [`Layout::settle`].
-    fn settle(_: &mut Tree<Dsat<Self>>, _: &mut Writing, _thinned: &[PageId]) -> Result<()> {
+    fn settle(_: &mut Tree<Dsat<Self>>, _: &mut WriteContext, _thinned: &[PageId]) -> Result<()> {
         Ok(())
     }
 
@@ -125,7 +125,7 @@ impl<P: Policy> Layout for Dsat<P> {
 
     fn insert(
         tree: &mut Tree<Self>,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
     ) -> Result<Vec<Step>> {
@@ -187,7 +187,7 @@ impl<P: Policy> Layout for Dsat<P> {
         Ok(thinned)
     }
 
-    fn settle(tree: &mut Tree<Self>, writing: &mut Writing, thinned: &[PageId]) -> Result<()> {
+    fn settle(tree: &mut Tree<Self>, writing: &mut WriteContext, thinned: &[PageId]) -> Result<()> {
         P::settle(tree, writing, thinned)
     }
 
@@ -222,7 +222,7 @@ enum End {
 }
 
 impl<P: Policy> Tree<Dsat<P>> {
-    fn descend(&self, writing: &Writing, leaf: &Node, object: &[u8]) -> Result<Descent> {
+    fn descend(&self, writing: &WriteContext, leaf: &Node, object: &[u8]) -> Result<Descent> {
         let reading = writing.reading();
         let mut traveller = Traveller::new(reading.space, object.to_vec())?;
         let mut held = HeldPages::<Dsat<P>>::new(reading.pages);

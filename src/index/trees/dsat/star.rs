@@ -4,7 +4,7 @@ use super::page::ListPage;
 use super::sheet::Sheet;
 use super::{Dsat, KIND, Policy, Relief};
 use crate::Result;
-use crate::index::Writing;
+use crate::index::WriteContext;
 use crate::index::trees::{Link, Tree};
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::store::Decoder;
@@ -72,7 +72,7 @@ impl Policy for Star {
 
     fn settle(
         tree: &mut Tree<Dsat<Self>>,
-        writing: &mut Writing,
+        writing: &mut WriteContext,
         thinned: &[PageId],
     ) -> Result<()> {
         for &page in thinned {
@@ -113,7 +113,7 @@ fn is_under_half(pages: &dyn Pages, id: PageId) -> Result<bool> {
 /// Moves all lists of `page` to `target`. With no parent pointers, parents are found from the root.
 fn merge(
     tree: &mut Tree<Dsat<Star>>,
-    writing: &mut Writing,
+    writing: &mut WriteContext,
     page: PageId,
     target: PageId,
 ) -> Result<()> {

@@ -2,7 +2,7 @@
 //! the bound itself for the few that pass.
 
 use super::WORDS;
-use crate::metric::sketch::{Ahead, Isa, LANES, Passed};
+use crate::metric::sketch::{PrefetchOffset, Isa, LANES, Passed};
 use crate::metric::space::{Signature, SignatureRule};
 
 /// Jaccard's test counts in 256ths: so coarse that a saturated weight lets every member pass.
@@ -12,7 +12,7 @@ const JACCARD_UNIT: i64 = 256;
 #[derive(Clone, Copy)]
 pub(crate) struct SignatureColumns<'p> {
     pub(crate) count: usize,
-    pub(crate) ahead: Ahead,
+    pub(crate) ahead: PrefetchOffset,
     /// Each column runs on to a whole block, with any contents. Unused words have empty columns.
     pub(crate) words: [&'p [[u8; 8]]; WORDS],
     pub(crate) weights: &'p [[u8; 2]],

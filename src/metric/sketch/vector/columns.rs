@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::VectorSketches;
 use super::dot::{QUAD, STRIP};
 use super::quantize::from_upper_half;
-use crate::metric::sketch::{Ahead, LANES};
+use crate::metric::sketch::{PrefetchOffset, LANES};
 
 /// The upper halves of two `f32`s: the error in steps, then the step.
 pub(super) type Factors = [u8; 4];
@@ -17,7 +17,7 @@ const TRAILER_SIZE: usize = size_of::<Factors>() + size_of::<Size>();
 #[derive(Clone, Copy)]
 pub(crate) struct VectorColumns<'p> {
     pub(super) count: usize,
-    pub(super) ahead: Ahead,
+    pub(super) ahead: PrefetchOffset,
     pub(super) codes: &'p [u8],
     /// These two run on to the end of the page, so that a last block can usually be read whole.
     pub(super) factors: &'p [Factors],
@@ -37,7 +37,7 @@ impl VectorSketches {
         self,
         bytes: &[u8],
         (count, capacity): (usize, usize),
-        ahead: Ahead,
+        ahead: PrefetchOffset,
     ) -> VectorColumns<'_> {
         let (codes, rest) = bytes.split_at(capacity * self.stride());
         let factors = rest.as_chunks().0;

@@ -32,13 +32,13 @@ impl<B: Body> Node<B> {
 
     /// Starts loading the slot that a search for an id will try first.
     #[inline]
-    pub(in crate::store::btree) fn expect_slot(&self, id: &[u8]) {
+    pub(in crate::store::btree) fn prefetch_slot(&self, id: &[u8]) {
         self.likely_slot(id).inspect(|slot| prefetch(slot.as_ptr()));
     }
 
     /// Starts loading that slot's cell, and about `bytes` of its value.
     #[inline]
-    pub(in crate::store::btree) fn expect_cell(&self, id: &[u8], bytes: usize) {
+    pub(in crate::store::btree) fn prefetch_cell(&self, id: &[u8], bytes: usize) {
         let start = self.likely_slot(id).and_then(|slot| self.body.bytes().get(offset_in(slot)..));
         if let Some(cell) = start {
             prefetch_lines(cell.as_ptr(), bytes.min(cell.len()) / CACHE_LINE + 2);

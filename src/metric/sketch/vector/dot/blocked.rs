@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 
 use super::{LANES, Members, Products, QUAD, Quad, QuadBlock, STRIP, Strip};
-use crate::metric::sketch::{Ahead, Isa};
+use crate::metric::sketch::{PrefetchOffset, Isa};
 use crate::prefetch::CACHE_LINE;
 
 /// What an instruction set provides.
@@ -36,7 +36,7 @@ pub(super) trait Registers: Copy {
 pub(super) fn compute<R: Registers, const Q: usize>(
     isa: Isa,
     registers: R,
-    ahead: Ahead,
+    ahead: PrefetchOffset,
     products: Products<Q>,
 ) {
     isa.run(
@@ -51,7 +51,7 @@ pub(super) fn compute<R: Registers, const Q: usize>(
 #[derive(Clone, Copy)]
 struct Kernel<R, const PREFETCH: bool> {
     registers: R,
-    ahead: Ahead,
+    ahead: PrefetchOffset,
 }
 
 impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {

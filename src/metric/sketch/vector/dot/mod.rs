@@ -9,7 +9,7 @@ mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use crate::metric::sketch::{Ahead, Isa, LANES};
+use crate::metric::sketch::{PrefetchOffset, Isa, LANES};
 
 /// The codes that share a 32-bit lane.
 pub(super) const QUAD: usize = 4;
@@ -50,7 +50,7 @@ pub(super) struct Products<'a, const Q: usize> {
 impl<const Q: usize> Products<'_, Q> {
     #[inline]
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub(super) fn compute(self, isa: Isa, ahead: Ahead) {
+    pub(super) fn compute(self, isa: Isa, ahead: PrefetchOffset) {
         #[cfg(target_arch = "x86_64")]
         if let Some(registers) = x86::Avx512::of(isa) {
             return blocked::compute(isa, registers, ahead, self);

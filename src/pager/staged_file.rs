@@ -11,13 +11,13 @@ use super::{Access, Config, Durability, PageSnapshot, PageWriter, Pager, open};
 use crate::Result;
 
 /// A new database in a temporary file. Dropping it removes the file.
-pub(crate) struct Draft {
+pub(crate) struct StagedFile {
     pager: Pager,
     /// Taken by `persist`.
     temporary: Option<Temporary>,
 }
 
-impl Draft {
+impl StagedFile {
     /// An empty database beside `path`, with the permissions of the file there, if there is one.
     pub(crate) fn create(path: &Path, config: &Config) -> Result<Self> {
         let destination = Place::resolve(&config.file_system, path)?;
@@ -49,7 +49,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for StagedFile {
     fn drop(&mut self) {
         // The file is about to go, so a checkpoint would be wasted.
         if let Ok(turn) = self.pager.take_turn() {
@@ -61,9 +61,9 @@ impl Drop for Draft {
 
 impl Pager {
     /// A draft for a path that must be free, with this database's settings and permissions.
-    pub(crate) fn draft_copy(&self, destination: &Path) -> Result<Draft> {
+    pub(crate) fn stage_copy(&self, destination: &Path) -> Result<StagedFile> {
         let model = self.snapshot().commit.volume.main_file()?;
-        Draft::like(Some(model), &self.vacant_place(destination)?, &self.config())
+        StagedFile::like(Some(model), &self.vacant_place(destination)?, &self.config())
     }
 }
 
@@ -73,15 +73,15 @@ impl PageWriter {
     /// while those of the draft are closed.
     pub(crate) fn replace_file(
         mut self,
-        draft: Draft,
+        staged: StagedFile,
         publish: impl FnOnce(PageSnapshot),
     ) -> Result<()> {
         self.discard_spills();
-        let (file, lock) = draft.pager.take_turn()?.with_journal(|journal| {
+        let (file, lock) = staged.pager.take_turn()?.with_journal(|journal| {
             journal.retire_log()?;
             Ok((journal.main.clone(), journal.lock.clone()))
         })?;
-        draft.pager.close()?;
+        staged.pager.close()?;
         let config = self.turn.pager.config();
         let commit = self.turn.with_journal(|journal| {
             journal.main.require_its_name()?;
