@@ -52,7 +52,7 @@
 //! | filter, count or iterate over hits | [`Search`] |
 //! | run many queries, or find all near pairs | [`Batch`], [`Join`] |
 //! | read one state repeatedly, or list keys | [`View`], [`Snapshot`] |
-//! | choose an index, or fold case and accents | [`CollectionOptions`] |
+//! | choose an index, or fold case, or normalise Unicode | [`CollectionOptions`] |
 //! | check, back up, compact or repair a file | [`Database::check`], [`Database::backup`], [`Database::compact`], [`Database::salvage`] |
 //! | search without a file | [`memory`] |
 

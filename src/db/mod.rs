@@ -1,6 +1,7 @@
 //! The public face: databases, collections, transactions and queries.
 
 mod collection;
+mod collection_options;
 mod database;
 mod info;
 mod key_range;
@@ -16,11 +17,12 @@ mod transaction;
 mod view;
 
 pub use collection::Collection;
+pub use collection_options::{CollectionOptions, IndexOptions};
 pub use database::Database;
 pub use info::{CollectionInfo, FileUsage, IndexUsage};
 pub use key_range::KeyRange;
 pub use maintenance::{CheckReport, Problem, SalvageReport, SalvagedCollection};
-pub use options::{CollectionOptions, IndexOptions, Options};
+pub use options::Options;
 pub use progress::{Progress, Task};
 pub use query::{Batch, Hit, Hits, Join, Nearest, Pair, Search};
 pub use record::{Record, Records};

@@ -1,13 +1,11 @@
-//! Builders for opening a file and for creating a collection.
+//! How to open a file.
 
 use std::fmt;
 use std::path::Path;
 
 use super::Database;
-use super::metric_id::MetricId;
-use crate::metric::{Builtin, ObjectKind, TextForm};
 use crate::pager::{Access, Config, Pager};
-use crate::{Durability, Error, IndexKind, Result};
+use crate::{Durability, Result};
 
 /// How to open a database.
 ///
@@ -128,112 +126,5 @@ impl fmt::Debug for Options {
             .field("cache_size", &cache_size)
             .field("durability", &durability)
             .finish()
-    }
-}
-
-/// An index kind with its parameters.
-///
-/// ```
-/// use metricdb::{IndexKind, IndexOptions};
-///
-/// let index = IndexOptions::new(IndexKind::DsatPlus).set("arity", 32);
-/// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[must_use]
-pub struct IndexOptions {
-    pub(super) kind: IndexKind,
-    pub(super) parameters: Vec<(String, String)>,
-}
-
-impl IndexOptions {
-    /// The kind with its default parameters.
-    pub fn new(kind: IndexKind) -> Self {
-        Self { kind, parameters: Vec::new() }
-    }
-
-    /// Sets a parameter. One that the kind does not have is refused when the index is made.
-    pub fn set(mut self, name: &str, value: impl fmt::Display) -> Self {
-        self.parameters.retain(|(earlier, _)| earlier != name);
-        self.parameters.push((name.to_owned(), value.to_string()));
-        self
-    }
-
-    /// The kind of index.
-    pub fn kind(&self) -> IndexKind {
-        self.kind
-    }
-
-    /// The names and values that were set.
-    pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()))
-    }
-
-    pub(super) fn validate(&self) -> Result<()> {
-        self.kind.open(&self.parameters, &[]).map(drop)
-    }
-}
-
-impl From<IndexKind> for IndexOptions {
-    fn from(kind: IndexKind) -> Self {
-        Self::new(kind)
-    }
-}
-
-/// How to create a collection. The file remembers these choices.
-///
-/// ```
-/// use metricdb::metric::Levenshtein;
-/// use metricdb::{CollectionOptions, Database};
-///
-/// let db = Database::in_memory()?;
-/// let options = CollectionOptions::new().normalize(true).fold_case(true);
-/// let names = db.collection_with("names", Levenshtein, &options)?;
-/// names.insert("1", "Müller", b"")?;
-/// assert_eq!(names.search("MU\u{308}LLER").within(0.0).count()?, 1);
-/// # Ok::<(), metricdb::Error>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[must_use]
-pub struct CollectionOptions {
-    pub(super) index: IndexOptions,
-    pub(super) text: TextForm,
-}
-
-impl CollectionOptions {
-    /// The defaults: the `auto` index, and objects stored as they are given.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// The index, as an [`IndexKind`] or as [`IndexOptions`].
-    pub fn index(mut self, index: impl Into<IndexOptions>) -> Self {
-        self.index = index.into();
-        self
-    }
-
-    /// Brings objects and queries to Unicode NFC, so that composed and decomposed accents match.
-    /// It needs a built-in metric on text, tokens or terms.
-    pub fn normalize(mut self, normalize: bool) -> Self {
-        self.text.nfc = normalize;
-        self
-    }
-
-    /// Folds the case of objects and queries, under the same metrics. Objects are stored folded.
-    pub fn fold_case(mut self, fold_case: bool) -> Self {
-        self.text.fold_case = fold_case;
-        self
-    }
-
-    pub(super) fn validate(&self, metric: &MetricId) -> Result<()> {
-        let kind = metric.builtin().map(Builtin::object_kind);
-        let has_text =
-            matches!(kind, Some(ObjectKind::Text | ObjectKind::Tokens | ObjectKind::Terms));
-        if self.text != TextForm::default() && !has_text {
-            let reason = format!(
-                "normalising and case folding need a built-in metric on text, not {metric}"
-            );
-            return Err(Error::invalid_argument(reason));
-        }
-        self.index.validate()
     }
 }

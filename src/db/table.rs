@@ -91,7 +91,11 @@ impl Table {
         CollectionOptions { index, text: self.text }
     }
 
-    pub(super) fn reading<'a>(&'a self, pages: &'a dyn Pages, space: &'a dyn Space) -> ReadContext<'a> {
+    pub(super) fn reading<'a>(
+        &'a self,
+        pages: &'a dyn Pages,
+        space: &'a dyn Space,
+    ) -> ReadContext<'a> {
         ReadContext { pages, records: &self.entry.records, space }
     }
 

@@ -12,7 +12,7 @@ use super::{Batch, Collection, CollectionInfo, Join, KeyRange, Record, Records, 
 use crate::index::ReadContext;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{RecordId, StoredRecord};
+use crate::store::{IdSet, RecordId, StoredRecord};
 use crate::{Error, Metric, Result};
 
 /// A collection as of one commit, or inside a write transaction. It does not change.
@@ -43,6 +43,8 @@ pub(super) struct Source<'a> {
     origin: Origin<'a>,
     pub(super) table: Arc<Table>,
     space: Arc<dyn Space>,
+    /// The records that conditions and lists of keys leave, or `None` for all.
+    pub(super) selection: Option<Arc<IdSet>>,
 }
 
 #[derive(Clone)]
@@ -54,11 +56,21 @@ enum Origin<'a> {
 impl<'a> Source<'a> {
     pub(super) fn committed(binding: &Binding, commit: Arc<Commit>) -> Result<Self> {
         let table = binding.table_in(&commit.tables)?.clone();
-        Ok(Self { origin: Origin::Committed(commit), table, space: binding.space.clone() })
+        Ok(Self {
+            origin: Origin::Committed(commit),
+            table,
+            space: binding.space.clone(),
+            selection: None,
+        })
     }
 
     pub(super) fn uncommitted(binding: &Binding, pages: &'a PageWriter, table: Arc<Table>) -> Self {
-        Self { origin: Origin::Uncommitted(pages), table, space: binding.space.clone() }
+        Self {
+            origin: Origin::Uncommitted(pages),
+            table,
+            space: binding.space.clone(),
+            selection: None,
+        }
     }
 
     pub(super) fn reading(&self) -> ReadContext<'_> {

@@ -49,7 +49,7 @@ impl IndexKind {
 
     pub(crate) fn open(self, options: &[(String, String)], state: &[u8]) -> Result<Box<dyn Index>> {
         Ok(match self {
-            Self::Auto => Box::new(Clusters::open(Variant::Auto, options, state)?),
+            Self::Auto => super::auto::open(options, state)?,
             Self::Dsc => Box::new(Clusters::open(Variant::Dsc, options, state)?),
             Self::Dlc => Box::new(Clusters::open(Variant::Dlc, options, state)?),
             Self::DsatStar => Box::new(DsatStar::open(options, state)?),

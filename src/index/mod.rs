@@ -1,5 +1,6 @@
 //! The disk indexes, behind one trait.
 
+mod auto;
 mod clusters;
 mod context;
 mod dsacl;
@@ -9,7 +10,7 @@ mod query;
 mod stats;
 mod trees;
 
-pub(crate) use context::{ReadContext, PreparedDistance, WriteContext, index_distance};
+pub(crate) use context::{PreparedDistance, ReadContext, WriteContext, index_distance};
 pub use kind::IndexKind;
 pub(crate) use options::OptionReader;
 pub(crate) use query::{Answer, Goal, Match, Measured, Query};
@@ -53,6 +54,9 @@ pub(crate) trait Index: Send + Sync {
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()>;
 
     /// Verifies the index's invariants and its copies of objects, and reports each live id in it.
-    fn check(&self, reading: &ReadContext, found: &mut dyn FnMut(RecordId) -> Result<()>)
-    -> Result<()>;
+    fn check(
+        &self,
+        reading: &ReadContext,
+        found: &mut dyn FnMut(RecordId) -> Result<()>,
+    ) -> Result<()>;
 }

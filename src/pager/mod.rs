@@ -12,7 +12,6 @@ mod checkpoint;
 mod config;
 mod dirty;
 mod disk;
-mod staged_file;
 mod free_list;
 mod handle;
 mod header;
@@ -23,6 +22,7 @@ mod page;
 mod pool;
 mod salvage;
 mod snapshot;
+mod staged_file;
 mod sync;
 mod temporary;
 #[cfg(test)]
@@ -36,11 +36,11 @@ pub use accesses::{PageAccesses, count_page_accesses};
 pub use config::Durability;
 pub(crate) use config::{Access, Config};
 pub(crate) use disk::ScratchFile;
-pub(crate) use staged_file::StagedFile;
 pub(crate) use handle::Pager;
 pub(crate) use page::{Page, PageId, PageKind, Pages};
 pub(crate) use pool::MemoryLoan;
 pub(crate) use snapshot::PageSnapshot;
+pub(crate) use staged_file::StagedFile;
 pub(crate) use writer::PageWriter;
 
 /// The number of the write transaction that last changed a page, or 0 if none has since the file

@@ -66,8 +66,9 @@ impl<'a, 'm> Audit<'a, 'm> {
         let pages = self.pages;
         let has_trees = self.trees(table.entry.records.trees())?;
         let indexable = if has_trees { self.records(table)? } else { None };
-        let has_index =
-            self.visit_pages(|audit| table.index.visit_pages(pages, &mut |page, _| audit.claim(page)))?;
+        let has_index = self.visit_pages(|audit| {
+            table.index.visit_pages(pages, &mut |page, _| audit.claim(page))
+        })?;
         let reason = match (indexable, space) {
             _ if !has_index => "its pages are damaged".to_owned(),
             (None, _) => "its records are damaged".to_owned(),

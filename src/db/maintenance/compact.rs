@@ -4,7 +4,7 @@ use super::rebuild;
 use crate::db::progress::Meter;
 use crate::db::snapshot::Commit;
 use crate::db::{Database, Task};
-use crate::pager::{Config, StagedFile, PageWriter, Pages};
+use crate::pager::{Config, PageWriter, Pages, StagedFile};
 use crate::store::{RecordId, Records};
 use crate::{Error, Result};
 

@@ -10,7 +10,7 @@ use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
 use crate::metric::space::space_of;
 use crate::pager::{PageWriter, Pager, Pages};
-use crate::store::{CatalogEntry, RecordId, Records, Remains, StoredRecord, DamagedFile};
+use crate::store::{CatalogEntry, DamagedFile, RecordId, Records, Remains, StoredRecord};
 use crate::{Error, IndexKind, Result};
 
 /// The metric of a collection that neither catalog describes any more.

@@ -74,6 +74,7 @@ impl<'a> Criteria<'a> {
             // A limit that every record fits under would only keep them all waiting.
             limit: self.limit.filter(|limit| (*limit as u64) < reading.records.len()),
             filter: self.filter.as_deref().map(|filter| filter as _),
+            selection: source.selection.as_deref(),
             count_only: self.count_only,
             enough: self.enough,
             ..Goal::default()

@@ -8,7 +8,9 @@ use super::columns::{Columns, POINTER_SIZE};
 use super::layout::Layout;
 use crate::Result;
 use crate::metric::rounding::StoredDistance;
-use crate::metric::sketch::{PrefetchOffset, LANES, SignatureColumns, VectorColumns, VectorSketches};
+use crate::metric::sketch::{
+    LANES, PrefetchOffset, SignatureColumns, VectorColumns, VectorSketches,
+};
 use crate::pager::PageId;
 use crate::prefetch::prefetch;
 use crate::store::RecordId;
@@ -108,7 +110,11 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
     }
 
     #[inline]
-    pub(super) fn vectors(&self, sketches: VectorSketches, ahead: PrefetchOffset) -> VectorColumns<'_> {
+    pub(super) fn vectors(
+        &self,
+        sketches: VectorSketches,
+        ahead: PrefetchOffset,
+    ) -> VectorColumns<'_> {
         let bytes = &self.body.as_ref()[self.first_column..];
         sketches.columns(bytes, (self.count, self.capacity), ahead)
     }

@@ -14,7 +14,7 @@ use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
 use super::rows::{Row, Rows};
 use super::settings::{Settings, Variant};
-use crate::index::{ReadContext, PreparedDistance, WriteContext};
+use crate::index::{PreparedDistance, ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
 use crate::pager::{Page, PageId, PageKind, Pages};

@@ -195,8 +195,9 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         (Stop { visits, cluster, summary }, page): (Stop, Page),
         next: Option<&Page>,
     ) -> Result<()> {
-        let ahead =
-            next.map_or_else(PrefetchOffset::default, |next| PrefetchOffset::from_to(page.body(), next.body()));
+        let ahead = next.map_or_else(PrefetchOffset::default, |next| {
+            PrefetchOffset::from_to(page.body(), next.body())
+        });
         let mut step = Step { cluster, page: self.set.view(page)?, ahead };
         self.present.clear();
         for visit in visits {

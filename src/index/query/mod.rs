@@ -12,7 +12,7 @@ use self::deferred::Deferred;
 use super::{ReadContext, Stats};
 use crate::Result;
 use crate::metric::space::{Probe, Scale};
-use crate::store::{RecordId, StoredRecord};
+use crate::store::{IdSet, RecordId, StoredRecord};
 
 /// Accepts or refuses a record by its key and value.
 pub(crate) type Filter<'a> = dyn Fn(&[u8], &[u8]) -> bool + Sync + 'a;
@@ -24,6 +24,8 @@ pub(crate) struct Goal<'a> {
     pub(crate) radius: f64,
     pub(crate) limit: Option<usize>,
     pub(crate) filter: Option<&'a Filter<'a>>,
+    /// Only these records count.
+    pub(crate) selection: Option<&'a IdSet>,
     /// Older records do not count.
     pub(crate) first: RecordId,
     pub(crate) excluded: Option<RecordId>,
@@ -39,6 +41,7 @@ impl Default for Goal<'_> {
             radius: f64::INFINITY,
             limit: None,
             filter: None,
+            selection: None,
             first: RecordId(0),
             excluded: None,
             count_only: false,
@@ -132,6 +135,11 @@ impl<'a> Query<'a> {
     /// The encoded query object.
     pub(crate) fn object(&self) -> &'a [u8] {
         self.object
+    }
+
+    /// Which records the search wants.
+    pub(crate) fn goal(&self) -> &Goal<'a> {
+        &self.goal
     }
 
     pub(crate) fn probe(&self) -> &dyn Probe {
@@ -259,7 +267,9 @@ impl<'a> Query<'a> {
 
     #[inline]
     fn is_eligible(&self, id: RecordId) -> bool {
-        id >= self.goal.first && Some(id) != self.goal.excluded
+        id >= self.goal.first
+            && Some(id) != self.goal.excluded
+            && self.goal.selection.is_none_or(|ids| ids.contains(id))
     }
 
     #[inline]

@@ -75,7 +75,11 @@ pub(crate) trait Layout: Clone + Send + Sync + 'static {
     fn release(&mut self, pages: &mut PageWriter, families: &[Link]) -> Result<Vec<PageId>>;
 
     /// Tidies up the pages that `release` returned, once the tree is whole again.
-    fn settle(_tree: &mut Tree<Self>, _writing: &mut WriteContext, _thinned: &[PageId]) -> Result<()> {
+    fn settle(
+        _tree: &mut Tree<Self>,
+        _writing: &mut WriteContext,
+        _thinned: &[PageId],
+    ) -> Result<()> {
         Ok(())
     }
 

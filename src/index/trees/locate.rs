@@ -26,7 +26,12 @@ struct Wanted<'a> {
 }
 
 impl<L: Layout> Tree<L> {
-    pub(super) fn locate(&self, reading: &ReadContext, id: RecordId, object: &[u8]) -> Result<Found> {
+    pub(super) fn locate(
+        &self,
+        reading: &ReadContext,
+        id: RecordId,
+        object: &[u8],
+    ) -> Result<Found> {
         let mut wanted = Wanted { id, traveller: Traveller::new(reading.space, object.to_vec())? };
         if let Some(found) = self.retrace(reading, &mut wanted)? {
             return Ok(found);

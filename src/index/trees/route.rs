@@ -5,7 +5,7 @@ use super::family::{Entry, Node};
 use super::layout::Layout;
 use super::tree::Tree;
 use crate::Result;
-use crate::index::{ReadContext, PreparedDistance};
+use crate::index::{PreparedDistance, ReadContext};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
 
@@ -43,7 +43,11 @@ pub(crate) struct Choice {
 
 impl<'a> Traveller<'a> {
     pub(crate) fn new(space: &'a dyn Space, object: Vec<u8>) -> Result<Self> {
-        Ok(Self { prepared: PreparedDistance::new(space, &object)?, checksum: crc32fast::hash(&object), object })
+        Ok(Self {
+            prepared: PreparedDistance::new(space, &object)?,
+            checksum: crc32fast::hash(&object),
+            object,
+        })
     }
 
     pub(crate) fn of(reading: &ReadContext<'a>, element: &Element) -> Result<Self> {

@@ -86,9 +86,15 @@ impl<L: Layout> Fixture<L> {
         self.records.remove(&mut self.pages, id, &id.to_bytes())
     }
 
-    pub(super) fn change<T>(&mut self, change: impl FnOnce(&mut Tree<L>, &mut WriteContext) -> T) -> T {
+    pub(super) fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut Tree<L>, &mut WriteContext) -> T,
+    ) -> T {
         let (pages, records, space) = (&mut self.pages, &self.records, &*self.space);
-        change(&mut self.tree, &mut WriteContext { pages, records, space, progress: &mut |_| Ok(()) })
+        change(
+            &mut self.tree,
+            &mut WriteContext { pages, records, space, progress: &mut |_| Ok(()) },
+        )
     }
 
     /// Runs `experiment` many times, each on the fixture as it is now.

@@ -7,7 +7,7 @@ use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{Candidate, Sweep, Visit, inspect_covering};
-use crate::index::{Query, ReadContext, PreparedDistance, index_distance};
+use crate::index::{PreparedDistance, Query, ReadContext, index_distance};
 use crate::memory::{SlotTree, SlotVisitor};
 use crate::metric::space::Space;
 

@@ -79,7 +79,8 @@ impl Geometry for Balls {
             if best.0 == 0.0 || rows.len() == 1 {
                 break;
             }
-            let (mut prepared, mut radius) = (PreparedDistance::new(space, candidate.bytes)?, 0.0_f64);
+            let (mut prepared, mut radius) =
+                (PreparedDistance::new(space, candidate.bytes)?, 0.0_f64);
             for index in 0..witnesses.len() {
                 radius = radius.max(prepared.to(witnesses[index].bytes)?);
                 if radius >= best.0 {
@@ -122,8 +123,10 @@ impl Geometry for Balls {
     ) -> Result<Scorer<'s>> {
         let sample = sample(rows, PIVOT_SAMPLE_SIZE, random);
         let [first, second] = split::tightest_pivots(space, &sample)?;
-        let (mut first, mut second) =
-            (PreparedDistance::new(space, sample[first].bytes)?, PreparedDistance::new(space, sample[second].bytes)?);
+        let (mut first, mut second) = (
+            PreparedDistance::new(space, sample[first].bytes)?,
+            PreparedDistance::new(space, sample[second].bytes)?,
+        );
         Ok(Box::new(move |rows| {
             for row in rows {
                 row.score = (first.to(row.bytes)? - second.to(row.bytes)?) as f32;

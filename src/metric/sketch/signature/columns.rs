@@ -2,7 +2,7 @@
 //! the bound itself for the few that pass.
 
 use super::WORDS;
-use crate::metric::sketch::{PrefetchOffset, Isa, LANES, Passed};
+use crate::metric::sketch::{Isa, LANES, Passed, PrefetchOffset};
 use crate::metric::space::{Signature, SignatureRule};
 
 /// Jaccard's test counts in 256ths: so coarse that a saturated weight lets every member pass.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::VectorSketches;
 use super::dot::{QUAD, STRIP};
 use super::quantize::from_upper_half;
-use crate::metric::sketch::{PrefetchOffset, LANES};
+use crate::metric::sketch::{LANES, PrefetchOffset};
 
 /// The upper halves of two `f32`s: the error in steps, then the step.
 pub(super) type Factors = [u8; 4];

@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 
 use super::{LANES, Members, Products, QUAD, Quad, QuadBlock, STRIP, Strip};
-use crate::metric::sketch::{PrefetchOffset, Isa};
+use crate::metric::sketch::{Isa, PrefetchOffset};
 use crate::prefetch::CACHE_LINE;
 
 /// What an instruction set provides.

@@ -9,7 +9,7 @@ mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use crate::metric::sketch::{PrefetchOffset, Isa, LANES};
+use crate::metric::sketch::{Isa, LANES, PrefetchOffset};
 
 /// The codes that share a 32-bit lane.
 pub(super) const QUAD: usize = 4;
