@@ -14,7 +14,7 @@ pub(crate) use context::{PreparedDistance, ReadContext, WriteContext, index_dist
 pub use kind::IndexKind;
 pub(crate) use options::OptionReader;
 pub(crate) use query::{Answer, Goal, Match, Measured, Query};
-pub use stats::Stats;
+pub use stats::{AccessPath, Stats};
 
 use crate::Result;
 use crate::pager::Pages;

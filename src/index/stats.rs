@@ -1,6 +1,52 @@
 //! What searching cost.
 
+use std::fmt;
 use std::ops::AddAssign;
+
+/// A way in which a search finds its records. It displays as the name in each variant's description.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum AccessPath {
+    /// `lists`: the inverted lists of `auto`.
+    Lists,
+    /// `clusters`: the clusters of `auto`, `dsc` or `dlc`.
+    Clusters,
+    /// `heads`: the short sketches that `auto` keeps of long vectors.
+    Heads,
+    /// `tree`: one of the spatial approximation trees.
+    Tree,
+    /// `selection`: measuring just the records that a condition or a list of keys selects.
+    Selection,
+    /// `scan`: measuring every record, or every record that is not indexed yet.
+    Scan,
+}
+
+impl AccessPath {
+    const ALL: [Self; 6] =
+        [Self::Lists, Self::Clusters, Self::Heads, Self::Tree, Self::Selection, Self::Scan];
+
+    /// The path's name, such as `lists`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Lists => "lists",
+            Self::Clusters => "clusters",
+            Self::Heads => "heads",
+            Self::Tree => "tree",
+            Self::Selection => "selection",
+            Self::Scan => "scan",
+        }
+    }
+
+    fn bit(self) -> u8 {
+        1 << self as u8
+    }
+}
+
+impl fmt::Display for AccessPath {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
 
 /// The work done by one search, or the sum over several.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -9,11 +55,24 @@ pub struct Stats {
     pub(super) distances: u64,
     pub(super) sketches: u64,
     pub(super) pages: u64,
+    /// One bit for each `AccessPath` taken.
+    paths: u8,
 }
 
 impl Stats {
     pub(super) fn one_query() -> Self {
         Self { queries: 1, ..Self::default() }
+    }
+
+    pub(crate) fn note_path(&mut self, path: AccessPath) {
+        self.paths |= path.bit();
+    }
+
+    /// Which ways the searches went. One search has several if it began on one and went on along
+    /// another, and none if there was nothing to look for.
+    pub fn paths(&self) -> impl Iterator<Item = AccessPath> + use<> {
+        let taken = self.paths;
+        AccessPath::ALL.into_iter().filter(move |path| taken & path.bit() != 0)
     }
 
     /// How many searches these figures cover.
@@ -43,5 +102,6 @@ impl AddAssign for Stats {
         self.distances += other.distances;
         self.sketches += other.sketches;
         self.pages += other.pages;
+        self.paths |= other.paths;
     }
 }
