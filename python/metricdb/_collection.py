@@ -20,7 +20,7 @@ def _chunks(rows: Rows) -> Iterator[slice]:
     return (slice(start, start + _CHUNK_ROWS) for start in range(0, len(rows), _CHUNK_ROWS))
 
 
-def _beside(objects: Rows, items: Iterable[Key] | None, what: str) -> Rows | None:
+def _parallel_rows(objects: Rows, items: Iterable[Key] | None, what: str) -> Rows | None:
     if items is None:
         return None
     rows = as_rows(items, what)
@@ -68,8 +68,8 @@ class Collection(View):
             The keys that were chosen, if none were given.
         """
         rows = as_rows(objects, "objects")
-        key_rows = _beside(rows, keys, "keys")
-        value_rows = _beside(rows, values, "values")
+        key_rows = _parallel_rows(rows, keys, "keys")
+        value_rows = _parallel_rows(rows, values, "values")
         chosen = np.empty(len(rows) if keys is None else 0, np.int64)
         with self._writer.change() as transaction:
             for chunk in _chunks(rows):

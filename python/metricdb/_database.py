@@ -73,7 +73,7 @@ class Snapshot:
         return View(collection.name, collection._handle, self._handle)
 
     def close(self) -> None:
-        """Lets go of the old pages. Leaving a `with` block does the same."""
+        """Releases the pages of this commit. Leaving a `with` block does the same."""
         self._handle.close()
 
     def __enter__(self) -> Self:
@@ -173,7 +173,7 @@ class Database:
 
         Without `index` it keeps its kind, and the parameters that `index_parameters` leaves alone.
         """
-        with self._writer.alone("reindex"):
+        with self._writer.exclusive("reindex"):
             if index is None:
                 stored = next((info for info in self.collections() if info.name == name), None)
                 if stored is None:
@@ -189,7 +189,7 @@ class Database:
 
     def compact(self) -> None:
         """Rewrites the file without its free space, and without a trace of what was deleted."""
-        with self._writer.alone("compact"):
+        with self._writer.exclusive("compact"):
             self._handle.compact()
 
     def backup(self, destination: Path) -> None:
@@ -204,7 +204,7 @@ class Database:
     def close(self) -> None:
         """Moves the log into the file and releases it. Leaving a `with` block does the same."""
         if not self.closed:
-            with self._writer.alone("close the database"):
+            with self._writer.exclusive("close the database"):
                 self._handle.close()
 
     def __enter__(self) -> Self:

@@ -1,4 +1,4 @@
-"""Brings what users pass to the few forms that the native module reads.
+"""Converts what users pass to the few forms that the native module reads.
 
 An array becomes bytes here, so that no loop in Python ever runs over its rows.
 """
@@ -63,7 +63,7 @@ def _with_dimensions(array: NDArray[Any], dimensions: int) -> NDArray[Any]:
 
 
 class Codec:
-    """For the objects that the native module reads as they are: text, tokens and terms."""
+    """Converts objects of one kind. This base class passes them through unchanged."""
 
     def pack(self, item: Any) -> Any:
         """One object, for the native module."""

@@ -82,11 +82,11 @@ class View:
 
     def records(self) -> Iterator[Record]:
         """All records as they are now, in the order of insertion."""
-        return self._walk(self._handle.records(self._scope(), None))
+        return self._read_records(self._handle.records(self._scope(), None))
 
     def range(self, start: Key | None = None, stop: Key | None = None) -> Iterator[Record]:
         """The records with start <= key < stop, in the order of the keys' bytes."""
-        return self._walk(self._handle.records(self._scope(), (start, stop)))
+        return self._read_records(self._handle.records(self._scope(), (start, stop)))
 
     def search(
         self,
@@ -212,7 +212,7 @@ class View:
     def _record(self, key: Any, item: Any, value: Any) -> Record:
         return Record(key, self._codec.unpack(item), value)
 
-    def _walk(self, cursor: _native.Cursor) -> Iterator[Record]:
+    def _read_records(self, cursor: _native.Cursor) -> Iterator[Record]:
         while rows := cursor.fetch(self._handle):
             for row in rows:
                 yield self._record(*row)

@@ -1,4 +1,4 @@
-"""Whose turn it is to write, and which transaction a thread's calls belong to."""
+"""The writer lock, and the transaction that each thread's calls belong to."""
 
 import threading
 from collections.abc import Iterator
@@ -19,21 +19,21 @@ class Writer:
         self.thread = _PerThread()
         self._database = database
         # The engine has a lock of its own, but Ctrl-C could not end a wait for that one.
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
 
     @contextmanager
-    def alone(self, action: str) -> Iterator[None]:
-        """Waits until no other thread writes."""
+    def exclusive(self, action: str) -> Iterator[None]:
+        """Holds the writer lock, outside any transaction. `action` is named in the error."""
         self._database.ensure_usable()
         if self.thread.transaction is not None:
             raise TransactionError(f"cannot {action} inside a transaction")
-        with self._turn:
+        with self._lock:
             yield
 
     @contextmanager
     def transaction(self) -> Iterator[_native.Transaction]:
         """A new transaction, which commits unless the block raises."""
-        with self.alone("start a transaction"):
+        with self.exclusive("start a transaction"):
             transaction = self._database.begin()
             try:
                 self.thread.transaction = transaction
@@ -45,7 +45,7 @@ class Writer:
 
     @contextmanager
     def change(self) -> Iterator[_native.Transaction]:
-        """The thread's transaction, or one for this change alone. Never leaves half a change."""
+        """The thread's transaction, or a new one. A change that fails halfway rolls it back."""
         transaction = self.thread.transaction
         if transaction is None:
             with self.transaction() as transaction:

@@ -1,4 +1,4 @@
-//! Crossing between Python and the engine, in both directions.
+//! Calls from Python into the engine, and callbacks from the engine into Python.
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 
 use crate::errors::Outcome;
 
-/// Looking for a signal takes the GIL, which may mean waiting for another thread.
+/// The time between checks for Ctrl-C. A check takes the GIL, which may mean waiting for another thread.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 thread_local! {
@@ -18,7 +18,7 @@ thread_local! {
 }
 
 /// Runs `work` without the GIL, and catches the exception of any [`callback`] within it.
-pub(crate) fn detached<T: Send>(
+pub(crate) fn without_gil<T: Send>(
     py: Python,
     work: impl FnOnce() -> Outcome<T> + Send,
 ) -> Outcome<T> {
@@ -32,10 +32,10 @@ pub(crate) fn detached<T: Send>(
 
 /// Runs Python code for a metric or a filter, which have no way to return an error.
 ///
-/// The engine survives a panic in either and carries it to the calling thread, so an exception
-/// travels the same way: it ends the work at once, and reaches the call that caused it.
+/// An exception unwinds as a panic. The engine stops its work and passes the panic to the calling
+/// thread, where [`without_gil`] turns it back into the exception.
 pub(crate) fn callback<T>(call: impl FnOnce(Python) -> PyResult<T>) -> T {
-    attached(call).unwrap_or_else(|exception| resume_unwind(Box::new(exception)))
+    with_gil(call).unwrap_or_else(|exception| resume_unwind(Box::new(exception)))
 }
 
 /// Whether this thread is running Python code in the middle of a call into the engine.
@@ -43,7 +43,7 @@ pub(crate) fn in_callback() -> bool {
     IN_CALLBACK.get()
 }
 
-fn attached<T>(call: impl FnOnce(Python) -> PyResult<T>) -> PyResult<T> {
+fn with_gil<T>(call: impl FnOnce(Python) -> PyResult<T>) -> PyResult<T> {
     IN_CALLBACK.set(true);
     let outcome = Python::attach(call);
     IN_CALLBACK.set(false);
@@ -54,11 +54,11 @@ fn attached<T>(call: impl FnOnce(Python) -> PyResult<T>) -> PyResult<T> {
 pub(crate) fn interruptible<T>(
     work: impl FnOnce(&mut dyn FnMut(Progress) -> ControlFlow<()>) -> metricdb::Result<T>,
 ) -> Outcome<T> {
-    let (mut looked, mut interruption) = (Instant::now(), None);
+    let (mut last_check, mut interruption) = (Instant::now(), None);
     let outcome = work(&mut |_| {
-        if interruption.is_none() && looked.elapsed() >= SIGNAL_INTERVAL {
-            interruption = attached(|py| py.check_signals()).err();
-            looked = Instant::now();
+        if interruption.is_none() && last_check.elapsed() >= SIGNAL_INTERVAL {
+            interruption = with_gil(|py| py.check_signals()).err();
+            last_check = Instant::now();
         }
         if interruption.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });

@@ -8,14 +8,14 @@ use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyType};
 
-use crate::calls::detached;
-use crate::columns::{Form, to_bytes};
+use crate::calls::without_gil;
+use crate::columns::{ResultType, to_bytes};
 use crate::database::{Snapshot, describe};
 use crate::errors::Outcome;
 use crate::metric::{AnyCollection, AnyView, either};
 use crate::objects;
 use crate::queries::{self, Criteria};
-use crate::session::Guarded;
+use crate::session::SessionHandle;
 use crate::transaction::Transaction;
 
 /// The state that a read sees: a `Snapshot`, a `Transaction`, or `None` for the latest commit.
@@ -27,16 +27,24 @@ pub(crate) fn transaction_in<'a>(scope: Scope<'a, '_>) -> Option<&'a Transaction
 
 #[pyclass(frozen, module = "metricdb._native")]
 pub(crate) struct Collection {
-    handle: Guarded<AnyCollection>,
+    handle: SessionHandle<AnyCollection>,
     pub(crate) object_kind: ObjectKind,
-    pub(crate) keys: Form,
-    pub(crate) values: Form,
+    pub(crate) keys: ResultType,
+    pub(crate) values: ResultType,
 }
 
 impl Collection {
-    pub(crate) fn new(handle: Guarded<AnyCollection>, types: &[Bound<PyType>; 2]) -> Outcome<Self> {
+    pub(crate) fn new(
+        handle: SessionHandle<AnyCollection>,
+        types: &[Bound<PyType>; 2],
+    ) -> Outcome<Self> {
         let object_kind = either!(handle.get()?, collection => collection.metric().object_kind());
-        Ok(Self { handle, object_kind, keys: Form::of(&types[0])?, values: Form::of(&types[1])? })
+        Ok(Self {
+            handle,
+            object_kind,
+            keys: ResultType::of(&types[0])?,
+            values: ResultType::of(&types[1])?,
+        })
     }
 
     pub(crate) fn get(&self) -> PyResult<&AnyCollection> {
@@ -57,7 +65,7 @@ impl Collection {
             });
         }
         let view = self.committed(scope)?;
-        detached(py, move || work(&view))
+        without_gil(py, move || work(&view))
     }
 
     /// The view for a scope that is not a transaction.
@@ -100,8 +108,8 @@ impl Collection {
         Ok(describe(py, &info)?)
     }
 
-    // In a transaction, a view would index what is pending, and so break up a bulk load. These
-    // three do without one.
+    // A view of a transaction indexes its pending records, which breaks up a bulk load. So `len`,
+    // `contains` and `record` ask the transaction directly.
 
     fn len(&self, py: Python, scope: Scope) -> Outcome<u64> {
         match transaction_in(scope) {
@@ -148,12 +156,13 @@ impl Collection {
         };
         let records: Records = if transaction_in(scope).is_some() {
             // The transaction may change before the iteration ends.
-            let all = self.read(py, scope, |view| Ok(Vec::from_iter(walk(view, bounds))))?;
+            let all =
+                self.read(py, scope, |view| Ok(Vec::from_iter(read_records(view, bounds))))?;
             Box::new(all.into_iter())
         } else {
-            walk(&self.committed(scope)?, bounds)
+            read_records(&self.committed(scope)?, bounds)
         };
-        Ok(Cursor(self.handle.guard(Mutex::new(records))))
+        Ok(Cursor(self.handle.sibling(Mutex::new(records))))
     }
 
     fn search<'py>(
@@ -204,7 +213,7 @@ impl Collection {
 /// A key, an object and a value.
 type Row<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
 
-/// A record under either type of metric.
+/// A record without its metric's type.
 struct Record {
     key: Vec<u8>,
     object: Object,
@@ -224,7 +233,7 @@ impl Record {
 type Records<'a> = Box<dyn Iterator<Item = metricdb::Result<Record>> + Send + 'a>;
 type KeyBounds = (Option<Vec<u8>>, Option<Vec<u8>>);
 
-fn walk<'a>(view: &AnyView<'a>, bounds: Option<KeyBounds>) -> Records<'a> {
+fn read_records<'a>(view: &AnyView<'a>, bounds: Option<KeyBounds>) -> Records<'a> {
     let range = bounds
         .map(|(start, stop)| (start.map_or(Unbounded, Included), stop.map_or(Unbounded, Excluded)));
     either!(view, view => {
@@ -234,7 +243,7 @@ fn walk<'a>(view: &AnyView<'a>, bounds: Option<KeyBounds>) -> Records<'a> {
 }
 
 #[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Cursor(Guarded<Mutex<Records<'static>>>);
+pub(crate) struct Cursor(SessionHandle<Mutex<Records<'static>>>);
 
 #[pymethods]
 impl Cursor {
@@ -243,7 +252,7 @@ impl Cursor {
         const RECORDS_PER_FETCH: usize = 32;
 
         let records = self.0.get()?;
-        let found: Vec<Record> = detached(py, || {
+        let found: Vec<Record> = without_gil(py, || {
             Ok(records.lock().by_ref().take(RECORDS_PER_FETCH).collect::<metricdb::Result<_>>()?)
         })?;
         Ok(found.iter().map(|record| collection.row(py, record)).collect::<PyResult<_>>()?)

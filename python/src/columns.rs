@@ -35,13 +35,13 @@ pub(crate) fn to_bytes(item: &Bound<PyAny>) -> PyResult<Vec<u8>> {
 
 /// The type in which keys or values come back.
 #[derive(Clone, Copy)]
-pub(crate) enum Form {
+pub(crate) enum ResultType {
     Str,
     Bytes,
     Int,
 }
 
-impl Form {
+impl ResultType {
     pub(crate) fn of(class: &Bound<PyType>) -> PyResult<Self> {
         let py = class.py();
         let forms = [
@@ -90,7 +90,7 @@ impl Form {
     }
 }
 
-/// Only the one text that a number is stored as counts, so `007` never comes back as the key 7.
+/// Parses a number in its canonical form only, so that the key `007` never comes back as 7.
 fn whole_number(bytes: &[u8]) -> PyResult<i64> {
     let canonical = !matches!(bytes, [b'+', ..] | [b'0', _, ..] | [b'-', b'0', ..]);
     let number = str::from_utf8(bytes).ok().and_then(|text| text.parse().ok());
@@ -105,12 +105,12 @@ pub(crate) fn array(py: Python, values: impl Iterator<Item = [u8; 8]>) -> Bound<
 
 /// Many short byte strings in one allocation.
 #[derive(Default)]
-pub(crate) struct Strings {
+pub(crate) struct ByteStrings {
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
 
-impl Strings {
+impl ByteStrings {
     pub(crate) fn push(&mut self, string: &[u8]) {
         self.bytes.extend_from_slice(string);
         self.ends.push(self.bytes.len());

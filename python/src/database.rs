@@ -7,12 +7,12 @@ use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyType};
 
-use crate::calls::{detached, interruptible};
+use crate::calls::{interruptible, without_gil};
 use crate::collection::Collection;
 use crate::errors::Outcome;
 use crate::errors::raised::ClosedError;
 use crate::metric::{self, either};
-use crate::session::Guarded;
+use crate::session::SessionHandle;
 use crate::transaction::Transaction;
 
 /// An index kind and its parameters, as text.
@@ -71,7 +71,7 @@ impl From<OpenOptions> for Options {
 }
 
 #[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Database(Guarded<metricdb::Database>);
+pub(crate) struct Database(SessionHandle<metricdb::Database>);
 
 #[pymethods]
 impl Database {
@@ -79,7 +79,7 @@ impl Database {
     fn open(py: Python, path: Option<PathBuf>, options: OpenOptions) -> Outcome<Self> {
         let options = Options::from(options);
         let open = || Ok(path.map_or_else(|| options.open_in_memory(), |path| options.open(path))?);
-        Ok(Self(Guarded::new(detached(py, open)?)))
+        Ok(Self(SessionHandle::new(without_gil(py, open)?)))
     }
 
     #[getter]
@@ -94,7 +94,7 @@ impl Database {
     fn close(&self, py: Python) -> Outcome<()> {
         let Some(database) = self.0.if_open() else { return Ok(()) };
         self.0.end_session();
-        detached(py, || Ok(database.close()?))
+        without_gil(py, || Ok(database.close()?))
     }
 
     fn collections<'py>(&self, py: Python<'py>) -> Outcome<Vec<Bound<'py, PyDict>>> {
@@ -110,45 +110,52 @@ impl Database {
     ) -> Outcome<Collection> {
         let database = self.0.get()?;
         let collection = either!(map metric::parse(metric)?, metric => database.existing_collection(name, metric)?);
-        Collection::new(self.0.guard(collection), &types)
+        Collection::new(self.0.sibling(collection), &types)
     }
 
     fn begin(&self, py: Python) -> Outcome<Transaction> {
         let database = self.0.get()?;
-        Ok(Transaction::new(&self.0, detached(py, || Ok(database.begin_write()?))?))
+        Ok(Transaction::new(&self.0, without_gil(py, || Ok(database.begin_write()?))?))
     }
 
     fn snapshot(&self) -> Outcome<Snapshot> {
-        Ok(Snapshot(self.0.guard(Mutex::new(Some(self.0.get()?.snapshot()?)))))
+        Ok(Snapshot(self.0.sibling(Mutex::new(Some(self.0.get()?.snapshot()?)))))
     }
 
     fn reindex(&self, py: Python, name: &str, index: IndexChoice) -> Outcome<()> {
         let (database, index) = (self.0.get()?, index_options(index)?);
-        detached(py, || interruptible(|watch| database.reindex(name, index).progress(watch).run()))
+        without_gil(py, || {
+            interruptible(|on_progress| database.reindex(name, index).progress(on_progress).run())
+        })
     }
 
     /// The problems, what was skipped, and the numbers of pages and records.
     fn check(&self, py: Python) -> Outcome<(Vec<String>, Vec<String>, u64, u64)> {
         let database = self.0.get()?;
-        let report =
-            detached(py, || interruptible(|watch| database.check().progress(watch).run()))?;
+        let report = without_gil(py, || {
+            interruptible(|on_progress| database.check().progress(on_progress).run())
+        })?;
         let problems = report.problems().iter().map(ToString::to_string).collect();
         Ok((problems, report.skipped().to_vec(), report.pages(), report.records()))
     }
 
     fn compact(&self, py: Python) -> Outcome<()> {
         let database = self.0.get()?;
-        detached(py, || interruptible(|watch| database.compact().progress(watch).run()))
+        without_gil(py, || {
+            interruptible(|on_progress| database.compact().progress(on_progress).run())
+        })
     }
 
     fn backup(&self, py: Python, destination: PathBuf) -> Outcome<()> {
         let database = self.0.get()?;
-        detached(py, || interruptible(|watch| database.backup(destination).progress(watch).run()))
+        without_gil(py, || {
+            interruptible(|on_progress| database.backup(destination).progress(on_progress).run())
+        })
     }
 }
 
 #[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Snapshot(Guarded<Mutex<Option<metricdb::Snapshot>>>);
+pub(crate) struct Snapshot(SessionHandle<Mutex<Option<metricdb::Snapshot>>>);
 
 impl Snapshot {
     pub(crate) fn get(&self) -> PyResult<metricdb::Snapshot> {

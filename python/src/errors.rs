@@ -18,7 +18,7 @@ pub(crate) mod raised {
     import_exception!(metricdb._errors, TransactionError);
 }
 
-/// An exception that `?` can make from an error of either side.
+/// A Python exception. `?` converts both the engine's errors and Python's to it.
 pub(crate) struct Failure(PyErr);
 
 pub(crate) type Outcome<T> = Result<T, Failure>;

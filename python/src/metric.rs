@@ -11,7 +11,7 @@ use crate::calls::callback;
 use crate::errors::Outcome;
 use crate::objects;
 
-/// Something that is generic in the metric, under either type.
+/// A value whose type depends on whether the metric is built in or a Python function.
 pub(crate) enum Either<B, F> {
     Builtin(B),
     Function(F),

@@ -1,4 +1,4 @@
-//! Objects to and from Python. Arrays cross as the bytes of their values, in the machine's order.
+//! Objects to and from Python. Arrays are passed as the bytes of their values, in the machine's order.
 
 use metricdb::metric::{Object, ObjectKind};
 use pyo3::IntoPyObjectExt;
@@ -13,7 +13,7 @@ pub(crate) fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
     PyTypeError::new_err(format!("expected {expected}, not {found}"))
 }
 
-pub(crate) fn one(kind: ObjectKind, object: &Bound<PyAny>) -> PyResult<Object> {
+pub(crate) fn from_python(kind: ObjectKind, object: &Bound<PyAny>) -> PyResult<Object> {
     match kind {
         ObjectKind::Text => Ok(Object::Text(text(object)?)),
         ObjectKind::Tokens => {
@@ -38,10 +38,14 @@ pub(crate) fn one(kind: ObjectKind, object: &Bound<PyAny>) -> PyResult<Object> {
     }
 }
 
-/// From a list of objects, or from the bytes of an array and its number of rows.
-pub(crate) fn many(kind: ObjectKind, rows: &Bound<PyAny>, first: usize) -> PyResult<Vec<Object>> {
+/// Reads objects from a list, or from the bytes of an array and its number of rows.
+pub(crate) fn rows_from_python(
+    kind: ObjectKind,
+    rows: &Bound<PyAny>,
+    first: usize,
+) -> PyResult<Vec<Object>> {
     if !rows.is_instance_of::<PyTuple>() {
-        return each_row(rows, first, |object| one(kind, object));
+        return each_row(rows, first, |object| from_python(kind, object));
     }
     let (bytes, count): (Bound<PyBytes>, usize) = rows.extract()?;
     let bytes = bytes.as_bytes();

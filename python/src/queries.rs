@@ -6,7 +6,7 @@ use pyo3::types::PyList;
 
 use crate::calls::{callback, interruptible};
 use crate::collection::{Collection, Scope, transaction_in};
-use crate::columns::{Strings, array, to_bytes};
+use crate::columns::{ByteStrings, array, to_bytes};
 use crate::errors::{Failure, Outcome};
 use crate::metric::{AnyView, Either, either};
 use crate::objects;
@@ -27,7 +27,7 @@ fn counts(stats: Stats) -> Counts {
 }
 
 /// Applies `Criteria` to a `Search` or a `Batch`, which have the same methods but no common trait.
-macro_rules! narrowed {
+macro_rules! with_criteria {
     ($builder:expr, $collection:expr, $criteria:expr) => {{
         let (limit, radius, filter, scan) = $criteria;
         let mut builder = $builder.scan(scan);
@@ -61,12 +61,12 @@ pub(crate) fn search<'py>(
     criteria: Criteria,
 ) -> Outcome<Found<'py>> {
     let py = query.py();
-    let run = |search: metricdb::Search| Ok(narrowed!(search, collection, criteria).run()?);
+    let run = |search: metricdb::Search| Ok(with_criteria!(search, collection, criteria).run()?);
     let hits = if by_key {
         let key = to_bytes(query)?;
         collection.read(py, scope, |view| run(either!(view, view => view.search_like(key))))?
     } else {
-        let query = objects::one(collection.object_kind, query)?;
+        let query = objects::from_python(collection.object_kind, query)?;
         collection.read(py, scope, |view| run(either!(view, view => view.search(&query))))?
     };
     let row = |hit: &Hit| {
@@ -82,9 +82,10 @@ pub(crate) fn count(
     query: &Bound<PyAny>,
     criteria: Criteria,
 ) -> Outcome<u64> {
-    let (py, query) = (query.py(), objects::one(collection.object_kind, query)?);
+    let (py, query) = (query.py(), objects::from_python(collection.object_kind, query)?);
     collection.read(py, scope, |view| {
-        Ok(narrowed!(either!(view, view => view.search(&query)), collection, criteria).count()?)
+        Ok(with_criteria!(either!(view, view => view.search(&query)), collection, criteria)
+            .count()?)
     })
 }
 
@@ -96,17 +97,19 @@ pub(crate) fn batch<'py>(
     criteria: Criteria,
     threads: usize,
 ) -> Outcome<Table<'py>> {
-    let (py, queries) = (queries.py(), objects::many(collection.object_kind, queries, 0)?);
+    let (py, queries) =
+        (queries.py(), objects::rows_from_python(collection.object_kind, queries, 0)?);
     let answers = collection.read(py, scope, |view| {
-        // The engine takes queries until it refuses one, so the last one taken is to blame.
+        // The engine stops at the first query that it refuses, so an error is in the last one taken.
         let mut row = 0;
         let counted = queries.iter().enumerate().map(|(taken, query)| {
             row = taken;
             query
         });
         let batch =
-            narrowed!(either!(view, view => view.search_batch(counted)), collection, criteria);
-        let outcome = interruptible(|watch| Ok(batch.threads(threads).progress(watch).run()))?;
+            with_criteria!(either!(view, view => view.search_batch(counted)), collection, criteria);
+        let outcome =
+            interruptible(|on_progress| Ok(batch.threads(threads).progress(on_progress).run()))?;
         outcome.map_err(|error| Failure::in_row(row, error))
     })?;
 
@@ -126,8 +129,8 @@ pub(crate) fn batch<'py>(
 
 #[derive(Default)]
 struct Pairs {
-    left: Strings,
-    right: Strings,
+    left: ByteStrings,
+    right: ByteStrings,
     distances: Vec<[u8; 8]>,
     stats: Stats,
 }
@@ -135,8 +138,8 @@ struct Pairs {
 impl Pairs {
     fn of(join: Join, (_, scan, threads): JoinSettings) -> Outcome<Self> {
         let mut pairs = Self::default();
-        pairs.stats = interruptible(|watch| {
-            join.scan(scan).threads(threads).progress(watch).for_each(|pair| {
+        pairs.stats = interruptible(|on_progress| {
+            join.scan(scan).threads(threads).progress(on_progress).for_each(|pair| {
                 pairs.left.push(pair.left());
                 pairs.right.push(pair.right());
                 pairs.distances.push(pair.distance().to_ne_bytes());
@@ -219,7 +222,7 @@ pub(crate) fn groups<'py>(
 ) -> Outcome<Vec<Bound<'py, PyList>>> {
     let groups = collection.read(py, scope, |view| {
         let join = either!(view, view => view.join(radius)).scan(scan).threads(threads);
-        interruptible(|watch| join.progress(watch).groups())
+        interruptible(|on_progress| join.progress(on_progress).groups())
     })?;
     let list = |group: &Vec<Vec<u8>>| collection.keys.list(py, group.iter().map(Vec::as_slice));
     Ok(groups.iter().map(list).collect::<PyResult<_>>()?)

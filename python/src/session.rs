@@ -1,4 +1,4 @@
-//! Keeps the engine's handles from being used where that would do harm.
+//! Refuses the use of the engine's handles after `close`, in a forked child and in a callback.
 
 use std::process;
 use std::sync::Arc;
@@ -15,14 +15,14 @@ struct Session {
     closed: AtomicBool,
 }
 
-/// A handle that lasts as long as its session.
-pub(crate) struct Guarded<T> {
+/// A handle of the engine that can be used only while its session is open.
+pub(crate) struct SessionHandle<T> {
     /// Taken only when this is dropped.
     handle: Option<T>,
     session: Arc<Session>,
 }
 
-impl<T> Guarded<T> {
+impl<T> SessionHandle<T> {
     /// The first handle of a new session.
     pub(crate) fn new(handle: T) -> Self {
         let session = Session { process: process::id(), closed: AtomicBool::new(false) };
@@ -30,13 +30,13 @@ impl<T> Guarded<T> {
     }
 
     /// Another handle of the same session.
-    pub(crate) fn guard<U>(&self, handle: U) -> Guarded<U> {
-        Guarded { handle: Some(handle), session: Arc::clone(&self.session) }
+    pub(crate) fn sibling<U>(&self, handle: U) -> SessionHandle<U> {
+        SessionHandle { handle: Some(handle), session: Arc::clone(&self.session) }
     }
 
     pub(crate) fn get(&self) -> PyResult<&T> {
         if in_callback() {
-            // It could end up waiting for the very call that it is part of.
+            // The callback could wait for a lock that its own caller holds.
             return Err(TransactionError::new_err(
                 "a metric, filter or signal handler cannot use a database during another call",
             ));
@@ -50,7 +50,7 @@ impl<T> Guarded<T> {
         })
     }
 
-    /// The handle, unless there is nothing left for this process to clean up.
+    /// The handle, or `None` if the session is closed or belongs to the parent process.
     pub(crate) fn if_open(&self) -> Option<&T> {
         let ended = self.session.closed.load(Ordering::Acquire) || self.is_inherited();
         self.handle.as_ref().filter(|_| !ended)
@@ -66,7 +66,7 @@ impl<T> Guarded<T> {
     }
 }
 
-impl<T> Drop for Guarded<T> {
+impl<T> Drop for SessionHandle<T> {
     fn drop(&mut self) {
         // A rollback here would change the parent's file, and the parent's other threads may have
         // held locks at the fork that nothing will ever release.

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyType};
 
-use crate::calls::{detached, interruptible};
+use crate::calls::{interruptible, without_gil};
 use crate::collection::Collection;
 use crate::columns::{array, to_bytes};
 use crate::database::{IndexChoice, index_options};
@@ -16,21 +16,21 @@ use crate::errors::raised::TransactionError;
 use crate::errors::{Failure, Outcome};
 use crate::metric::{self, either};
 use crate::objects::{self, each_row};
-use crate::session::Guarded;
+use crate::session::SessionHandle;
 
 #[pyclass(frozen, module = "metricdb._native")]
 pub(crate) struct Transaction {
     /// Empty during a call, and once the transaction has ended.
-    slot: Guarded<Mutex<Option<metricdb::Transaction>>>,
+    slot: SessionHandle<Mutex<Option<metricdb::Transaction>>>,
     changes: AtomicU64,
-    /// By collection, where the search for an unused whole number goes on.
+    /// For each collection, the next whole number to try as a key.
     next_keys: Mutex<HashMap<String, u64>>,
 }
 
 impl Transaction {
-    pub(crate) fn new<T>(session: &Guarded<T>, transaction: metricdb::Transaction) -> Self {
+    pub(crate) fn new<T>(session: &SessionHandle<T>, transaction: metricdb::Transaction) -> Self {
         Self {
-            slot: session.guard(Mutex::new(Some(transaction))),
+            slot: session.sibling(Mutex::new(Some(transaction))),
             changes: AtomicU64::new(0),
             next_keys: Mutex::default(),
         }
@@ -44,7 +44,7 @@ impl Transaction {
         work: impl FnOnce(&mut metricdb::Transaction) -> Outcome<T> + Send,
     ) -> Outcome<T> {
         let slot = self.slot.get()?;
-        detached(py, || {
+        without_gil(py, || {
             let mut transaction = take(slot)?;
             let outcome = work(&mut transaction);
             *slot.lock() = Some(transaction);
@@ -84,7 +84,7 @@ impl Transaction {
         let collection = self.run(py, |transaction| {
             Ok(either!(map metric, metric => transaction.collection_with(name, metric, &options)?))
         })?;
-        Collection::new(self.slot.guard(collection), &types)
+        Collection::new(self.slot.sibling(collection), &types)
     }
 
     fn drop_collection(&self, py: Python, name: &str) -> Outcome<bool> {
@@ -116,7 +116,7 @@ impl Transaction {
         Ok(array(py, keys.into_iter()))
     }
 
-    /// Stores rows whose first is the caller's row `first`.
+    /// Stores rows. `first` is the position of the first in the caller's input, for messages.
     fn insert(
         &self,
         collection: &Collection,
@@ -126,7 +126,7 @@ impl Transaction {
         values: Option<&Bound<PyAny>>,
     ) -> Outcome<()> {
         let py = objects.py();
-        let objects = objects::many(collection.object_kind, objects, first)?;
+        let objects = objects::rows_from_python(collection.object_kind, objects, first)?;
         let keys = each_row(keys, first, to_bytes)?;
         let values = values.map_or(Ok(Vec::new()), |values| each_row(values, first, to_bytes))?;
         either!(collection.get()?, collection => self.run(py, |transaction| {
@@ -149,7 +149,7 @@ impl Transaction {
         value: &Bound<PyAny>,
     ) -> Outcome<bool> {
         let (py, key, value) = (key.py(), to_bytes(key)?, to_bytes(value)?);
-        let object = objects::one(collection.object_kind, item)?;
+        let object = objects::from_python(collection.object_kind, item)?;
         either!(collection.get()?, collection => self.run(py, |transaction| {
             Ok(transaction.insert(collection, key, &object, value)?)
         }))
@@ -172,9 +172,9 @@ impl Transaction {
 
     fn commit(&self, py: Python) -> Outcome<()> {
         let slot = self.slot.get()?;
-        detached(py, || {
+        without_gil(py, || {
             let transaction = take(slot)?;
-            interruptible(|watch| transaction.commit_with_progress(watch))
+            interruptible(|on_progress| transaction.commit_with_progress(on_progress))
         })
     }
 
