@@ -58,6 +58,8 @@
 
 mod db;
 mod error;
+#[doc(hidden)]
+pub mod front_end;
 mod index;
 pub mod memory;
 pub mod metric;
