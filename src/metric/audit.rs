@@ -88,9 +88,9 @@ struct Audit<'a, M: Metric> {
     objects: Vec<&'a M::Object>,
 }
 
-type Finding<T = ()> = Result<T, Violation>;
+type Checked<T = ()> = Result<T, Violation>;
 
-fn require(holds: bool, rule: Rule, objects: &[usize], evidence: fmt::Arguments) -> Finding {
+fn require(holds: bool, rule: Rule, objects: &[usize], evidence: fmt::Arguments) -> Checked {
     if holds {
         return Ok(());
     }
@@ -98,7 +98,7 @@ fn require(holds: bool, rule: Rule, objects: &[usize], evidence: fmt::Arguments)
 }
 
 impl<M: Metric> Audit<'_, M> {
-    fn run(&self, samples: usize) -> Finding {
+    fn run(&self, samples: usize) -> Checked {
         let count = self.objects.len();
         (0..count).try_for_each(|a| self.single(a))?;
 
@@ -112,7 +112,7 @@ impl<M: Metric> Audit<'_, M> {
         })
     }
 
-    fn single(&self, a: usize) -> Finding {
+    fn single(&self, a: usize) -> Checked {
         let (metric, object) = (self.metric, self.objects[a]);
         let mut bytes = Vec::new();
         let decoded = metric.encode(object, &mut bytes).and_then(|()| metric.decode(&bytes));
@@ -128,7 +128,7 @@ impl<M: Metric> Audit<'_, M> {
         require(moved == 0.0, Rule::Encoding, &[a], format_args!("#{a} comes back {moved} away"))
     }
 
-    fn triple(&self, [a, b, c]: [usize; 3]) -> Finding {
+    fn triple(&self, [a, b, c]: [usize; 3]) -> Checked {
         let (ab, bc, ac) = (self.distance(a, b)?, self.distance(b, c)?, self.distance(a, c)?);
         self.symmetry(a, b, ab)?;
 
@@ -142,20 +142,20 @@ impl<M: Metric> Audit<'_, M> {
         self.sketch(a, b, ab)
     }
 
-    fn distance(&self, a: usize, b: usize) -> Finding<f64> {
+    fn distance(&self, a: usize, b: usize) -> Checked<f64> {
         let distance = self.metric.distance(self.objects[a], self.objects[b]);
         let valid = (0.0..f64::INFINITY).contains(&distance);
         require(valid, Rule::Range, &[a, b], format_args!("d(#{a}, #{b}) = {distance}"))?;
         Ok(distance)
     }
 
-    fn symmetry(&self, a: usize, b: usize, ab: f64) -> Finding {
+    fn symmetry(&self, a: usize, b: usize, ab: f64) -> Checked {
         let ba = self.distance(b, a)?;
         let evidence = format_args!("d(#{a}, #{b}) = {ab}, but d(#{b}, #{a}) = {ba}");
         require(ab.max(ba) <= rounding::widen(ab.min(ba)), Rule::Symmetry, &[a, b], evidence)
     }
 
-    fn cutoffs(&self, a: usize, b: usize, ab: f64, cutoffs: [f64; 6]) -> Finding {
+    fn cutoffs(&self, a: usize, b: usize, ab: f64, cutoffs: [f64; 6]) -> Checked {
         let (query, object) = (self.objects[a], self.objects[b]);
         let mut prepared = self.metric.prepare(query);
         for cutoff in cutoffs {
@@ -172,7 +172,7 @@ impl<M: Metric> Audit<'_, M> {
         Ok(())
     }
 
-    fn sketch(&self, a: usize, b: usize, ab: f64) -> Finding {
+    fn sketch(&self, a: usize, b: usize, ab: f64) -> Checked {
         let [Some(first), Some(second)] = [a, b].map(|at| self.metric.sketch(self.objects[at]))
         else {
             return Ok(());

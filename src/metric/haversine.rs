@@ -30,7 +30,7 @@ impl Metric for Haversine {
     }
 
     fn distance(&self, a: &[f64; 2], b: &[f64; 2]) -> f64 {
-        Place::new(*a).metres_to(&Place::new(*b))
+        PreparedPlace::new(*a).metres_to(&PreparedPlace::new(*b))
     }
 
     fn encode(&self, place: &[f64; 2], bytes: &mut Vec<u8>) -> Result<()> {
@@ -65,14 +65,14 @@ fn check_range([latitude, longitude]: [f64; 2]) -> Result<()> {
     Ok(())
 }
 
-struct Place {
+struct PreparedPlace {
     latitude: f64,
     longitude: f64,
     /// The cosine of the latitude, exactly 0 at the poles.
     parallel_radius: f64,
 }
 
-impl Place {
+impl PreparedPlace {
     fn new([latitude, longitude]: [f64; 2]) -> Self {
         Self { latitude, longitude, parallel_radius: sine(90.0 - latitude.abs()) }
     }
@@ -112,11 +112,11 @@ pub(super) struct PlaceSpace;
 
 impl Space for PlaceSpace {
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
-        Ok(Box::new(Place::read(object)?))
+        Ok(Box::new(PreparedPlace::read(object)?))
     }
 
     fn distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
-        Place::read(a)?.distance_within(b, f64::INFINITY)
+        PreparedPlace::read(a)?.distance_within(b, f64::INFINITY)
     }
 
     fn scale(&self) -> Scale {
@@ -128,7 +128,7 @@ impl Space for PlaceSpace {
     }
 
     fn embed(&self, object: &[u8], point: &mut Vec<f32>) -> Result<()> {
-        let Place { latitude, longitude, parallel_radius } = Place::read(object)?;
+        let PreparedPlace { latitude, longitude, parallel_radius } = PreparedPlace::read(object)?;
         let (east, prime) = libm::sincos(longitude.to_radians());
         let unit = [parallel_radius * prime, parallel_radius * east, sine(latitude)];
         point.extend(unit.map(|value| value as f32));
@@ -136,7 +136,7 @@ impl Space for PlaceSpace {
     }
 }
 
-impl Probe for Place {
+impl Probe for PreparedPlace {
     fn distance_within(&mut self, object: &[u8], _cutoff: f64) -> Result<f64> {
         Ok(self.metres_to(&Self::read(object)?))
     }

@@ -54,7 +54,7 @@ pub(crate) trait Space: Send + Sync {
     }
 }
 
-/// One object, prepared.
+/// An object that is prepared for measuring many distances from it.
 pub(crate) trait Probe {
     /// The reported distance to `object` if it is at most `cutoff`, and otherwise any number
     /// above `cutoff`. The cut-off may be infinite.

@@ -1,6 +1,6 @@
 //! Builds all clusters top-down, and writes each page once.
 //!
-//! Rows that do not fit in the memory budget are first dealt into parts in a scratch file.
+//! Rows that do not fit in the memory budget are first divided into parts in a scratch file.
 
 use fastrand::Rng;
 
@@ -34,20 +34,20 @@ pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext) -> Result<(
     };
     let mut sources = vec![Source::Records];
     while let Some(source) = sources.pop() {
-        let census = loader.census(writing, &source)?;
-        if census.memory() <= loader.budget || census.count <= FEWEST_TO_SPILL {
-            drop(census.sample);
-            let mut rows = Rows { packed: Vec::with_capacity(census.packed_size) };
+        let summary = loader.summarize(writing, &source)?;
+        if summary.memory() <= loader.budget || summary.count <= FEWEST_TO_SPILL {
+            drop(summary.sample);
+            let mut rows = Rows { packed: Vec::with_capacity(summary.packed_size) };
             loader.for_each_row(writing, &source, &mut |_, row| {
                 rows.push(row.id, row.bytes);
                 Ok(())
             })?;
-            let mut listed = Vec::with_capacity(census.count);
+            let mut listed = Vec::with_capacity(summary.count);
             listed.extend(rows.iter());
             loader.divide(writing, &mut listed)?;
         } else {
             sources.extend(
-                loader.deal(writing, &source, &census)?.into_iter().rev().map(Source::Part),
+                loader.partition(writing, &source, &summary)?.into_iter().rev().map(Source::Part),
             );
         }
     }
@@ -60,33 +60,33 @@ enum Source {
 }
 
 #[derive(Default)]
-struct Census {
+struct SourceSummary {
     count: usize,
     packed_size: usize,
     sample: Rows,
 }
 
-impl Census {
+impl SourceSummary {
     fn memory(&self) -> usize {
         self.packed_size + self.count * size_of::<Row>()
     }
 }
 
 /// A tree of cuts that sends each row to a part.
-enum Fork<'s> {
+enum CutTree<'s> {
     Part(usize),
-    Cut { scorer: Scorer<'s>, first_of_second: Rank, sides: Box<[Fork<'s>; 2]> },
+    Cut { scorer: Scorer<'s>, first_of_second: Rank, sides: Box<[CutTree<'s>; 2]> },
 }
 
-impl Fork<'_> {
+impl CutTree<'_> {
     fn part_of(&mut self, row: Row) -> Result<usize> {
-        let (mut fork, mut row) = (self, [row]);
+        let (mut node, mut row) = (self, [row]);
         loop {
-            match fork {
+            match node {
                 Self::Part(part) => return Ok(*part),
                 Self::Cut { scorer, first_of_second, sides } => {
                     scorer(&mut row)?;
-                    fork = &mut sides[usize::from(row[0].rank().compare(*first_of_second).is_ge())];
+                    node = &mut sides[usize::from(row[0].rank().compare(*first_of_second).is_ge())];
                 }
             }
         }
@@ -124,46 +124,46 @@ impl Loader<'_> {
     }
 
     /// Measures a source, and samples it evenly within a quarter of the budget.
-    fn census(&mut self, writing: &mut WriteContext, source: &Source) -> Result<Census> {
-        let (mut census, mut stride, mut sampled) = (Census::default(), 1, 0);
+    fn summarize(&mut self, writing: &mut WriteContext, source: &Source) -> Result<SourceSummary> {
+        let (mut summary, mut stride, mut sampled) = (SourceSummary::default(), 1, 0);
         let most_bytes = self.budget / 4;
         self.for_each_row(writing, source, &mut |_, row| {
-            if census.count % stride == 0 {
-                census.sample.push(row.id, row.bytes);
+            if summary.count % stride == 0 {
+                summary.sample.push(row.id, row.bytes);
                 sampled += 1;
             }
             if sampled >= FEWEST_TO_SPILL
-                && (sampled > SAMPLE_SIZE || census.sample.packed.len() > most_bytes)
+                && (sampled > SAMPLE_SIZE || summary.sample.packed.len() > most_bytes)
             {
                 let mut thinned = Rows::default();
-                census.sample.iter().step_by(2).for_each(|row| thinned.push(row.id, row.bytes));
-                (census.sample, stride, sampled) = (thinned, stride * 2, sampled.div_ceil(2));
+                summary.sample.iter().step_by(2).for_each(|row| thinned.push(row.id, row.bytes));
+                (summary.sample, stride, sampled) = (thinned, stride * 2, sampled.div_ceil(2));
             }
-            census.count += 1;
-            census.packed_size += Rows::OVERHEAD + row.bytes.len();
+            summary.count += 1;
+            summary.packed_size += Rows::OVERHEAD + row.bytes.len();
             Ok(())
         })?;
-        Ok(census)
+        Ok(summary)
     }
 
     /// Divides a source into parts, most of which fit in the budget.
-    fn deal(
+    fn partition(
         &mut self,
         writing: &mut WriteContext,
         source: &Source,
-        census: &Census,
+        summary: &SourceSummary,
     ) -> Result<Vec<Part>> {
-        let mut sample: Vec<Row> = census.sample.iter().collect();
-        let wanted_parts = (census.memory() * 5 / 4).div_ceil(self.budget).clamp(2, MOST_PARTS);
+        let mut sample: Vec<Row> = summary.sample.iter().collect();
+        let wanted_parts = (summary.memory() * 5 / 4).div_ceil(self.budget).clamp(2, MOST_PARTS);
         let largest = sample.len().div_ceil(wanted_parts);
         let mut count = 0;
-        let mut forks = self.plan(writing.space, &mut sample, largest, &mut count)?;
+        let mut cuts = self.plan(writing.space, &mut sample, largest, &mut count)?;
 
         let chunk_size = (self.budget / 4 / count).min(1 << 20);
         let mut parts: Vec<_> = (0..count).map(|_| Part::new(chunk_size)).collect();
         self.spill.open(writing.pages)?;
         self.for_each_row(writing, source, &mut |spill, row| {
-            parts[forks.part_of(row)?].push(spill, row)
+            parts[cuts.part_of(row)?].push(spill, row)
         })?;
         parts.iter_mut().try_for_each(|part| part.finish(&mut self.spill))?;
         Ok(parts)
@@ -176,10 +176,10 @@ impl Loader<'_> {
         sample: &mut [Row],
         largest: usize,
         parts: &mut usize,
-    ) -> Result<Fork<'s>> {
+    ) -> Result<CutTree<'s>> {
         if sample.len() <= largest {
             *parts += 1;
-            return Ok(Fork::Part(*parts - 1));
+            return Ok(CutTree::Part(*parts - 1));
         }
         let mut scorer = self.set.geometry.scorer(space, sample, &mut self.random)?;
         scorer(sample)?;
@@ -188,7 +188,7 @@ impl Loader<'_> {
         let (first, second) = sample.split_at_mut(size);
         let sides =
             [self.plan(space, first, largest, parts)?, self.plan(space, second, largest, parts)?];
-        Ok(Fork::Cut { scorer, first_of_second, sides: Box::new(sides) })
+        Ok(CutTree::Cut { scorer, first_of_second, sides: Box::new(sides) })
     }
 
     fn for_each_row(
@@ -210,12 +210,12 @@ impl Loader<'_> {
         match source {
             Source::Part(part) => part.for_each_row(&mut self.spill, &mut visit),
             Source::Records => {
-                let mut staged = Vec::new();
+                let mut row_bytes = Vec::new();
                 reading.records.scan(RecordId(0)).for_each_object(
                     reading.pages,
                     &mut |id, object| {
-                        self.set.geometry.stage(reading.space, object, &mut staged)?;
-                        visit(&mut self.spill, Row::new(id, &staged))
+                        self.set.geometry.make_row(reading.space, object, &mut row_bytes)?;
+                        visit(&mut self.spill, Row::new(id, &row_bytes))
                     },
                 )
             }

@@ -32,7 +32,7 @@ impl ClusterSet {
         Ok(())
     }
 
-    /// Verifies what has been handed from commit to commit against what the pages say.
+    /// Compares the clusters in memory with those just read from the file.
     pub(super) fn check_against(&self, reading: &ReadContext, stored: &Self) -> Result<()> {
         if !self.directory.iter().eq(stored.directory.iter()) {
             return Err(Error::damaged("the clusters in memory differ from those in the file"));
@@ -59,10 +59,14 @@ impl ClusterSet {
         summary: &PageSummary,
     ) -> Result<Rows> {
         let (space, page) = (reading.space, self.read(reading.pages, summary.page)?);
-        let (mut rows, mut staged) = (Rows::default(), Vec::new());
+        let (mut rows, mut row_bytes) = (Rows::default(), Vec::new());
         for index in 0..page.len() {
-            self.geometry.stage(space, reading.fetch(page.id(index))?.object(), &mut staged)?;
-            rows.push(page.id(index), &staged);
+            self.geometry.make_row(
+                space,
+                reading.fetch(page.id(index))?.object(),
+                &mut row_bytes,
+            )?;
+            rows.push(page.id(index), &row_bytes);
         }
         let distances =
             self.geometry.distances(space, &cluster.centre, &rows.iter().collect::<Vec<_>>())?;

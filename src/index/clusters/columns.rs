@@ -1,6 +1,6 @@
 //! Which columns a cluster page has, and how much room a member takes.
 
-use super::layout::Layout;
+use super::layout::ClusterLayout;
 use crate::metric::sketch::{LANES, VectorSketches};
 use crate::store::RecordId;
 
@@ -14,12 +14,12 @@ pub(super) const POINTER_SIZE: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Columns {
-    pub(super) layout: Layout,
+    pub(super) layout: ClusterLayout,
     body_size: usize,
 }
 
 impl Columns {
-    pub(super) fn new(layout: Layout, body_size: usize) -> Self {
+    pub(super) fn new(layout: ClusterLayout, body_size: usize) -> Self {
         Self { layout, body_size }
     }
 
@@ -30,21 +30,23 @@ impl Columns {
 
     pub(super) fn sketch_size(&self) -> usize {
         match self.layout {
-            Layout::Balls(None) => 0,
-            Layout::Balls(Some(signatures)) | Layout::Boxes(signatures) => signatures.size(),
-            Layout::Means(sketches) => sketches.size(),
+            ClusterLayout::Balls(None) => 0,
+            ClusterLayout::Balls(Some(signatures)) | ClusterLayout::Boxes(signatures) => {
+                signatures.size()
+            }
+            ClusterLayout::Means(sketches) => sketches.size(),
         }
     }
 
     pub(super) fn distance_size(&self) -> usize {
-        if matches!(self.layout, Layout::Balls(_)) { DISTANCE_SIZE } else { 0 }
+        if matches!(self.layout, ClusterLayout::Balls(_)) { DISTANCE_SIZE } else { 0 }
     }
 
     pub(super) fn has_objects(&self) -> bool {
         match self.layout {
-            Layout::Balls(_) => true,
-            Layout::Boxes(signatures) => !signatures.are_whole,
-            Layout::Means(_) => false,
+            ClusterLayout::Balls(_) => true,
+            ClusterLayout::Boxes(signatures) => !signatures.are_whole,
+            ClusterLayout::Means(_) => false,
         }
     }
 
@@ -55,8 +57,8 @@ impl Columns {
     }
 
     /// A page's capacity is a multiple of this.
-    pub(super) fn granule(&self) -> usize {
-        if matches!(self.layout, Layout::Means(VectorSketches { interleaved: true, .. })) {
+    pub(super) fn capacity_multiple(&self) -> usize {
+        if matches!(self.layout, ClusterLayout::Means(VectorSketches { interleaved: true, .. })) {
             LANES
         } else {
             1
@@ -64,7 +66,8 @@ impl Columns {
     }
 
     pub(super) fn most_members(&self) -> usize {
-        (self.body_size - self.start()) / self.member_size() / self.granule() * self.granule()
+        (self.body_size - self.start()) / self.member_size() / self.capacity_multiple()
+            * self.capacity_multiple()
     }
 
     /// The load that fills a page.
@@ -85,7 +88,7 @@ impl Columns {
         self.member_size() + self.inline(object).map_or(0, <[u8]>::len)
     }
 
-    /// The room that it is charged. Large objects are charged more than they take, since a split
+    /// The room that a member counts for. A large object counts for more than it takes, since a split
     /// holds all of a cluster's objects in memory.
     pub(super) fn load(&self, object: &[u8]) -> usize {
         let is_fetched = self.has_objects() && self.inline(object).is_none();

@@ -34,14 +34,14 @@ impl Capacity {
 /// What a centre is, and how members relate to it.
 pub(super) trait Geometry: Send + Sync {
     /// Replaces `row` with all that the other methods need to know of an object.
-    fn stage(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()>;
+    fn make_row(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()>;
 
     /// The object in a row, if pages are to hold it.
     fn object<'r>(&self, row: &'r [u8]) -> &'r [u8];
 
     fn capacity(&self, records: u64) -> Capacity;
 
-    /// Whether stored bytes have the shape of a centre, which the other methods assume.
+    /// Whether stored bytes have the length of a centre. The other methods assume that they do.
     fn is_centre(&self, centre: &[u8]) -> bool;
 
     /// The best centre for some rows, of which there is at least one.
@@ -52,7 +52,7 @@ pub(super) trait Geometry: Send + Sync {
         None
     }
 
-    /// The centre that takes in `row` too, if this one does not.
+    /// A wider centre whose box contains `row`, or `None` if this one already does.
     fn widen(&self, _centre: &[u8], _row: &[u8]) -> Option<Vec<u8>> {
         None
     }
@@ -93,7 +93,7 @@ pub(super) trait Geometry: Send + Sync {
     }
 }
 
-/// Given a slot and the distance to its centre, says whether the search is over.
+/// A callback that gets a slot and the distance to its centre, and returns true to end the search.
 pub(super) type Inspect<'a> = dyn FnMut(usize, f64) -> Result<bool> + 'a;
 
 /// The centres, arranged in memory for finding those near an object.
@@ -101,19 +101,20 @@ pub(super) trait Centres: Send + Sync {
     /// A copy that shares its memory.
     fn fork(&self) -> Box<dyn Centres>;
 
-    /// Takes in the centre that the directory now has in `slot`.
+    /// Adds the centre that the directory now has in `slot`.
     fn add(&mut self, space: &dyn Space, directory: &Directory, slot: usize) -> Result<()>;
 
-    /// Lets go of a centre, before it moves or goes.
-    fn forget(&mut self, _space: &dyn Space, _directory: &Directory, _slot: usize) -> Result<()> {
+    /// Removes a centre, before the directory changes or drops it.
+    fn remove(&mut self, _space: &dyn Space, _directory: &Directory, _slot: usize) -> Result<()> {
         Ok(())
     }
 
-    /// Takes note that a cluster grew or shrank around its centre.
+    /// Updates the radius of a cluster whose centre is unchanged.
     fn resize(&mut self, space: &dyn Space, directory: &Directory, slot: usize) -> Result<()>;
 
-    /// The slot that a new member should join. There is at least one.
-    fn home(&self, space: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize>;
+    /// The slot of the cluster that a new member should join. The directory is not empty.
+    fn choose_cluster(&self, space: &dyn Space, directory: &Directory, row: &[u8])
+    -> Result<usize>;
 
     /// Inspects the clusters that could hold `row`, the likeliest first.
     fn covering(

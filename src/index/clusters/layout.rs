@@ -25,7 +25,7 @@ pub(super) struct Signatures {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Layout {
+pub(super) enum ClusterLayout {
     /// Each centre is one of the members, and the triangle inequality prunes.
     Balls(Option<Signatures>),
     /// Each centre is the mean of its members' points.
@@ -34,7 +34,7 @@ pub(super) enum Layout {
     Boxes(Signatures),
 }
 
-impl Layout {
+impl ClusterLayout {
     pub(super) fn choose(reading: &ReadContext, settings: &Settings) -> Result<Self> {
         let mut records = reading.records.scan(RecordId(0));
         let Some(first) =
@@ -73,7 +73,7 @@ impl Layout {
     }
 
     pub(super) fn encode(self, bytes: &mut Vec<u8>) {
-        let (tag, flavour, size) = match self {
+        let (tag, variant, size) = match self {
             Self::Balls(None) => (0, None, 0),
             Self::Balls(Some(Signatures { rule, words, .. })) => {
                 (1, RULES.iter().position(|r| *r == rule), words)
@@ -85,17 +85,17 @@ impl Layout {
                 (if interleaved { 3 } else { 4 }, NORMS.iter().position(|n| *n == norm), dimension)
             }
         };
-        bytes.extend([tag, flavour.unwrap_or(0) as u8]);
+        bytes.extend([tag, variant.unwrap_or(0) as u8]);
         bytes.extend((size as u16).to_le_bytes());
     }
 
     pub(super) fn decode(decoder: &mut Decoder) -> Result<Self> {
-        let (tag, flavour, size) =
+        let (tag, variant, size) =
             (decoder.u8()?, usize::from(decoder.u8()?), usize::from(decoder.u16()?));
         let signatures =
-            (RULES.get(flavour).filter(|_| (1..=Signature::MAX_WORDS).contains(&size)))
+            (RULES.get(variant).filter(|_| (1..=Signature::MAX_WORDS).contains(&size)))
                 .map(|&rule| Signatures { rule, words: size, are_whole: tag == 5 });
-        let vectors = (NORMS.get(flavour).filter(|_| size > 0)).map(|&norm| VectorSketches {
+        let vectors = (NORMS.get(variant).filter(|_| size > 0)).map(|&norm| VectorSketches {
             norm,
             dimension: size,
             interleaved: tag == 3,
@@ -107,7 +107,7 @@ impl Layout {
             3 | 4 => vectors.map(Self::Means),
             _ => None,
         }
-        .ok_or_else(|| Error::unsupported(format!("the cluster layout {tag}.{flavour}.{size}")))
+        .ok_or_else(|| Error::unsupported(format!("the cluster layout {tag}.{variant}.{size}")))
     }
 }
 

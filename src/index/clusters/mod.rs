@@ -1,4 +1,4 @@
-//! Clusters in pages, under centres in memory: the DLC, the DSC and `auto`.
+//! The cluster indexes: the DLC, the DSC and `auto`. Members lie in pages, and centres in memory.
 //!
 //! All three share the pages, the directory, insertion, deletion and the bulk load. They differ
 //! in their [`Geometry`](geometry::Geometry), which says what a centre is and how a cluster is
@@ -27,7 +27,7 @@ use std::sync::OnceLock;
 pub(super) use settings::Variant;
 
 use self::directory::Directory;
-use self::layout::Layout;
+use self::layout::ClusterLayout;
 use self::set::ClusterSet;
 use self::settings::Settings;
 use super::{Index, Query, ReadContext, WriteContext};
@@ -37,15 +37,15 @@ use crate::{Error, Result};
 
 /// A bulk load is several times cheaper per record than an insertion, and leaves better clusters.
 const REBUILD_AT_GROWTH: u64 = 4;
-/// Below this size, each doubling rebuilds the index, so its layout is not left to its first object.
+/// Below this size, each doubling rebuilds the index, so the first few objects do not fix its layout.
 const SETTLED_SIZE: u64 = 1024;
 
 #[derive(Clone)]
 pub(super) struct Clusters {
     settings: Settings,
     /// `None` while the index is empty.
-    stored: Option<(Layout, BTree)>,
-    /// Read on first use, and from then on handed from commit to commit.
+    stored: Option<(ClusterLayout, BTree)>,
+    /// Read on first use. Each later commit inherits it from the one before.
     loaded: OnceLock<ClusterSet>,
 }
 
@@ -59,7 +59,7 @@ impl Clusters {
         if !state.is_empty() {
             let mut decoder = Decoder::new(state, "a cluster index's state");
             let directory = BTree { root: PageId(decoder.u32()?) };
-            stored = Some((Layout::decode(&mut decoder)?, directory));
+            stored = Some((ClusterLayout::decode(&mut decoder)?, directory));
         }
         Ok(Self { settings: Settings::parse(variant, options)?, stored, loaded: OnceLock::new() })
     }
@@ -83,7 +83,7 @@ impl Clusters {
 
     /// Chooses a layout for the records at hand, and starts an empty directory.
     fn start(&mut self, writing: &mut WriteContext) -> Result<&mut ClusterSet> {
-        let layout = Layout::choose(&writing.reading(), &self.settings)?;
+        let layout = ClusterLayout::choose(&writing.reading(), &self.settings)?;
         self.stored = Some((layout, BTree::create(writing.pages)?));
         self.set_mut(&writing.reading())
     }
@@ -161,7 +161,7 @@ impl Index for Clusters {
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         let Some((layout, tree)) = self.stored else { return Ok(()) };
-        // What is on disk is checked, and then what is in memory against it.
+        // The file's copy is checked first, and then the copy in memory is compared with it.
         let stored =
             ClusterSet::new(reading, self.settings, layout, Directory::load(reading.pages, tree)?)?;
         stored.check(reading, found)?;

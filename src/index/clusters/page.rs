@@ -5,7 +5,7 @@ use std::ops::Range;
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::columns::{Columns, POINTER_SIZE};
-use super::layout::Layout;
+use super::layout::ClusterLayout;
 use crate::Result;
 use crate::metric::rounding::StoredDistance;
 use crate::metric::sketch::{
@@ -51,7 +51,7 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
             (field(COUNT), field(CAPACITY), field(OBJECTS_START));
         let columns_end = columns.start() + capacity * columns.member_size();
         if count > capacity
-            || capacity & (columns.granule() - 1) != 0
+            || capacity & (columns.capacity_multiple() - 1) != 0
             || columns_end > objects_start
             || objects_start > bytes.len()
         {
@@ -181,19 +181,21 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
     #[inline]
     fn for_each_sketch_piece(&self, index: usize, mut visit: impl FnMut(Range<usize>)) {
         match self.columns.layout {
-            Layout::Balls(None) => {}
-            Layout::Balls(Some(signatures)) | Layout::Boxes(signatures) => {
+            ClusterLayout::Balls(None) => {}
+            ClusterLayout::Balls(Some(signatures)) | ClusterLayout::Boxes(signatures) => {
                 (0..signatures.words).for_each(|word| visit(self.cell(word * 8, 8, index)));
                 visit(self.cell(signatures.words * 8, 2, index));
             }
-            Layout::Means(sketches) => sketches.for_each_piece(self.capacity, index, |piece| {
-                visit(self.first_column + piece.start..self.first_column + piece.end);
-            }),
+            ClusterLayout::Means(sketches) => {
+                sketches.for_each_piece(self.capacity, index, |piece| {
+                    visit(self.first_column + piece.start..self.first_column + piece.end);
+                })
+            }
         }
     }
 
     /// The same page without its bytes, to find offsets while the bytes are borrowed.
-    fn outline(&self) -> MemberPage<[u8; 0]> {
+    fn without_body(&self) -> MemberPage<[u8; 0]> {
         MemberPage::empty(self.id, [], self.columns, self.capacity)
     }
 }
@@ -229,7 +231,7 @@ impl<'p> MemberPage<&'p mut [u8]> {
         self.body[self.objects_start..][..object.len()].copy_from_slice(object);
 
         let mut sketch = member.sketch;
-        self.outline().for_each_sketch_piece(self.count, |piece| {
+        self.without_body().for_each_sketch_piece(self.count, |piece| {
             let bytes;
             (bytes, sketch) = sketch.split_at(piece.len());
             self.body[piece].copy_from_slice(bytes);

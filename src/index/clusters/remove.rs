@@ -1,7 +1,7 @@
-//! Real deletion: the member leaves its page, and a cluster that gets too thin is dissolved.
+//! Deletion: the member leaves its page, and a cluster that gets too small is dissolved.
 
 use super::directory::PageSummary;
-use super::layout::Layout;
+use super::layout::ClusterLayout;
 use super::page::MemberPage;
 use super::rows::Row;
 use super::set::ClusterSet;
@@ -13,7 +13,7 @@ use crate::store::RecordId;
 use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
-struct Place {
+struct MemberPosition {
     slot: usize,
     /// Which of the cluster's pages.
     page: usize,
@@ -27,45 +27,45 @@ impl ClusterSet {
         id: RecordId,
         object: &[u8],
     ) -> Result<()> {
-        let mut staged = Vec::new();
-        self.geometry.stage(writing.space, object, &mut staged)?;
-        let place = self.locate(&writing.reading(), Row::new(id, &staged))?;
+        let mut row_bytes = Vec::new();
+        self.geometry.make_row(writing.space, object, &mut row_bytes)?;
+        let position = self.locate(&writing.reading(), Row::new(id, &row_bytes))?;
 
-        let mut cluster = self.directory.get(place.slot)?.clone();
+        let mut cluster = self.directory.get(position.slot)?.clone();
         let mut pages = cluster.pages.to_vec();
-        if !self.take_out(
+        if !self.remove_from_page(
             writing,
-            &mut pages[place.page],
-            place.index,
-            self.geometry.object(&staged),
+            &mut pages[position.page],
+            position.index,
+            self.geometry.object(&row_bytes),
         )? {
-            writing.pages.free(pages.remove(place.page).page)?;
+            writing.pages.free(pages.remove(position.page).page)?;
         }
         cluster.pages = pages.into();
-        self.put(writing.space, place.slot, cluster.clone())?;
+        self.put(writing.space, position.slot, cluster.clone())?;
 
-        let is_thin =
+        let is_underfull =
             self.capacity().share(cluster.load(), cluster.count()) < self.settings.min_fill;
         let is_scattered = cluster.pages.len() > 2 * cluster.load().div_ceil(self.columns.room());
-        if cluster.pages.is_empty() || (is_thin && self.directory.len() > 1) {
-            self.dissolve(writing, place.slot)
+        if cluster.pages.is_empty() || (is_underfull && self.directory.len() > 1) {
+            self.dissolve(writing, position.slot)
         } else if is_scattered || self.geometry.centre_record(&cluster.centre) == Some(id) {
-            self.rebuild(writing, place.slot, &[], None)
+            self.rebuild(writing, position.slot, &[], None)
         } else {
             Ok(())
         }
     }
 
-    /// Nothing maps ids to clusters, so that a split need not update a thousand entries. The
-    /// summaries' ranges of distances and ids leave a page or two to look in.
-    fn locate(&self, reading: &ReadContext, row: Row) -> Result<Place> {
-        let look_in = |slot: usize, distance: Option<f64>| -> Result<Option<Place>> {
+    /// Finds a member. There is no map from ids to clusters, which every split would have to update.
+    /// The summaries' ranges of distances and ids narrow the search to a page or two.
+    fn locate(&self, reading: &ReadContext, row: Row) -> Result<MemberPosition> {
+        let look_in = |slot: usize, distance: Option<f64>| -> Result<Option<MemberPosition>> {
             for (page, summary) in self.directory.get(slot)?.pages.iter().enumerate() {
                 if (summary.oldest..=summary.newest).contains(&row.id)
                     && distance.is_none_or(|distance| summary.bound(distance) <= 0.0)
                     && let Some(index) = self.read(reading.pages, summary.page)?.position(row.id)
                 {
-                    return Ok(Some(Place { slot, page, index }));
+                    return Ok(Some(MemberPosition { slot, page, index }));
                 }
             }
             Ok(None)
@@ -87,8 +87,8 @@ impl ClusterSet {
         found.map(Ok).or_else(anywhere).unwrap_or_else(missing)
     }
 
-    /// Says whether the page has members left.
-    fn take_out(
+    /// Returns whether the page has members left.
+    fn remove_from_page(
         &self,
         writing: &mut WriteContext,
         summary: &mut PageSummary,
@@ -113,41 +113,43 @@ impl ClusterSet {
         cluster.pages.iter().try_for_each(|summary| writing.pages.free(summary.page))?;
 
         let last = self.directory.len() - 1;
-        self.centres.forget(space, &self.directory, last)?;
+        self.centres.remove(space, &self.directory, last)?;
         let moved = self.directory.pop();
         if slot != last {
             self.put(space, slot, moved)?;
         }
 
         let rows: Vec<Row> = members.iter().collect();
-        let Some(home) = self.home_for_group(space, &rows)? else {
+        let Some(target) = self.cluster_for_group(space, &rows)? else {
             return rows.into_iter().try_for_each(|row| self.insert_row(writing, row));
         };
-        let mut centre = self.directory.get(home)?.centre.to_vec();
+        let mut centre = self.directory.get(target)?.centre.to_vec();
         for row in &rows {
             centre = self.geometry.widen(&centre, row.bytes).unwrap_or(centre);
         }
-        self.rebuild(writing, home, &rows, Some(centre))
+        self.rebuild(writing, target, &rows, Some(centre))
     }
 
     /// The one cluster that a dissolved cluster's members should all join, if there is one.
-    fn home_for_group(&self, space: &dyn Space, rows: &[Row]) -> Result<Option<usize>> {
+    fn cluster_for_group(&self, space: &dyn Space, rows: &[Row]) -> Result<Option<usize>> {
         // The last row is the one that was nearest the centre.
         let Some(central) = rows.last() else { return Ok(None) };
         if rows.iter().all(|row| row.bytes == central.bytes)
-            && let Some(slot) = self.neighbour_in_age(space, central)?
+            && let Some(slot) = self.cluster_with_nearest_ids(space, central)?
         {
             return Ok(Some(slot));
         }
         // In a DSC the members are near each other, so one search and one rewrite serve them all.
-        let is_dsc = matches!(self.columns.layout, Layout::Balls(_))
+        let is_dsc = matches!(self.columns.layout, ClusterLayout::Balls(_))
             && self.settings.variant != Variant::Dlc;
-        is_dsc.then(|| self.centres.home(space, &self.directory, central.bytes)).transpose()
+        is_dsc
+            .then(|| self.centres.choose_cluster(space, &self.directory, central.bytes))
+            .transpose()
     }
 
     /// Of the clusters centred on a copy of `row`, the one whose ids are nearest to its own. Only
     /// their ranges of ids tell the pages of equal objects apart, so those must not overlap.
-    fn neighbour_in_age(&self, space: &dyn Space, row: &Row) -> Result<Option<usize>> {
+    fn cluster_with_nearest_ids(&self, space: &dyn Space, row: &Row) -> Result<Option<usize>> {
         let mut best = None;
         self.centres.covering(space, &self.directory, row.bytes, &mut |slot, distance| {
             for summary in self.directory.get(slot)?.pages.iter().filter(|_| distance == 0.0) {

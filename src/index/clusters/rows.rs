@@ -1,4 +1,4 @@
-//! Members on their way into clusters.
+//! Records as a split or a bulk load holds them, and how a group of them is cut in two.
 
 use std::cmp::Ordering;
 
@@ -7,7 +7,7 @@ use crate::metric::sketch::vectorized;
 use crate::prefetch::prefetch;
 use crate::store::RecordId;
 
-/// A record in the form that its geometry works on: see `Geometry::stage`.
+/// A record in the form that its geometry works on: see `Geometry::make_row`.
 #[derive(Clone, Copy)]
 pub(super) struct Row<'r> {
     pub(super) id: RecordId,
@@ -21,7 +21,7 @@ impl<'r> Row<'r> {
         Self { id, bytes, score: 0.0 }
     }
 
-    /// Equal objects are cut by age, which leaves each page with its own range of ids.
+    /// Equal scores are ordered by id, which leaves each page with its own range of ids.
     pub(super) fn rank(&self) -> Rank {
         Rank { score: self.score + 0.0, id: self.id }
     }
@@ -97,7 +97,7 @@ pub(super) type Scorer<'s> = Box<dyn FnMut(&mut [Row]) -> Result<()> + 's>;
 /// Scores rows by a cheap function, which is inlined and may use SIMD.
 #[inline(always)]
 pub(super) fn score_each(rows: &mut [Row], score: impl Fn(&[u8]) -> f32) {
-    /// Cutting scatters the rows, so each is a cache miss unless it is asked for this early.
+    /// Cutting scatters the rows, so each would miss the cache unless prefetched this far ahead.
     const ROWS_AHEAD: usize = 16;
     vectorized(
         #[inline(always)]

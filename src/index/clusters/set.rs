@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::balls::{Balls, CentreList, CentreTree};
+use super::balls::{Balls, DlcCentres, DscCentres};
 use super::boxes::{BoxList, Boxes};
 use super::columns::Columns;
 use super::directory::{Cluster, Directory};
 use super::geometry::{Capacity, Centres, Geometry};
-use super::layout::Layout;
+use super::layout::ClusterLayout;
 use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
 use super::rows::{Row, Rows};
@@ -36,42 +36,42 @@ impl Clone for ClusterSet {
     }
 }
 
-/// A page's body, held for as long as its view.
-pub(super) struct Held(Page);
+/// Keeps a page in memory for as long as a `MemberPage` reads it.
+pub(super) struct PageBody(Page);
 
-impl AsRef<[u8]> for Held {
+impl AsRef<[u8]> for PageBody {
     #[inline]
     fn as_ref(&self) -> &[u8] {
         self.0.body()
     }
 }
 
-/// Given a member's id and object, says whether to go on.
+/// A callback that gets a member's id and object, and returns whether to go on.
 type MemberVisitor<'a> = dyn FnMut(RecordId, &[u8]) -> Result<bool> + 'a;
 
 impl ClusterSet {
     pub(super) fn new(
         reading: &ReadContext,
         settings: Settings,
-        layout: Layout,
+        layout: ClusterLayout,
         directory: Directory,
     ) -> Result<Self> {
         let columns = Columns::new(layout, reading.pages.body_size());
         let (geometry, mut centres): (Arc<dyn Geometry>, Box<dyn Centres>) = match layout {
-            Layout::Means(sketches) => {
+            ClusterLayout::Means(sketches) => {
                 let means = Means { sketches, columns, cluster_size: settings.cluster_size };
                 (Arc::new(means), Box::new(MeanBlocks::new(means)))
             }
-            Layout::Boxes(signatures) => {
+            ClusterLayout::Boxes(signatures) => {
                 let boxes = Boxes { signatures, columns, cluster_size: settings.cluster_size };
                 (Arc::new(boxes), Box::new(BoxList::new(boxes)))
             }
-            Layout::Balls(signatures) => {
+            ClusterLayout::Balls(signatures) => {
                 let balls = Balls { signatures, columns, settings };
                 match settings.variant {
-                    Variant::Dlc => (Arc::new(balls), Box::new(CentreList(balls))),
+                    Variant::Dlc => (Arc::new(balls), Box::new(DlcCentres(balls))),
                     Variant::Dsc | Variant::Auto => {
-                        (Arc::new(balls), Box::new(CentreTree::new(balls)))
+                        (Arc::new(balls), Box::new(DscCentres::new(balls)))
                     }
                 }
             }
@@ -86,13 +86,13 @@ impl ClusterSet {
     }
 
     #[inline]
-    pub(super) fn read(&self, pages: &dyn Pages, page: PageId) -> Result<MemberPage<Held>> {
+    pub(super) fn read(&self, pages: &dyn Pages, page: PageId) -> Result<MemberPage<PageBody>> {
         self.view(pages.read(page, PageKind::Cluster)?)
     }
 
     #[inline(always)]
-    pub(super) fn view(&self, page: Page) -> Result<MemberPage<Held>> {
-        MemberPage::open(page.id(), Held(page), self.columns)
+    pub(super) fn view(&self, page: Page) -> Result<MemberPage<PageBody>> {
+        MemberPage::open(page.id(), PageBody(page), self.columns)
     }
 
     pub(super) fn insert(
@@ -101,16 +101,16 @@ impl ClusterSet {
         id: RecordId,
         object: &[u8],
     ) -> Result<()> {
-        let mut staged = Vec::new();
-        self.geometry.stage(writing.space, object, &mut staged)?;
-        self.insert_row(writing, Row::new(id, &staged))
+        let mut row_bytes = Vec::new();
+        self.geometry.make_row(writing.space, object, &mut row_bytes)?;
+        self.insert_row(writing, Row::new(id, &row_bytes))
     }
 
     pub(super) fn insert_row(&mut self, writing: &mut WriteContext, row: Row) -> Result<()> {
         if self.directory.len() == 0 {
             return self.add_cluster(writing, &[row]);
         }
-        let slot = self.centres.home(writing.space, &self.directory, row.bytes)?;
+        let slot = self.centres.choose_cluster(writing.space, &self.directory, row.bytes)?;
         let cluster = self.directory.get(slot)?.clone();
         if self.overflows(&cluster, &[row]) {
             return self.rebuild(writing, slot, &[row], None);
@@ -170,7 +170,7 @@ impl ClusterSet {
                 self.directory.set(slot, cluster);
                 return self.centres.resize(space, &self.directory, slot);
             }
-            self.centres.forget(space, &self.directory, slot)?;
+            self.centres.remove(space, &self.directory, slot)?;
         }
         self.directory.set(slot, cluster);
         self.centres.add(space, &self.directory, slot)
@@ -185,10 +185,10 @@ impl ClusterSet {
     }
 
     pub(super) fn rows_of(&self, reading: &ReadContext, cluster: &Cluster) -> Result<Rows> {
-        let (mut rows, mut staged) = (Rows::default(), Vec::new());
+        let (mut rows, mut row_bytes) = (Rows::default(), Vec::new());
         self.for_each_member(reading, cluster, &mut |id, object| {
-            self.geometry.stage(reading.space, object, &mut staged)?;
-            rows.push(id, &staged);
+            self.geometry.make_row(reading.space, object, &mut row_bytes)?;
+            rows.push(id, &row_bytes);
             Ok(true)
         })?;
         Ok(rows)
@@ -222,7 +222,7 @@ impl ClusterSet {
         Ok(true)
     }
 
-    /// Whether the cluster would have a smaller radius around the newcomer.
+    /// Whether the cluster would have a smaller radius around the new member.
     fn is_better_centre(
         &self,
         reading: &ReadContext,

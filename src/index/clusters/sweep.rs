@@ -6,7 +6,7 @@
 use super::directory::{Cluster, PageSummary};
 use super::geometry::Inspect;
 use super::page::MemberPage;
-use super::set::{ClusterSet, Held};
+use super::set::{ClusterSet, PageBody};
 use crate::Result;
 use crate::index::{Query, ReadContext};
 use crate::metric::rounding::{StoredDistance, gap};
@@ -62,19 +62,19 @@ pub(super) struct Visit {
     pub(super) candidate: Candidate,
 }
 
-/// A page that a sweep is to read, and for whom.
+/// A page that a sweep is to read, and the queries that visit its cluster.
 #[derive(Clone, Copy)]
-struct Stop<'a> {
+struct PageVisit<'a> {
     visits: &'a [Visit],
     cluster: &'a Cluster,
     summary: &'a PageSummary,
 }
 
 /// A page as the scanner gets it.
-pub(super) struct Step<'a> {
+pub(super) struct PageScan<'a> {
     pub(super) cluster: &'a Cluster,
-    pub(super) page: MemberPage<Held>,
-    /// For the first scan of the page to take.
+    pub(super) page: MemberPage<PageBody>,
+    /// Where the next page lies. The first query to scan this page takes it, and prefetches.
     pub(super) ahead: PrefetchOffset,
 }
 
@@ -86,11 +86,16 @@ pub(super) trait Scanner {
     }
 
     /// Shows a query the members of a page that it cannot rule out.
-    fn scan(&mut self, visit: Visit, queries: &mut [Query], step: &mut Step) -> Result<()>;
+    fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()>;
 
     /// Likewise for all the queries that visit a page, which may be cheaper together.
-    fn scan_all(&mut self, visits: &[Visit], queries: &mut [Query], step: &mut Step) -> Result<()> {
-        visits.iter().try_for_each(|visit| self.scan(*visit, queries, step))
+    fn scan_all(
+        &mut self,
+        visits: &[Visit],
+        queries: &mut [Query],
+        scan: &mut PageScan,
+    ) -> Result<()> {
+        visits.iter().try_for_each(|visit| self.scan(*visit, queries, scan))
     }
 }
 
@@ -100,7 +105,7 @@ pub(super) struct Sweep<'a, S> {
     pub(super) scanner: S,
     /// The visits that wait for `finish`, each under its cluster's first page.
     postponed: Vec<(u32, Visit)>,
-    /// Those that need the page at hand.
+    /// The visits that need the page being scanned.
     present: Vec<Visit>,
 }
 
@@ -152,22 +157,22 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         self.visit(queries, &postponed.into_iter().map(|(_, visit)| visit).collect::<Vec<_>>())
     }
 
-    /// Reads clusters in the order of `visits`, once for neighbours that name the same one.
+    /// Reads clusters in the order of `visits`, each once for all adjacent visits to it.
     pub(super) fn visit(&mut self, queries: &mut [Query], visits: &[Visit]) -> Result<()> {
-        // Each page is announced, read a step later and scanned a step after that. So reading it
-        // finds it in the CPU's cache, and the scan before can prefetch the rest of it.
-        let (mut announced, mut held) = (None, None);
+        // A pipeline of three stages: prefetch a page's header, read the page, scan it. The read
+        // then hits the CPU's cache, and the scan of one page can prefetch the body of the next.
+        let (mut prefetched, mut held) = (None, None);
         for visits in visits.chunk_by(|a, b| a.candidate.slot == b.candidate.slot) {
             let cluster = self.set.directory.get(visits[0].candidate.slot as usize)?;
             for summary in cluster.pages.iter() {
-                let stop = Stop { visits, cluster, summary };
-                if self.is_needed(queries, stop) {
+                let page_visit = PageVisit { visits, cluster, summary };
+                if self.is_needed(queries, page_visit) {
                     self.reading.pages.prefetch(summary.page);
-                    self.advance(queries, announced.replace(stop), &mut held)?;
+                    self.advance(queries, prefetched.replace(page_visit), &mut held)?;
                 }
             }
         }
-        self.advance(queries, announced, &mut held)?;
+        self.advance(queries, prefetched, &mut held)?;
         held.map_or(Ok(()), |last| self.scan(queries, last, None))
     }
 
@@ -176,8 +181,8 @@ impl<'a, S: Scanner> Sweep<'a, S> {
     fn advance<'v>(
         &mut self,
         queries: &mut [Query],
-        next: Option<Stop<'v>>,
-        held: &mut Option<(Stop<'v>, Page)>,
+        next: Option<PageVisit<'v>>,
+        held: &mut Option<(PageVisit<'v>, Page)>,
     ) -> Result<()> {
         let Some(next) = next.filter(|next| self.is_needed(queries, *next)) else { return Ok(()) };
         let page = self.reading.pages.read(next.summary.page, PageKind::Cluster)?;
@@ -192,13 +197,13 @@ impl<'a, S: Scanner> Sweep<'a, S> {
     fn scan(
         &mut self,
         queries: &mut [Query],
-        (Stop { visits, cluster, summary }, page): (Stop, Page),
+        (PageVisit { visits, cluster, summary }, page): (PageVisit, Page),
         next: Option<&Page>,
     ) -> Result<()> {
         let ahead = next.map_or_else(PrefetchOffset::default, |next| {
             PrefetchOffset::from_to(page.body(), next.body())
         });
-        let mut step = Step { cluster, page: self.set.view(page)?, ahead };
+        let mut scan = PageScan { cluster, page: self.set.view(page)?, ahead };
         self.present.clear();
         for visit in visits {
             let query = &mut queries[visit.query];
@@ -207,11 +212,11 @@ impl<'a, S: Scanner> Sweep<'a, S> {
                 self.present.push(*visit);
             }
         }
-        self.scanner.scan_all(&self.present, queries, &mut step)
+        self.scanner.scan_all(&self.present, queries, &mut scan)
     }
 
     #[inline(always)]
-    fn is_needed(&self, queries: &[Query], Stop { visits, summary, .. }: Stop) -> bool {
+    fn is_needed(&self, queries: &[Query], PageVisit { visits, summary, .. }: PageVisit) -> bool {
         visits.iter().any(|visit| self.needs(&queries[visit.query], visit, summary))
     }
 
@@ -227,7 +232,7 @@ impl<'a, S: Scanner> Sweep<'a, S> {
 #[inline]
 pub(super) fn consider_member(
     query: &mut Query,
-    page: &MemberPage<Held>,
+    page: &MemberPage<PageBody>,
     index: usize,
 ) -> Result<()> {
     match page.inline(index)? {

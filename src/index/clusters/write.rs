@@ -26,12 +26,12 @@ impl ClusterSet {
             Member { id: row.id, distance, sketch: &sketch, inline: self.columns.inline(object) };
 
         let mut pages = cluster.pages.to_vec();
-        let misfit = |summary: &PageSummary| summary.bound(distance.at_most());
+        let cost = |summary: &PageSummary| summary.bound(distance.at_most());
         let best = (pages.iter_mut())
             .filter(|summary| {
                 usize::from(summary.load) + self.columns.load(object) <= self.columns.room()
             })
-            .min_by(|a, b| misfit(a).total_cmp(&misfit(b)));
+            .min_by(|a, b| cost(a).total_cmp(&cost(b)));
         if let Some(summary) = best {
             self.push(writing.pages, summary.page, member)?;
             self.account(summary, &member, object);
@@ -50,7 +50,7 @@ impl ClusterSet {
         if MemberPage::open(id, &mut *body, self.columns)?.push(&member) {
             return Ok(());
         }
-        // The room is there, but on the wrong side of the border between columns and objects.
+        // The page has room, but not where the member needs it: its columns or its objects are full.
         let old = MemberPage::open(id, body.to_vec(), self.columns)?;
         let mut sketches = Vec::new();
         (0..old.len()).for_each(|index| old.read_sketch(index, &mut sketches));

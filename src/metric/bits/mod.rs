@@ -14,7 +14,7 @@ use crate::{Error, Result};
 pub(super) trait BitMetric: Copy + Send + Sync {
     const RULE: SignatureRule;
 
-    /// The deciding function, for strings of one length.
+    /// The distance itself, for strings of one length.
     fn measure(a: &[u8], b: &[u8]) -> f64;
 }
 

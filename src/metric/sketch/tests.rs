@@ -54,10 +54,12 @@ fn scan(
             Ok::<_, Infallible>(radius)
         };
         (sketches.compare(isa, [&offsets[nth]], columns, scratch))
-            .sift(0, radius, |index, low, high| note(&mut alone, index, (low, high)))
+            .for_each_candidate(0, radius, |index, low, high| note(&mut alone, index, (low, high)))
             .unwrap();
         together
-            .sift(nth, radius, |index, low, high| note(&mut in_company, index, (low, high)))
+            .for_each_candidate(nth, radius, |index, low, high| {
+                note(&mut in_company, index, (low, high))
+            })
             .unwrap();
         assert_eq!(alone, in_company, "{sketches:?} {isa:?}");
         alone

@@ -4,8 +4,8 @@
 
 const WIDE: usize = 16;
 const NARROW: usize = 4;
-/// How many wide chunks pass between two looks at the cut-off.
-const CHUNKS_PER_LOOK: usize = 8;
+/// How many wide chunks pass between two checks of the cut-off.
+const CHUNKS_PER_CHECK: usize = 8;
 
 /// A vector's value as it lies in a caller's slice, a page or a prepared query.
 pub(in crate::metric) trait Value: Copy {
@@ -55,27 +55,27 @@ pub(super) fn reduce<A: Value, B: Value>(
     let ((mut wide_a, a), (mut wide_b, b)) = (a.as_chunks::<WIDE>(), b.as_chunks::<WIDE>());
     let mut wide = [0.0; WIDE];
     while let (Some((head_a, rest_a @ [_, ..])), Some((head_b, rest_b))) =
-        (wide_a.split_at_checked(CHUNKS_PER_LOOK), wide_b.split_at_checked(CHUNKS_PER_LOOK))
+        (wide_a.split_at_checked(CHUNKS_PER_CHECK), wide_b.split_at_checked(CHUNKS_PER_CHECK))
     {
         accumulate(&mut wide, head_a, head_b, &term, &combine);
-        let partial = fold_narrow(keep_whole(fold_wide(&wide, &combine)), &combine);
+        let partial = fold_narrow(hide_from_optimizer(fold_wide(&wide, &combine)), &combine);
         if enough(partial) {
             return partial;
         }
         (wide_a, wide_b) = (rest_a, rest_b);
     }
     accumulate(&mut wide, wide_a, wide_b, &term, &combine);
-    finish(fold_wide(&wide, &combine), a, b, &term, &combine, keep_whole)
+    finish(fold_wide(&wide, &combine), a, b, &term, &combine, hide_from_optimizer)
 }
 
-/// Left to see that the lanes end up in pairs, the compiler works in pairs from the start, and so
-/// uses half of each AVX register. Hiding that costs a few cycles, which short vectors save.
+/// If the compiler sees that the lanes are added in pairs at the end, it works in pairs throughout
+/// and uses half of each AVX register. The barrier costs a few cycles, so short vectors skip it.
 #[inline(always)]
-fn keep_whole(lanes: [f64; NARROW]) -> [f64; NARROW] {
+fn hide_from_optimizer(lanes: [f64; NARROW]) -> [f64; NARROW] {
     std::hint::black_box(lanes)
 }
 
-/// Takes in the values that do not fill a wide chunk.
+/// Adds the values that do not fill a wide chunk.
 #[inline(always)]
 fn finish<A: Value, B: Value>(
     mut narrow: [f64; NARROW],

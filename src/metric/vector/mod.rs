@@ -29,7 +29,7 @@ pub(super) trait VectorMetric: super::Metric<Object = [f32]> {
     /// Whether only a vector's direction counts.
     const DIRECTIONAL: bool = false;
 
-    /// The deciding function, for vectors of one length. It is inlined into each instruction set's
+    /// The distance itself, for vectors of one length. It is inlined into each instruction set's
     /// copy, and may return anything above `cutoff` once it knows that the distance is.
     fn measure<A: Value, B: Value>(a: Vector<A>, b: Vector<B>, cutoff: f64) -> f64;
 }
@@ -72,7 +72,7 @@ fn distance<M: VectorMetric, V: Value>(a: &[V], b: &[V], cutoff: f64) -> f64 {
 }
 
 fn validate<M: VectorMetric>(metric: &M, vector: &[f32]) -> Result<()> {
-    // A search for the position would not vectorise, so it waits until there is one to find.
+    // This fold vectorises. The search for the position does not, so it runs only after a failure.
     let finite = vector.iter().fold(true, |finite, value| finite & value.is_finite());
     let reason = if !finite {
         let index = vector.iter().take_while(|value| value.is_finite()).count();

@@ -1,12 +1,18 @@
-//! The clusters of the DLC and the DSC: a ball around one member, under any metric.
+//! Balls serve every metric under `dlc` and `dsc`, and `sparse-angular` and users' metrics under `auto`.
+//!
+//! A cluster is a ball around one of its members, and the triangle inequality prunes.
 
-mod centres;
+mod dlc;
+mod dsc;
+mod lookup;
 mod scan;
 mod split;
 
 use fastrand::Rng;
 
-pub(super) use self::centres::{CentreList, CentreTree, Insertion};
+pub(super) use self::dlc::DlcCentres;
+pub(super) use self::dsc::DscCentres;
+pub(super) use self::lookup::Insertion;
 pub(super) use self::split::{Partition, Selection};
 use super::columns::Columns;
 use super::geometry::{Capacity, Geometry, sample};
@@ -44,7 +50,7 @@ fn distances_from(space: &dyn Space, object: &[u8], rows: &[Row]) -> Result<Vec<
 }
 
 impl Geometry for Balls {
-    fn stage(&self, _: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
+    fn make_row(&self, _: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
         object.clone_into(row);
         Ok(())
     }
@@ -84,7 +90,7 @@ impl Geometry for Balls {
             for index in 0..witnesses.len() {
                 radius = radius.max(prepared.to(witnesses[index].bytes)?);
                 if radius >= best.0 {
-                    // What was too far from this candidate is likely too far from the next.
+                    // A member that is far from this candidate is likely far from the next: try it first.
                     witnesses[..=index].rotate_right(1);
                     continue 'candidates;
                 }

@@ -4,7 +4,7 @@ use super::{Balls, centre_object};
 use crate::Result;
 use crate::index::clusters::directory::Cluster;
 use crate::index::clusters::geometry::Geometry;
-use crate::index::clusters::sweep::{Scanner, Step, Visit, consider_member};
+use crate::index::clusters::sweep::{PageScan, Scanner, Visit, consider_member};
 use crate::index::{Query, ReadContext};
 use crate::metric::space::{Signature, SignatureRule};
 
@@ -35,9 +35,9 @@ impl BallScanner {
 }
 
 impl Scanner for BallScanner {
-    fn scan(&mut self, visit: Visit, queries: &mut [Query], step: &mut Step) -> Result<()> {
+    fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()> {
         let query = &mut queries[visit.query];
-        let Step { cluster, page, ahead } = step;
+        let PageScan { cluster, page, ahead } = scan;
         let centre = self.balls.centre_record(&cluster.centre);
         let signed = self
             .balls

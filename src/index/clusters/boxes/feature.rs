@@ -5,7 +5,8 @@ use crate::metric::space::{Signature, SignatureRule};
 
 /// Each side of a cut by weight gets at least one part in this many.
 const MOST_LOPSIDED: usize = 8;
-/// Under Hamming's rule a gap in weight does not add to those in bits, so it must be worth several.
+/// Hamming's bound is the greater of the gaps in weight and in bits, not their sum. A cut by weight
+/// must therefore open a gap as large as several cuts by bits.
 const LEAST_HAMMING_WEIGHT_GAP: f64 = 4.0;
 
 #[derive(Clone, Copy)]
@@ -30,7 +31,7 @@ impl Quantity {
 
 /// Whether a quantity reaches a threshold.
 #[derive(Clone, Copy)]
-pub(super) struct Feature {
+pub(super) struct CutFeature {
     quantity: Quantity,
     threshold: u32,
     smaller_side: usize,
@@ -38,7 +39,7 @@ pub(super) struct Feature {
     gap: f64,
 }
 
-impl Feature {
+impl CutFeature {
     pub(super) fn best_cut(sample: &[Signature], layout: Signatures) -> Self {
         let by_weight = Self::near_median(Quantity::Weight, sample);
         let least_gap =

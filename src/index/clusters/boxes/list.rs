@@ -7,7 +7,7 @@ use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::layout::Signatures;
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{
-    Candidate, Scanner, Step, Sweep, Visit, consider_member, inspect_covering,
+    Candidate, PageScan, Scanner, Sweep, Visit, consider_member, inspect_covering,
 };
 use crate::index::{Query, ReadContext};
 use crate::metric::sketch::{Isa, SignatureBox, vectorized};
@@ -15,7 +15,7 @@ use crate::metric::space::{Signature, Space};
 use crate::shared_array::SharedArray;
 
 /// A box's bound is coarse, so more boxes tie for nearest than balls do.
-const NEAREST_FIRST: usize = 64;
+const NEAREST_READ_FIRST: usize = 64;
 
 /// All boxes, which are few and cheap enough to test one after another.
 #[derive(Clone)]
@@ -65,7 +65,7 @@ impl Centres for BoxList {
         Ok(())
     }
 
-    fn home(&self, _: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize> {
+    fn choose_cluster(&self, _: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize> {
         let newcomer = SignatureBox::around(&self.geometry.signatures.decode(row));
         Ok(vectorized(
             #[inline(always)]
@@ -107,7 +107,7 @@ impl Centres for BoxList {
             let start = (&sweep.scanner.signatures[index], queries[index].radius());
             self.rank(set.directory.len(), start, &mut candidates);
             queries[index].count_sketches(set.directory.len());
-            sweep.plan(queries, index, &mut candidates, NEAREST_FIRST)?;
+            sweep.plan(queries, index, &mut candidates, NEAREST_READ_FIRST)?;
         }
         sweep.finish(queries)
     }
@@ -120,11 +120,11 @@ struct BoxScanner {
 }
 
 impl Scanner for BoxScanner {
-    fn scan(&mut self, visit: Visit, queries: &mut [Query], step: &mut Step) -> Result<()> {
+    fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()> {
         let query = &mut queries[visit.query];
-        let (page, start) = (&step.page, (&self.signatures[visit.query], query.radius()));
+        let (page, start) = (&scan.page, (&self.signatures[visit.query], query.radius()));
         query.count_sketches(page.len());
-        let columns = page.signatures(self.layout.words, std::mem::take(&mut step.ahead));
+        let columns = page.signatures(self.layout.words, std::mem::take(&mut scan.ahead));
         columns.scan(Isa::chosen(), self.layout.rule, start, &mut self.survivors);
         // Asked for together, the survivors' cache misses overlap.
         self.survivors.iter().for_each(|&(index, _)| page.prefetch_member(index));

@@ -1,6 +1,6 @@
-//! Clusters of objects with like signatures: strings, bit strings and sets.
+//! Boxes serve `levenshtein`, `damerau`, `hamming`, `tanimoto` and `jaccard` under `auto`.
 //!
-//! Such objects are all at nearly the same distance from any centre, so a ball around one rules
+//! Strings, bit strings and sets are all at nearly the same distance from any centre, so a ball around one rules
 //! out little. Clusters are cut by weight and by bits instead, and a centre is the box of
 //! what the members share.
 
@@ -9,7 +9,7 @@ mod list;
 
 use fastrand::Rng;
 
-use self::feature::Feature;
+use self::feature::CutFeature;
 pub(super) use self::list::BoxList;
 use super::columns::Columns;
 use super::geometry::{Capacity, Geometry, sample};
@@ -49,7 +49,7 @@ impl Boxes {
 }
 
 impl Geometry for Boxes {
-    fn stage(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
+    fn make_row(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
         row.clear();
         self.signatures.encode(&space.signature(object)?, row);
         row.extend_from_slice(object);
@@ -113,7 +113,7 @@ impl Geometry for Boxes {
             .iter()
             .map(|row| signatures.decode(row.bytes))
             .collect();
-        let feature = Feature::best_cut(&sample, signatures);
+        let feature = CutFeature::best_cut(&sample, signatures);
         Ok(Box::new(move |rows| {
             score_each(
                 rows,

@@ -15,7 +15,7 @@ use crate::metric::sketch::{LANES, point, vectorized};
 use crate::metric::space::Space;
 use crate::shared_array::SharedArray;
 
-const NEAREST_FIRST: usize = 5;
+const NEAREST_READ_FIRST: usize = 5;
 
 #[derive(Clone, Default)]
 struct Block {
@@ -107,14 +107,14 @@ impl Centres for MeanBlocks {
 
     /// The nearest mean, among the boxes that need to grow least. A tie goes to the newest cluster,
     /// which keeps equal objects in the order of their ids.
-    fn home(&self, _: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize> {
+    fn choose_cluster(&self, _: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize> {
         let is_boxed = self.geometry.is_boxed();
-        let misfit = |candidate: &Candidate| {
+        let cost = |candidate: &Candidate| {
             let growth = if is_boxed { candidate.bound } else { 0.0 };
             (growth.to_bits(), candidate.to_centre.to_bits())
         };
         let newest_first = self.ranked(directory, row).into_iter().rev();
-        Ok(newest_first.min_by_key(misfit).map_or(0, |nearest| nearest.slot as usize))
+        Ok(newest_first.min_by_key(cost).map_or(0, |nearest| nearest.slot as usize))
     }
 
     fn covering(
@@ -130,8 +130,9 @@ impl Centres for MeanBlocks {
     fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
         let scanner = MeanScanner::new(self.geometry, reading.space, queries)?;
         let (mut sweep, mut candidates) = (Sweep::new(reading, set, scanner), Vec::new());
-        // What a query reads first it reads alone, which a batch of large clusters cannot afford.
-        let first = if queries.len() > 1 && !self.geometry.is_boxed() { 1 } else { NEAREST_FIRST };
+        // A query's first clusters are not shared with the batch, so it reads only one if they are large.
+        let first =
+            if queries.len() > 1 && !self.geometry.is_boxed() { 1 } else { NEAREST_READ_FIRST };
         for index in 0..queries.len() {
             self.rank(set.directory.len(), sweep.scanner.point(index), &mut candidates);
             queries[index].count_distances(candidates.len());

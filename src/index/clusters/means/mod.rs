@@ -1,4 +1,6 @@
-//! Clusters of vectors around their means, cut by two-means and scanned through 8-bit sketches.
+//! Means serve `l2`, `l1`, `linf`, `angular`, `cosine` and `haversine` under `auto`.
+//!
+//! Clusters lie around their means, are cut by two-means, and are scanned through 8-bit sketches.
 
 mod blocks;
 mod plane;
@@ -61,7 +63,7 @@ impl Means {
 }
 
 impl Geometry for Means {
-    fn stage(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
+    fn make_row(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
         let mut values = Vec::with_capacity(self.sketches.dimension);
         space.embed(object, &mut values)?;
         if values.len() != self.sketches.dimension {

@@ -6,8 +6,8 @@ use crate::index::clusters::rows::{Row, score_each};
 use crate::metric::sketch::point::{self, VALUE_SIZE};
 
 const TWO_MEANS_ROUNDS: usize = 4;
-/// A cut across an axis keeps bounding boxes apart, so it wins even if it separates only this well.
-const AXIS_HANDICAP: f64 = 0.7;
+/// A cut across an axis keeps bounding boxes apart, so it wins with this share of the best separation.
+const AXIS_PREFERENCE: f64 = 0.7;
 
 pub(super) struct Plane {
     normal: Vec<u8>,
@@ -22,7 +22,7 @@ struct Halves {
 }
 
 impl Plane {
-    /// The plane between two means, or across the widest axis if that is welcome and nearly as good.
+    /// The plane between two means, or across the widest axis if `prefer_axes` and it is nearly as good.
     pub(super) fn fit(sample: &mut [Row], prefer_axes: bool, random: &mut Rng) -> Self {
         let mean =
             point::mean(sample.iter().map(|row| row.bytes), sample[0].bytes.len() / VALUE_SIZE);
@@ -39,7 +39,8 @@ impl Plane {
         }
         let across_axis = prefer_axes.then(|| Self::across_widest_axis(sample, &mean));
         let is_good = |axis: &Self| {
-            axis.halve(sample).is_some_and(|halves| halves.separation >= AXIS_HANDICAP * separation)
+            axis.halve(sample)
+                .is_some_and(|halves| halves.separation >= AXIS_PREFERENCE * separation)
         };
         across_axis.filter(is_good).unwrap_or(plane)
     }

@@ -4,7 +4,7 @@ use super::Means;
 use crate::Result;
 use crate::index::Query;
 use crate::index::clusters::geometry::Geometry;
-use crate::index::clusters::sweep::{Scanner, Step, Visit};
+use crate::index::clusters::sweep::{PageScan, Scanner, Visit};
 use crate::metric::sketch::{Isa, LANES, QueryOffset};
 use crate::metric::space::Space;
 
@@ -30,7 +30,7 @@ impl MeanScanner {
         let mut probes = Vec::with_capacity(queries.len());
         for query in queries {
             let mut point = Vec::new();
-            geometry.stage(space, query.object(), &mut point)?;
+            geometry.make_row(space, query.object(), &mut point)?;
             probes.push(PointProbe { point, offset: QueryOffset::default(), prepared_for: None });
         }
         Ok(Self { geometry, slack: 2.0 * space.scale().point_error(), probes, scratch: Vec::new() })
@@ -44,7 +44,7 @@ impl MeanScanner {
         &mut self,
         visits: &[Visit; Q],
         queries: &mut [Query],
-        Step { cluster, page, ahead }: &mut Step,
+        PageScan { cluster, page, ahead }: &mut PageScan,
     ) -> Result<()> {
         let (sketches, isa) = (self.geometry.sketches, Isa::chosen());
         for Visit { query, candidate } in visits {
@@ -60,7 +60,7 @@ impl MeanScanner {
         for (nth, visit) in visits.iter().enumerate() {
             let query = &mut queries[visit.query];
             query.count_sketches(page.len());
-            comparison.sift(nth, query.radius(), |index, at_least, at_most| {
+            comparison.for_each_candidate(nth, query.radius(), |index, at_least, at_most| {
                 query.consider_between(page.id(index), at_least, at_most).map(|()| query.radius())
             })?;
         }
@@ -73,13 +73,18 @@ impl Scanner for MeanScanner {
         self.slack
     }
 
-    fn scan(&mut self, visit: Visit, queries: &mut [Query], step: &mut Step) -> Result<()> {
-        self.scan_for(&[visit], queries, step)
+    fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()> {
+        self.scan_for(&[visit], queries, scan)
     }
 
-    fn scan_all(&mut self, visits: &[Visit], queries: &mut [Query], step: &mut Step) -> Result<()> {
+    fn scan_all(
+        &mut self,
+        visits: &[Visit],
+        queries: &mut [Query],
+        scan: &mut PageScan,
+    ) -> Result<()> {
         let (groups, rest) = visits.as_chunks::<QUERIES_AT_A_TIME>();
-        groups.iter().try_for_each(|visits| self.scan_for(visits, queries, step))?;
-        rest.iter().try_for_each(|visit| self.scan(*visit, queries, step))
+        groups.iter().try_for_each(|visits| self.scan_for(visits, queries, scan))?;
+        rest.iter().try_for_each(|visit| self.scan(*visit, queries, scan))
     }
 }

@@ -45,15 +45,15 @@ impl SignatureColumns<'_> {
         isa.run(
             #[inline(always)]
             move || match (rule, used) {
-                (Edits, 1) => self.sift::<1>(Edits, test, survivors),
-                (Hamming, 1) => self.sift::<1>(Hamming, test, survivors),
-                (Hamming, 2) => self.sift::<2>(Hamming, test, survivors),
-                (Hamming, 3) => self.sift::<3>(Hamming, test, survivors),
-                (Hamming, WORDS) => self.sift::<WORDS>(Hamming, test, survivors),
-                (Jaccard, 1) => self.sift::<1>(Jaccard, test, survivors),
-                (Jaccard, 2) => self.sift::<2>(Jaccard, test, survivors),
-                (Jaccard, 3) => self.sift::<3>(Jaccard, test, survivors),
-                (Jaccard, WORDS) => self.sift::<WORDS>(Jaccard, test, survivors),
+                (Edits, 1) => self.filter::<1>(Edits, test, survivors),
+                (Hamming, 1) => self.filter::<1>(Hamming, test, survivors),
+                (Hamming, 2) => self.filter::<2>(Hamming, test, survivors),
+                (Hamming, 3) => self.filter::<3>(Hamming, test, survivors),
+                (Hamming, WORDS) => self.filter::<WORDS>(Hamming, test, survivors),
+                (Jaccard, 1) => self.filter::<1>(Jaccard, test, survivors),
+                (Jaccard, 2) => self.filter::<2>(Jaccard, test, survivors),
+                (Jaccard, 3) => self.filter::<3>(Jaccard, test, survivors),
+                (Jaccard, WORDS) => self.filter::<WORDS>(Jaccard, test, survivors),
                 _ => survivors.extend(
                     (0..self.count)
                         .map(|index| (index, rule.between(test.0, &self.get(index))))
@@ -64,7 +64,7 @@ impl SignatureColumns<'_> {
     }
 
     #[inline(always)]
-    fn sift<const USED: usize>(
+    fn filter<const USED: usize>(
         self,
         rule: SignatureRule,
         (&query, radius): (&Signature, f64),
@@ -75,7 +75,7 @@ impl SignatureColumns<'_> {
             std::array::from_fn(|word| &self.words[word].as_chunks::<LANES>().0[..blocks]);
         for (block, weights) in self.weights.as_chunks::<LANES>().0[..blocks].iter().enumerate() {
             // Lanes as wide as a word need no shuffling.
-            let [mut missing, mut extra, mut rooms] = [[0; LANES]; 3];
+            let [mut missing, mut extra, mut margins] = [[0; LANES]; 3];
             for (column, ours) in words.iter().zip(query.words) {
                 let members = &column[block];
                 self.ahead.fetch_like(&members[0]);
@@ -96,14 +96,14 @@ impl SignatureColumns<'_> {
             }
             for lane in 0..LANES {
                 let weights = (query.weight.into(), u16::from_le_bytes(weights[lane]).into());
-                rooms[lane] = rule.room(limit, (missing[lane], extra[lane]), weights);
+                margins[lane] = rule.margin(limit, (missing[lane], extra[lane]), weights);
             }
-            if rooms.iter().fold(-1, |all, room| all & room) < 0 {
+            if margins.iter().fold(-1, |all, margin| all & margin) < 0 {
                 continue;
             }
             let passed = Passed::where_true(
                 #[inline(always)]
-                |lane| rooms[lane] >= 0,
+                |lane| margins[lane] >= 0,
             );
             for lane in passed.among_first(self.count - block * LANES) {
                 let weight = u16::from_le_bytes(weights[lane]);
@@ -116,7 +116,7 @@ impl SignatureColumns<'_> {
 }
 
 impl SignatureRule {
-    /// The radius as `room` takes it.
+    /// The radius as `margin` takes it.
     #[inline(always)]
     fn limit(self, radius: f64) -> i64 {
         if self != Self::Jaccard {
@@ -129,7 +129,7 @@ impl SignatureRule {
 
     /// Less than zero only if the member lies beyond the radius.
     #[inline(always)]
-    fn room(self, limit: i64, (missing, extra): (i64, i64), (ours, theirs): (i64, i64)) -> i64 {
+    fn margin(self, limit: i64, (missing, extra): (i64, i64), (ours, theirs): (i64, i64)) -> i64 {
         match self {
             Self::Edits => {
                 limit - (missing + (theirs - ours).max(0)).max(extra + (ours - theirs).max(0))

@@ -91,11 +91,11 @@ impl SignatureBox {
         rule.bound(self.mismatches(query), query.low.weight, (self.low.weight, self.high.weight))
     }
 
-    /// How much the box must grow to take in the one around a newcomer. A step in weight hurts
-    /// more than a bit.
+    /// How much the box must grow to contain a new member's box. A step in weight loosens the
+    /// bound more than a bit does, so it counts double.
     #[inline(always)]
-    pub(crate) fn growth(&self, newcomer: &Self) -> u32 {
-        let ((missing, extra), weight) = (self.mismatches(newcomer), newcomer.low.weight);
+    pub(crate) fn growth(&self, member: &Self) -> u32 {
+        let ((missing, extra), weight) = (self.mismatches(member), member.low.weight);
         let steps =
             self.low.weight.saturating_sub(weight) | weight.saturating_sub(self.high.weight);
         missing + extra + 2 * u32::from(steps)

@@ -9,9 +9,9 @@ use super::{MEMBER_BIAS, VectorSketches};
 use crate::metric::sketch::{Isa, LANES, Passed};
 use crate::metric::space::Norm;
 
-/// The query's side of the bound.
+/// The terms of the bound that depend on the query alone.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Bound {
+pub(super) struct QueryBound {
     squared: bool,
     step: f64,
     pub(super) per_step: f32,
@@ -24,7 +24,7 @@ pub(super) struct Bound {
     rounding: f32,
 }
 
-impl Bound {
+impl QueryBound {
     /// From the rounded query, the sum of its codes, and any further error.
     pub(super) fn new(
         sketches: VectorSketches,

@@ -9,7 +9,7 @@ mod differences;
 mod dot;
 mod quantize;
 
-use self::bound::Bound;
+use self::bound::QueryBound;
 pub(crate) use self::columns::VectorColumns;
 use self::dot::{Members, Products};
 use self::quantize::{quantize, upper_half_at_least};
@@ -33,7 +33,7 @@ pub(crate) struct VectorSketches {
 #[derive(Default)]
 pub(crate) struct QueryOffset {
     codes: Vec<u8>,
-    bound: Bound,
+    bound: QueryBound,
 }
 
 impl VectorSketches {
@@ -75,7 +75,7 @@ impl VectorSketches {
                 )
             },
         );
-        offset.bound = Bound::new(self, (rounded, sum), slack);
+        offset.bound = QueryBound::new(self, (rounded, sum), slack);
     }
 
     /// Compares `Q` queries with a page's members. Several cost much less together than apart.
@@ -123,7 +123,7 @@ impl<const Q: usize> Comparison<'_, Q> {
     /// Calls `accept` with the index and the distance bounds of each member that may lie within
     /// `radius` of the `nth` query. It answers with the radius from then on.
     #[inline]
-    pub(crate) fn sift<E>(
+    pub(crate) fn for_each_candidate<E>(
         &self,
         nth: usize,
         mut radius: f64,
