@@ -15,7 +15,7 @@ pub(super) enum MetricId {
 
 impl MetricId {
     pub(super) fn of(metric: &impl Metric) -> Self {
-        match metric.builtin() {
+        match metric.identify() {
             Some(builtin) => Self::Builtin(builtin),
             None => {
                 Self::Custom { name: metric.name().to_owned(), parameters: metric.parameters() }

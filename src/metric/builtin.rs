@@ -57,7 +57,7 @@ macro_rules! builtins {
                 match self { $(Self::$metric => $scale,)* }
             }
 
-            fn of(metric: &dyn Any) -> Option<Self> {
+            pub(super) fn of(metric: &dyn Any) -> Option<Self> {
                 $(if metric.is::<$metric>() {
                     return Some(Self::$metric);
                 })*
@@ -167,11 +167,11 @@ impl FromStr for Builtin {
 pub trait Identify {
     /// The built-in metric that this is.
     #[doc(hidden)]
-    fn builtin(&self) -> Option<Builtin>;
+    fn identify(&self) -> Option<Builtin>;
 }
 
 impl<T: Any> Identify for T {
-    fn builtin(&self) -> Option<Builtin> {
+    fn identify(&self) -> Option<Builtin> {
         Builtin::of(self)
     }
 }

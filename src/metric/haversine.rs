@@ -119,6 +119,10 @@ impl Space for PlaceSpace {
         PreparedPlace::read(a)?.distance_within(b, f64::INFINITY)
     }
 
+    fn builtin(&self) -> Option<Builtin> {
+        Some(Builtin::Haversine)
+    }
+
     fn scale(&self) -> Scale {
         Builtin::Haversine.scale()
     }
@@ -127,12 +131,12 @@ impl Space for PlaceSpace {
         Ok(Sketching::Vector { norm: Norm::L2, dimension: 3 })
     }
 
-    fn embed(&self, object: &[u8], point: &mut Vec<f32>) -> Result<()> {
+    fn embed(&self, object: &[u8], point: &mut Vec<f32>) -> Result<f64> {
         let PreparedPlace { latitude, longitude, parallel_radius } = PreparedPlace::read(object)?;
         let (east, prime) = libm::sincos(longitude.to_radians());
         let unit = [parallel_radius * prime, parallel_radius * east, sine(latitude)];
         point.extend(unit.map(|value| value as f32));
-        Ok(())
+        Ok(f32::EPSILON.into())
     }
 }
 

@@ -1,5 +1,6 @@
 //! A metric as the engine sees it: over encoded objects, with its type erased.
 
+use std::fmt;
 use std::sync::Arc;
 
 use super::custom::CustomSpace;
@@ -8,7 +9,7 @@ use crate::{Error, Result};
 
 /// The engine's view of `metric`.
 pub(crate) fn space_of<M: Metric>(metric: &Arc<M>) -> Arc<dyn Space> {
-    match M::builtin(metric) {
+    match M::identify(metric) {
         Some(builtin) => builtin.space(),
         None => Arc::new(CustomSpace(Arc::clone(metric))),
     }
@@ -28,6 +29,16 @@ pub(crate) trait Space: Send + Sync {
     /// The reported distance, with nothing prepared.
     fn distance(&self, a: &[u8], b: &[u8]) -> Result<f64>;
 
+    /// Like [`Probe::stored_distance`], with nothing prepared.
+    fn stored_distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
+        self.distance(a, b)
+    }
+
+    /// Which built-in metric this is, or `None` for a user's.
+    fn builtin(&self) -> Option<Builtin> {
+        None
+    }
+
     fn scale(&self) -> Scale {
         Scale::Identity
     }
@@ -42,10 +53,13 @@ pub(crate) trait Space: Send + Sync {
         Ok(Sketching::None)
     }
 
-    /// Under `Sketching::Vector`, appends the point that stands for `object`. The norm of two
-    /// points' difference is their objects' index distance, to within twice `Scale::point_error`.
-    fn embed(&self, _object: &[u8], _point: &mut Vec<f32>) -> Result<()> {
-        Ok(())
+    /// Under `Sketching::Vector` and `Sketching::Product`, appends the point that stands for
+    /// `object`, and returns an upper bound on how far rounding to finite `f32`s moved it.
+    ///
+    /// The norm of two points' difference is their objects' index distance, to within the sum of
+    /// their errors.
+    fn embed(&self, _object: &[u8], _point: &mut Vec<f32>) -> Result<f64> {
+        Ok(0.0)
     }
 
     /// Under `Sketching::Signature`, the object's signature.
@@ -59,6 +73,14 @@ pub(crate) trait Probe {
     /// The reported distance to `object` if it is at most `cutoff`, and otherwise any number
     /// above `cutoff`. The cut-off may be infinite.
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64>;
+
+    /// The distance that indexes store and route by, on the reported scale.
+    ///
+    /// `check` and deletions compute it again, so its last bits are part of the file format. For
+    /// angles it may therefore differ from the reported distance, by far less than `Scale::reach` adds.
+    fn stored_distance(&mut self, object: &[u8]) -> Result<f64> {
+        self.distance_within(object, f64::INFINITY)
+    }
 
     /// Under `SignatureRule::Opaque`, a lower bound on the reported distance to the signature's owner.
     fn bound(&self, _signature: &Signature) -> f64 {
@@ -74,6 +96,8 @@ pub(crate) enum Scale {
     Arc(f64),
     /// Reports 1 - cos; indexes the chord of the unit sphere.
     Versine,
+    /// Reports the negated inner product, which may be negative and obeys no triangle inequality.
+    Product,
 }
 
 impl Scale {
@@ -81,13 +105,30 @@ impl Scale {
     const CHORD_ERROR: f64 = 1e-9;
 
     pub(crate) fn of<M: Metric>(metric: &M) -> Self {
-        metric.builtin().map_or(Self::Identity, Builtin::scale)
+        metric.identify().map_or(Self::Identity, Builtin::scale)
+    }
+
+    /// Whether distances are never negative, and index distances obey the triangle inequality.
+    #[inline]
+    pub(crate) fn is_metric(self) -> bool {
+        self != Self::Product
+    }
+
+    /// Refuses the inner product on behalf of `index`, which prunes by the triangle inequality.
+    pub(crate) fn require_metric(self, index: impl fmt::Display) -> Result<()> {
+        if self.is_metric() {
+            return Ok(());
+        }
+        Err(Error::invalid_argument(format!(
+            "{index} needs the triangle inequality, which inner-product does not obey; \
+             only a collection with the index auto can search by it"
+        )))
     }
 
     #[inline]
     pub(crate) fn to_index(self, reported: f64) -> f64 {
         match self {
-            Self::Identity => reported,
+            Self::Identity | Self::Product => reported,
             Self::Arc(radius) => 2.0 * ((reported / radius).min(std::f64::consts::PI) / 2.0).sin(),
             Self::Versine => (2.0 * reported).sqrt(),
         }
@@ -97,7 +138,7 @@ impl Scale {
     #[inline]
     pub(crate) fn reach(self, radius: f64) -> f64 {
         match self {
-            Self::Identity => radius,
+            Self::Identity | Self::Product => radius,
             _ => self.to_index(radius) + Self::CHORD_ERROR,
         }
     }
@@ -107,7 +148,7 @@ impl Scale {
     pub(crate) fn reported_at_most(self, index: f64) -> f64 {
         let chord = index + Self::CHORD_ERROR;
         match self {
-            Self::Identity => index,
+            Self::Identity | Self::Product => index,
             Self::Arc(_) if chord >= 2.0 => f64::INFINITY,
             Self::Arc(radius) => 2.0 * radius * (chord / 2.0).asin(),
             Self::Versine => chord * chord / 2.0,
@@ -129,6 +170,10 @@ pub(crate) enum Sketching {
     None,
     Vector {
         norm: Norm,
+        dimension: usize,
+    },
+    /// Vectors under the inner product, which no norm bounds.
+    Product {
         dimension: usize,
     },
     /// Only the first `words` of each signature can be other than zero.

@@ -108,7 +108,7 @@ fn signature_bound(rule: SignatureRule, a: Signature, b: Signature) -> f64 {
 
 fn embedded_distance(space: &dyn Space, norm: Norm, dimension: usize, pair: [&[u8]; 2]) -> f64 {
     let mut points = Vec::new();
-    pair.iter().for_each(|object| space.embed(object, &mut points).unwrap());
+    pair.iter().for_each(|object| _ = space.embed(object, &mut points).unwrap());
     assert_eq!(points.len(), 2 * dimension);
     let (a, b) = points.split_at(dimension);
     let gaps = a.iter().zip(b).map(|(&a, &b)| (f64::from(a) - f64::from(b)).abs());
@@ -124,7 +124,7 @@ fn sketches_are_true_and_useful_bounds() {
     let mut useful = std::collections::HashSet::new();
     for_all_pairs(|metric, space, a, b, distance| {
         let bound = match space.sketching(a).unwrap() {
-            Sketching::None => panic!("{metric} has no sketch"),
+            Sketching::None | Sketching::Product { .. } => panic!("{metric} has no sketch"),
             Sketching::Vector { norm, dimension } => {
                 let (scale, gap) =
                     (space.scale(), embedded_distance(space, norm, dimension, [a, b]));

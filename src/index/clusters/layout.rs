@@ -36,6 +36,7 @@ pub(super) enum ClusterLayout {
 
 impl ClusterLayout {
     pub(super) fn choose(reading: &ReadContext, settings: &Settings) -> Result<Self> {
+        reading.space.scale().require_metric("a cluster index")?;
         let mut records = reading.records.scan(RecordId(0));
         let Some(first) =
             records.next(reading.pages)?.filter(|_| settings.variant == Variant::Auto)
@@ -43,7 +44,7 @@ impl ClusterLayout {
             return Ok(Self::Balls(None));
         };
         Ok(match reading.space.sketching(first.object())? {
-            Sketching::None => Self::Balls(None),
+            Sketching::None | Sketching::Product { .. } => Self::Balls(None),
             Sketching::Vector { norm, dimension } => {
                 Self::for_vectors(norm, dimension, reading.pages.body_size())
             }

@@ -6,12 +6,13 @@ mod tanimoto;
 pub use hamming::Hamming;
 pub use tanimoto::Tanimoto;
 
+use super::Builtin;
 use super::sketch::vectorized;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::{Error, Result};
 
 /// What sets one metric on bit strings apart from the other.
-pub(super) trait BitMetric: Copy + Send + Sync {
+pub(super) trait BitMetric: Copy + Send + Sync + 'static {
     const RULE: SignatureRule;
 
     /// The distance itself, for strings of one length.
@@ -95,6 +96,10 @@ impl<M: BitMetric> Space for BitSpace<M> {
             return Err(malformed("a bit string of the collection's length"));
         }
         Ok(distance::<M>(a, b))
+    }
+
+    fn builtin(&self) -> Option<Builtin> {
+        Builtin::of(&self.0)
     }
 
     fn sketching(&self, sample: &[u8]) -> Result<Sketching> {

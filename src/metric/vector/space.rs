@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Value, Vector, VectorMetric, distance, vectorized};
 use crate::Result;
+use crate::metric::Builtin;
 use crate::metric::space::{Probe, Scale, Sketching, Space, malformed};
 
 const EXPECTED: &str = "a valid vector of the collection's dimension";
@@ -21,6 +22,10 @@ impl<M: VectorMetric> Space for VectorSpace<M> {
         finite(distance::<M, _>(values(a)?, values(b)?, f64::INFINITY))
     }
 
+    fn builtin(&self) -> Option<Builtin> {
+        Builtin::of(&self.0)
+    }
+
     fn scale(&self) -> Scale {
         Scale::of(&self.0)
     }
@@ -29,14 +34,14 @@ impl<M: VectorMetric> Space for VectorSpace<M> {
         Ok(Sketching::Vector { norm: M::NORM, dimension: values(sample)?.len() })
     }
 
-    fn embed(&self, object: &[u8], point: &mut Vec<f32>) -> Result<()> {
+    fn embed(&self, object: &[u8], point: &mut Vec<f32>) -> Result<f64> {
         let Vector { values, scale } = read::<M>(object)?;
         if M::DIRECTIONAL {
             point.extend(values.iter().map(|value| (value.widen() * scale) as f32));
         } else {
             point.extend(values.iter().map(|&value| f32::from_le_bytes(value)));
         }
-        Ok(())
+        Ok(self.scale().point_error())
     }
 }
 
