@@ -19,7 +19,8 @@ pub(crate) fn prefetch_lines(start: *const u8, lines: usize) {
     (0..lines).for_each(|line| prefetch(start.wrapping_add(line * CACHE_LINE)));
 }
 
-/// For one line of very many. The second-level cache has room for them, and for more misses at once.
+/// Starts loading one line of a long scan. It goes to the second-level cache, which is larger than
+/// the first and can wait for more lines at once.
 #[inline(always)]
 pub(crate) fn prefetch_streaming(address: *const u8) {
     load_into::<SECOND_LEVEL>(address);

@@ -7,33 +7,33 @@ use super::{Match, Query};
 use crate::Result;
 use crate::store::RecordId;
 
-/// Without a limit nothing rules a record out later, so it waits only for company.
+/// Without a limit the radius never shrinks, so records wait only to be fetched together.
 const MOST_WITHOUT_LIMIT: usize = 64;
-/// With one, this many may wait, and four more for each answer wanted.
+/// With a limit, this many records may wait, and four more for each answer wanted.
 const MOST_WITH_LIMIT: usize = 4096;
 const SMALLEST_ROUND: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Deferred {
-    /// Each record under its lower bound.
+    /// The records that are not fetched yet, each with its lower bound as its distance.
     waiting: Vec<Match>,
-    /// The bits of the least upper bounds: `limit` of them prove a radius.
-    ceilings: Vec<u64>,
+    /// The bits of the least upper bounds. The `limit`th least is a radius that holds all answers.
+    upper_bounds: Vec<u64>,
 }
 
 impl Deferred {
-    /// Takes in an upper bound, and now and then returns the least that `limit` records lie within.
-    /// Selecting once for many is much cheaper than a heap, and a radius a little late costs little.
+    /// Adds an upper bound. When enough have gathered, returns a radius that holds `limit` records.
+    /// One selection for many bounds is much cheaper than a heap, and only delays the radius a little.
     #[inline]
-    fn prove_radius(&mut self, at_most: f64, limit: usize) -> Option<f64> {
-        self.ceilings.push(at_most.to_bits());
-        (self.ceilings.len() >= limit.saturating_add(limit / 4)).then(|| self.radius(limit))?
+    fn add_upper_bound(&mut self, at_most: f64, limit: usize) -> Option<f64> {
+        self.upper_bounds.push(at_most.to_bits());
+        (self.upper_bounds.len() >= limit.saturating_add(limit / 4)).then(|| self.radius(limit))?
     }
 
     fn radius(&mut self, limit: usize) -> Option<f64> {
-        let last = limit.checked_sub(1).filter(|last| *last < self.ceilings.len())?;
-        let radius = f64::from_bits(*self.ceilings.select_nth_unstable(last).1);
-        self.ceilings.truncate(limit);
+        let last = limit.checked_sub(1).filter(|last| *last < self.upper_bounds.len())?;
+        let radius = f64::from_bits(*self.upper_bounds.select_nth_unstable(last).1);
+        self.upper_bounds.truncate(limit);
         Some(radius)
     }
 }
@@ -56,7 +56,7 @@ impl Query<'_> {
             (Some(_), Some(_)) => return self.consider_stored(id),
             (Some(limit), None) => {
                 if at_most < self.radius
-                    && let Some(radius) = self.deferred.prove_radius(at_most, limit)
+                    && let Some(radius) = self.deferred.add_upper_bound(at_most, limit)
                 {
                     self.shrink_to(self.scale.reported_at_most(radius));
                 }
@@ -65,16 +65,18 @@ impl Query<'_> {
         };
         self.deferred.waiting.push(Match { distance: at_least, id });
         // Dropping what the radius has since ruled out usually makes room enough.
-        if self.deferred.waiting.len() >= most_waiting && self.thin() > most_waiting / 4 * 3 {
-            Self::settle(std::slice::from_mut(self))?;
+        if self.deferred.waiting.len() >= most_waiting
+            && self.prune_waiting() > most_waiting / 4 * 3
+        {
+            Self::fetch_waiting(std::slice::from_mut(self))?;
         }
         Ok(())
     }
 
     /// Measures the waiting records of queries that read the same collection.
     ///
-    /// It goes in growing rounds, the least bounds first, since each round rules out more.
-    pub(super) fn settle(queries: &mut [Self]) -> Result<()> {
+    /// It takes the least lower bounds first, in growing rounds, since each round shrinks the radius.
+    pub(super) fn fetch_waiting(queries: &mut [Self]) -> Result<()> {
         let Some(&Self { reading, object, goal, .. }) = queries.first() else { return Ok(()) };
         let mut round = goal.limit.unwrap_or(usize::MAX).max(SMALLEST_ROUND);
         let mut wanted = Vec::new();
@@ -94,7 +96,7 @@ impl Query<'_> {
     }
 
     fn take_nearest(&mut self, count: usize) -> impl Iterator<Item = RecordId> {
-        let rest = self.thin().saturating_sub(count);
+        let rest = self.prune_waiting().saturating_sub(count);
         let waiting = &mut self.deferred.waiting;
         if rest > 0 {
             waiting.select_nth_unstable_by(rest, |a, b| b.cmp(a));
@@ -103,7 +105,7 @@ impl Query<'_> {
     }
 
     /// Drops the records that can no longer be answers, and says how many still wait.
-    fn thin(&mut self) -> usize {
+    fn prune_waiting(&mut self) -> usize {
         if let Some(radius) = self.goal.limit.and_then(|limit| self.deferred.radius(limit)) {
             self.shrink_to(self.scale.reported_at_most(radius));
         }

@@ -26,7 +26,7 @@ pub(crate) struct Goal<'a> {
     pub(crate) filter: Option<&'a Filter<'a>>,
     /// Only these records count.
     pub(crate) selection: Option<&'a IdSet>,
-    /// Older records do not count.
+    /// Records with a lower id do not count.
     pub(crate) first: RecordId,
     pub(crate) excluded: Option<RecordId>,
     /// Without a limit, matches are counted and not kept.
@@ -163,7 +163,7 @@ impl<'a> Query<'a> {
         self.goal.limit.is_some()
     }
 
-    /// Whether a record at `at_least` this index distance could still be an answer.
+    /// Whether a record whose index distance is `at_least` or more could still be an answer.
     #[inline]
     pub(crate) fn could_take(&self, id: RecordId, at_least: f64) -> bool {
         self.is_eligible(id) && self.could_take_any(id, id, at_least)
@@ -196,7 +196,7 @@ impl<'a> Query<'a> {
         self.stats.distances += distances as u64;
     }
 
-    /// The distance to an object that guides the search.
+    /// Measures an object without offering it as an answer, such as the centre of a cluster.
     pub(crate) fn measure(&mut self, object: &[u8]) -> Result<Measured> {
         let reported = self.distance_within(object, f64::INFINITY)?;
         Ok(Measured { reported, index: self.scale.to_index(reported) })
@@ -221,7 +221,7 @@ impl<'a> Query<'a> {
 
     /// Ends queries that read the same collection and have the same limit.
     pub(crate) fn finish(mut queries: Vec<Self>) -> Result<Vec<Answer>> {
-        Self::settle(&mut queries)?;
+        Self::fetch_waiting(&mut queries)?;
         Ok(queries.into_iter().map(Self::into_answer).collect())
     }
 
@@ -280,13 +280,13 @@ impl<'a> Query<'a> {
             && self.worst().is_none_or(|worst| candidate < *worst)
     }
 
-    /// The answer that the next better one pushes out, once there are `limit` of them.
+    /// The farthest match, once there are `limit` of them. A better one replaces it.
     #[inline]
     fn worst(&self) -> Option<&Match> {
         self.matches.peek().filter(|_| Some(self.matches.len()) == self.goal.limit)
     }
 
-    /// Takes a match that `improves`.
+    /// Adds a match for which `improves` holds.
     fn keep(&mut self, found: Match) {
         match self.goal.limit {
             None if self.goal.count_only => self.counted_only += 1,

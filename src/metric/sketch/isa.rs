@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use super::LANES;
 
-/// An instruction set that this CPU has. Holding one is the proof.
+/// An instruction set that this CPU has. Only detection makes a value, so its instructions are safe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Isa(Level);
 
@@ -19,7 +19,7 @@ pub(super) enum Level {
 }
 
 impl Isa {
-    /// The best one, or the one that `METRICDB_KERNELS` names if this CPU has it.
+    /// The best instruction set, or the one that `METRICDB_KERNELS` names if this CPU has it.
     #[inline]
     pub(crate) fn chosen() -> Self {
         static CHOSEN: LazyLock<Isa> = LazyLock::new(|| {
@@ -31,7 +31,7 @@ impl Isa {
         *CHOSEN
     }
 
-    /// All that this CPU has, the best last.
+    /// All instruction sets that this CPU has, the best last.
     pub(crate) fn available() -> Vec<Self> {
         let portable = std::iter::once(Level::Portable);
         #[cfg(target_arch = "x86_64")]

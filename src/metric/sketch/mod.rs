@@ -1,4 +1,4 @@
-//! Compact stand-ins for objects that bound their distances, and the kernels that scan them.
+//! Sketches, which are short summaries of objects that bound their distances, and their kernels.
 
 mod isa;
 pub(crate) mod point;
@@ -17,7 +17,7 @@ use crate::prefetch::prefetch_streaming;
 /// How many members a kernel handles at once: the 32-bit lanes of the widest register.
 pub(crate) const LANES: usize = 16;
 
-/// Where the next page lies, seen from the one being scanned.
+/// The distance in memory from the page being scanned to the next one.
 ///
 /// Pages are scattered in memory, so the CPU cannot guess the next. A kernel that asks for each
 /// line of it while reading the same line of this one keeps the memory bus busy throughout.
