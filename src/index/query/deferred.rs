@@ -5,6 +5,7 @@
 
 use super::{Match, Query};
 use crate::Result;
+use crate::metric::space::Scale;
 use crate::store::RecordId;
 
 /// Without a limit the radius never shrinks, so records wait only to be fetched together.
@@ -17,8 +18,8 @@ const SMALLEST_ROUND: usize = 16;
 pub(super) struct Deferred {
     /// The records that are not fetched yet, each with its lower bound as its distance.
     waiting: Vec<Match>,
-    /// The bits of the least upper bounds. The `limit`th least is a radius that holds all answers.
-    upper_bounds: Vec<u64>,
+    /// The least upper bounds. The `limit`th least is a radius that holds all answers.
+    upper_bounds: Vec<f64>,
 }
 
 impl Deferred {
@@ -26,13 +27,13 @@ impl Deferred {
     /// One selection for many bounds is much cheaper than a heap, and only delays the radius a little.
     #[inline]
     fn add_upper_bound(&mut self, at_most: f64, limit: usize) -> Option<f64> {
-        self.upper_bounds.push(at_most.to_bits());
+        self.upper_bounds.push(at_most);
         (self.upper_bounds.len() >= limit.saturating_add(limit / 4)).then(|| self.radius(limit))?
     }
 
     fn radius(&mut self, limit: usize) -> Option<f64> {
         let last = limit.checked_sub(1).filter(|last| *last < self.upper_bounds.len())?;
-        let radius = f64::from_bits(*self.upper_bounds.select_nth_unstable(last).1);
+        let radius = *self.upper_bounds.select_nth_unstable_by(last, f64::total_cmp).1;
         self.upper_bounds.truncate(limit);
         Some(radius)
     }
@@ -40,6 +41,7 @@ impl Deferred {
 
 impl Query<'_> {
     /// Like `consider_stored`, for a record whose index distance is known to lie within bounds.
+    /// Equal bounds under `Scale::Identity` are taken as the reported distance.
     #[inline]
     pub(crate) fn consider_between(
         &mut self,
@@ -48,6 +50,13 @@ impl Query<'_> {
         at_most: f64,
     ) -> Result<()> {
         if !self.could_take(id, at_least) {
+            return Ok(());
+        }
+        if at_least == at_most && self.scale == Scale::Identity {
+            return self.offer_match(Match { distance: at_most, id });
+        }
+        if at_most <= self.certain_radius {
+            self.count_unseen(1);
             return Ok(());
         }
         let most_waiting = match (self.goal.limit, self.goal.filter) {
@@ -104,11 +113,17 @@ impl Query<'_> {
         waiting.drain(rest..).map(|candidate| candidate.id)
     }
 
-    /// Drops the records that can no longer be answers, and says how many still wait.
-    fn prune_waiting(&mut self) -> usize {
+    /// Shrinks the radius as far as the upper bounds so far allow, and returns it.
+    pub(crate) fn tighten_radius(&mut self) -> f64 {
         if let Some(radius) = self.goal.limit.and_then(|limit| self.deferred.radius(limit)) {
             self.shrink_to(self.scale.reported_at_most(radius));
         }
+        self.radius
+    }
+
+    /// Drops the records that can no longer be answers, and says how many still wait.
+    fn prune_waiting(&mut self) -> usize {
+        self.tighten_radius();
         let mut waiting = std::mem::take(&mut self.deferred.waiting);
         waiting.retain(|candidate| self.could_take(candidate.id, candidate.distance));
         self.deferred.waiting = waiting;

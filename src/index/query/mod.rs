@@ -3,97 +3,18 @@
 //! Range, k-NN, filtered and counting searches and joins differ only here. An index just shows
 //! the query every record that it cannot rule out.
 
+mod count;
 mod deferred;
+mod goal;
 
-use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use self::deferred::Deferred;
-use super::{ReadContext, Stats};
+pub(crate) use self::goal::{Answer, Goal, Match, Measured};
+use super::{AccessPath, ReadContext, Stats};
 use crate::Result;
 use crate::metric::space::{Probe, Scale};
-use crate::store::{IdSet, RecordId, StoredRecord};
-
-/// Accepts or refuses a record by its key and value.
-pub(crate) type Filter<'a> = dyn Fn(&[u8], &[u8]) -> bool + Sync + 'a;
-
-/// Which records a search wants.
-#[derive(Clone, Copy)]
-pub(crate) struct Goal<'a> {
-    /// The greatest reported distance, inclusive.
-    pub(crate) radius: f64,
-    pub(crate) limit: Option<usize>,
-    pub(crate) filter: Option<&'a Filter<'a>>,
-    /// Only these records count.
-    pub(crate) selection: Option<&'a IdSet>,
-    /// Records with a lower id do not count.
-    pub(crate) first: RecordId,
-    pub(crate) excluded: Option<RecordId>,
-    /// Without a limit, matches are counted and not kept.
-    pub(crate) count_only: bool,
-    /// Without a limit, the search ends at this many matches, whichever they are.
-    pub(crate) enough: Option<usize>,
-}
-
-impl Default for Goal<'_> {
-    fn default() -> Self {
-        Self {
-            radius: f64::INFINITY,
-            limit: None,
-            filter: None,
-            selection: None,
-            first: RecordId(0),
-            excluded: None,
-            count_only: false,
-            enough: None,
-        }
-    }
-}
-
-/// A distance from the query, on both scales.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Measured {
-    pub(crate) reported: f64,
-    pub(crate) index: f64,
-}
-
-/// A record and a distance, in the order of answers: by distance, then by age.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Match {
-    pub(crate) distance: f64,
-    pub(crate) id: RecordId,
-}
-
-impl Ord for Match {
-    fn cmp(&self, other: &Self) -> Ordering {
-        // Distances are never negative, so their bits are in order. One comparison needs no branch.
-        let key = |found: &Self| {
-            u128::from(found.distance.abs().to_bits()) << 64 | u128::from(found.id.0)
-        };
-        key(self).cmp(&key(other))
-    }
-}
-
-impl PartialOrd for Match {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Match {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Match {}
-
-/// What a finished search found.
-pub(crate) struct Answer {
-    pub(crate) matches: Vec<Match>,
-    pub(crate) count: u64,
-    pub(crate) stats: Stats,
-}
+use crate::store::{RecordId, StoredRecord};
 
 pub(crate) struct Query<'a> {
     reading: ReadContext<'a>,
@@ -105,6 +26,8 @@ pub(crate) struct Query<'a> {
     cutoff: f64,
     /// The cut-off as an index distance.
     radius: f64,
+    /// See [`certain_radius`](Self::certain_radius).
+    certain_radius: f64,
     matches: BinaryHeap<Match>,
     counted_only: u64,
     deferred: Deferred,
@@ -125,6 +48,7 @@ impl<'a> Query<'a> {
             goal,
             cutoff: goal.radius,
             radius: scale.reach(goal.radius),
+            certain_radius: count::certain_radius(&goal, scale),
             matches: BinaryHeap::new(),
             counted_only: 0,
             deferred: Deferred::default(),
@@ -177,10 +101,28 @@ impl<'a> Query<'a> {
         }
         // A tie with the worst answer goes to the older record.
         self.worst().is_none_or(|worst| {
-            let no_nearer = worst.distance == 0.0
-                || (self.scale == Scale::Identity && at_least >= worst.distance);
+            let no_nearer = match self.scale {
+                Scale::Identity => at_least.max(0.0) >= worst.distance,
+                Scale::Product => at_least >= worst.distance,
+                Scale::Arc(_) | Scale::Versine => worst.distance == 0.0,
+            };
             !(no_nearer && oldest > worst.id)
         })
+    }
+
+    /// Forgets the matches of a search with a limit, so that it can be shown every record again.
+    /// The radius that they proved stays.
+    pub(crate) fn restart(&mut self) {
+        self.matches.clear();
+        self.deferred = Deferred::default();
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    pub(crate) fn note_path(&mut self, path: AccessPath) {
+        self.stats.note_path(path);
     }
 
     pub(crate) fn count_pages(&mut self, pages: u64) {
@@ -231,7 +173,8 @@ impl<'a> Query<'a> {
         Answer { count: self.counted_only + matches.len() as u64, matches, stats: self.stats }
     }
 
-    fn consider_record(&mut self, record: &StoredRecord) -> Result<()> {
+    /// Like `consider`, for a record that is already fetched.
+    pub(crate) fn consider_record(&mut self, record: &StoredRecord) -> Result<()> {
         self.count_pages(1);
         if self.goal.filter.is_none_or(|accepts| accepts(record.key(), record.value())) {
             let distance = self.distance_within(record.object(), self.cutoff)?;
@@ -265,8 +208,9 @@ impl<'a> Query<'a> {
         Ok(())
     }
 
+    /// Whether the goal admits a record, leaving aside its distance and the filter.
     #[inline]
-    fn is_eligible(&self, id: RecordId) -> bool {
+    pub(crate) fn is_eligible(&self, id: RecordId) -> bool {
         id >= self.goal.first
             && Some(id) != self.goal.excluded
             && self.goal.selection.is_none_or(|ids| ids.contains(id))
@@ -282,7 +226,7 @@ impl<'a> Query<'a> {
 
     /// The farthest match, once there are `limit` of them. A better one replaces it.
     #[inline]
-    fn worst(&self) -> Option<&Match> {
+    pub(crate) fn worst(&self) -> Option<&Match> {
         self.matches.peek().filter(|_| Some(self.matches.len()) == self.goal.limit)
     }
 
