@@ -113,7 +113,7 @@ impl Table {
         Ok(())
     }
 
-    /// Shows the queries every record from `first` on.
+    /// Measures every record from `first` on against each of the queries.
     pub(super) fn scan(
         &self,
         reading: &ReadContext,

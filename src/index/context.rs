@@ -32,7 +32,7 @@ pub(crate) struct WriteContext<'a> {
     pub(crate) pages: &'a mut PageWriter,
     pub(crate) records: &'a Records,
     pub(crate) space: &'a dyn Space,
-    /// Told how many more records have been indexed. It fails if the user cancels.
+    /// Takes the number of records indexed since the last call. It fails if the user cancels.
     pub(crate) progress: &'a mut dyn FnMut(u64) -> Result<()>,
 }
 
@@ -46,7 +46,7 @@ impl WriteContext<'_> {
         (self.progress)(records)
     }
 
-    /// Hands `index` each record from `first` on, and reports the progress.
+    /// Calls `index` with each record from `first` on, and reports the progress.
     pub(crate) fn for_each_record(
         &mut self,
         first: RecordId,

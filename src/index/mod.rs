@@ -42,12 +42,12 @@ pub(crate) trait Index: Send + Sync {
         writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))
     }
 
-    /// Writes whatever `insert`, `remove` and `extend` kept back. Called before each commit.
+    /// Writes the changes that `insert`, `remove` and `extend` buffered. Called before each commit.
     fn flush(&mut self, _writing: &mut WriteContext) -> Result<()> {
         Ok(())
     }
 
-    /// Shows each query every record that it cannot rule out, once.
+    /// Offers each query, once, every record that the index cannot rule out for it.
     fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()>;
 
     /// Visits every page that the index owns.

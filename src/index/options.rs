@@ -55,7 +55,7 @@ impl<'a> OptionReader<'a> {
         self.choice(name, &[("true", true), ("false", false)])
     }
 
-    /// Refuses any option that nobody asked for.
+    /// Refuses any option that the index did not read.
     pub(crate) fn finish(self, kind: &str) -> Result<()> {
         match self.options.iter().find(|(name, _)| !self.known.contains(&name.as_str())) {
             None => Ok(()),

@@ -55,12 +55,12 @@ fn validate(terms: &TermWeights) -> Result<()> {
 
 /// Encoded terms, and the factor that gives them unit length.
 #[derive(Clone, Copy)]
-struct Direction<'a> {
+struct UnitVector<'a> {
     bytes: &'a [u8],
     scale: f64,
 }
 
-impl<'a> Direction<'a> {
+impl<'a> UnitVector<'a> {
     fn read(bytes: &'a [u8]) -> Result<Self> {
         let mut terms = Entries(bytes);
         let squares: f64 = terms.by_ref().map(|(_, weight)| square(widen(weight))).sum();
@@ -113,7 +113,7 @@ pub(in crate::metric) struct TermSpace;
 
 impl Space for TermSpace {
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
-        let query = Direction::read(object)?;
+        let query = UnitVector::read(object)?;
         let mut shares = [0.0; SIGNATURE_BITS];
         query.shares().for_each(|(bit, share)| shares[bit] += share);
         let signature = query.signature();
@@ -121,7 +121,7 @@ impl Space for TermSpace {
     }
 
     fn distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
-        Ok(Direction::read(a)?.angle_to(Direction::read(b)?))
+        Ok(UnitVector::read(a)?.angle_to(UnitVector::read(b)?))
     }
 
     fn scale(&self) -> Scale {
@@ -142,7 +142,7 @@ impl Space for TermSpace {
     }
 
     fn signature(&self, object: &[u8]) -> Result<Signature> {
-        Direction::read(object).map(Direction::signature)
+        UnitVector::read(object).map(UnitVector::signature)
     }
 }
 
@@ -156,8 +156,8 @@ struct TermProbe {
 
 impl Probe for TermProbe {
     fn distance_within(&mut self, object: &[u8], _cutoff: f64) -> Result<f64> {
-        let query = Direction { bytes: &self.bytes, scale: self.scale };
-        Ok(query.angle_to(Direction::read(object)?))
+        let query = UnitVector { bytes: &self.bytes, scale: self.scale };
+        Ok(query.angle_to(UnitVector::read(object)?))
     }
 
     /// The object lies in the span of its own terms, and the query's distance from that span is at

@@ -1,6 +1,6 @@
 //! Damerau-Levenshtein distance.
 
-use super::{EditMetric, Levenshtein, Query, Text, differing_parts, impl_metric};
+use super::{EditMetric, Levenshtein, PreparedText, Text, differing_parts, impl_metric};
 
 /// Like [`Levenshtein`], but swapping two neighbouring code points is one edit.
 ///
@@ -19,14 +19,15 @@ pub struct Damerau;
 impl_metric!(Damerau, "damerau");
 
 impl EditMetric for Damerau {
-    fn edits(query: &mut Query, text: Text, limit: usize) -> usize {
-        let surplus = text.code_points().abs_diff(query.length);
-        if surplus > limit {
-            return surplus;
+    fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize {
+        let length_gap = text.code_points().abs_diff(query.length);
+        if length_gap > limit {
+            return length_gap;
         }
-        // A swap does the work of two other edits, and does nothing about the lengths.
+        // A swap replaces at most two Levenshtein edits and keeps the length, so the Levenshtein
+        // distance bounds this one from both sides.
         let at_most = Levenshtein::edits(query, text, limit.saturating_mul(2));
-        let at_least = surplus + (at_most - surplus).div_ceil(2);
+        let at_least = length_gap + (at_most - length_gap).div_ceil(2);
         if at_least > limit || at_least == at_most {
             return at_least;
         }
@@ -46,8 +47,8 @@ const FAR: isize = isize::MAX / 2;
 /// strings, so each row and each column need remember only its latest match.
 fn within_band(rows: &[char], columns: &[char], limit: usize, memory: &mut Vec<isize>) -> usize {
     // One diagonal more on each side holds the matches at which swaps start.
-    let surplus = columns.len() - rows.len();
-    let slack = (limit - surplus) / 2 + 1;
+    let length_gap = columns.len() - rows.len();
+    let slack = (limit - length_gap) / 2 + 1;
 
     // Column j of the table is at index j + 1, so that column -1 exists.
     let width = columns.len() + 2;
@@ -60,7 +61,7 @@ fn within_band(rows: &[char], columns: &[char], limit: usize, memory: &mut Vec<i
 
     for (i, &character) in (1_usize..).zip(rows) {
         let first = i.saturating_sub(slack).max(1);
-        let last = columns.len().min(i + surplus + slack);
+        let last = columns.len().min(i + length_gap + slack);
         current[first] = if first == 1 { i.cast_signed() } else { FAR };
         let mut row_swap = FAR;
         for j in first..=last {

@@ -1,6 +1,6 @@
 //! Levenshtein distance.
 
-use super::{EditMetric, Query, Text, impl_metric, stripes};
+use super::{EditMetric, PreparedText, Text, impl_metric, stripes};
 
 /// The fewest insertions, deletions and substitutions of code points that turn one text into another.
 ///
@@ -16,15 +16,15 @@ impl_metric!(Levenshtein, "levenshtein");
 
 impl EditMetric for Levenshtein {
     #[inline]
-    fn edits(query: &mut Query, text: Text, limit: usize) -> usize {
+    fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize {
         let length = text.code_points();
-        let surplus = length.abs_diff(query.length);
-        if surplus > limit || query.length == 0 {
-            surplus
+        let length_gap = length.abs_diff(query.length);
+        if length_gap > limit || query.length == 0 {
+            length_gap
         } else if query.is_short() {
             query.pattern.distance(text, length)
         } else {
-            let Query { pattern, characters, other, carries, .. } = query;
+            let PreparedText { pattern, characters, other, carries, .. } = query;
             text.copy_to(other);
             stripes::distance(characters, other, limit, pattern, carries)
         }

@@ -17,10 +17,10 @@ use super::TextForm;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::Result;
 
-/// What sets one edit distance apart from the other.
+/// The part in which `Levenshtein` and `Damerau` differ.
 pub(super) trait EditMetric: Send + Sync + 'static {
     /// The distance if it is at most `limit`, and otherwise any number above `limit`.
-    fn edits(query: &mut Query, text: Text, limit: usize) -> usize;
+    fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize;
 }
 
 /// Valid UTF-8, split by whether bytes can stand for code points.
@@ -78,19 +78,19 @@ fn utf8(bytes: &[u8]) -> Result<&str> {
     str::from_utf8(bytes).map_err(|_| malformed("UTF-8 text"))
 }
 
-/// One side of many distances, with the working memory that they share.
-pub(super) struct Query {
-    /// The whole query if it fits, and otherwise scratch space.
+/// A text prepared for measuring many others against, with the working memory for that.
+pub(super) struct PreparedText {
+    /// The whole text if it has at most 64 code points. A longer text uses it as scratch space.
     pattern: Pattern,
     length: usize,
-    /// The code points of a query that does not fit.
+    /// The code points of a text that is too long for `pattern`.
     characters: Vec<char>,
     other: Vec<char>,
     carries: Vec<i8>,
     rows: Vec<isize>,
 }
 
-impl Query {
+impl PreparedText {
     /// Made empty and then filled in place, since it is too large to move cheaply.
     #[inline]
     fn empty() -> Self {
@@ -128,11 +128,12 @@ impl Query {
 
 #[inline]
 fn distance<M: EditMetric>(a: Text, b: Text, cutoff: f64) -> f64 {
-    // The pattern's length is free up to its capacity, while the other side's is paid for.
+    // A pattern of up to 64 code points costs one step for each code point of the other text,
+    // so the longer text is the better pattern as long as it fits.
     let (shorter, longer) = if a.code_points() <= b.code_points() { (a, b) } else { (b, a) };
     let fits = longer.code_points() <= Pattern::CAPACITY;
     let (pattern, text) = if fits { (longer, shorter) } else { (shorter, longer) };
-    let mut query = Query::empty();
+    let mut query = PreparedText::empty();
     query.fill(pattern);
     query.distance::<M>(text, cutoff)
 }
@@ -165,7 +166,7 @@ macro_rules! impl_metric {
             }
 
             fn prepare(&self, text: &str) -> Option<$crate::metric::PreparedQuery<'_, str>> {
-                let mut query = Box::new(Query::empty());
+                let mut query = Box::new(PreparedText::empty());
                 query.fill(Text::new(text));
                 Some(Box::new(move |text, cutoff| query.distance::<Self>(Text::new(text), cutoff)))
             }
@@ -188,7 +189,7 @@ pub(super) struct TextSpace<M>(pub(super) M);
 
 impl<M: EditMetric> Space for TextSpace<M> {
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
-        let mut probe = Box::new(TextProbe::<M>(Query::empty(), PhantomData));
+        let mut probe = Box::new(TextProbe::<M>(PreparedText::empty(), PhantomData));
         probe.0.fill(Text::read(object)?);
         Ok(probe)
     }
@@ -213,7 +214,7 @@ impl<M: EditMetric> Space for TextSpace<M> {
     }
 }
 
-struct TextProbe<M>(Query, PhantomData<M>);
+struct TextProbe<M>(PreparedText, PhantomData<M>);
 
 impl<M: EditMetric> Probe for TextProbe<M> {
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64> {

@@ -5,7 +5,7 @@ use super::Text;
 /// Up to 64 code points, as the positions at which each one occurs.
 pub(super) struct Pattern {
     ascii: [u64; 128],
-    others: Option<Box<Others>>,
+    non_ascii: Option<Box<NonAscii>>,
     characters: [char; Self::CAPACITY],
     length: usize,
 }
@@ -15,12 +15,12 @@ impl Pattern {
 
     #[inline]
     pub(super) fn new() -> Self {
-        Self { ascii: [0; 128], others: None, characters: ['\0'; Self::CAPACITY], length: 0 }
+        Self { ascii: [0; 128], non_ascii: None, characters: ['\0'; Self::CAPACITY], length: 0 }
     }
 
     pub(super) fn clear(&mut self) {
         self.ascii.fill(0);
-        self.others.iter_mut().for_each(|others| others.positions.fill(0));
+        self.non_ascii.iter_mut().for_each(|non_ascii| non_ascii.positions.fill(0));
         self.length = 0;
     }
 
@@ -31,15 +31,15 @@ impl Pattern {
         self.length += 1;
         match self.ascii.get_mut(character as usize) {
             Some(positions) => *positions |= position,
-            None => self.others.get_or_insert_with(Others::new).add(character, position),
+            None => self.non_ascii.get_or_insert_with(NonAscii::new).add(character, position),
         }
     }
 
     #[inline(always)]
     pub(super) fn positions(&self, character: char) -> u64 {
-        match (self.ascii.get(character as usize), &self.others) {
+        match (self.ascii.get(character as usize), &self.non_ascii) {
             (Some(&positions), _) => positions,
-            (None, Some(others)) => others.positions[others.slot(character)],
+            (None, Some(non_ascii)) => non_ascii.positions[non_ascii.slot(character)],
             (None, None) => 0,
         }
     }
@@ -64,13 +64,13 @@ impl Pattern {
     }
 }
 
-/// An open-addressed table that is never more than half full.
-struct Others {
+/// The positions of a pattern's other characters, in a hash table that is at most half full.
+struct NonAscii {
     characters: [char; Self::SLOTS],
     positions: [u64; Self::SLOTS],
 }
 
-impl Others {
+impl NonAscii {
     const SLOTS: usize = 2 * Pattern::CAPACITY;
 
     #[cold]

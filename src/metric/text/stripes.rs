@@ -14,13 +14,13 @@ pub(super) fn distance(
     carries: &mut Vec<i8>,
 ) -> usize {
     let (rows, columns) = differing_parts(a, b);
-    let surplus = columns.len() - rows.len();
-    if rows.is_empty() || surplus > limit {
-        return surplus;
+    let length_gap = columns.len() - rows.len();
+    if rows.is_empty() || length_gap > limit {
+        return length_gap;
     }
     let limit = limit.min(columns.len());
     // Similar strings need only a narrow band. Each failure costs a fraction of the next attempt.
-    let mut band = surplus + Pattern::CAPACITY / 2;
+    let mut band = length_gap + Pattern::CAPACITY / 2;
     while band < limit / 4 {
         let found = within_band(rows, columns, band, pattern, carries);
         if found <= band {
@@ -31,7 +31,8 @@ pub(super) fn distance(
     within_band(rows, columns, limit, pattern, carries)
 }
 
-/// Cells outside the band are overestimated, which no path of at most `limit` edits notices.
+/// Computes only the cells that a path of at most `limit` edits can reach. The others are
+/// overestimated, which changes no result within the limit.
 fn within_band(
     rows: &[char],
     columns: &[char],
@@ -39,9 +40,9 @@ fn within_band(
     pattern: &mut Pattern,
     carries: &mut Vec<i8>,
 ) -> usize {
-    // A path must make up the surplus, and undo every further step away from the diagonal.
-    let surplus = columns.len() - rows.len();
-    let slack = (limit - surplus) / 2;
+    // A path spends `length_gap` edits on the lengths, and two on each further step off the diagonal.
+    let length_gap = columns.len() - rows.len();
+    let slack = (limit - length_gap) / 2;
     carries.clear();
     carries.resize(columns.len(), 1);
 
@@ -51,7 +52,7 @@ fn within_band(
         let next_start = usize::saturating_sub(row, slack);
         corner = after_steps(corner, &carries[start..next_start]) + stripe.len();
         (row, start) = (row + stripe.len(), next_start);
-        let end = columns.len().min(row + surplus + slack);
+        let end = columns.len().min(row + length_gap + slack);
 
         pattern.clear();
         stripe.iter().for_each(|&character| pattern.push(character));
