@@ -104,13 +104,13 @@ impl Table {
         self.entry.records.len().saturating_sub(self.entry.indexed)
     }
 
-    /// Runs the queries on the index and on the records that it does not hold yet.
+    /// Runs the queries on the index. Records wait unindexed only after a `compact` or `salvage`
+    /// that lacked their metric, and then all of them do, so those queries scan.
     pub(super) fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        self.index.search(reading, queries)?;
         if self.unindexed() > 0 {
-            self.scan(reading, self.entry.first_unindexed, queries)?;
+            return self.scan(reading, RecordId(0), queries);
         }
-        Ok(())
+        self.index.search(reading, queries)
     }
 
     /// Measures every record from `first` on against each of the queries.

@@ -73,11 +73,11 @@ impl<'a> PreparedDistance<'a> {
     }
 
     pub(crate) fn to(&mut self, object: &[u8]) -> Result<f64> {
-        Ok(self.scale.to_index(self.probe.distance_within(object, f64::INFINITY)?))
+        Ok(self.scale.to_index(self.probe.stored_distance(object)?))
     }
 }
 
 /// The index distance between two objects. For many from the same one, a `PreparedDistance` is faster.
 pub(crate) fn index_distance(space: &dyn Space, a: &[u8], b: &[u8]) -> Result<f64> {
-    Ok(space.scale().to_index(space.distance(a, b)?))
+    Ok(space.scale().to_index(space.stored_distance(a, b)?))
 }

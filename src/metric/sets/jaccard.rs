@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::TokenSet;
 use super::entries::{Entries, signature_bit};
 use crate::metric::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
-use crate::metric::{Metric, TextForm};
+use crate::metric::{Builtin, Metric, TextForm};
 use crate::{Error, Result};
 
 const EXPECTED: &str = "a set of tokens";
@@ -40,6 +40,10 @@ impl Metric for Jaccard {
 pub(in crate::metric) struct TokenSpace;
 
 impl Space for TokenSpace {
+    fn builtin(&self) -> Option<Builtin> {
+        Some(Builtin::Jaccard)
+    }
+
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
         Ok(Box::new(TokenProbe(object.into())))
     }

@@ -6,7 +6,7 @@ use super::TermWeights;
 use super::entries::{Entries, SIGNATURE_BITS, signature_bit};
 use crate::metric::angle::angle_from_chords;
 use crate::metric::space::{Probe, Scale, Signature, SignatureRule, Sketching, Space, malformed};
-use crate::metric::{Metric, TextForm};
+use crate::metric::{Builtin, Metric, TextForm};
 use crate::{Error, Result};
 
 const EXPECTED: &str = "a list of weighted terms";
@@ -112,6 +112,10 @@ fn square(value: f64) -> f64 {
 pub(in crate::metric) struct TermSpace;
 
 impl Space for TermSpace {
+    fn builtin(&self) -> Option<Builtin> {
+        Some(Builtin::SparseAngular)
+    }
+
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
         let query = UnitVector::read(object)?;
         let mut shares = [0.0; SIGNATURE_BITS];

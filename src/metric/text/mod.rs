@@ -13,8 +13,8 @@ pub use damerau::Damerau;
 pub use levenshtein::Levenshtein;
 
 use self::myers::Pattern;
-use super::TextForm;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
+use super::{Builtin, TextForm};
 use crate::Result;
 
 /// The part in which `Levenshtein` and `Damerau` differ.
@@ -188,6 +188,10 @@ use impl_metric;
 pub(super) struct TextSpace<M>(pub(super) M);
 
 impl<M: EditMetric> Space for TextSpace<M> {
+    fn builtin(&self) -> Option<Builtin> {
+        Builtin::of(&self.0)
+    }
+
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
         let mut probe = Box::new(TextProbe::<M>(PreparedText::empty(), PhantomData));
         probe.0.fill(Text::read(object)?);
