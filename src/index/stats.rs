@@ -17,13 +17,22 @@ pub enum AccessPath {
     Tree,
     /// `selection`: measuring just the records that a condition or a list of keys selects.
     Selection,
+    /// `partition`: a join's own partition of the records.
+    Partition,
     /// `scan`: measuring every record, or every record that is not indexed yet.
     Scan,
 }
 
 impl AccessPath {
-    const ALL: [Self; 6] =
-        [Self::Lists, Self::Clusters, Self::Heads, Self::Tree, Self::Selection, Self::Scan];
+    const ALL: [Self; 7] = [
+        Self::Lists,
+        Self::Clusters,
+        Self::Heads,
+        Self::Tree,
+        Self::Selection,
+        Self::Partition,
+        Self::Scan,
+    ];
 
     /// The path's name, such as `lists`.
     pub fn name(self) -> &'static str {
@@ -33,6 +42,7 @@ impl AccessPath {
             Self::Heads => "heads",
             Self::Tree => "tree",
             Self::Selection => "selection",
+            Self::Partition => "partition",
             Self::Scan => "scan",
         }
     }
@@ -62,6 +72,11 @@ pub struct Stats {
 impl Stats {
     pub(super) fn one_query() -> Self {
         Self { queries: 1, ..Self::default() }
+    }
+
+    /// The work of a join that partitioned its records.
+    pub(crate) fn of_partition(queries: u64, distances: u64) -> Self {
+        Self { queries, distances, paths: AccessPath::Partition.bit(), ..Self::default() }
     }
 
     pub(crate) fn note_path(&mut self, path: AccessPath) {
