@@ -1,4 +1,4 @@
-//! A disk index with data in it, and what using it costs.
+//! A disk index loaded with data, and the distances and pages that its operations cost.
 
 use std::borrow::Borrow;
 

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::ops::Deref;
 
 use super::SlotVisitor;
-use super::layout::Layout;
+use super::any_structure::AnyStructure;
 use crate::metric::space::Scale;
 use crate::{Error, Result};
 
@@ -45,7 +45,7 @@ impl Answer {
 
     /// The nearest `limit` objects within `radius`. `measure` gives a slot's id and distance.
     pub(super) fn collect(
-        layout: &Layout,
+        structure: &AnyStructure,
         scale: Scale,
         radius: f64,
         limit: usize,
@@ -58,7 +58,7 @@ impl Answer {
         let (best, cutoff, reach) = (BinaryHeap::new(), radius, scale.reach(radius));
         let mut collector = Collector { measure, scale, cutoff, reach, limit, best, measured: 0 };
         if limit > 0 {
-            layout.search(&mut collector)?;
+            structure.search(&mut collector)?;
         }
         let hits = collector.best.into_sorted_vec().into_iter().map(|ranked| ranked.0).collect();
         Ok(Self { hits, distances_computed: collector.measured })
@@ -96,7 +96,7 @@ struct Collector<'a> {
 }
 
 impl SlotVisitor for Collector<'_> {
-    /// Also collects the slot: only here is its reported distance at hand.
+    /// Also collects the slot, because `visit` is not given the reported distance.
     fn distance(&mut self, slot: usize) -> Result<f64> {
         let hit = (self.measure)(slot)?;
         self.measured += 1;

@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::layout::Layout;
+use super::any_structure::AnyStructure;
 use super::objects::Objects;
 use super::{Answer, Insertable, Removable, Structure};
 use crate::{Metric, Result};
@@ -15,8 +15,8 @@ use crate::{Metric, Result};
 /// An operation that fails leaves the index as it was. The [module](super) has an example.
 pub struct Index<M: Metric, S> {
     objects: Objects<M>,
-    layout: Layout,
-    structure: PhantomData<S>,
+    structure: AnyStructure,
+    kind: PhantomData<S>,
 }
 
 impl<M: Metric, S: Structure> Index<M, S> {
@@ -37,8 +37,9 @@ impl<M: Metric, S: Structure> Index<M, S> {
             held.add(object.borrow(), |_, _| Ok(()))?;
         }
         let count = held.len();
-        let layout = held.measuring(|between| Layout::build(structure.plan(), count, between))?;
-        Ok(Self { objects: held, layout, structure: PhantomData })
+        let structure = held
+            .measuring(|between| AnyStructure::build(structure.into_options(), count, between))?;
+        Ok(Self { objects: held, structure, kind: PhantomData })
     }
 
     /// Every object at most `radius` from `query`. A negative or NaN radius is an error.
@@ -55,7 +56,7 @@ impl<M: Metric, S: Structure> Index<M, S> {
     pub fn nearest_within(&self, query: &M::Object, count: usize, radius: f64) -> Result<Answer> {
         self.objects.validate(query)?;
         let measure = &mut self.objects.measurer(query);
-        Answer::collect(&self.layout, self.objects.scale(), radius, count, measure)
+        Answer::collect(&self.structure, self.objects.scale(), radius, count, measure)
     }
 
     /// The object with this id, if the index holds it.
@@ -88,7 +89,7 @@ impl<M: Metric, S: Insertable> Index<M, S> {
 
     /// Adds a copy of `object` and returns its id.
     pub fn insert(&mut self, object: &M::Object) -> Result<usize> {
-        self.objects.add(object, |slot, between| self.layout.insert(slot, between))
+        self.objects.add(object, |slot, between| self.structure.insert(slot, between))
     }
 }
 
@@ -96,7 +97,7 @@ impl<M: Metric, S: Removable> Index<M, S> {
     /// Removes the object with this id and returns it, if the index holds it.
     pub fn remove(&mut self, id: usize) -> Result<Option<<M::Object as ToOwned>::Owned>> {
         let Some(slot) = self.objects.slot_of(id) else { return Ok(None) };
-        self.objects.measuring(|between| self.layout.remove(slot, between))?;
+        self.objects.measuring(|between| self.structure.remove(slot, between))?;
         Ok(self.objects.take(id))
     }
 }

@@ -28,23 +28,23 @@
 //! ```
 
 mod answer;
-pub(crate) mod approximation;
-mod cluster_list;
-mod cluster_tree;
+mod any_structure;
 pub(crate) mod descent;
+mod dsacl;
+mod dsat;
 pub(crate) mod frontier;
 mod index;
-mod layout;
+mod list_of_clusters;
 mod objects;
-mod slot_tree;
+pub(crate) mod pruning;
+mod sat;
 mod slots;
-mod static_tree;
 mod structures;
 
 pub use answer::{Answer, Hit};
+pub(crate) use dsat::{DsatTree, DsatTree as SlotTree};
 pub use index::Index;
-pub(crate) use slot_tree::SlotTree;
-pub(crate) use slots::{Between, SlotVisitor};
+pub(crate) use slots::{SlotDistance, SlotVisitor};
 pub use structures::{
     Dsacl, Dsat, HybridDsat, Insertable, ListOfClusters, Removable, Sat, Structure,
 };

@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 
 use rustc_hash::FxHashMap;
 
-use super::{Between, Hit};
+use super::{Hit, SlotDistance};
 use crate::metric::space::Scale;
 use crate::{Error, Metric, Result};
 
@@ -71,7 +71,7 @@ impl<M: Metric> Objects<M> {
     pub(super) fn add(
         &mut self,
         object: &M::Object,
-        index: impl FnOnce(usize, &mut Between) -> Result<()>,
+        index: impl FnOnce(usize, &mut SlotDistance) -> Result<()>,
     ) -> Result<usize> {
         self.validate(object)?;
         if self.free.is_empty() {
@@ -95,8 +95,8 @@ impl<M: Metric> Objects<M> {
         self.slots[slot].take().map(|(_, object)| object)
     }
 
-    /// Lends `work` the index distances between slots, and counts them.
-    pub(super) fn measuring<T>(&mut self, work: impl FnOnce(&mut Between) -> T) -> T {
+    /// Calls `work` with a function that measures between slots, and counts its calls.
+    pub(super) fn measuring<T>(&mut self, work: impl FnOnce(&mut SlotDistance) -> T) -> T {
         let (scale, mut measured) = (self.scale(), 0);
         let outcome = work(&mut |one, other| {
             measured += 1;

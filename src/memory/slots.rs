@@ -4,7 +4,7 @@ use crate::Result;
 use crate::metric::rounding::gap;
 
 /// Gives the index distance between two slots.
-pub(crate) type Between<'a> = dyn FnMut(usize, usize) -> Result<f64> + 'a;
+pub(crate) type SlotDistance<'a> = dyn FnMut(usize, usize) -> Result<f64> + 'a;
 
 /// One query, as a structure sees it. All distances are index distances.
 pub(crate) trait SlotVisitor {

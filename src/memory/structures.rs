@@ -1,18 +1,18 @@
 //! The structures that an index can have, each with its options.
 
-use super::layout::{Plan, Planned};
-use super::slot_tree::{Keep, PivotRules};
-use super::static_tree::Order;
+use super::any_structure::{IntoOptions, StructureOptions};
+use super::dsat::{Keep, PivotRules};
+use super::sat::Order;
 
 const DEFAULT_ARITY: usize = 16;
 
 /// A structure for an [`Index`](super::Index). Only this crate's types implement it.
-pub trait Structure: Planned {}
+pub trait Structure: IntoOptions {}
 
 /// A structure that takes objects one at a time.
 pub trait Insertable: Structure {}
 
-/// A structure that also lets objects go.
+/// A structure that also supports removal.
 pub trait Removable: Insertable {}
 
 /// The spatial approximation tree (SAT), built once.
@@ -193,33 +193,33 @@ impl Default for Dsacl {
     }
 }
 
-impl Planned for Sat {
-    fn plan(self) -> Plan {
-        Plan::Sat(self)
+impl IntoOptions for Sat {
+    fn into_options(self) -> StructureOptions {
+        StructureOptions::Sat(self)
     }
 }
 
-impl Planned for Dsat {
-    fn plan(self) -> Plan {
-        Plan::Dsat(self)
+impl IntoOptions for Dsat {
+    fn into_options(self) -> StructureOptions {
+        StructureOptions::Dsat(self)
     }
 }
 
-impl Planned for HybridDsat {
-    fn plan(self) -> Plan {
-        Plan::HybridDsat(self)
+impl IntoOptions for HybridDsat {
+    fn into_options(self) -> StructureOptions {
+        StructureOptions::HybridDsat(self)
     }
 }
 
-impl Planned for Dsacl {
-    fn plan(self) -> Plan {
-        Plan::Dsacl(self)
+impl IntoOptions for Dsacl {
+    fn into_options(self) -> StructureOptions {
+        StructureOptions::Dsacl(self)
     }
 }
 
-impl Planned for ListOfClusters {
-    fn plan(self) -> Plan {
-        Plan::ListOfClusters(self)
+impl IntoOptions for ListOfClusters {
+    fn into_options(self) -> StructureOptions {
+        StructureOptions::ListOfClusters(self)
     }
 }
 

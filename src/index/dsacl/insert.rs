@@ -1,31 +1,32 @@
-//! Insertion: a cluster takes a newcomer that is near enough, and passes its farthest members down.
+//! Insertion: a cluster takes a new element that is near enough, and evicts its farthest members.
 
-use super::page::{Contents, NodePage};
+use super::page::{DecodedNodePage, NodePage};
 use super::{Dsacl, DsaclStar, KIND};
 use crate::Result;
 use crate::index::WriteContext;
 use crate::index::trees::{
-    Agenda, Element, Entry, Layout, Link, Member, Node, Spot, Step, Traveller,
+    Element, ElementPosition, Entry, InsertionCursor, Link, Member, Node, PathStep, PendingNodes,
+    TreeLayout,
 };
 use crate::metric::rounding::StoredDistance;
 use crate::pager::Pages;
 use crate::store::RecordId;
 
 /// Elements on their way down from one node, with their distances to its centre.
-type Movers = Vec<Member<'static>>;
+type Descending = Vec<Member<'static>>;
 
-/// The family below a node, if it has one yet, and the elements that are to enter it.
-type Delivery = (Option<Link>, Movers);
+/// The child list below a node, if it has one yet, and the elements that are to enter it.
+type QueuedInsert = (Option<Link>, Descending);
 
 struct Insertion<'a, 'w> {
     tree: &'a mut DsaclStar,
     writing: &'a mut WriteContext<'w>,
-    /// The new record. Of all that move, it alone may become a twin.
+    /// The new record. Only it can become a duplicate; evicted members cannot.
     id: RecordId,
-    is_twin: bool,
-    agenda: Agenda<Delivery>,
+    is_duplicate: bool,
+    pending: PendingNodes<QueuedInsert>,
     /// The path to the deepest node made so far.
-    deepest: Vec<Step>,
+    deepest: Vec<PathStep>,
 }
 
 pub(super) fn insert(
@@ -33,70 +34,71 @@ pub(super) fn insert(
     writing: &mut WriteContext,
     id: RecordId,
     object: &[u8],
-) -> Result<Vec<Step>> {
+) -> Result<Vec<PathStep>> {
     let element = Element::new(id, object, writing.pages.body_size()).into_owned();
-    let newcomer = Member { element, distance: StoredDistance::default() };
-    let mut fuel = tree.fuel(writing.pages);
-    let agenda = Agenda::new(Vec::new(), (tree.top, vec![newcomer]));
+    let new_entry = Member { element, distance: StoredDistance::default() };
+    let mut budget = tree.step_budget(writing.pages);
+    let pending = PendingNodes::new(Vec::new(), (tree.top, vec![new_entry]));
     let mut insertion =
-        Insertion { tree, writing, id, is_twin: false, agenda, deepest: Vec::new() };
-    while let Some((below, movers)) = insertion.agenda.pop() {
+        Insertion { tree, writing, id, is_duplicate: false, pending, deepest: Vec::new() };
+    while let Some((below, arrivals)) = insertion.pending.pop() {
         if let Some(link) = below {
-            fuel.burn(link, 1)?;
+            budget.spend(link, 1)?;
         }
-        insertion.deliver(below, movers)?;
+        insertion.insert_into(below, arrivals)?;
     }
-    insertion.tree.counts.elements += u64::from(!insertion.is_twin);
+    insertion.tree.counts.elements += u64::from(!insertion.is_duplicate);
     Ok(insertion.deepest)
 }
 
 impl Insertion<'_, '_> {
-    fn deliver(&mut self, below: Option<Link>, arrivals: Movers) -> Result<()> {
-        let is_top = self.agenda.path.is_empty();
+    fn insert_into(&mut self, below: Option<Link>, arrivals: Descending) -> Result<()> {
+        let is_top = self.pending.path.is_empty();
         let link = match below {
             Some(link) => {
-                self.agenda.enter(link);
+                self.pending.enter(link);
                 link
             }
             None => {
-                let (pages, path) = (&mut *self.writing.pages, &mut self.agenda.path);
+                let (pages, path) = (&mut *self.writing.pages, &mut self.pending.path);
                 Dsacl::attach(self.tree, pages, path, &[], &[], StoredDistance(f32::INFINITY))?
             }
         };
         let mut leaving = if is_top { arrivals } else { self.admit(link, arrivals)? };
-        let mut deliveries: Vec<Delivery> = Vec::new();
-        while let Some(mover) = leaving.pop() {
-            leaving.extend(self.pass_on(link, mover, is_top, &mut deliveries)?);
+        let mut queued: Vec<QueuedInsert> = Vec::new();
+        while let Some(member) = leaving.pop() {
+            leaving.extend(self.pass_down(link, member, is_top, &mut queued)?);
         }
-        for (index, delivery) in deliveries.into_iter().enumerate() {
-            if !delivery.1.is_empty() {
-                self.agenda.push(index, delivery);
+        for (index, insert) in queued.into_iter().enumerate() {
+            if !insert.1.is_empty() {
+                self.pending.push(index, insert);
             }
         }
         Ok(())
     }
 
-    /// Lets the cluster take whom it wants. Returns the others, and those that it evicts for them.
-    fn admit(&mut self, link: Link, arrivals: Movers) -> Result<Movers> {
+    /// Adds the arrivals that are near enough or fit. Returns the others, and the evicted members.
+    fn admit(&mut self, link: Link, arrivals: Descending) -> Result<Descending> {
         let page = self.writing.pages.read(link.page, KIND)?;
         let view = NodePage::new(link.page, page.body())?;
-        let family = view.family();
-        let has_seat = view.member_count() < self.tree.layout.cluster_size;
-        let (admitted, mut leaving): (Movers, Movers) = arrivals.into_iter().partition(|arrival| {
-            arrival.distance < family.cluster_radius || has_seat && arrival.size() <= view.free()
-        });
-        let mut joining = Movers::new();
+        let list = view.child_list();
+        let has_room = view.member_count() < self.tree.layout.cluster_size;
+        let (admitted, mut leaving): (Descending, Descending) =
+            arrivals.into_iter().partition(|arrival| {
+                arrival.distance < list.cluster_radius || has_room && arrival.size() <= view.free()
+            });
+        let mut joining = Descending::new();
         for arrival in admitted {
             match self.equal_member(&view, &arrival)? {
-                Some((spot, owner)) => self.become_twin(spot, owner)?,
+                Some((position, owner)) => self.become_duplicate(position, owner)?,
                 None => joining.push(arrival),
             }
         }
         drop(page);
         if !joining.is_empty() {
-            leaving.extend(self.rewrite(link, |contents| {
+            leaving.extend(self.rewrite(link, |decoded| {
                 for arrival in joining {
-                    let members = &mut contents.members;
+                    let members = &mut decoded.members;
                     let rank =
                         members.partition_point(|member| member.distance <= arrival.distance);
                     members.insert(rank, arrival);
@@ -110,103 +112,107 @@ impl Insertion<'_, '_> {
         &self,
         page: &NodePage<&[u8]>,
         arrival: &Member,
-    ) -> Result<Option<(Spot, Element<'static>)>> {
+    ) -> Result<Option<(ElementPosition, Element<'static>)>> {
         if arrival.element.id != self.id {
             return Ok(None);
         }
-        let (reading, family) = (self.writing.reading(), page.family());
+        let (reading, list) = (self.writing.reading(), page.child_list());
         let object = arrival.element.object(&reading)?;
-        let mut members = family.members();
+        let mut members = list.members();
         while let Some(member) = members.next().transpose()? {
             if member.distance == arrival.distance && member.element.object(&reading)? == object {
-                let spot = Spot { page: family.link.page, end: members.offset() };
-                return Ok(Some((spot, member.element.into_owned())));
+                let position = ElementPosition { page: list.link.page, end: members.offset() };
+                return Ok(Some((position, member.element.into_owned())));
             }
         }
         Ok(None)
     }
 
-    /// Makes `mover` the centre of a new child, or adds it to the delivery for the nearest child.
+    /// Makes `member` the centre of a new child, or queues it for the nearest child.
     /// Returns the members that a new child pushes out of the page.
-    fn pass_on(
+    fn pass_down(
         &mut self,
         link: Link,
-        mover: Member<'static>,
+        member: Member<'static>,
         is_top: bool,
-        deliveries: &mut Vec<Delivery>,
-    ) -> Result<Movers> {
-        let Member { element, distance: to_centre } = mover;
+        queued: &mut Vec<QueuedInsert>,
+    ) -> Result<Descending> {
+        let Member { element, distance: to_centre } = member;
         let reading = self.writing.reading();
         let page = reading.pages.read(link.page, KIND)?;
-        let family = Dsacl::family(link, page.body())?;
-        let children = family.nodes().collect::<Result<Vec<_>>>()?;
-        let choice = Traveller::of(&reading, &element)?.choose(&reading, &children)?;
+        let list = Dsacl::child_list(link, page.body())?;
+        let children = list.nodes().collect::<Result<Vec<_>>>()?;
+        let choice = InsertionCursor::of(&reading, &element)?.choose(&reading, &children)?;
         if let Some(choice) = choice.filter(|choice| choice.is_equal && element.id == self.id) {
             let owner = children[choice.index].element.clone().into_owned();
-            self.become_twin(family.spot_of(choice.index), owner)?;
-            return Ok(Movers::new());
+            self.become_duplicate(list.position_of(choice.index), owner)?;
+            return Ok(Descending::new());
         }
 
         // Only records after this one are sure to have been compared with the new child.
         let child = Node::leaf(element, RecordId(self.id.0 + 1));
-        let may_join = !is_top && self.tree.has_room(family.body.len(), &children, &child);
+        let may_join = !is_top && self.tree.has_room(list.body.len(), &children, &child);
         let Some(choice) =
             choice.filter(|choice| !(may_join && choice.prefers_parent(to_centre, children.len())))
         else {
             let index = children.len();
             drop(page);
-            return self.add_child(Step { family: link, index }, child, to_centre);
+            return self.add_child(PathStep { list: link, index }, child, to_centre);
         };
 
         let chosen = &children[choice.index];
         let (id, distance) = (child.element.id, choice.distance);
         let is_covered = distance <= chosen.covering_radius && id >= chosen.oldest;
-        let is_above_floor = to_centre >= family.floor;
-        deliveries.resize(children.len(), Delivery::default());
-        deliveries[choice.index].0 = chosen.below;
-        deliveries[choice.index].1.push(Member { element: child.element, distance });
+        let is_outside_inner_radius = to_centre >= list.inner_radius;
+        queued.resize(children.len(), QueuedInsert::default());
+        queued[choice.index].0 = chosen.below;
+        queued[choice.index].1.push(Member { element: child.element, distance });
         drop(page);
         if !is_covered {
-            let step = Step { family: link, index: choice.index };
+            let step = PathStep { list: link, index: choice.index };
             DsaclStar::update_node(self.writing.pages, step, |node| node.cover(id, distance))?;
         }
-        if !is_above_floor && !is_top {
-            NodePage::modify(self.writing.pages, link.page)?.set_floor(to_centre);
+        if !is_outside_inner_radius && !is_top {
+            NodePage::modify(self.writing.pages, link.page)?.set_inner_radius(to_centre);
         }
-        Ok(Movers::new())
+        Ok(Descending::new())
     }
 
     fn add_child(
         &mut self,
-        step: Step,
+        step: PathStep,
         child: Node<'static>,
         to_centre: StoredDistance,
-    ) -> Result<Movers> {
+    ) -> Result<Descending> {
         self.tree.counts.nodes += 1;
-        if let Some((_, above)) = self.agenda.path.split_last()
+        if let Some((_, above)) = self.pending.path.split_last()
             && above.len() >= self.deepest.len()
         {
             self.deepest = [above, &[step]].concat();
         }
-        self.rewrite(step.family, |contents| {
-            contents.nodes.push(child);
-            contents.floor = StoredDistance(contents.floor.0.min(to_centre.0));
+        self.rewrite(step.list, |decoded| {
+            decoded.nodes.push(child);
+            decoded.inner_radius = StoredDistance(decoded.inner_radius.0.min(to_centre.0));
         })
     }
 
-    fn become_twin(&mut self, spot: Spot, owner: Element) -> Result<()> {
-        self.is_twin = true;
-        self.tree.add_twin(self.writing.pages, spot, owner, self.id)
+    fn become_duplicate(&mut self, position: ElementPosition, owner: Element) -> Result<()> {
+        self.is_duplicate = true;
+        self.tree.add_duplicate(self.writing.pages, position, owner, self.id)
     }
 
     /// Changes a page, and returns the farthest members if they no longer fit.
-    fn rewrite(&mut self, link: Link, change: impl FnOnce(&mut Contents)) -> Result<Movers> {
+    fn rewrite(
+        &mut self,
+        link: Link,
+        change: impl FnOnce(&mut DecodedNodePage),
+    ) -> Result<Descending> {
         let body = self.writing.pages.read(link.page, KIND)?.body().to_vec();
-        let mut contents = Contents::read(&Dsacl::family(link, &body)?)?;
-        change(&mut contents);
-        let room = self.tree.layout.room(body.len());
-        let evicted = room.evict(&contents.nodes, &mut contents.members);
-        contents.write(self.writing.pages, link.page)?;
+        let mut decoded = DecodedNodePage::read(&Dsacl::child_list(link, &body)?)?;
+        change(&mut decoded);
+        let capacity = self.tree.layout.capacity(body.len());
+        let evicted = capacity.evict(&decoded.nodes, &mut decoded.members);
+        decoded.write(self.writing.pages, link.page)?;
         Ok(evicted)
     }
 }

@@ -6,8 +6,8 @@
 mod insert;
 mod page;
 
-use self::page::{Contents, NodePage};
-use super::trees::{Family, Layout, Link, Member, Node, Room, Step, Tree};
+use self::page::{DecodedNodePage, NodePage};
+use super::trees::{ChildList, Link, ListCapacity, Member, Node, PathStep, Tree, TreeLayout};
 use super::{OptionReader, WriteContext};
 use crate::Result;
 use crate::metric::rounding::StoredDistance;
@@ -25,7 +25,7 @@ pub(crate) struct Dsacl {
     cluster_size: usize,
 }
 
-impl Layout for Dsacl {
+impl TreeLayout for Dsacl {
     const NAME: &'static str = "dsacl-star";
     const PAGE_KIND: PageKind = KIND;
     const DEFAULT_ARITY: usize = 2;
@@ -35,16 +35,16 @@ impl Layout for Dsacl {
         Ok(Self { cluster_size })
     }
 
-    fn room(&self, body_size: usize) -> Room {
+    fn capacity(&self, body_size: usize) -> ListCapacity {
         let bytes = page::capacity(body_size);
-        Room { node_bytes: bytes / 2, bytes, members: self.cluster_size }
+        ListCapacity { node_bytes: bytes / 2, bytes, members: self.cluster_size }
     }
 
-    fn family(link: Link, body: &[u8]) -> Result<Family<'_>> {
+    fn child_list(link: Link, body: &[u8]) -> Result<ChildList<'_>> {
         if link.label != 0 {
             return Err(link.page.damaged("a link to it has a label"));
         }
-        Ok(NodePage::new(link.page, body)?.family())
+        Ok(NodePage::new(link.page, body)?.child_list())
     }
 
     fn occupancy(page: &Page) -> Result<(usize, usize)> {
@@ -56,35 +56,34 @@ impl Layout for Dsacl {
         writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
-    ) -> Result<Vec<Step>> {
+    ) -> Result<Vec<PathStep>> {
         insert::insert(tree, writing, id, object)
     }
 
     fn attach(
         tree: &mut Tree<Self>,
         pages: &mut PageWriter,
-        path: &mut Vec<Step>,
+        path: &mut Vec<PathStep>,
         nodes: &[Node],
         members: &[Member],
-        floor: StoredDistance,
+        inner_radius: StoredDistance,
     ) -> Result<Link> {
-        let family = Link { page: pages.allocate(KIND)?, label: 0 };
-        Contents { nodes: nodes.to_vec(), members: members.to_vec(), floor }
-            .write(pages, family.page)?;
-        tree.link(pages, path, Some(family))?;
-        path.push(Step { family, index: 0 });
-        Ok(family)
+        let list = Link { page: pages.allocate(KIND)?, label: 0 };
+        DecodedNodePage { nodes: nodes.to_vec(), members: members.to_vec(), inner_radius }
+            .write(pages, list.page)?;
+        tree.link(pages, path, Some(list))?;
+        path.push(PathStep { list, index: 0 });
+        Ok(list)
     }
 
-    fn release(&mut self, pages: &mut PageWriter, families: &[Link]) -> Result<Vec<PageId>> {
-        families.iter().try_for_each(|family| pages.free(family.page))?;
+    fn release(&mut self, pages: &mut PageWriter, lists: &[Link]) -> Result<Vec<PageId>> {
+        lists.iter().try_for_each(|list| pages.free(list.page))?;
         Ok(Vec::new())
     }
 
-    fn check_family(&self, family: &Family, _: &[Step]) -> Result<()> {
-        if NodePage::new(family.link.page, family.body)?.member_count() != family.members().count()
-        {
-            return Err(family.link.page.damaged("it miscounts its members"));
+    fn check_list(&self, list: &ChildList, _: &[PathStep]) -> Result<()> {
+        if NodePage::new(list.link.page, list.body)?.member_count() != list.members().count() {
+            return Err(list.link.page.damaged("it miscounts its members"));
         }
         Ok(())
     }

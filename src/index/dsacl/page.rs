@@ -4,7 +4,7 @@ use byteorder::{ByteOrder, LittleEndian};
 
 use super::KIND;
 use crate::Result;
-use crate::index::trees::{Entry, Family, Link, Member, Node};
+use crate::index::trees::{ChildList, Entry, Link, Member, Node};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, PageWriter};
 
@@ -12,7 +12,7 @@ const NODE_BYTES: usize = 0;
 const MEMBER_BYTES: usize = 2;
 const MEMBER_COUNT: usize = 4;
 const CLUSTER_RADIUS: usize = 6;
-const FLOOR: usize = 10;
+const INNER_RADIUS: usize = 10;
 const HEADER_SIZE: usize = 14;
 
 /// The bytes that a page has for nodes and members.
@@ -56,15 +56,15 @@ impl<B: AsRef<[u8]>> NodePage<B> {
 }
 
 impl<'a> NodePage<&'a [u8]> {
-    pub(super) fn family(&self) -> Family<'a> {
+    pub(super) fn child_list(&self) -> ChildList<'a> {
         let boundary = HEADER_SIZE + self.number(NODE_BYTES);
-        Family {
+        ChildList {
             link: Link { page: self.id, label: 0 },
             body: self.body,
             node_bytes: HEADER_SIZE..boundary,
             member_bytes: boundary..self.used(),
             cluster_radius: self.distance(CLUSTER_RADIUS),
-            floor: self.distance(FLOOR),
+            inner_radius: self.distance(INNER_RADIUS),
         }
     }
 }
@@ -74,22 +74,26 @@ impl<'a> NodePage<&'a mut [u8]> {
         Self::new(id, pages.modify(id, KIND)?)
     }
 
-    pub(super) fn set_floor(&mut self, floor: StoredDistance) {
-        LittleEndian::write_f32(&mut self.body[FLOOR..], floor.0);
+    pub(super) fn set_inner_radius(&mut self, inner_radius: StoredDistance) {
+        LittleEndian::write_f32(&mut self.body[INNER_RADIUS..], inner_radius.0);
     }
 }
 
-/// A page's contents in memory, where they may be too much for it.
-pub(super) struct Contents<'a> {
+/// A decoded node page. It may overflow until members are evicted.
+pub(super) struct DecodedNodePage<'a> {
     pub(super) nodes: Vec<Node<'a>>,
     pub(super) members: Vec<Member<'a>>,
-    pub(super) floor: StoredDistance,
+    pub(super) inner_radius: StoredDistance,
 }
 
-impl<'a> Contents<'a> {
-    pub(super) fn read(family: &Family<'a>) -> Result<Self> {
-        let nodes = family.nodes().collect::<Result<_>>()?;
-        Ok(Self { nodes, members: family.members().collect::<Result<_>>()?, floor: family.floor })
+impl<'a> DecodedNodePage<'a> {
+    pub(super) fn read(list: &ChildList<'a>) -> Result<Self> {
+        let nodes = list.nodes().collect::<Result<_>>()?;
+        Ok(Self {
+            nodes,
+            members: list.members().collect::<Result<_>>()?,
+            inner_radius: list.inner_radius,
+        })
     }
 
     pub(super) fn write(&self, pages: &mut PageWriter, id: PageId) -> Result<()> {
@@ -106,7 +110,7 @@ impl<'a> Contents<'a> {
         LittleEndian::write_u16(&mut bytes[MEMBER_BYTES..], (used - boundary) as u16);
         LittleEndian::write_u16(&mut bytes[MEMBER_COUNT..], self.members.len() as u16);
         LittleEndian::write_f32(&mut bytes[CLUSTER_RADIUS..], radius);
-        LittleEndian::write_f32(&mut bytes[FLOOR..], self.floor.0);
+        LittleEndian::write_f32(&mut bytes[INNER_RADIUS..], self.inner_radius.0);
         let place = body.get_mut(..used).ok_or_else(|| id.damaged("its children overfill it"))?;
         place.copy_from_slice(&bytes);
         Ok(())

@@ -1,6 +1,6 @@
-//! What sets one kind of tree apart from the others.
+//! The trait in which the DSAT*, the DSAT+ and the DSACL* differ: how they store child lists.
 
-use super::family::{Entry, Family, Link, Member, Node, Step};
+use super::child_list::{ChildList, Entry, Link, Member, Node, PathStep};
 use super::tree::Tree;
 use crate::Result;
 use crate::index::{OptionReader, WriteContext};
@@ -8,17 +8,17 @@ use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter};
 use crate::store::{Decoder, RecordId};
 
-/// How large a family may grow.
+/// How large a child list may grow.
 #[derive(Clone, Copy)]
-pub(crate) struct Room {
+pub(crate) struct ListCapacity {
     pub(crate) node_bytes: usize,
     /// For nodes and members together.
     pub(crate) bytes: usize,
     pub(crate) members: usize,
 }
 
-impl Room {
-    /// Takes the farthest of `members` until the family fits.
+impl ListCapacity {
+    /// Removes the farthest of `members` until the child list fits, and returns them.
     pub(crate) fn evict(self, nodes: &[Node], members: &mut Vec<Member>) -> Vec<Member<'static>> {
         let sizes = nodes.iter().map(Node::size).chain(members.iter().map(Member::size));
         let mut bytes: usize = sizes.sum();
@@ -33,8 +33,8 @@ impl Room {
     }
 }
 
-/// A way to keep families in pages.
-pub(crate) trait Layout: Clone + Send + Sync + 'static {
+/// A way to keep child lists in pages.
+pub(crate) trait TreeLayout: Clone + Send + Sync + 'static {
     const NAME: &'static str;
     const PAGE_KIND: PageKind;
     const DEFAULT_ARITY: usize;
@@ -44,11 +44,11 @@ pub(crate) trait Layout: Clone + Send + Sync + 'static {
 
     fn save(&self, _state: &mut Vec<u8>) {}
 
-    fn room(&self, body_size: usize) -> Room;
+    fn capacity(&self, body_size: usize) -> ListCapacity;
 
-    fn family(link: Link, body: &[u8]) -> Result<Family<'_>>;
+    fn child_list(link: Link, body: &[u8]) -> Result<ChildList<'_>>;
 
-    /// How many families a page holds, and how many of its bytes are in use.
+    /// How many child lists a page holds, and how many of its bytes are in use.
     fn occupancy(page: &Page) -> Result<(usize, usize)>;
 
     /// Adds a record to a tree that has a root. If that makes new nodes, returns the path to the
@@ -58,33 +58,33 @@ pub(crate) trait Layout: Clone + Send + Sync + 'static {
         writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
-    ) -> Result<Vec<Step>>;
+    ) -> Result<Vec<PathStep>>;
 
-    /// Stores a family below the childless node at the end of `path`, or at the top if that is
-    /// empty, and extends `path` to its first node. Families may move; `path` follows them.
+    /// Stores a child list below the childless node at the end of `path`, or at the top if `path`
+    /// is empty, and extends `path` to its first node. If lists move, `path` is updated.
     fn attach(
         tree: &mut Tree<Self>,
         pages: &mut PageWriter,
-        path: &mut Vec<Step>,
+        path: &mut Vec<PathStep>,
         nodes: &[Node],
         members: &[Member],
-        floor: StoredDistance,
+        inner_radius: StoredDistance,
     ) -> Result<Link>;
 
-    /// Discards families, which are sorted, and returns the pages that they leave emptier.
-    fn release(&mut self, pages: &mut PageWriter, families: &[Link]) -> Result<Vec<PageId>>;
+    /// Deletes the child lists, whose links are sorted. Returns the pages that lost only some.
+    fn release(&mut self, pages: &mut PageWriter, lists: &[Link]) -> Result<Vec<PageId>>;
 
-    /// Tidies up the pages that `release` returned, once the tree is whole again.
-    fn settle(
+    /// Merges underfull pages among those that `release` returned, once the rebuild is done.
+    fn merge_underfull(
         _tree: &mut Tree<Self>,
         _writing: &mut WriteContext,
-        _thinned: &[PageId],
+        _shrunk: &[PageId],
     ) -> Result<()> {
         Ok(())
     }
 
-    /// Verifies the layout's own rules for the family below `path`.
-    fn check_family(&self, family: &Family, path: &[Step]) -> Result<()>;
+    /// Verifies the layout's own rules for the child list below `path`.
+    fn check_list(&self, list: &ChildList, path: &[PathStep]) -> Result<()>;
 
     /// Verifies the layout's own state, given all pages of the tree.
     fn check_pages(&self, _owns: &dyn Fn(PageId) -> bool) -> Result<()> {

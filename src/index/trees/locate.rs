@@ -1,46 +1,47 @@
 //! Finds the element that stands for a record.
 
+use super::child_list::{ChildList, ElementPosition, PathStep};
 use super::element::Element;
-use super::family::{Family, Spot, Step};
-use super::layout::Layout;
-use super::route::{Rank, Traveller};
+use super::layout::TreeLayout;
+use super::route::{InsertionCursor, Rank};
 use super::tree::Tree;
-use super::walk::{Agenda, HeldPages};
+use super::walk::{PendingNodes, RecentPages};
 use crate::index::ReadContext;
 use crate::metric::rounding::StoredDistance;
 use crate::store::RecordId;
 use crate::{Error, Result};
 
-pub(super) struct Found {
-    /// The record's own element, or the one whose twin it is.
+pub(super) struct LocatedElement {
+    /// The record's own element, or the one that it duplicates.
     pub(super) element: Element<'static>,
-    pub(super) spot: Spot,
+    pub(super) position: ElementPosition,
     /// The path to the node above it.
-    pub(super) path: Vec<Step>,
+    pub(super) path: Vec<PathStep>,
 }
 
 /// The record that is being looked for.
-struct Wanted<'a> {
+struct SoughtRecord<'a> {
     id: RecordId,
-    traveller: Traveller<'a>,
+    cursor: InsertionCursor<'a>,
 }
 
-impl<L: Layout> Tree<L> {
+impl<L: TreeLayout> Tree<L> {
     pub(super) fn locate(
         &self,
         reading: &ReadContext,
         id: RecordId,
         object: &[u8],
-    ) -> Result<Found> {
-        let mut wanted = Wanted { id, traveller: Traveller::new(reading.space, object.to_vec())? };
+    ) -> Result<LocatedElement> {
+        let mut wanted =
+            SoughtRecord { id, cursor: InsertionCursor::new(reading.space, object.to_vec())? };
         if let Some(found) = self.retrace(reading, &mut wanted)? {
             return Ok(found);
         }
         // A user's metric may round differently here than on the machine that built the tree.
         let mut found = None;
-        self.walk(reading.pages, self.top, &mut |_, family, path| {
+        self.walk(reading.pages, self.top, &mut |_, list, path| {
             if found.is_none() {
-                found = self.find_in(reading, family, path, &wanted, None)?;
+                found = self.find_in(reading, list, path, &wanted, None)?;
             }
             Ok(())
         })?;
@@ -49,26 +50,30 @@ impl<L: Layout> Tree<L> {
 
     /// Repeats the choices of the insertion. The id tells which siblings were there to choose
     /// from, so this is a single path, unless a cluster evicted the element at some later time.
-    fn retrace(&self, reading: &ReadContext, wanted: &mut Wanted) -> Result<Option<Found>> {
+    fn retrace(
+        &self,
+        reading: &ReadContext,
+        wanted: &mut SoughtRecord,
+    ) -> Result<Option<LocatedElement>> {
         let Some(top) = self.top else { return Ok(None) };
-        let mut held = HeldPages::<L>::new(reading.pages);
-        let mut fuel = self.fuel(reading.pages);
-        let mut agenda = Agenda::new(Vec::new(), (top, None));
-        while let Some((link, to_parent)) = agenda.pop() {
-            let family = held.family(link)?;
-            if let Some(found) = self.find_in(reading, &family, &agenda.path, wanted, to_parent)? {
+        let mut recent = RecentPages::<L>::new(reading.pages);
+        let mut budget = self.step_budget(reading.pages);
+        let mut pending = PendingNodes::new(Vec::new(), (top, None));
+        while let Some((link, to_parent)) = pending.pop() {
+            let list = recent.child_list(link)?;
+            if let Some(found) = self.find_in(reading, &list, &pending.path, wanted, to_parent)? {
                 return Ok(Some(found));
             }
-            let nodes = family.nodes().collect::<Result<Vec<_>>>()?;
-            fuel.burn(link, nodes.len())?;
-            agenda.enter(link);
+            let nodes = list.nodes().collect::<Result<Vec<_>>>()?;
+            budget.spend(link, nodes.len())?;
+            pending.enter(link);
             let mut choices: Vec<(usize, Rank)> = Vec::new();
             for (index, node) in nodes.iter().enumerate() {
                 let was_there = node.created <= wanted.id;
                 if !was_there && node.oldest > wanted.id {
                     continue;
                 }
-                let rank = wanted.traveller.rank(reading, &node.element)?;
+                let rank = wanted.cursor.rank(reading, &node.element)?;
                 if choices.last().is_none_or(|&(_, best)| rank.beats(best)) {
                     if was_there {
                         choices.clear();
@@ -80,42 +85,46 @@ impl<L: Layout> Tree<L> {
                 let (node, distance) = (&nodes[index], StoredDistance::new(rank.distance));
                 let may_hold = node.oldest <= wanted.id && distance <= node.covering_radius;
                 if let Some(below) = node.below.filter(|_| may_hold) {
-                    agenda.push(index, (below, Some(distance)));
+                    pending.push(index, (below, Some(distance)));
                 }
             }
         }
         Ok(None)
     }
 
-    /// Looks in one family. The distance to its parent, if known, narrows down the cluster.
+    /// Looks in one child list. The distance to its parent, if known, narrows down the cluster.
     fn find_in(
         &self,
         reading: &ReadContext,
-        family: &Family,
-        path: &[Step],
-        wanted: &Wanted,
+        list: &ChildList,
+        path: &[PathStep],
+        wanted: &SoughtRecord,
         to_parent: Option<StoredDistance>,
-    ) -> Result<Option<Found>> {
+    ) -> Result<Option<LocatedElement>> {
         let stands_for_it = |element: &Element| -> Result<bool> {
             Ok(element.id == wanted.id
-                || element.has_twins
-                    && wanted.traveller.equals(reading, element)?
-                    && self.twins.contains(reading.pages, element.id, wanted.id)?)
+                || element.has_duplicates
+                    && wanted.cursor.equals(reading, element)?
+                    && self.duplicates.contains(reading.pages, element.id, wanted.id)?)
         };
         let found = |element: Element, end| {
-            let spot = Spot { page: family.link.page, end };
-            Ok(Some(Found { element: element.into_owned(), spot, path: path.to_vec() }))
+            let position = ElementPosition { page: list.link.page, end };
+            Ok(Some(LocatedElement {
+                element: element.into_owned(),
+                position,
+                path: path.to_vec(),
+            }))
         };
-        let mut nodes = family.nodes();
+        let mut nodes = list.nodes();
         while let Some(node) = nodes.next().transpose()? {
             if stands_for_it(&node.element)? {
                 return found(node.element, nodes.offset());
             }
         }
-        if to_parent.is_some_and(|distance| distance > family.cluster_radius) {
+        if to_parent.is_some_and(|distance| distance > list.cluster_radius) {
             return Ok(None);
         }
-        let mut members = family.members();
+        let mut members = list.members();
         while let Some(member) = members.next().transpose()? {
             if to_parent.is_none_or(|distance| distance == member.distance)
                 && stands_for_it(&member.element)?

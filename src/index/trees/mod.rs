@@ -1,13 +1,15 @@
-//! Dynamic spatial approximation trees in pages.
+//! Dynamic spatial approximation trees in pages: the DSAT*, the DSAT+, and what they share with
+//! the DSACL*.
 //!
-//! Below each node lies its *family*: its children, and in a DSACL* also its cluster. A [`Layout`]
-//! says how families are kept in pages and how one grows. Searching, deleting, rebuilding and
+//! A node's *child list* holds its children, and in a DSACL* also its cluster. A [`TreeLayout`]
+//! says how child lists are kept in pages and how one grows. Searching, deleting, rebuilding and
 //! checking are the same for every layout. `docs/format/trees.md` gives the bytes.
 
 mod check;
+mod child_list;
 mod dsat;
+mod duplicates;
 mod element;
-mod family;
 mod layout;
 mod locate;
 mod rebuild;
@@ -18,13 +20,12 @@ mod testing;
 #[cfg(test)]
 mod tests;
 mod tree;
-mod twins;
 mod walk;
 
+pub(super) use child_list::{ChildList, ElementPosition, Entry, Link, Member, Node, PathStep};
 pub(crate) use dsat::{DsatPlus, DsatStar};
 pub(super) use element::Element;
-pub(super) use family::{Entry, Family, Link, Member, Node, Spot, Step};
-pub(super) use layout::{Layout, Room};
-pub(super) use route::Traveller;
+pub(super) use layout::{ListCapacity, TreeLayout};
+pub(super) use route::InsertionCursor;
 pub(super) use tree::Tree;
-pub(super) use walk::Agenda;
+pub(super) use walk::PendingNodes;

@@ -1,38 +1,38 @@
-//! Which way an object goes down a tree.
+//! Chooses the child that an object descends to.
 
+use super::child_list::{Entry, Node};
 use super::element::Element;
-use super::family::{Entry, Node};
-use super::layout::Layout;
+use super::layout::TreeLayout;
 use super::tree::Tree;
 use crate::Result;
 use crate::index::{PreparedDistance, ReadContext};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
 
-/// An object on its way down.
-pub(crate) struct Traveller<'a> {
+/// An object that descends the tree, prepared for its distances to the nodes.
+pub(crate) struct InsertionCursor<'a> {
     object: Vec<u8>,
     prepared: PreparedDistance<'a>,
     checksum: u32,
 }
 
-/// How much a traveller likes a node. It goes below the one that it ranks lowest.
+/// A node's distance from the descending object, which goes below the lowest-ranked sibling.
 #[derive(Clone, Copy)]
 pub(super) struct Rank {
     pub(super) distance: f64,
-    /// Settles ties evenly, or equidistant objects would form a chain. It follows from the
-    /// object's bytes, so that a deletion can retrace the choice.
-    lot: u64,
+    /// Spreads ties evenly, or equidistant objects would form a chain. It is a hash of the
+    /// object's bytes, so that a deletion can repeat the choice.
+    tie_breaker: u64,
     pub(super) is_equal: bool,
 }
 
 impl Rank {
     pub(super) fn beats(self, other: Self) -> bool {
-        (self.distance, self.lot) < (other.distance, other.lot)
+        (self.distance, self.tie_breaker) < (other.distance, other.tie_breaker)
     }
 }
 
-/// The sibling that a traveller chose.
+/// The sibling nearest to the descending object.
 #[derive(Clone, Copy)]
 pub(crate) struct Choice {
     pub(crate) index: usize,
@@ -41,7 +41,7 @@ pub(crate) struct Choice {
     pub(crate) is_equal: bool,
 }
 
-impl<'a> Traveller<'a> {
+impl<'a> InsertionCursor<'a> {
     pub(crate) fn new(space: &'a dyn Space, object: Vec<u8>) -> Result<Self> {
         Ok(Self {
             prepared: PreparedDistance::new(space, &object)?,
@@ -66,7 +66,7 @@ impl<'a> Traveller<'a> {
         let object = element.object(reading)?;
         Ok(Rank {
             distance: self.prepared.to(&object)?,
-            lot: mix(u64::from(self.checksum) << 32 ^ element.id.0),
+            tie_breaker: mix(u64::from(self.checksum) << 32 ^ element.id.0),
             is_equal: *object == *self.object,
         })
     }
@@ -92,16 +92,16 @@ impl<'a> Traveller<'a> {
     }
 }
 
-impl<L: Layout> Tree<L> {
-    /// Whether there is room for `newcomer` beside `siblings`.
-    pub(crate) fn has_room(&self, body_size: usize, siblings: &[Node], newcomer: &Node) -> bool {
-        let bytes = || siblings.iter().chain([newcomer]).map(Node::size).sum::<usize>();
-        siblings.len() < self.arity && bytes() <= self.layout.room(body_size).node_bytes
+impl<L: TreeLayout> Tree<L> {
+    /// Whether there is room for `new_entry` beside `siblings`.
+    pub(crate) fn has_room(&self, body_size: usize, siblings: &[Node], new_entry: &Node) -> bool {
+        let bytes = || siblings.iter().chain([new_entry]).map(Node::size).sum::<usize>();
+        siblings.len() < self.arity && bytes() <= self.layout.capacity(body_size).node_bytes
     }
 }
 
 impl Choice {
-    /// Whether the traveller belongs beside the `siblings` that it chose from, not below one.
+    /// Whether the object becomes another sibling, instead of going below the nearest one.
     /// A tie is enough to make a second child, so that a tree of equidistant objects branches.
     pub(crate) fn prefers_parent(self, to_parent: StoredDistance, siblings: usize) -> bool {
         to_parent < self.distance || (to_parent == self.distance && siblings < 2)

@@ -2,81 +2,81 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::element::{Element, Held};
-use super::family::{Family, Link, Node};
-use super::layout::Layout;
+use super::child_list::{ChildList, Link, Node};
+use super::duplicates::Duplicates;
+use super::element::{Element, ObjectStorage};
+use super::layout::TreeLayout;
 use super::tree::Tree;
-use super::twins::Twins;
-use super::walk::{Fuel, HeldPages};
+use super::walk::{RecentPages, StepBudget};
 use crate::Result;
 use crate::index::{Measured, Query, ReadContext};
-use crate::memory::approximation::{Approximation, Inherited, Sibling, Subtree};
 use crate::memory::frontier::Frontier;
+use crate::memory::pruning::{InheritedBounds, PruningRule, Sibling, Subtree};
 use crate::metric::rounding::gap;
 use crate::pager::{Page, PageId, Pages};
 use crate::store::RecordId;
 
 const NEWEST: RecordId = RecordId(u64::MAX);
 
-/// A family that may hold or lead to answers.
+/// A child list that may hold or lead to answers.
 #[derive(Clone, Copy)]
-struct Lead {
-    family: Link,
-    /// From the query to the node above the family.
+struct PendingList {
+    list: Link,
+    /// From the query to the node above the child list.
     to_parent: f64,
-    /// Nothing at or below the family is nearer to the query.
+    /// Nothing at or below the child list is nearer to the query.
     bound: f64,
     oldest: RecordId,
-    inherited: Inherited,
+    inherited: InheritedBounds,
 }
 
-/// What the search needs of a node once its siblings are measured too.
-struct Branch {
+/// A measured node with children. It is queued once all its siblings are measured.
+struct MeasuredNode {
     index: usize,
-    family: Link,
+    list: Link,
     bound: f64,
     oldest: RecordId,
 }
 
-struct Search<'a, 'q> {
+struct PagedSearch<'a, 'q> {
     reading: &'a ReadContext<'a>,
     /// The index's own pages.
     counted: &'a CountedPages<'a>,
-    twins: Twins,
+    duplicates: Duplicates,
     query: &'a mut Query<'q>,
-    fuel: Fuel,
-    rule: Approximation,
-    frontier: Frontier<Lead>,
-    leads_found: u64,
+    budget: StepBudget,
+    rule: PruningRule,
+    frontier: Frontier<PendingList>,
+    lists_queued: u64,
     siblings: Vec<Sibling>,
-    branches: Vec<Branch>,
+    measured: Vec<MeasuredNode>,
 }
 
-impl<L: Layout> Tree<L> {
+impl<L: TreeLayout> Tree<L> {
     pub(super) fn answer(&self, reading: &ReadContext, query: &mut Query) -> Result<()> {
         let Some(top) = self.top else { return Ok(()) };
         let counted = CountedPages { pages: reading.pages, reads: AtomicU64::new(0) };
-        let mut held = HeldPages::<L>::new(&counted);
-        let mut search = Search {
+        let mut recent = RecentPages::<L>::new(&counted);
+        let mut search = PagedSearch {
             reading,
             counted: &counted,
-            twins: self.twins,
+            duplicates: self.duplicates,
             query,
-            fuel: self.fuel(reading.pages),
-            rule: Approximation::default(),
+            budget: self.step_budget(reading.pages),
+            rule: PruningRule::default(),
             frontier: Frontier::new(),
-            leads_found: 0,
+            lists_queued: 0,
             siblings: Vec::new(),
-            branches: Vec::new(),
+            measured: Vec::new(),
         };
-        search.visit_nodes(&held.family(top)?, 0.0, Inherited::default())?;
-        while let Some((_, lead)) = search.frontier.pop_within(search.query.radius()) {
-            if search.query.could_take_any(lead.oldest, NEWEST, lead.bound) {
-                let family = held.family(lead.family)?;
-                search.visit_members(&family, lead)?;
-                // d(q, x) >= d(a, x) - d(a, q) >= floor - d(a, q), for x past the cluster of a.
-                let bound = lead.bound.max(gap(family.floor.at_least(), lead.to_parent));
-                search.visit_nodes(&family, bound, lead.inherited)?;
+        search.visit_nodes(&recent.child_list(top)?, 0.0, InheritedBounds::default())?;
+        while let Some((_, pending)) = search.frontier.pop_within(search.query.radius()) {
+            if search.query.could_take_any(pending.oldest, NEWEST, pending.bound) {
+                let list = recent.child_list(pending.list)?;
+                search.visit_members(&list, pending)?;
+                // d(q, x) >= d(a, x) - d(a, q) >= inner radius - d(a, q), for x past the cluster of a.
+                let bound = pending.bound.max(gap(list.inner_radius.at_least(), pending.to_parent));
+                search.visit_nodes(&list, bound, pending.inherited)?;
             }
         }
         query.count_pages(counted.reads.load(Ordering::Relaxed));
@@ -84,49 +84,56 @@ impl<L: Layout> Tree<L> {
     }
 }
 
-impl Search<'_, '_> {
-    fn visit_members(&mut self, family: &Family, lead: Lead) -> Result<()> {
-        if gap(lead.to_parent, family.cluster_radius.at_most()) > self.query.radius() {
+impl PagedSearch<'_, '_> {
+    fn visit_members(&mut self, list: &ChildList, pending: PendingList) -> Result<()> {
+        if gap(pending.to_parent, list.cluster_radius.at_most()) > self.query.radius() {
             return Ok(());
         }
-        for member in family.members() {
+        for member in list.members() {
             let member = member?;
-            if gap(member.distance.at_least(), lead.to_parent) > self.query.radius() {
+            if gap(member.distance.at_least(), pending.to_parent) > self.query.radius() {
                 break;
             }
             let element = &member.element;
-            let bound = member.distance.separation(lead.to_parent);
-            if element.is_dead() || !self.may_hold(element.id, bound, lead.inherited) {
+            let bound = member.distance.separation(pending.to_parent);
+            if element.is_dead() || !self.may_hold(element.id, bound, pending.inherited) {
                 continue;
             }
-            match &element.held {
-                Held::Inline(object) if !element.has_twins => {
+            match &element.storage {
+                ObjectStorage::Inline(object) if !element.has_duplicates => {
                     self.query.consider(element.id, object)?;
                 }
-                Held::InRecord if !element.has_twins => self.query.consider_stored(element.id)?,
+                ObjectStorage::InRecord if !element.has_duplicates => {
+                    self.query.consider_stored(element.id)?
+                }
                 _ => drop(self.measure(element)?),
             }
         }
         Ok(())
     }
 
-    fn visit_nodes(&mut self, family: &Family, bound: f64, inherited: Inherited) -> Result<()> {
+    fn visit_nodes(
+        &mut self,
+        list: &ChildList,
+        bound: f64,
+        inherited: InheritedBounds,
+    ) -> Result<()> {
         self.siblings.clear();
-        for (index, node) in family.nodes().enumerate() {
+        for (index, node) in list.nodes().enumerate() {
             let Node { element, covering_radius, below, created, oldest } = node?;
             let mut distance = f64::INFINITY;
             if self.may_hold(oldest, bound, inherited) {
                 distance = self.measure(&element)?.index;
                 // d(q, x) >= d(q, b) - R(b), for x below b.
                 let bound = bound.max(gap(distance, covering_radius.at_most()));
-                self.branches.extend(below.map(|family| Branch { index, family, bound, oldest }));
+                self.measured.extend(below.map(|list| MeasuredNode { index, list, bound, oldest }));
             }
-            self.siblings.push(Sibling { born: created.0, distance });
+            self.siblings.push(Sibling { created: created.0, distance });
         }
-        self.fuel.burn(family.link, self.siblings.len())?;
+        self.budget.spend(list.link, self.siblings.len())?;
 
         let radius = self.query.radius();
-        while let Some(Branch { index, family, bound, oldest }) = self.branches.pop() {
+        while let Some(MeasuredNode { index, list, bound, oldest }) = self.measured.pop() {
             let subtree = Subtree::since(oldest.0);
             if bound <= radius
                 && let Some((by_siblings, inherited)) =
@@ -134,38 +141,38 @@ impl Search<'_, '_> {
             {
                 let to_parent = self.siblings[index].distance;
                 let bound = bound.max(by_siblings);
-                self.follow(Lead { family, to_parent, bound, oldest, inherited });
+                self.enqueue(PendingList { list, to_parent, bound, oldest, inherited });
             }
         }
         Ok(())
     }
 
     /// Whether answers may be among elements from `oldest` on that are at least `bound` away.
-    fn may_hold(&self, oldest: RecordId, bound: f64, inherited: Inherited) -> bool {
+    fn may_hold(&self, oldest: RecordId, bound: f64, inherited: InheritedBounds) -> bool {
         let bound = bound.max(self.rule.bound(inherited, Subtree::since(oldest.0)));
         self.query.could_take_any(oldest, NEWEST, bound)
     }
 
-    fn follow(&mut self, lead: Lead) {
-        self.leads_found += 1;
+    fn enqueue(&mut self, pending: PendingList) {
+        self.lists_queued += 1;
         let priority = if !self.query.is_limited() {
-            // No order prunes more than another, and depth first comes back to held pages.
-            -(self.leads_found as f64)
-        } else if lead.bound > 0.0 {
-            lead.bound
+            // A range search prunes the same in any order, and depth first reuses recent pages.
+            -(self.lists_queued as f64)
+        } else if pending.bound > 0.0 {
+            pending.bound
         } else {
             // Of the subtrees that surround the query, the one with the nearest root goes first.
-            -lead.to_parent.recip().abs()
+            -pending.to_parent.recip().abs()
         };
-        self.frontier.push(priority, lead);
+        self.frontier.push(priority, pending);
     }
 
     /// Measures an element, and offers the records that it stands for.
     fn measure(&mut self, element: &Element) -> Result<Measured> {
-        let distance = match &element.held {
-            Held::Inline(object) => self.query.measure(object)?,
-            Held::InChain(chain) => self.query.measure(&chain.read(self.counted)?)?,
-            Held::InRecord => {
+        let distance = match &element.storage {
+            ObjectStorage::Inline(object) => self.query.measure(object)?,
+            ObjectStorage::InChain(chain) => self.query.measure(&chain.read(self.counted)?)?,
+            ObjectStorage::InRecord => {
                 self.query.count_pages(1);
                 self.query.measure(self.reading.fetch(element.id)?.object())?
             }
@@ -174,9 +181,11 @@ impl Search<'_, '_> {
             self.query.offer(element.id, distance)?;
         }
         let is_wanted = |query: &Query, id| query.could_take_any(id, NEWEST, distance.index);
-        if element.has_twins && is_wanted(self.query, element.id) {
-            let mut twins = self.twins.of(element.id);
-            while let Some(id) = twins.next(self.counted)?.filter(|&id| is_wanted(self.query, id)) {
+        if element.has_duplicates && is_wanted(self.query, element.id) {
+            let mut duplicates = self.duplicates.of(element.id);
+            while let Some(id) =
+                duplicates.next(self.counted)?.filter(|&id| is_wanted(self.query, id))
+            {
                 self.query.offer(id, distance)?;
             }
         }

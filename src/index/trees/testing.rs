@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Layout, Tree};
+use super::{Tree, TreeLayout};
 use crate::index::{Goal, Index, Query, ReadContext, WriteContext};
 use crate::metric::space::{Space, space_of};
 use crate::metric::{L2, Levenshtein};
@@ -48,7 +48,7 @@ pub(super) struct Fixture<L> {
     pager: Pager,
 }
 
-impl<L: Layout> Fixture<L> {
+impl<L: TreeLayout> Fixture<L> {
     pub(super) fn new(data: Data, arity: usize) -> Self {
         let pager = Pager::in_memory(&Config { page_size: 4096, ..Config::default() }).unwrap();
         let mut pages = pager.begin_write().unwrap();

@@ -1,8 +1,8 @@
-//! What holds for every layout: `check` notices damage, and nothing else chokes on it.
+//! Tests for every layout: `check` notices damage, and no operation panics or hangs on it.
 
 use super::dsat::{Dsat, Plus, Star};
 use super::testing::{Data, Fixture, Random};
-use super::{Layout, Link, Node, Step, Tree};
+use super::{Link, Node, PathStep, Tree, TreeLayout};
 use crate::Error;
 use crate::index::Index;
 use crate::index::dsacl::Dsacl;
@@ -36,24 +36,24 @@ for_each_layout!(
     a_mutated_state_causes_errors_at_worst
 );
 
-fn root<L: Layout>(fixture: &Fixture<L>) -> Step {
-    Step { family: fixture.tree.top.unwrap(), index: 0 }
+fn root<L: TreeLayout>(fixture: &Fixture<L>) -> PathStep {
+    PathStep { list: fixture.tree.top.unwrap(), index: 0 }
 }
 
 /// Changes the first child of the root.
-fn spoil_child<L: Layout>(fixture: &mut Fixture<L>, change: impl FnOnce(&mut Node)) {
+fn damage_child<L: TreeLayout>(fixture: &mut Fixture<L>, change: impl FnOnce(&mut Node)) {
     let (root, mut below) = (root(fixture), None::<Link>);
     Tree::<L>::update_node(&mut fixture.pages, root, |node| below = node.below).unwrap();
-    let child = Step { family: below.unwrap(), index: 0 };
+    let child = PathStep { list: below.unwrap(), index: 0 };
     Tree::<L>::update_node(&mut fixture.pages, child, change).unwrap();
 }
 
-fn complaint<L: Layout>(fixture: &Fixture<L>) -> String {
+fn check_error<L: TreeLayout>(fixture: &Fixture<L>) -> String {
     fixture.check().unwrap_err().to_string()
 }
 
 /// Uses a fixture that may be damaged. Only what `check` has passed must work.
-fn exercise<L: Layout>(fixture: &mut Fixture<L>, data: Data, random: &mut Random) -> bool {
+fn exercise<L: TreeLayout>(fixture: &mut Fixture<L>, data: Data, random: &mut Random) -> bool {
     let is_sound = fixture.check().is_ok();
     let agrees = fixture.agrees_with_scan(&data.draw(random));
     assert!(!is_sound || agrees.unwrap());
@@ -66,7 +66,7 @@ fn exercise<L: Layout>(fixture: &mut Fixture<L>, data: Data, random: &mut Random
     is_sound
 }
 
-fn mutated_pages_cause_errors_at_worst<L: Layout>() {
+fn mutated_pages_cause_errors_at_worst<L: TreeLayout>() {
     for (data, rounds) in [(Data::Points, 200), (Data::Texts, 60)] {
         let mut random = Random::with_seed(1);
         let mut fixture = Fixture::<L>::filled(data, 3, 250, &mut random);
@@ -85,7 +85,7 @@ fn mutated_pages_cause_errors_at_worst<L: Layout>() {
     }
 }
 
-fn a_mutated_state_causes_errors_at_worst<L: Layout>() {
+fn a_mutated_state_causes_errors_at_worst<L: TreeLayout>() {
     let mut random = Random::with_seed(2);
     let fixture = Fixture::<L>::filled(Data::Points, 3, 200, &mut random);
     let state = fixture.tree.state();
@@ -102,13 +102,13 @@ fn a_mutated_state_causes_errors_at_worst<L: Layout>() {
     });
 }
 
-fn check_names_each_broken_rule<L: Layout>() {
+fn check_names_each_broken_rule<L: TreeLayout>() {
     type Fault = fn(&mut Node);
     let faults: [(Fault, &str); 4] = [
         (|node| node.covering_radius = StoredDistance(0.01), "outside an ancestor's covering"),
         (|node| node.covering_radius = StoredDistance(f32::NAN), "outside an ancestor's covering"),
         (|node| node.oldest = RecordId(node.element.id.0 + 1), "older than its timestamp"),
-        (|node| node.element.has_twins = true, "equal objects are missing"),
+        (|node| node.element.has_duplicates = true, "equal objects are missing"),
     ];
     let mut fixture = Fixture::<L>::filled(Data::Points, 3, 1500, &mut Random::with_seed(3));
     // Rebuilt nodes store their timestamps, so these can be changed in place.
@@ -116,16 +116,16 @@ fn check_names_each_broken_rule<L: Layout>() {
     fixture.check().unwrap();
     fixture.repeat(faults.len() as u64, |fixture, round| {
         let (fault, expected) = faults[round as usize];
-        spoil_child(fixture, fault);
-        assert!(complaint(fixture).contains(expected), "{}", complaint(fixture));
+        damage_child(fixture, fault);
+        assert!(check_error(fixture).contains(expected), "{}", check_error(fixture));
     });
 }
 
-fn a_cycle_ends_every_walk<L: Layout>() {
+fn a_cycle_ends_every_walk<L: TreeLayout>() {
     let mut random = Random::with_seed(4);
     let mut fixture = Fixture::<L>::filled(Data::Points, 3, 400, &mut random);
     let root = root(&fixture);
-    spoil_child(&mut fixture, |node| node.below = Some(root.family));
+    damage_child(&mut fixture, |node| node.below = Some(root.list));
     assert!(matches!(fixture.tree_pages(), Err(Error::Damaged { .. })));
     assert!(fixture.check().is_err());
     let mut objects = std::iter::repeat_with(|| Data::Points.draw(&mut random)).take(100);
@@ -134,10 +134,10 @@ fn a_cycle_ends_every_walk<L: Layout>() {
     objects.for_each(|object| drop(fixture.insert(object)));
 }
 
-fn deletion_finds_an_element_that_is_off_its_path<L: Layout>() {
+fn deletion_finds_an_element_that_is_off_its_path<L: TreeLayout>() {
     let mut random = Random::with_seed(5);
     let mut fixture = Fixture::<L>::filled(Data::Points, 3, 400, &mut random);
-    spoil_child(&mut fixture, |node| node.covering_radius = StoredDistance(0.0));
+    damage_child(&mut fixture, |node| node.covering_radius = StoredDistance(0.0));
     (0..200).for_each(|_| fixture.remove_any(&mut random).unwrap());
     fixture.check().unwrap();
 }

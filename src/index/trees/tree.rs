@@ -1,9 +1,9 @@
-//! A tree's roots and counters, and its face as an index.
+//! A tree's roots and counters, and its implementation of `Index`.
 
-use super::element::{Element, Held};
-use super::family::{Entry, Link, Node, Spot, Step};
-use super::layout::Layout;
-use super::twins::Twins;
+use super::child_list::{ElementPosition, Entry, Link, Node, PathStep};
+use super::duplicates::Duplicates;
+use super::element::{Element, ObjectStorage};
+use super::layout::TreeLayout;
 use crate::index::{Index, OptionReader, Query, ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, PageWriter, Pages};
@@ -12,31 +12,31 @@ use crate::{Error, Result};
 
 const DEFAULT_MAX_MARKED: f64 = 0.3;
 /// Trees that grow in random order stay well below the height that this allows.
-const FIRST_STRETCH: u32 = 3;
+const FIRST_HEIGHT_FACTOR: u32 = 3;
 
 #[derive(Clone)]
 pub(crate) struct Tree<L> {
     pub(crate) layout: L,
-    /// The family of the root node alone.
+    /// The child list that holds only the root node.
     pub(crate) top: Option<Link>,
     pub(crate) counts: Counts,
-    pub(super) twins: Twins,
+    pub(super) duplicates: Duplicates,
     pub(super) arity: usize,
     /// The share of dead elements past which the tree is rebuilt.
     pub(super) max_marked: f64,
     /// How many levels a subtree may gain each time its size doubles.
-    pub(super) stretch: u32,
+    pub(super) height_factor: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Counts {
-    /// Nodes and members, dead or not. Twins are not elements.
+    /// Nodes and members, dead or not. Duplicates are not elements.
     pub(crate) elements: u64,
     pub(crate) nodes: u64,
     pub(super) dead: u64,
 }
 
-impl<L: Layout> Tree<L> {
+impl<L: TreeLayout> Tree<L> {
     pub(crate) fn open(options: &[(String, String)], state: &[u8]) -> Result<Self> {
         let mut options = OptionReader::new(options);
         let arity = options.number("arity", 2..=1024)?.unwrap_or(L::DEFAULT_ARITY);
@@ -46,32 +46,32 @@ impl<L: Layout> Tree<L> {
             layout: L::open(&mut options, state.as_mut())?,
             top: None,
             counts: Counts::default(),
-            twins: Twins::default(),
+            duplicates: Duplicates::default(),
             arity,
             max_marked,
-            stretch: FIRST_STRETCH,
+            height_factor: FIRST_HEIGHT_FACTOR,
         };
         options.finish(L::NAME)?;
         if let Some(mut state) = state {
             tree.top = Some(Link { page: PageId(state.u32()?), label: state.u16()? });
-            tree.twins = Twins::at(PageId(state.u32()?));
-            tree.stretch = state.u32()?;
+            tree.duplicates = Duplicates::at(PageId(state.u32()?));
+            tree.height_factor = state.u32()?;
             tree.counts =
                 Counts { elements: state.u64()?, nodes: state.u64()?, dead: state.u64()? };
             let Counts { elements, nodes, dead } = tree.counts;
             let counts_agree = nodes.max(dead) <= elements && elements < 1 << 48;
-            if !state.is_empty() || !counts_agree || tree.stretch < FIRST_STRETCH {
+            if !state.is_empty() || !counts_agree || tree.height_factor < FIRST_HEIGHT_FACTOR {
                 return Err(Error::damaged("a tree's state makes no sense"));
             }
         }
         Ok(tree)
     }
 
-    /// Points the node at the end of `path`, or the tree itself if that is empty, to a family.
+    /// Points the node at the end of `path`, or the tree itself if that is empty, to a child list.
     pub(crate) fn link(
         &mut self,
         pages: &mut PageWriter,
-        path: &[Step],
+        path: &[PathStep],
         below: Option<Link>,
     ) -> Result<()> {
         match path.last() {
@@ -86,47 +86,51 @@ impl<L: Layout> Tree<L> {
     /// Changes a node in a way that keeps its size.
     pub(crate) fn update_node(
         pages: &mut PageWriter,
-        Step { family, index }: Step,
+        PathStep { list, index }: PathStep,
         change: impl FnOnce(&mut Node),
     ) -> Result<()> {
-        let body = pages.modify(family.page, L::PAGE_KIND)?;
-        let mut nodes = L::family(family, body)?.nodes();
+        let body = pages.modify(list.page, L::PAGE_KIND)?;
+        let mut nodes = L::child_list(list, body)?.nodes();
         nodes.by_ref().take(index).try_for_each(|node| node.map(drop))?;
         let start = nodes.offset();
-        let mut node = nodes.next().ok_or_else(|| family.page.damaged("a node is missing"))??;
+        let mut node = nodes.next().ok_or_else(|| list.page.damaged("a node is missing"))??;
         let place = start..nodes.offset();
         change(&mut node);
         let mut bytes = Vec::with_capacity(place.len());
         node.encode(&mut bytes);
         if bytes.len() != place.len() {
-            return Err(family.page.damaged("a node's timestamps make no sense"));
+            return Err(list.page.damaged("a node's timestamps make no sense"));
         }
         body[place].copy_from_slice(&bytes);
         Ok(())
     }
 
-    /// Hangs the record `id` beside the element at `spot`, which has the same object.
-    pub(crate) fn add_twin(
+    /// Adds the record `id` as a duplicate of the element at `position`, which has the same object.
+    pub(crate) fn add_duplicate(
         &mut self,
         pages: &mut PageWriter,
-        spot: Spot,
+        position: ElementPosition,
         mut owner: Element,
         id: RecordId,
     ) -> Result<()> {
-        self.twins.insert(pages, owner.id, id)?;
-        if owner.has_twins {
+        self.duplicates.insert(pages, owner.id, id)?;
+        if owner.has_duplicates {
             return Ok(());
         }
         self.counts.dead = self.counts.dead.saturating_sub(owner.is_dead().into());
-        owner.has_twins = true;
-        Self::overwrite(pages, spot, &owner)
+        owner.has_duplicates = true;
+        Self::overwrite(pages, position, &owner)
     }
 
-    fn overwrite(pages: &mut PageWriter, spot: Spot, element: &Element) -> Result<()> {
+    fn overwrite(
+        pages: &mut PageWriter,
+        position: ElementPosition,
+        element: &Element,
+    ) -> Result<()> {
         let mut bytes = Vec::new();
         element.encode(&mut bytes);
-        let body = pages.modify(spot.page, L::PAGE_KIND)?;
-        body[spot.end - bytes.len()..spot.end].copy_from_slice(&bytes);
+        let body = pages.modify(position.page, L::PAGE_KIND)?;
+        body[position.end - bytes.len()..position.end].copy_from_slice(&bytes);
         Ok(())
     }
 
@@ -134,7 +138,7 @@ impl<L: Layout> Tree<L> {
     pub(super) fn attach_leaf(
         &mut self,
         pages: &mut PageWriter,
-        path: &mut Vec<Step>,
+        path: &mut Vec<PathStep>,
         leaf: Node,
     ) -> Result<()> {
         L::attach(self, pages, path, &[leaf], &[], StoredDistance::default())?;
@@ -144,7 +148,7 @@ impl<L: Layout> Tree<L> {
     }
 }
 
-impl<L: Layout> Index for Tree<L> {
+impl<L: TreeLayout> Index for Tree<L> {
     fn fork(&self) -> Box<dyn Index> {
         Box::new(self.clone())
     }
@@ -155,8 +159,8 @@ impl<L: Layout> Index for Tree<L> {
             let Counts { elements, nodes, dead } = self.counts;
             self.layout.save(&mut state);
             Link::encode(self.top, &mut state);
-            state.extend(self.twins.root().0.to_le_bytes());
-            state.extend(self.stretch.to_le_bytes());
+            state.extend(self.duplicates.root().0.to_le_bytes());
+            state.extend(self.height_factor.to_le_bytes());
             state.extend([elements, nodes, dead].into_iter().flat_map(u64::to_le_bytes));
         }
         state
@@ -164,25 +168,28 @@ impl<L: Layout> Index for Tree<L> {
 
     fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         if self.top.is_none() {
-            self.stretch = FIRST_STRETCH;
+            self.height_factor = FIRST_HEIGHT_FACTOR;
             let root = Node::leaf(Element::new(id, object, writing.pages.body_size()), RecordId(0));
             return self.attach_leaf(writing.pages, &mut Vec::new(), root);
         }
         let path = L::insert(self, writing, id, object)?;
-        self.keep_shallow(writing, path)
+        self.limit_height(writing, path)
     }
 
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         let found = self.locate(&writing.reading(), id, object)?;
         let mut element = found.element;
         if element.id != id {
-            element.has_twins = self.twins.remove(writing.pages, element.id, id)?;
+            element.has_duplicates = self.duplicates.remove(writing.pages, element.id, id)?;
         } else if element.marked {
-            return Err(found.spot.page.damaged(format!("record {} is marked as deleted", id.0)));
+            return Err(found
+                .position
+                .page
+                .damaged(format!("record {} is marked as deleted", id.0)));
         } else {
             element.mark(writing.pages, object)?;
         }
-        Self::overwrite(writing.pages, found.spot, &element)?;
+        Self::overwrite(writing.pages, found.position, &element)?;
         self.counts.dead += u64::from(element.is_dead());
         if self.counts.dead as f64 > self.max_marked * self.counts.elements as f64 {
             self.rebuild(writing, Vec::new(), self.top)?;
@@ -196,16 +203,16 @@ impl<L: Layout> Index for Tree<L> {
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
         let mut seen = rustc_hash::FxHashSet::default();
-        self.walk(pages, self.top, &mut |page, family, _| {
+        self.walk(pages, self.top, &mut |page, list, _| {
             if seen.insert(page.id()) {
                 visit(page.id(), L::occupancy(page)?.1)?;
             }
-            family.elements().try_for_each(|element| match element?.held {
-                Held::InChain(chain) => chain.visit_pages(pages, visit),
+            list.elements().try_for_each(|element| match element?.storage {
+                ObjectStorage::InChain(chain) => chain.visit_pages(pages, visit),
                 _ => Ok(()),
             })
         })?;
-        self.twins.visit_pages(pages, visit)
+        self.duplicates.visit_pages(pages, visit)
     }
 
     fn check(

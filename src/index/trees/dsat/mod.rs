@@ -2,23 +2,24 @@
 //!
 //! They build the same tree, and differ only in what they do with a page that overflows.
 
-mod list;
+mod decoded_list;
+mod decoded_page;
 mod page;
 mod plus;
-mod sheet;
 mod star;
 #[cfg(test)]
 mod tests;
 
-use self::list::{List, Origin};
+use self::decoded_list::{DecodedList, ListHeader};
+use self::decoded_page::DecodedListPage;
 use self::page::ListPage;
 pub(super) use self::plus::Plus;
-use self::sheet::Sheet;
 pub(super) use self::star::Star;
 use super::check::ensure;
-use super::walk::HeldPages;
+use super::walk::RecentPages;
 use super::{
-    Element, Entry, Family, Layout, Link, Member, Node, Room, Spot, Step, Traveller, Tree,
+    ChildList, Element, ElementPosition, Entry, InsertionCursor, Link, ListCapacity, Member, Node,
+    PathStep, Tree, TreeLayout,
 };
 use crate::Result;
 use crate::index::{OptionReader, WriteContext};
@@ -32,12 +33,12 @@ pub(crate) type DsatPlus = Tree<Dsat<Plus>>;
 const KIND: PageKind = PageKind::SiblingLists;
 
 /// What to do with a page that overflows, when its grown list cannot move to the parent's page.
-pub(crate) trait Policy: Clone + Default + Send + Sync + 'static {
+pub(crate) trait SplitPolicy: Clone + Default + Send + Sync + 'static {
     const NAME: &'static str;
-    /// The bytes that each list spends on its `Origin`.
-    const ORIGIN_SIZE: usize;
+    /// The bytes that each list spends on its `ListHeader`.
+    const LIST_HEADER_SIZE: usize;
 
-    fn load(_state: &mut Decoder) -> Result<Self> {
+    fn restore(_state: &mut Decoder) -> Result<Self> {
         Ok(Self::default())
     }
 
@@ -46,14 +47,18 @@ pub(crate) trait Policy: Clone + Default + Send + Sync + 'static {
     /// A page with room for `load` more bytes, other than `full`.
     fn make_room(&mut self, pages: &mut PageWriter, load: usize, full: PageId) -> Result<PageId>;
 
-    /// Picks lists to leave `sheet`, in which the list `grown` has just grown.
-    fn split(sheet: &Sheet, grown: u16) -> Result<(Relief, Vec<u16>)>;
+    /// Picks lists to leave `decoded`, in which the list `grown` has just grown.
+    fn split(decoded: &DecodedListPage, grown: u16) -> Result<(SplitKind, Vec<u16>)>;
 
-    /// Told of a page that the tree gives up.
+    /// Called when the tree frees a page.
     fn forget(&mut self, _page: PageId) {}
 
-    /// See [`Layout::settle`].
-    fn settle(_: &mut Tree<Dsat<Self>>, _: &mut WriteContext, _thinned: &[PageId]) -> Result<()> {
+    /// See [`TreeLayout::merge_underfull`].
+    fn merge_underfull(
+        _: &mut Tree<Dsat<Self>>,
+        _: &mut WriteContext,
+        _shrunk: &[PageId],
+    ) -> Result<()> {
         Ok(())
     }
 
@@ -61,15 +66,15 @@ pub(crate) trait Policy: Clone + Default + Send + Sync + 'static {
         Ok(())
     }
 
-    /// See [`Layout::check_pages`].
+    /// See [`TreeLayout::check_pages`].
     fn check_pages(&self, _owns: &dyn Fn(PageId) -> bool) -> Result<()> {
         Ok(())
     }
 }
 
-/// The ways out of an overflow.
+/// The ways to make room in a page that overflows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Relief {
+pub(crate) enum SplitKind {
     MoveToParent,
     /// Whole subtrees leave the page.
     Vertical,
@@ -81,19 +86,19 @@ pub(crate) enum Relief {
 pub(crate) struct Dsat<P> {
     policy: P,
     #[cfg(test)]
-    reliefs: Vec<Relief>,
+    splits: Vec<SplitKind>,
 }
 
-impl<P: Policy> Layout for Dsat<P> {
+impl<P: SplitPolicy> TreeLayout for Dsat<P> {
     const NAME: &'static str = P::NAME;
     const PAGE_KIND: PageKind = KIND;
     const DEFAULT_ARITY: usize = 16;
 
     fn open(_: &mut OptionReader, state: Option<&mut Decoder>) -> Result<Self> {
         Ok(Self {
-            policy: state.map(P::load).transpose()?.unwrap_or_default(),
+            policy: state.map(P::restore).transpose()?.unwrap_or_default(),
             #[cfg(test)]
-            reliefs: Vec::new(),
+            splits: Vec::new(),
         })
     }
 
@@ -101,20 +106,20 @@ impl<P: Policy> Layout for Dsat<P> {
         self.policy.save(state);
     }
 
-    fn room(&self, body_size: usize) -> Room {
-        let bytes = page::capacity(body_size) / 2 - page::load_of(P::ORIGIN_SIZE);
-        Room { node_bytes: bytes, bytes, members: 0 }
+    fn capacity(&self, body_size: usize) -> ListCapacity {
+        let bytes = page::capacity(body_size) / 2 - page::load_of(P::LIST_HEADER_SIZE);
+        ListCapacity { node_bytes: bytes, bytes, members: 0 }
     }
 
-    fn family(link: Link, body: &[u8]) -> Result<Family<'_>> {
-        let list = ListPage::new(link.page, body)?.find(link.label)?;
-        Ok(Family {
+    fn child_list(link: Link, body: &[u8]) -> Result<ChildList<'_>> {
+        let stored = ListPage::new(link.page, body)?.find(link.label)?;
+        Ok(ChildList {
             link,
             body,
-            node_bytes: list.start + P::ORIGIN_SIZE..list.end,
+            node_bytes: stored.start + P::LIST_HEADER_SIZE..stored.end,
             member_bytes: 0..0,
             cluster_radius: StoredDistance::default(),
-            floor: StoredDistance::default(),
+            inner_radius: StoredDistance::default(),
         })
     }
 
@@ -128,21 +133,21 @@ impl<P: Policy> Layout for Dsat<P> {
         writing: &mut WriteContext,
         id: RecordId,
         object: &[u8],
-    ) -> Result<Vec<Step>> {
+    ) -> Result<Vec<PathStep>> {
         let leaf = Node::leaf(Element::new(id, object, writing.pages.body_size()), id);
-        let Descent { mut path, outgrown, end } = tree.descend(writing, &leaf, object)?;
-        for (step, distance) in outgrown {
+        let Descent { mut path, radius_updates, end } = tree.descend(writing, &leaf, object)?;
+        for (step, distance) in radius_updates {
             Tree::<Self>::update_node(writing.pages, step, |node| node.cover(id, distance))?;
         }
         match end {
-            End::Twin(spot, owner) => {
-                tree.add_twin(writing.pages, spot, owner, id)?;
+            End::Duplicate(position, owner) => {
+                tree.add_duplicate(writing.pages, position, owner, id)?;
                 path.clear();
             }
             End::OnlyChild => tree.attach_leaf(writing.pages, &mut path, leaf)?,
-            End::LastChild(mut list) => {
-                leaf.encode(&mut list);
-                tree.store(writing.pages, &mut path, &list)?;
+            End::LastChild(mut stored) => {
+                leaf.encode(&mut stored);
+                tree.store(writing.pages, &mut path, &stored)?;
                 tree.counts.elements += 1;
                 tree.counts.nodes += 1;
             }
@@ -153,50 +158,54 @@ impl<P: Policy> Layout for Dsat<P> {
     fn attach(
         tree: &mut Tree<Self>,
         pages: &mut PageWriter,
-        path: &mut Vec<Step>,
+        path: &mut Vec<PathStep>,
         nodes: &[Node],
         _: &[Member],
         _: StoredDistance,
     ) -> Result<Link> {
-        let list = List { origin: Origin::below::<P>(path), nodes: nodes.to_vec() };
+        let stored = DecodedList { header: ListHeader::below::<P>(path), nodes: nodes.to_vec() };
         let page = match path.last() {
-            Some(parent) => parent.family.page,
-            None => tree.layout.policy.make_room(pages, list.load(), PageId(0))?,
+            Some(parent) => parent.list.page,
+            None => tree.layout.policy.make_room(pages, stored.load(), PageId(0))?,
         };
         let label = ListPage::modify(pages, page)?.unused_labels().next().unwrap_or_default();
-        let family = Link { page, label };
-        tree.link(pages, path, Some(family))?;
-        path.push(Step { family, index: 0 });
-        tree.store(pages, path, &list.encode())?;
-        Ok(path.last().map_or(family, |step| step.family))
+        let list = Link { page, label };
+        tree.link(pages, path, Some(list))?;
+        path.push(PathStep { list, index: 0 });
+        tree.store(pages, path, &stored.encode())?;
+        Ok(path.last().map_or(list, |step| step.list))
     }
 
-    fn release(&mut self, pages: &mut PageWriter, families: &[Link]) -> Result<Vec<PageId>> {
-        let mut thinned = Vec::new();
-        for group in families.chunk_by(|a, b| a.page == b.page) {
+    fn release(&mut self, pages: &mut PageWriter, lists: &[Link]) -> Result<Vec<PageId>> {
+        let mut shrunk = Vec::new();
+        for group in lists.chunk_by(|a, b| a.page == b.page) {
             let id = group[0].page;
             let mut page = ListPage::modify(pages, id)?;
             if group.len() < page.len() {
                 group.iter().try_for_each(|link| page.remove(link.label))?;
-                thinned.push(id);
+                shrunk.push(id);
             } else {
                 self.policy.forget(id);
                 pages.free(id)?;
             }
         }
-        Ok(thinned)
+        Ok(shrunk)
     }
 
-    fn settle(tree: &mut Tree<Self>, writing: &mut WriteContext, thinned: &[PageId]) -> Result<()> {
-        P::settle(tree, writing, thinned)
+    fn merge_underfull(
+        tree: &mut Tree<Self>,
+        writing: &mut WriteContext,
+        shrunk: &[PageId],
+    ) -> Result<()> {
+        P::merge_underfull(tree, writing, shrunk)
     }
 
-    fn check_family(&self, family: &Family, path: &[Step]) -> Result<()> {
-        let page = ListPage::new(family.link.page, family.body)?;
-        let list = List::decode::<P>(family.link.page, page.list(family.link.label)?)?;
-        let origin_agrees = list.origin == Origin::below::<P>(path);
-        ensure(origin_agrees, family, "a sibling list has a wrong parent or level")?;
-        ensure(page.labels().is_sorted_by(|a, b| a < b), family, "its directory is out of order")?;
+    fn check_list(&self, list: &ChildList, path: &[PathStep]) -> Result<()> {
+        let page = ListPage::new(list.link.page, list.body)?;
+        let stored = DecodedList::decode::<P>(list.link.page, page.list(list.link.label)?)?;
+        let header_agrees = stored.header == ListHeader::below::<P>(path);
+        ensure(header_agrees, list, "a sibling list has a wrong parent or level")?;
+        ensure(page.labels().is_sorted_by(|a, b| a < b), list, "its directory is out of order")?;
         self.policy.check_page(&page)
     }
 
@@ -205,94 +214,102 @@ impl<P: Policy> Layout for Dsat<P> {
     }
 }
 
-/// The way to where a new record belongs.
+/// The path to the place of a new record.
 struct Descent {
-    path: Vec<Step>,
+    path: Vec<PathStep>,
     /// The nodes passed whose covering radius must grow, and to what.
-    outgrown: Vec<(Step, StoredDistance)>,
+    radius_updates: Vec<(PathStep, StoredDistance)>,
     end: End,
 }
 
 enum End {
-    Twin(Spot, Element<'static>),
+    Duplicate(ElementPosition, Element<'static>),
     /// Below the node at the end of the path.
     OnlyChild,
     /// At the end of the path, after the siblings in this encoded list.
     LastChild(Vec<u8>),
 }
 
-impl<P: Policy> Tree<Dsat<P>> {
+impl<P: SplitPolicy> Tree<Dsat<P>> {
     fn descend(&self, writing: &WriteContext, leaf: &Node, object: &[u8]) -> Result<Descent> {
         let reading = writing.reading();
-        let mut traveller = Traveller::new(reading.space, object.to_vec())?;
-        let mut held = HeldPages::<Dsat<P>>::new(reading.pages);
-        let mut fuel = self.fuel(reading.pages);
-        let (mut path, mut outgrown) = (Vec::new(), Vec::new());
+        let mut cursor = InsertionCursor::new(reading.space, object.to_vec())?;
+        let mut recent = RecentPages::<Dsat<P>>::new(reading.pages);
+        let mut budget = self.step_budget(reading.pages);
+        let (mut path, mut radius_updates) = (Vec::new(), Vec::new());
         let (mut next, mut to_parent) = (self.top, None);
         let end = loop {
             let Some(link) = next else { break End::OnlyChild };
-            let family = held.family(link)?;
-            let siblings = family.nodes().collect::<Result<Vec<_>>>()?;
-            fuel.burn(link, siblings.len())?;
-            let choice = traveller.choose(&reading, &siblings)?;
+            let list = recent.child_list(link)?;
+            let siblings = list.nodes().collect::<Result<Vec<_>>>()?;
+            budget.spend(link, siblings.len())?;
+            let choice = cursor.choose(&reading, &siblings)?;
             let choice = choice.ok_or_else(|| link.page.damaged("a sibling list is empty"))?;
             let chosen = &siblings[choice.index];
             if choice.is_equal {
-                break End::Twin(family.spot_of(choice.index), chosen.element.clone().into_owned());
+                break End::Duplicate(
+                    list.position_of(choice.index),
+                    chosen.element.clone().into_owned(),
+                );
             }
             if to_parent.is_some_and(|distance| choice.prefers_parent(distance, siblings.len()))
-                && self.has_room(family.body.len(), &siblings, leaf)
+                && self.has_room(list.body.len(), &siblings, leaf)
             {
-                path.push(Step { family: link, index: siblings.len() });
-                let list = ListPage::new(link.page, family.body)?.list(link.label)?.to_vec();
-                break End::LastChild(list);
+                path.push(PathStep { list: link, index: siblings.len() });
+                let stored = ListPage::new(link.page, list.body)?.list(link.label)?.to_vec();
+                break End::LastChild(stored);
             }
-            let step = Step { family: link, index: choice.index };
+            let step = PathStep { list: link, index: choice.index };
             path.push(step);
             if choice.distance > chosen.covering_radius {
-                outgrown.push((step, choice.distance));
+                radius_updates.push((step, choice.distance));
             }
             (next, to_parent) = (chosen.below, Some(choice.distance));
         };
-        Ok(Descent { path, outgrown, end })
+        Ok(Descent { path, radius_updates, end })
     }
 
-    /// Writes the encoded `list` at the end of `path`. Lists may move; `path` follows them.
-    fn store(&mut self, pages: &mut PageWriter, path: &mut [Step], list: &[u8]) -> Result<()> {
-        let Some(&Step { family: grown, .. }) = path.last() else { return Ok(()) };
+    /// Writes an encoded list at the end of `path`. If lists move, `path` is updated.
+    fn store(
+        &mut self,
+        pages: &mut PageWriter,
+        path: &mut [PathStep],
+        stored: &[u8],
+    ) -> Result<()> {
+        let Some(&PathStep { list: grown, .. }) = path.last() else { return Ok(()) };
         let mut page = ListPage::modify(pages, grown.page)?;
-        if page.try_put(grown.label, list)? {
+        if page.try_put(grown.label, stored)? {
             return Ok(());
         }
         let body = page.to_vec();
-        let mut sheet = Sheet::read::<P>(grown.page, &body)?;
-        let list = List::decode::<P>(grown.page, list)?;
-        let load = list.load();
-        sheet.lists.insert(grown.label, list);
+        let mut decoded = DecodedListPage::read::<P>(grown.page, &body)?;
+        let stored = DecodedList::decode::<P>(grown.page, stored)?;
+        let load = stored.load();
+        decoded.lists.insert(grown.label, stored);
 
-        let parent_page = path.iter().nth_back(1).map(|parent| parent.family.page);
+        let parent_page = path.iter().nth_back(1).map(|parent| parent.list.page);
         if let Some(target) = parent_page.filter(|&page| page != grown.page)
             && ListPage::new(target, pages.read(target, KIND)?.body())?.free() >= load
         {
-            self.note(Relief::MoveToParent);
-            self.relocate(pages, &mut sheet, &[grown.label], target, path, &[])?;
+            self.record_split(SplitKind::MoveToParent);
+            self.relocate(pages, &mut decoded, &[grown.label], target, path, &[])?;
         }
-        while sheet.load() > sheet.capacity {
-            let (relief, leaving) = P::split(&sheet, grown.label)?;
+        while decoded.load() > decoded.capacity {
+            let (kind, leaving) = P::split(&decoded, grown.label)?;
             if leaving.is_empty() {
                 return Err(grown.page.damaged("its sibling lists cannot be split"));
             }
-            self.note(relief);
+            self.record_split(kind);
             let target =
-                self.layout.policy.make_room(pages, sheet.load_of(&leaving), grown.page)?;
-            self.relocate(pages, &mut sheet, &leaving, target, path, &[])?;
+                self.layout.policy.make_room(pages, decoded.load_of(&leaving), grown.page)?;
+            self.relocate(pages, &mut decoded, &leaving, target, path, &[])?;
         }
-        sheet.write(pages)
+        decoded.write(pages)
     }
 
-    /// Lets tests see which ways were taken.
-    fn note(&mut self, _relief: Relief) {
+    /// Records the kind of split for the tests.
+    fn record_split(&mut self, _kind: SplitKind) {
         #[cfg(test)]
-        self.layout.reliefs.push(_relief);
+        self.layout.splits.push(_kind);
     }
 }

@@ -12,12 +12,12 @@ const HEADER_SIZE: usize = 2;
 /// A label, and where its list ends, counted from the end of the directory.
 const SLOT_SIZE: usize = 4;
 
-/// The most load that a page can take.
+/// The bytes that a page has for lists and their directory slots.
 pub(super) fn capacity(body_size: usize) -> usize {
     body_size - HEADER_SIZE
 }
 
-/// What a list of `size` bytes takes from a page's capacity.
+/// A list's load: its `size` in bytes plus its directory slot.
 pub(super) fn load_of(size: usize) -> usize {
     SLOT_SIZE + size
 }

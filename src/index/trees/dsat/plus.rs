@@ -3,40 +3,40 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::list::Origin;
-use super::sheet::{Sheet, Subtree};
-use super::{KIND, Policy, Relief};
+use super::decoded_list::ListHeader;
+use super::decoded_page::{DecodedListPage, PageSubtree};
+use super::{KIND, SplitKind, SplitPolicy};
 use crate::Result;
 use crate::pager::{PageId, PageWriter};
 
 #[derive(Clone, Default)]
 pub(crate) struct Plus;
 
-impl Policy for Plus {
+impl SplitPolicy for Plus {
     const NAME: &'static str = "dsat-plus";
-    const ORIGIN_SIZE: usize = Origin::SIZE;
+    const LIST_HEADER_SIZE: usize = ListHeader::SIZE;
 
     fn make_room(&mut self, pages: &mut PageWriter, _: usize, _: PageId) -> Result<PageId> {
         pages.allocate(KIND)
     }
 
-    fn split(sheet: &Sheet, _: u16) -> Result<(Relief, Vec<u16>)> {
-        let subtrees = sheet.subtrees()?;
+    fn split(decoded: &DecodedListPage, _: u16) -> Result<(SplitKind, Vec<u16>)> {
+        let subtrees = decoded.subtrees()?;
         Ok(if subtrees.len() > 1 {
-            (Relief::Vertical, lighter_half(sheet, &subtrees))
+            (SplitKind::Vertical, lighter_half(decoded, &subtrees))
         } else {
-            (Relief::Horizontal, deeper_half(sheet))
+            (SplitKind::Horizontal, deeper_half(decoded))
         })
     }
 }
 
 /// Deals the subtrees into two groups, the largest first and each to the lighter group.
-fn lighter_half(sheet: &Sheet, subtrees: &[Subtree]) -> Vec<u16> {
+fn lighter_half(decoded: &DecodedListPage, subtrees: &[PageSubtree]) -> Vec<u16> {
     let mut subtrees: Vec<Vec<u16>> = subtrees.iter().map(|levels| levels.concat()).collect();
-    subtrees.sort_by_cached_key(|lists| Reverse(sheet.load_of(lists)));
+    subtrees.sort_by_cached_key(|lists| Reverse(decoded.load_of(lists)));
     let (mut lighter, mut heavier) = ((0, Vec::new()), (0, Vec::new()));
     for lists in subtrees {
-        lighter.0 += sheet.load_of(&lists);
+        lighter.0 += decoded.load_of(&lists);
         lighter.1.extend(lists);
         if lighter.0 > heavier.0 {
             std::mem::swap(&mut lighter, &mut heavier);
@@ -46,15 +46,15 @@ fn lighter_half(sheet: &Sheet, subtrees: &[Subtree]) -> Vec<u16> {
 }
 
 /// The lists from that level down which divides the page most evenly.
-fn deeper_half(sheet: &Sheet) -> Vec<u16> {
+fn deeper_half(decoded: &DecodedListPage) -> Vec<u16> {
     let mut levels = BTreeMap::<_, Vec<u16>>::new();
-    for (&label, list) in &sheet.lists {
-        levels.entry(list.origin.map(|origin| origin.level)).or_default().push(label);
+    for (&label, list) in &decoded.lists {
+        levels.entry(list.header.map(|header| header.level)).or_default().push(label);
     }
-    let total = sheet.load();
+    let total = decoded.load();
     let (mut leaving, mut load) = (Vec::new(), 0);
     for level in levels.into_values().skip(1).rev() {
-        let with_level = load + sheet.load_of(&level);
+        let with_level = load + decoded.load_of(&level);
         if load > 0 && total.abs_diff(2 * with_level) >= total.abs_diff(2 * load) {
             break;
         }
@@ -62,8 +62,8 @@ fn deeper_half(sheet: &Sheet) -> Vec<u16> {
         load = with_level;
     }
     // The deepest level alone may be more than a page.
-    while let Some(label) = leaving.pop_if(|_| load > sheet.capacity) {
-        load -= sheet.load_of(&[label]);
+    while let Some(label) = leaving.pop_if(|_| load > decoded.capacity) {
+        load -= decoded.load_of(&[label]);
     }
     leaving
 }

@@ -1,8 +1,8 @@
 //! The overflow policy of the DSAT*, which keeps every page but one at least half full.
 
+use super::decoded_page::DecodedListPage;
 use super::page::ListPage;
-use super::sheet::Sheet;
-use super::{Dsat, KIND, Policy, Relief};
+use super::{Dsat, KIND, SplitKind, SplitPolicy};
 use crate::Result;
 use crate::index::WriteContext;
 use crate::index::trees::{Link, Tree};
@@ -11,15 +11,15 @@ use crate::store::Decoder;
 
 #[derive(Clone, Default)]
 pub(crate) struct Star {
-    /// The one page that may be under half full. It takes whatever other pages shed.
+    /// The one page that may be under half full. Lists that leave other pages move here.
     pointed: Option<PageId>,
 }
 
-impl Policy for Star {
+impl SplitPolicy for Star {
     const NAME: &'static str = "dsat-star";
-    const ORIGIN_SIZE: usize = 0;
+    const LIST_HEADER_SIZE: usize = 0;
 
-    fn load(state: &mut Decoder) -> Result<Self> {
+    fn restore(state: &mut Decoder) -> Result<Self> {
         Ok(Self { pointed: Some(PageId(state.u32()?)).filter(|page| page.0 != 0) })
     }
 
@@ -42,40 +42,41 @@ impl Policy for Star {
         Ok(*self.pointed.insert(pages.allocate(KIND)?))
     }
 
-    fn split(sheet: &Sheet, grown: u16) -> Result<(Relief, Vec<u16>)> {
-        let mut subtrees = sheet.subtrees()?.into_iter();
+    fn split(decoded: &DecodedListPage, grown: u16) -> Result<(SplitKind, Vec<u16>)> {
+        let mut subtrees = decoded.subtrees()?.into_iter();
         let subtree = subtrees.find(|subtree| subtree.iter().any(|level| level.contains(&grown)));
         let mut levels = subtree.unwrap_or_default();
-        let half = sheet.capacity / 2;
-        let mut staying = sheet.load();
+        let half = decoded.capacity / 2;
+        let mut staying = decoded.load();
         let mut leaving = Vec::new();
-        while let Some(level) = levels.pop_if(|level| staying - sheet.load_of(level) >= half) {
-            staying -= sheet.load_of(&level);
+        while let Some(level) = levels.pop_if(|level| staying - decoded.load_of(level) >= half) {
+            staying -= decoded.load_of(&level);
             leaving.extend(level);
         }
-        let Some(level) = levels.pop() else { return Ok((Relief::Vertical, leaving)) };
-        // No list is over half a page, so some part of this level is neither too little nor too much.
-        if staying > sheet.capacity {
+        let Some(level) = levels.pop() else { return Ok((SplitKind::Vertical, leaving)) };
+        // No list is over half a page, so moving part of this level can leave the page between
+        // half full and full.
+        if staying > decoded.capacity {
             for label in level {
-                if staying - sheet.load_of(&[label]) >= half {
-                    staying -= sheet.load_of(&[label]);
+                if staying - decoded.load_of(&[label]) >= half {
+                    staying -= decoded.load_of(&[label]);
                     leaving.push(label);
                 }
             }
         }
-        Ok((Relief::Horizontal, leaving))
+        Ok((SplitKind::Horizontal, leaving))
     }
 
     fn forget(&mut self, page: PageId) {
         self.pointed.take_if(|pointed| *pointed == page);
     }
 
-    fn settle(
+    fn merge_underfull(
         tree: &mut Tree<Dsat<Self>>,
         writing: &mut WriteContext,
-        thinned: &[PageId],
+        shrunk: &[PageId],
     ) -> Result<()> {
-        for &page in thinned {
+        for &page in shrunk {
             if !is_under_half(writing.pages, page)? {
                 continue;
             }
@@ -118,15 +119,15 @@ fn merge(
     target: PageId,
 ) -> Result<()> {
     let body = writing.pages.read(page, KIND)?.body().to_vec();
-    let mut sheet = Sheet::read::<Star>(page, &body)?;
+    let mut decoded = DecodedListPage::read::<Star>(page, &body)?;
     let reading = writing.reading();
     let mut parents: Vec<Link> = Vec::new();
-    for subtree in sheet.subtrees()? {
-        let first = &sheet.lists[&subtree[0][0]].nodes[0].element;
+    for subtree in decoded.subtrees()? {
+        let first = &decoded.lists[&subtree[0][0]].nodes[0].element;
         let found = tree.locate(&reading, first.id, &first.object(&reading)?)?;
-        parents.extend(found.path.last().map(|parent| parent.family));
+        parents.extend(found.path.last().map(|parent| parent.list));
     }
-    let all: Vec<u16> = sheet.lists.keys().copied().collect();
-    tree.relocate(writing.pages, &mut sheet, &all, target, &mut [], &parents)?;
+    let all: Vec<u16> = decoded.lists.keys().copied().collect();
+    tree.relocate(writing.pages, &mut decoded, &all, target, &mut [], &parents)?;
     writing.pages.free(page)
 }

@@ -1,50 +1,51 @@
 //! The overflow policies.
 
 use super::page::ListPage;
-use super::{Dsat, KIND, Plus, Policy, Relief, Star};
+use super::{Dsat, KIND, Plus, SplitKind, SplitPolicy, Star};
 use crate::index::trees::testing::{Data, Fixture, Random};
 use crate::pager::{PageId, Pages};
 
-const ALL_RELIEFS: [Relief; 3] = [Relief::MoveToParent, Relief::Vertical, Relief::Horizontal];
+const ALL_KINDS: [SplitKind; 3] =
+    [SplitKind::MoveToParent, SplitKind::Vertical, SplitKind::Horizontal];
 
 /// Grows a tree, and checks it after the first few overflows of each kind.
-fn grow_through_every_relief<P: Policy>(data: Data, arity: usize) -> Fixture<Dsat<P>> {
+fn grow_through_every_split_kind<P: SplitPolicy>(data: Data, arity: usize) -> Fixture<Dsat<P>> {
     let mut random = Random::with_seed(arity as u64);
     let mut fixture = Fixture::<Dsat<P>>::new(data, arity);
     let mut reached = Vec::new();
     for _ in 0..2500 {
         fixture.insert(data.draw(&mut random)).unwrap();
-        for relief in std::mem::take(&mut fixture.tree.layout.reliefs) {
-            reached.push(relief);
-            if reached.iter().filter(|earlier| **earlier == relief).count() <= 2 {
+        for kind in std::mem::take(&mut fixture.tree.layout.splits) {
+            reached.push(kind);
+            if reached.iter().filter(|earlier| **earlier == kind).count() <= 2 {
                 fixture.check().unwrap();
             }
         }
     }
     fixture.check().unwrap();
     assert!(fixture.agrees_with_scan(&data.draw(&mut random)).unwrap());
-    for relief in ALL_RELIEFS {
-        assert!(reached.contains(&relief), "{data:?} at arity {arity} never needed {relief:?}");
+    for kind in ALL_KINDS {
+        assert!(reached.contains(&kind), "{data:?} at arity {arity} never needed {kind:?}");
     }
     fixture
 }
 
-fn pages_under_half<P: Policy>(fixture: &Fixture<Dsat<P>>) -> usize {
+fn pages_under_half<P: SplitPolicy>(fixture: &Fixture<Dsat<P>>) -> usize {
     let half = fixture.pages.body_size() / 2;
     fixture.tree_pages().unwrap().iter().filter(|(_, used)| *used < half).count()
 }
 
 #[test]
-fn a_dsat_star_takes_every_way_out_and_keeps_its_pages_half_full() {
+fn a_dsat_star_uses_every_split_kind_and_keeps_its_pages_half_full() {
     for (data, arity) in [(Data::Points, 2), (Data::Points, 32), (Data::Texts, 8)] {
-        assert!(pages_under_half(&grow_through_every_relief::<Star>(data, arity)) <= 1);
+        assert!(pages_under_half(&grow_through_every_split_kind::<Star>(data, arity)) <= 1);
     }
 }
 
 #[test]
-fn a_dsat_plus_takes_every_way_out() {
+fn a_dsat_plus_uses_every_split_kind() {
     for (data, arity) in [(Data::Points, 6), (Data::Points, 32), (Data::Texts, 8)] {
-        grow_through_every_relief::<Plus>(data, arity);
+        grow_through_every_split_kind::<Plus>(data, arity);
     }
 }
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Node, NodeId, SlotTree};
-use crate::memory::approximation::beyond_bisector;
-use crate::memory::descent::Branch;
+use super::{DsatTree, Node, NodeId};
+use crate::memory::descent::MeasuredChild;
+use crate::memory::pruning::beyond_bisector;
 use crate::memory::slots::separation;
 use crate::metric::rounding::gap;
 use crate::shared_array::SharedArray;
@@ -61,7 +61,7 @@ impl PivotTable {
         &self,
         ancestor: NodeId,
         distance: f64,
-        branches: &[Branch<NodeId>],
+        branches: &[MeasuredChild<NodeId>],
         pivots: &mut Vec<Pivot>,
     ) {
         if self.rules.older_siblings {
@@ -110,7 +110,7 @@ impl PivotTable {
     }
 }
 
-impl SlotTree {
+impl DsatTree {
     /// Drops a removed node's pivots, and the node as a pivot of those that stay in the tree.
     pub(super) fn forget_pivot(&mut self, removed: NodeId, parent: Option<NodeId>) {
         let Some(mut table) = self.pivots.take() else { return };
@@ -178,7 +178,7 @@ impl<'a> PivotFilter<'a> {
 mod tests {
     use super::*;
 
-    fn tree_with(keep: Keep, budget: usize, inner_share: f64) -> SlotTree {
+    fn tree_with(keep: Keep, budget: usize, inner_share: f64) -> DsatTree {
         let mut random = fastrand::Rng::with_seed(1);
         let points: Vec<_> = (0..500).map(|_| (random.f64(), random.f64())).collect();
         let between = &mut |a: usize, b: usize| {
@@ -186,12 +186,12 @@ mod tests {
         };
         let rules =
             PivotRules { older_siblings: true, budget, keep, inner_share, exact_cuts: false };
-        let mut tree = SlotTree::with_pivots(4, rules);
+        let mut tree = DsatTree::with_pivots(4, rules);
         (0..points.len()).for_each(|slot| tree.insert(slot, 0.0, between).unwrap());
         tree
     }
 
-    fn distances(tree: &SlotTree, slot: usize) -> Vec<f64> {
+    fn distances(tree: &DsatTree, slot: usize) -> Vec<f64> {
         let pivots = tree.pivots.as_ref().unwrap().of(tree.node_of(slot).unwrap());
         pivots.iter().map(|pivot| pivot.distance).collect()
     }

@@ -1,7 +1,7 @@
-//! Verifies everything that a search relies on.
+//! Verifies the invariants of a DSAT that a search relies on.
 
-use super::{NodeId, SlotTree};
-use crate::memory::Between;
+use super::{DsatTree, NodeId};
+use crate::memory::SlotDistance;
 use crate::memory::slots::separation;
 use crate::metric::rounding::gap;
 use crate::{Error, Result};
@@ -9,9 +9,9 @@ use crate::{Error, Result};
 /// Slots that share a node may differ by this much, since a chord has an absolute error.
 const NEGLIGIBLE: f64 = 1e-9;
 
-impl SlotTree {
+impl DsatTree {
     /// Costs about as many distances as building the tree.
-    pub(crate) fn check(&self, between: &mut Between) -> Result<()> {
+    pub(crate) fn check(&self, between: &mut SlotDistance) -> Result<()> {
         for id in self.root.map(|root| self.subtree(root)).unwrap_or_default() {
             self.check_links(id)?;
             self.check_members(id, between)?;
@@ -23,17 +23,17 @@ impl SlotTree {
 
     fn check_links(&self, id: NodeId) -> Result<()> {
         let node = self.node(id);
-        let (mut size, mut latest) = (1, node.born);
+        let (mut size, mut latest) = (1, node.created);
         for child in self.children(id).map(|child| self.node(child)) {
             require(child.parent == Some(id), child.slot, "names the wrong parent")?;
-            require(child.born > latest, child.slot, "is out of order in time")?;
-            (size, latest) = (size + child.size, child.born);
+            require(child.created > latest, child.slot, "is out of order in time")?;
+            (size, latest) = (size + child.size, child.created);
         }
         require(self.children(id).count() <= self.arity, node.slot, "has too many children")?;
         require(size == node.size, node.slot, "miscounts its subtree")
     }
 
-    fn check_members(&self, id: NodeId, between: &mut Between) -> Result<()> {
+    fn check_members(&self, id: NodeId, between: &mut SlotDistance) -> Result<()> {
         let node = self.node(id);
         let mut previous = None;
         for slot in self.slots_of(id) {
@@ -47,7 +47,7 @@ impl SlotTree {
         Ok(())
     }
 
-    fn check_pivots(&self, id: NodeId, between: &mut Between) -> Result<()> {
+    fn check_pivots(&self, id: NodeId, between: &mut SlotDistance) -> Result<()> {
         let slot = self.node(id).slot;
         for pivot in self.pivots.iter().flat_map(|table| table.of(id)) {
             let other = self.node(pivot.node).slot;
@@ -58,10 +58,10 @@ impl SlotTree {
         Ok(())
     }
 
-    fn check_ancestors(&self, id: NodeId, between: &mut Between) -> Result<()> {
+    fn check_ancestors(&self, id: NodeId, between: &mut SlotDistance) -> Result<()> {
         let node = self.node(id);
         let exceeds = |far, near| gap(far, near) > NEGLIGIBLE;
-        for above in self.lineage(id) {
+        for above in self.path_to_root(id) {
             let ancestor = self.node(above);
             let distance = if above == id { 0.0 } else { between(node.slot, ancestor.slot)? };
             let is_covered = !exceeds(distance, ancestor.covering_radius)
@@ -70,10 +70,10 @@ impl SlotTree {
             require(is_covered, node.slot, "lies outside an ancestor's radius")?;
 
             let Some(parent) = ancestor.parent.filter(|_| above != id) else { continue };
-            for rival in self.children(parent).filter(|&rival| rival != above) {
-                let rival = self.node(rival);
-                let was_nearer =
-                    rival.born < node.born && exceeds(distance, between(node.slot, rival.slot)?);
+            for sibling in self.children(parent).filter(|&sibling| sibling != above) {
+                let sibling = self.node(sibling);
+                let was_nearer = sibling.created < node.created
+                    && exceeds(distance, between(node.slot, sibling.slot)?);
                 require(!was_nearer, node.slot, "is not below the nearest branch")?;
             }
         }

@@ -1,28 +1,28 @@
-//! A page's lists in memory, where they may be too many for it, and moving them elsewhere.
+//! A decoded page. It may overflow until a split moves some lists out.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::list::List;
+use super::decoded_list::DecodedList;
 use super::page::{self, ListPage};
-use super::{Dsat, KIND, Policy};
+use super::{Dsat, KIND, SplitPolicy};
 use crate::Result;
-use crate::index::trees::{Link, Step, Tree};
+use crate::index::trees::{Link, PathStep, Tree};
 use crate::pager::{PageId, PageWriter};
 
-pub(crate) struct Sheet<'a> {
+pub(crate) struct DecodedListPage<'a> {
     pub(super) page: PageId,
     pub(super) capacity: usize,
-    pub(super) lists: BTreeMap<u16, List<'a>>,
+    pub(super) lists: BTreeMap<u16, DecodedList<'a>>,
 }
 
-/// The lists that hang together within a page, level by level. The first level is a single list,
-/// whose parent is in another page.
-pub(super) type Subtree = Vec<Vec<u16>>;
+/// The labels of a connected group of lists in one page, level by level. The first level is a
+/// single list, whose parent is in another page.
+pub(super) type PageSubtree = Vec<Vec<u16>>;
 
-impl<'a> Sheet<'a> {
-    pub(super) fn read<P: Policy>(page: PageId, body: &'a [u8]) -> Result<Self> {
+impl<'a> DecodedListPage<'a> {
+    pub(super) fn read<P: SplitPolicy>(page: PageId, body: &'a [u8]) -> Result<Self> {
         let view = ListPage::new(page, body)?;
-        let list = |label| Ok((label, List::decode::<P>(page, &body[view.find(label)?])?));
+        let list = |label| Ok((label, DecodedList::decode::<P>(page, &body[view.find(label)?])?));
         let lists = view.labels().map(list).collect::<Result<_>>()?;
         Ok(Self { page, capacity: page::capacity(body.len()), lists })
     }
@@ -33,14 +33,14 @@ impl<'a> Sheet<'a> {
     }
 
     pub(super) fn load(&self) -> usize {
-        self.lists.values().map(List::load).sum()
+        self.lists.values().map(DecodedList::load).sum()
     }
 
     pub(super) fn load_of(&self, labels: &[u16]) -> usize {
-        labels.iter().filter_map(|label| self.lists.get(label)).map(List::load).sum()
+        labels.iter().filter_map(|label| self.lists.get(label)).map(DecodedList::load).sum()
     }
 
-    pub(super) fn subtrees(&self) -> Result<Vec<Subtree>> {
+    pub(super) fn subtrees(&self) -> Result<Vec<PageSubtree>> {
         let mut nested = BTreeSet::new();
         for label in self.lists.keys().flat_map(|&label| self.children_here(label)) {
             if !self.lists.contains_key(&label) || !nested.insert(label) {
@@ -56,24 +56,24 @@ impl<'a> Sheet<'a> {
     }
 
     fn children_here(&self, label: u16) -> impl Iterator<Item = u16> {
-        let children = self.lists.get(&label).into_iter().flat_map(List::children);
+        let children = self.lists.get(&label).into_iter().flat_map(DecodedList::children);
         children.filter(|child| child.page == self.page).map(|child| child.label)
     }
 }
 
-impl<P: Policy> Tree<Dsat<P>> {
-    /// Moves the lists `leaving` from `sheet` to `target`, and mends every link to them, those in
-    /// `path` too. A parent in another page must be in an origin, on `path` or among `parents`.
+impl<P: SplitPolicy> Tree<Dsat<P>> {
+    /// Moves the lists `leaving` from `decoded` to `target`, and updates every link to them, also in
+    /// `path`. A parent in another page must be named by a list header, `path` or `parents`.
     pub(super) fn relocate(
         &mut self,
         pages: &mut PageWriter,
-        sheet: &mut Sheet,
+        decoded: &mut DecodedListPage,
         leaving: &[u16],
         target: PageId,
-        path: &mut [Step],
+        path: &mut [PathStep],
         parents: &[Link],
     ) -> Result<()> {
-        let source = sheet.page;
+        let source = decoded.page;
         let labels: BTreeMap<u16, u16> =
             leaving.iter().copied().zip(ListPage::modify(pages, target)?.unused_labels()).collect();
         let follow = |link: Link| match labels.get(&link.label) {
@@ -82,24 +82,23 @@ impl<P: Policy> Tree<Dsat<P>> {
         };
 
         let mut linked: BTreeSet<Link> = parents.iter().copied().collect();
-        let is_leaving = |step: &Step| follow(step.family) != step.family;
-        linked
-            .extend(path.windows(2).filter(|pair| is_leaving(&pair[1])).map(|pair| pair[0].family));
-        for list in leaving.iter().filter_map(|label| sheet.lists.get(label)) {
-            if let Some(origin) = list.origin {
-                linked.extend(origin.parent.into_iter().chain(list.children()));
+        let is_leaving = |step: &PathStep| follow(step.list) != step.list;
+        linked.extend(path.windows(2).filter(|pair| is_leaving(&pair[1])).map(|pair| pair[0].list));
+        for list in leaving.iter().filter_map(|label| decoded.lists.get(label)) {
+            if let Some(header) = list.header {
+                linked.extend(header.parent.into_iter().chain(list.children()));
             }
         }
         for link in linked.into_iter().filter(|link| link.page != source) {
             Self::redirect_in_place(pages, link, follow)?;
         }
-        sheet.lists.values_mut().for_each(|list| list.redirect(follow));
-        path.iter_mut().for_each(|step| step.family = follow(step.family));
+        decoded.lists.values_mut().for_each(|list| list.redirect(follow));
+        path.iter_mut().for_each(|step| step.list = follow(step.list));
         self.top = self.top.map(follow);
 
         let mut target = ListPage::modify(pages, target)?;
         for (old, &new) in &labels {
-            if let Some(list) = sheet.lists.remove(old) {
+            if let Some(list) = decoded.lists.remove(old) {
                 target.put(new, &list.encode())?;
             }
         }
@@ -112,7 +111,7 @@ impl<P: Policy> Tree<Dsat<P>> {
         follow: impl Fn(Link) -> Link,
     ) -> Result<()> {
         let mut page = ListPage::modify(pages, link.page)?;
-        let mut list = List::decode::<P>(link.page, page.list(link.label)?)?;
+        let mut list = DecodedList::decode::<P>(link.page, page.list(link.label)?)?;
         list.redirect(follow);
         let bytes = list.encode();
         page.put(link.label, &bytes)

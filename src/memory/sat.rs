@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::approximation::beyond_bisector;
 use super::descent::SPREADING_DEPTH;
 use super::frontier::Frontier;
-use super::{Between, SlotVisitor};
+use super::pruning::beyond_bisector;
+use super::{SlotDistance, SlotVisitor};
 use crate::Result;
 use crate::metric::rounding::gap;
 
@@ -13,7 +13,7 @@ use crate::metric::rounding::gap;
 /// at quadratic cost. Ordinary data stays well below this limit.
 const MAX_NEIGHBOURS: usize = 256;
 
-/// In which order a node's elements are offered the place of a neighbour.
+/// The order in which a node's elements are tried as its neighbours.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) enum Order {
     #[default]
@@ -23,7 +23,7 @@ pub(super) enum Order {
 
 /// The root is the first node, and siblings lie side by side.
 #[derive(Clone, Default)]
-pub(super) struct StaticTree {
+pub(super) struct SatTree {
     nodes: Vec<Node>,
 }
 
@@ -31,7 +31,7 @@ pub(super) struct StaticTree {
 struct Node {
     slot: usize,
     /// The slots at distance zero.
-    equals: Vec<usize>,
+    duplicates: Vec<usize>,
     covering_radius: f64,
     neighbours: Range<usize>,
 }
@@ -50,9 +50,9 @@ struct BestFit {
     ties: u32,
 }
 
-impl StaticTree {
+impl SatTree {
     /// Builds the tree of the slots `0..count`, with slot 0 at the root.
-    pub(super) fn build(count: usize, order: Order, between: &mut Between) -> Result<Self> {
+    pub(super) fn build(count: usize, order: Order, between: &mut SlotDistance) -> Result<Self> {
         let mut tree = Self::default();
         if count == 0 {
             return Ok(tree);
@@ -62,24 +62,25 @@ impl StaticTree {
         let mut pending = vec![(0, 1, bag.collect::<Result<Vec<_>>>()?)];
         let mut random = fastrand::Rng::with_seed(0);
         while let Some((index, depth, mut bag)) = pending.pop() {
-            let equals = bag.extract_if(.., |element| element.to_node == 0.0);
-            let equals = equals.map(|element| element.slot).collect();
+            let duplicates = bag.extract_if(.., |element| element.to_node == 0.0);
+            let duplicates = duplicates.map(|element| element.slot).collect();
             let covering_radius = bag.iter().map(|element| element.to_node).fold(0.0, f64::max);
             let spreading = depth >= SPREADING_DEPTH;
             match order {
-                // On a line, taking the nearest first peels off one element for each level.
+                // For points on a line, nearest first would make a level for each element.
                 _ if spreading => random.shuffle(&mut bag),
                 Order::NearestFirst => bag.sort_by(|a, b| a.to_node.total_cmp(&b.to_node)),
                 Order::FarthestFirst => bag.sort_by(|a, b| b.to_node.total_cmp(&a.to_node)),
             }
             let first = tree.nodes.len();
-            let division = Division { neighbours: vec![], spreading, random: &mut random, between };
-            for (slot, bag) in division.divide(bag)? {
+            let selection =
+                NeighbourSelection { neighbours: vec![], spreading, random: &mut random, between };
+            for (slot, bag) in selection.run(bag)? {
                 pending.push((tree.nodes.len(), depth + 1, bag));
                 tree.nodes.push(Node { slot, ..Node::default() });
             }
             let (slot, neighbours) = (tree.nodes[index].slot, first..tree.nodes.len());
-            tree.nodes[index] = Node { slot, equals, covering_radius, neighbours };
+            tree.nodes[index] = Node { slot, duplicates, covering_radius, neighbours };
         }
         Ok(tree)
     }
@@ -92,7 +93,7 @@ impl StaticTree {
         let (mut frontier, mut distances) = (Frontier::new(), Vec::new());
         frontier.push(gap(distance, root.covering_radius), (root, distance, distance));
         while let Some((bound, (node, distance, least))) = frontier.pop_within(visitor.radius()) {
-            for &slot in &node.equals {
+            for &slot in &node.duplicates {
                 visitor.consider(slot, 0.0, distance)?;
             }
             let neighbours = &self.nodes[node.neighbours.clone()];
@@ -115,18 +116,18 @@ impl StaticTree {
     }
 }
 
-/// Picks one node's neighbours and deals the other elements out to them.
-struct Division<'a, 'b> {
-    /// Each with its bag.
+/// Picks one node's neighbours, and assigns each other element to the nearest of them.
+struct NeighbourSelection<'a, 'b> {
+    /// Each neighbour's slot, with the elements that go below it.
     neighbours: Vec<(usize, Vec<Element>)>,
     /// Whether ties are spread, so that equidistant objects form no chain.
     spreading: bool,
     random: &'a mut fastrand::Rng,
-    between: &'a mut Between<'b>,
+    between: &'a mut SlotDistance<'b>,
 }
 
-impl Division<'_, '_> {
-    fn divide(mut self, bag: Vec<Element>) -> Result<Vec<(usize, Vec<Element>)>> {
+impl NeighbourSelection<'_, '_> {
+    fn run(mut self, bag: Vec<Element>) -> Result<Vec<(usize, Vec<Element>)>> {
         let mut others = Vec::new();
         for Element { slot, to_node } in bag {
             let mut fit = BestFit { compared: 0, neighbour: 0, distance: f64::INFINITY, ties: 0 };
@@ -145,7 +146,7 @@ impl Division<'_, '_> {
         Ok(self.neighbours)
     }
 
-    /// Compares a slot with the neighbours that it has not met yet.
+    /// Compares a slot with the neighbours that were added since its last comparison.
     fn compare(&mut self, slot: usize, fit: &mut BestFit) -> Result<()> {
         for (index, (neighbour, _)) in self.neighbours.iter().enumerate().skip(fit.compared) {
             let distance = (self.between)(slot, *neighbour)?;

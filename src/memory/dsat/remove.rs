@@ -1,8 +1,8 @@
-//! Removal, which replays the insertions that the removed node had a say in.
+//! Removal, which repeats the insertions whose paths depended on the removed node.
 
-use super::{Member, NodeId, SlotTree};
+use super::{DsatTree, NodeId, SlotEntry};
 use crate::Result;
-use crate::memory::Between;
+use crate::memory::SlotDistance;
 
 /// More reinsertions than removing a node at random takes on average.
 const USUAL_REINSERTIONS: usize = 256;
@@ -10,32 +10,32 @@ const USUAL_REINSERTIONS: usize = 256;
 /// How many times over removals may rebuild the tree, beyond the usual, before it is shuffled.
 const TOLERATED_REBUILDS: usize = 4;
 
-impl SlotTree {
+impl DsatTree {
     /// Removes a slot, without asking for a distance to it.
     ///
     /// The tree is left as if the node had never come. But removing the oldest again and again
     /// would rebuild everything each time, so a run of costly removals ends in a shuffle.
-    pub(crate) fn remove(&mut self, slot: usize, between: &mut Between) -> Result<()> {
+    pub(crate) fn remove(&mut self, slot: usize, between: &mut SlotDistance) -> Result<()> {
         let id = self.node_of(slot)?;
-        let Member { previous, next, .. } = self.member(slot);
+        let SlotEntry { previous, next, .. } = self.member(slot);
         match (previous, next) {
             (None, None) => self.atomically(|tree| tree.remove_node(id, between))?,
-            (None, Some(heir)) => self.node_mut(id).slot = heir,
+            (None, Some(successor)) => self.node_mut(id).slot = successor,
             (Some(previous), _) => self.members.get_mut(previous).next = next,
         }
         if let Some(next) = next {
             self.members.get_mut(next).previous = previous;
         }
-        *self.members.get_mut(slot) = Member::default();
+        *self.members.get_mut(slot) = SlotEntry::default();
         Ok(())
     }
 
-    fn remove_node(&mut self, id: NodeId, between: &mut Between) -> Result<()> {
+    fn remove_node(&mut self, id: NodeId, between: &mut SlotDistance) -> Result<()> {
         let parent = self.node(id).parent;
         let mut displaced = match parent {
             Some(parent) => {
-                let (born, affected) = (self.node(id).born, self.first_affected(id, parent));
-                self.detach_below(parent, |other| other == born || other >= affected)
+                let (created, affected) = (self.node(id).created, self.first_affected(id, parent));
+                self.detach_below(parent, |other| other == created || other >= affected)
             }
             None => {
                 self.root = None;
@@ -46,20 +46,22 @@ impl SlotTree {
         self.forget_pivot(id, parent);
         self.node_mut(id).next_sibling = self.free.replace(id);
 
-        self.removal_debt =
-            (self.removal_debt + displaced.len()).saturating_sub(USUAL_REINSERTIONS);
+        self.excess_reinsertions =
+            (self.excess_reinsertions + displaced.len()).saturating_sub(USUAL_REINSERTIONS);
         let nodes = self.node_count() + displaced.len();
-        if self.removal_debt > TOLERATED_REBUILDS * nodes && displaced.len() > USUAL_REINSERTIONS {
-            self.removal_debt = 0;
+        if self.excess_reinsertions > TOLERATED_REBUILDS * nodes
+            && displaced.len() > USUAL_REINSERTIONS
+        {
+            self.excess_reinsertions = 0;
             return self.reinsert_shuffled(parent, displaced, between);
         }
-        // At their own time they would come to the parent again, so they can start there.
-        displaced.sort_by_cached_key(|&other| self.node(other).born);
+        // With their old timestamps they would reach the parent again, so they start there.
+        displaced.sort_by_cached_key(|&other| self.node(other).created);
         for other in displaced {
             self.reinsert(other, parent.or(self.root), between)?;
         }
         if let Some(parent) = parent {
-            self.tighten_lineage(parent);
+            self.tighten_to_root(parent);
         }
         Ok(())
     }
@@ -67,12 +69,14 @@ impl SlotTree {
     /// The first time at which an insertion could have gone another way without this node: when
     /// one chose it, or found its sibling list full.
     fn first_affected(&self, id: NodeId, parent: NodeId) -> u64 {
-        let chosen = self.node(id).first_child.map(|child| self.node(child).born);
-        let full = self.children(parent).nth(self.arity - 1).map(|last| self.node(last).born + 1);
+        let chosen = self.node(id).first_child.map(|child| self.node(child).created);
+        let full =
+            self.children(parent).nth(self.arity - 1).map(|last| self.node(last).created + 1);
         chosen.into_iter().chain(full).min().unwrap_or(u64::MAX)
     }
 
-    /// Cuts off each node below `top` whose birth `goes`, with its subtree, and returns them all.
+    /// Detaches each node below `top` whose creation time passes `goes`, with its subtree, and
+    /// returns them all.
     /// The nodes above `top` still count and cover them.
     pub(super) fn detach_below(&mut self, top: NodeId, goes: impl Fn(u64) -> bool) -> Vec<NodeId> {
         let (mut staying, mut displaced) = (vec![top], Vec::new());
@@ -80,7 +84,7 @@ impl SlotTree {
         while let Some(&id) = staying.get(expanded) {
             expanded += 1;
             let (cut, kept): (Vec<_>, Vec<_>) =
-                self.children(id).partition(|&child| goes(self.node(child).born));
+                self.children(id).partition(|&child| goes(self.node(child).created));
             if !cut.is_empty() {
                 displaced.extend(cut.into_iter().flat_map(|child| self.subtree(child)));
                 self.set_children(id, &kept);

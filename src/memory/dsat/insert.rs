@@ -2,13 +2,13 @@
 
 use std::num::NonZeroU32;
 
-use super::pivots::Pivot;
-use super::{Member, Node, NodeId, SlotTree};
-use crate::memory::Between;
-use crate::memory::descent::{self, Branch};
+use super::hybrid::Pivot;
+use super::{DsatTree, Node, NodeId, SlotEntry};
+use crate::memory::SlotDistance;
+use crate::memory::descent::{self, MeasuredChild};
 use crate::{Error, Result};
 
-/// The way that a slot takes down the tree.
+/// The path of a slot from the root to its place.
 #[derive(Default)]
 struct Route {
     /// The nodes passed and their distances. The last is the parent, or a node at distance zero.
@@ -19,17 +19,22 @@ struct Route {
     pivots: Vec<Pivot>,
 }
 
-impl SlotTree {
+impl DsatTree {
     /// Adds a slot that is not in the tree.
-    pub(crate) fn insert(&mut self, slot: usize, extent: f64, between: &mut Between) -> Result<()> {
+    pub(crate) fn insert(
+        &mut self,
+        slot: usize,
+        extent: f64,
+        between: &mut SlotDistance,
+    ) -> Result<()> {
         let route =
             self.route(self.root, true, &mut |other| between(slot, self.node(other).slot))?;
         if let Some(&(equal, 0.0)) = route.path.last() {
             self.cover(&route.path, extent);
-            self.join(equal, slot, extent);
+            self.add_duplicate(equal, slot, extent);
             return Ok(());
         }
-        match self.outgrown_ancestor(&route) {
+        match self.ancestor_to_shuffle(&route) {
             None => self.add_leaf(slot, extent, &route),
             Some(top) => self.atomically(|tree| {
                 tree.add_leaf(slot, extent, &route)?;
@@ -41,19 +46,19 @@ impl SlotTree {
         }
     }
 
-    /// Puts the nodes detached from below `top` back as if they came now, in random order.
+    /// Reinserts the nodes detached from below `top` in random order, with new timestamps.
     pub(super) fn reinsert_shuffled(
         &mut self,
         top: Option<NodeId>,
         mut displaced: Vec<NodeId>,
-        between: &mut Between,
+        between: &mut SlotDistance,
     ) -> Result<()> {
         if let Some(top) = top {
-            self.tighten_lineage(top);
+            self.tighten_to_root(top);
         }
         fastrand::Rng::with_seed(self.clock).shuffle(&mut displaced);
         for &id in &displaced {
-            self.node_mut(id).born = self.tick();
+            self.node_mut(id).created = self.tick();
             self.reinsert(id, self.root, between)?;
         }
         displaced.into_iter().for_each(|id| self.mark_shuffled(id));
@@ -66,7 +71,7 @@ impl SlotTree {
         &mut self,
         id: NodeId,
         top: Option<NodeId>,
-        between: &mut Between,
+        between: &mut SlotDistance,
     ) -> Result<()> {
         let slot = self.node(id).slot;
         let known = self.pivots.as_ref().map_or(&[][..], |table| table.of(id));
@@ -78,7 +83,7 @@ impl SlotTree {
             None => between(slot, self.node(other).slot),
         })?;
         if let Some(top) = top.map(|top| self.node(top)).filter(|top| top.parent.is_some()) {
-            let above = known.iter().filter(|pivot| self.node(pivot.node).born < top.born);
+            let above = known.iter().filter(|pivot| self.node(pivot.node).created < top.created);
             route.pivots.splice(..0, above.copied());
         }
         self.attach(id, &route);
@@ -92,9 +97,9 @@ impl SlotTree {
         distance_to: &mut dyn FnMut(NodeId) -> Result<f64>,
     ) -> Result<Route> {
         let Some(top) = top else { return Ok(Route::default()) };
-        let mut depth = self.lineage(top).count();
+        let mut depth = self.path_to_root(top).count();
         let (mut id, mut distance) = (top, distance_to(top)?);
-        let (mut route, mut branches) = (Route::default(), Vec::<Branch<NodeId>>::new());
+        let (mut route, mut branches) = (Route::default(), Vec::<MeasuredChild<NodeId>>::new());
         loop {
             route.path.push((id, distance));
             if stop_at_equal && distance == 0.0 {
@@ -105,7 +110,11 @@ impl SlotTree {
             }
             branches.clear();
             for id in self.children(id) {
-                branches.push(Branch { id, distance: distance_to(id)?, size: self.node(id).size });
+                branches.push(MeasuredChild {
+                    id,
+                    distance: distance_to(id)?,
+                    size: self.node(id).size,
+                });
             }
             match descent::choose(distance, &branches, self.arity, depth) {
                 Some(next) => (id, distance) = (next.id, next.distance),
@@ -115,13 +124,13 @@ impl SlotTree {
         }
     }
 
-    fn outgrown_ancestor(&self, route: &Route) -> Option<NodeId> {
+    fn ancestor_to_shuffle(&self, route: &Route) -> Option<NodeId> {
         if !descent::is_too_deep(route.path.len(), self.node_count()) {
             return None;
         }
         route.path.iter().map(|&(id, _)| id).find(|&id| {
             let node = self.node(id);
-            descent::has_outgrown(node.size, node.shuffled_size)
+            descent::is_due_for_shuffle(node.size, node.shuffled_size)
         })
     }
 
@@ -132,8 +141,8 @@ impl SlotTree {
 
     fn add_leaf(&mut self, slot: usize, extent: f64, route: &Route) -> Result<()> {
         let id = self.allocate()?;
-        *self.node_mut(id) = Node { slot, extent, born: self.tick(), ..Node::default() };
-        *self.members.get_mut(slot) = Member { node: Some(id), extent, ..Member::default() };
+        *self.node_mut(id) = Node { slot, extent, created: self.tick(), ..Node::default() };
+        *self.members.get_mut(slot) = SlotEntry { node: Some(id), extent, ..SlotEntry::default() };
         self.attach(id, route);
         Ok(())
     }
@@ -152,10 +161,10 @@ impl SlotTree {
 
     /// Makes a node a leaf at the end of `route`.
     fn attach(&mut self, id: NodeId, route: &Route) {
-        let Node { slot, born, extent, .. } = self.node(id);
+        let Node { slot, created, extent, .. } = self.node(id);
         let parent = route.path.last().map(|&(parent, _)| parent);
         let leaf = self.node_mut(id);
-        *leaf = Node { slot, born, extent, parent, size: 1, ..Node::default() };
+        *leaf = Node { slot, created, extent, parent, size: 1, ..Node::default() };
         leaf.cover(0.0, extent);
         for &(ancestor, distance) in &route.path {
             let ancestor = self.node_mut(ancestor);
@@ -173,7 +182,7 @@ impl SlotTree {
     }
 
     /// Makes a slot the second member of a node.
-    fn join(&mut self, id: NodeId, slot: usize, extent: f64) {
+    fn add_duplicate(&mut self, id: NodeId, slot: usize, extent: f64) {
         let node = self.node_mut(id);
         node.extent = node.extent.max(extent);
         let first = node.slot;
@@ -182,6 +191,6 @@ impl SlotTree {
             self.members.get_mut(next).previous = Some(slot);
         }
         *self.members.get_mut(slot) =
-            Member { node: Some(id), previous: Some(first), next, extent };
+            SlotEntry { node: Some(id), previous: Some(first), next, extent };
     }
 }

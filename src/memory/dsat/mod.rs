@@ -4,8 +4,8 @@
 //! cluster's radius for a centre. Slots at distance zero from a node share that node.
 
 mod check;
+mod hybrid;
 mod insert;
-mod pivots;
 mod remove;
 mod search;
 #[cfg(test)]
@@ -14,27 +14,27 @@ mod tests;
 use std::iter::successors;
 use std::num::NonZeroU32;
 
-use self::pivots::PivotTable;
-pub(super) use self::pivots::{Keep, PivotRules};
-use super::Between;
+use self::hybrid::PivotTable;
+pub(super) use self::hybrid::{Keep, PivotRules};
+use super::SlotDistance;
 use crate::shared_array::SharedArray;
 use crate::{Error, Result};
 
 /// A DSAT whose clones share all that neither has changed. A change that fails leaves it as it was.
 #[derive(Clone)]
-pub(crate) struct SlotTree {
+pub(crate) struct DsatTree {
     arity: usize,
     root: Option<NodeId>,
     nodes: SharedArray<Node>,
-    members: SharedArray<Member>,
+    members: SharedArray<SlotEntry>,
     /// How many node ids were ever handed out.
     allocated: u32,
     /// The unused ones among them, linked by `next_sibling`.
     free: Option<NodeId>,
     clock: u64,
     /// How many more nodes recent removals have reinserted than is usual.
-    removal_debt: usize,
-    /// What makes it a hybrid DSAT.
+    excess_reinsertions: usize,
+    /// Only a hybrid DSAT has pivots.
     pivots: Option<PivotTable>,
 }
 
@@ -51,7 +51,7 @@ impl NodeId {
 struct Node {
     /// The first of its members, which is measured for all of them.
     slot: usize,
-    born: u64,
+    created: u64,
     parent: Option<NodeId>,
     first_child: Option<NodeId>,
     next_sibling: Option<NodeId>,
@@ -71,7 +71,7 @@ struct Node {
 
 /// A slot's place in the list of those that share a node.
 #[derive(Clone, Copy, Default)]
-struct Member {
+struct SlotEntry {
     node: Option<NodeId>,
     previous: Option<usize>,
     next: Option<usize>,
@@ -79,7 +79,7 @@ struct Member {
 }
 
 impl Node {
-    /// Makes room for a ball of radius `extent` whose centre is `distance` away.
+    /// Grows the radii to cover a ball of radius `extent` whose centre is `distance` away.
     fn cover(&mut self, distance: f64, extent: f64) {
         self.covering_radius = self.covering_radius.max(distance);
         self.zone_radius = self.zone_radius.max(distance + extent);
@@ -87,7 +87,7 @@ impl Node {
     }
 }
 
-impl SlotTree {
+impl DsatTree {
     /// An empty tree whose nodes have at most `arity` children, which is at least two.
     pub(crate) fn new(arity: usize) -> Self {
         Self {
@@ -98,7 +98,7 @@ impl SlotTree {
             allocated: 0,
             free: None,
             clock: 0,
-            removal_debt: 0,
+            excess_reinsertions: 0,
             pivots: None,
         }
     }
@@ -113,20 +113,20 @@ impl SlotTree {
         &mut self,
         slot: usize,
         extent: f64,
-        between: &mut Between,
+        between: &mut SlotDistance,
     ) -> Result<()> {
         let id = self.node_of(slot)?;
         let member = self.member(slot);
         if extent > self.node(id).extent {
             let mut path = vec![(id, 0.0)];
-            for ancestor in self.lineage(id).skip(1) {
+            for ancestor in self.path_to_root(id).skip(1) {
                 path.push((ancestor, between(slot, self.node(ancestor).slot)?));
             }
             self.cover(&path, extent);
             self.node_mut(id).extent = extent;
         } else if member.previous.is_none() && member.next.is_none() {
             self.node_mut(id).extent = extent;
-            self.tighten_lineage(id);
+            self.tighten_to_root(id);
         }
         self.members.get_mut(slot).extent = extent;
         Ok(())
@@ -140,7 +140,7 @@ impl SlotTree {
         self.nodes.get_mut(id.index())
     }
 
-    fn member(&self, slot: usize) -> Member {
+    fn member(&self, slot: usize) -> SlotEntry {
         self.members.get(slot).copied().unwrap_or_default()
     }
 
@@ -159,7 +159,7 @@ impl SlotTree {
     }
 
     /// The node, then its ancestors up to the root.
-    fn lineage(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+    fn path_to_root(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
         successors(Some(id), |&id| self.node(id).parent)
     }
 
@@ -185,7 +185,7 @@ impl SlotTree {
         }
     }
 
-    /// Recomputes all that follows from a node's children without a distance.
+    /// Recomputes a node's size and radii from its children, without measuring.
     fn tighten(&mut self, id: NodeId) {
         let (mut size, mut widest) = (1, self.node(id).extent);
         for child in self.children(id).map(|child| self.node(child)) {
@@ -202,8 +202,8 @@ impl SlotTree {
         node.zone_radius = node.zone_radius.min(node.covering_radius + widest);
     }
 
-    fn tighten_lineage(&mut self, id: NodeId) {
-        for id in self.lineage(id).collect::<Vec<_>>() {
+    fn tighten_to_root(&mut self, id: NodeId) {
+        for id in self.path_to_root(id).collect::<Vec<_>>() {
             self.tighten(id);
         }
     }

@@ -1,22 +1,26 @@
-//! Insertion. Its whole way is measured before anything changes, so a failure changes nothing.
+//! Insertion. The whole path is measured before the first change, so a failure changes nothing.
 
-use super::{ClusterTree, Element, Node, ROOT};
+use super::{DsaclTree, Element, Node, ROOT};
 use crate::Result;
-use crate::memory::Between;
-use crate::memory::descent::{self, Branch};
+use crate::memory::SlotDistance;
+use crate::memory::descent::{self, MeasuredChild};
 
-/// What happens at one node on the way.
-struct Step {
+/// What an insertion does at one node of its path.
+struct InsertionStep {
     node: usize,
     arriving: Element,
     /// The arriving element itself, or the member that it evicts, or nothing.
     leaving: Option<Element>,
 }
 
-impl ClusterTree {
-    pub(in crate::memory) fn insert(&mut self, slot: usize, between: &mut Between) -> Result<()> {
+impl DsaclTree {
+    pub(in crate::memory) fn insert(
+        &mut self,
+        slot: usize,
+        between: &mut SlotDistance,
+    ) -> Result<()> {
         let steps = self.plan(slot, between)?;
-        let Some(depth) = self.outgrown_depth(&steps) else {
+        let Some(depth) = self.depth_to_shuffle(&steps) else {
             self.apply(slot, &steps);
             return Ok(());
         };
@@ -27,7 +31,7 @@ impl ClusterTree {
         Ok(())
     }
 
-    fn plan(&self, slot: usize, between: &mut Between) -> Result<Vec<Step>> {
+    fn plan(&self, slot: usize, between: &mut SlotDistance) -> Result<Vec<InsertionStep>> {
         let (mut steps, mut branches) = (Vec::new(), Vec::new());
         let Some(root) = self.root() else { return Ok(steps) };
         let (mut id, mut node) = (ROOT, root);
@@ -35,12 +39,12 @@ impl ClusterTree {
             Element { slot, entered: self.clock + 1, distance: between(slot, root.centre)? };
         loop {
             let leaving = self.overflow(node, arriving);
-            steps.push(Step { node: id, arriving, leaving });
+            steps.push(InsertionStep { node: id, arriving, leaving });
             let Some(leaving) = leaving else { return Ok(steps) };
             branches.clear();
             for child @ (_, Node { centre, size, .. }) in self.children(node) {
                 let distance = between(leaving.slot, *centre)?;
-                branches.push(Branch { id: child, distance, size: *size });
+                branches.push(MeasuredChild { id: child, distance, size: *size });
             }
             let next = descent::choose(leaving.distance, &branches, self.arity, steps.len());
             let Some(next) = next else { return Ok(steps) };
@@ -58,7 +62,7 @@ impl ClusterTree {
         Some(evicted.copied().unwrap_or(arriving))
     }
 
-    fn apply(&mut self, slot: usize, steps: &[Step]) {
+    fn apply(&mut self, slot: usize, steps: &[InsertionStep]) {
         self.clock += 1;
         for step in steps {
             self.node_mut(step.node).receive(step.arriving, step.leaving);
@@ -67,7 +71,7 @@ impl ClusterTree {
             None => {
                 self.add_node(slot, self.clock);
             }
-            Some(&Step { node, leaving: Some(centre), .. }) => {
+            Some(&InsertionStep { node, leaving: Some(centre), .. }) => {
                 let child = self.add_node(centre.slot, centre.entered);
                 self.node_mut(node).children.push(child);
             }
@@ -78,30 +82,30 @@ impl ClusterTree {
     fn add_node(&mut self, centre: usize, oldest: u64) -> usize {
         let id = self.free.pop().unwrap_or(self.allocated);
         self.allocated = self.allocated.max(id + 1);
-        let (born, nearest_below) = (self.clock, f64::INFINITY);
+        let (created, nearest_below) = (self.clock, f64::INFINITY);
         *self.node_mut(id) =
-            Node { centre, born, oldest, nearest_below, size: 1, ..Node::default() };
+            Node { centre, created, oldest, nearest_below, size: 1, ..Node::default() };
         id
     }
 
-    /// If the way is too long, the step whose node is due for a shuffle.
-    fn outgrown_depth(&self, steps: &[Step]) -> Option<usize> {
+    /// If the path is too deep, the first step whose subtree is due for a shuffle.
+    fn depth_to_shuffle(&self, steps: &[InsertionStep]) -> Option<usize> {
         if !descent::is_too_deep(steps.len(), self.allocated - self.free.len()) {
             return None;
         }
-        let is_due = |node: &Node| descent::has_outgrown(node.size, node.shuffled_size);
+        let is_due = |node: &Node| descent::is_due_for_shuffle(node.size, node.shuffled_size);
         steps.iter().position(|step| self.node(step.node).is_some_and(is_due))
     }
 
-    /// Takes out all below the last node of `path`, and inserts it again in random order.
-    fn shuffle_below(&mut self, path: &[Step], between: &mut Between) -> Result<()> {
+    /// Removes everything below the last node of `path`, and reinserts it in random order.
+    fn shuffle_below(&mut self, path: &[InsertionStep], between: &mut SlotDistance) -> Result<()> {
         let Some(top) = path.last().map(|step| step.node) else { return Ok(()) };
-        let (mut doomed, mut slots) = (std::mem::take(&mut self.node_mut(top).children), vec![]);
-        while let Some(id) = doomed.pop() {
+        let (mut to_free, mut slots) = (std::mem::take(&mut self.node_mut(top).children), vec![]);
+        while let Some(id) = to_free.pop() {
             let node = std::mem::take(self.node_mut(id));
             slots.push(node.centre);
-            slots.extend(node.cluster.iter().map(|member| member.slot).chain(node.equals));
-            doomed.extend(node.children);
+            slots.extend(node.cluster.iter().map(|member| member.slot).chain(node.duplicates));
+            to_free.extend(node.children);
             self.free.push(id);
         }
         let taken = u32::try_from(slots.len()).unwrap_or(u32::MAX);
@@ -137,7 +141,7 @@ impl Node {
             self.cluster.pop();
         }
         if arriving.distance == 0.0 {
-            self.equals.push(arriving.slot);
+            self.duplicates.push(arriving.slot);
         } else {
             let place = self.cluster.partition_point(|member| member.distance <= arriving.distance);
             self.cluster.insert(place, arriving);

@@ -1,27 +1,27 @@
 //! A list of siblings, decoded.
 
-use super::{Policy, page};
+use super::{SplitPolicy, page};
 use crate::Result;
+use crate::index::trees::child_list::Entries;
 use crate::index::trees::element::take;
-use crate::index::trees::family::Entries;
-use crate::index::trees::{Entry, Link, Node, Step};
+use crate::index::trees::{Entry, Link, Node, PathStep};
 use crate::pager::PageId;
 
-/// Where a list of a DSAT+ hangs in its tree.
+/// The parent pointer and level that each list of a DSAT+ stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Origin {
+pub(super) struct ListHeader {
     /// The list that holds the parent. The root has none.
     pub(super) parent: Option<Link>,
     pub(super) level: u32,
 }
 
-impl Origin {
+impl ListHeader {
     pub(super) const SIZE: usize = Link::SIZE + size_of::<u32>();
 
-    /// The origin of the list below `path`, if the policy keeps origins.
-    pub(super) fn below<P: Policy>(path: &[Step]) -> Option<Self> {
-        let parent = path.last().map(|step| step.family);
-        (P::ORIGIN_SIZE > 0).then_some(Self { parent, level: path.len() as u32 })
+    /// The header of the list below `path`, if the policy stores headers.
+    pub(super) fn below<P: SplitPolicy>(path: &[PathStep]) -> Option<Self> {
+        let parent = path.last().map(|step| step.list);
+        (P::LIST_HEADER_SIZE > 0).then_some(Self { parent, level: path.len() as u32 })
     }
 
     fn decode(mut bytes: &[u8]) -> Option<Self> {
@@ -30,24 +30,24 @@ impl Origin {
     }
 }
 
-pub(super) struct List<'a> {
-    pub(super) origin: Option<Origin>,
+pub(super) struct DecodedList<'a> {
+    pub(super) header: Option<ListHeader>,
     pub(super) nodes: Vec<Node<'a>>,
 }
 
-impl<'a> List<'a> {
-    pub(super) fn decode<P: Policy>(page: PageId, bytes: &'a [u8]) -> Result<Self> {
-        if bytes.len() <= P::ORIGIN_SIZE {
+impl<'a> DecodedList<'a> {
+    pub(super) fn decode<P: SplitPolicy>(page: PageId, bytes: &'a [u8]) -> Result<Self> {
+        if bytes.len() <= P::LIST_HEADER_SIZE {
             return Err(page.damaged("a sibling list is empty"));
         }
         let nodes =
-            Entries::new(page, bytes, P::ORIGIN_SIZE..bytes.len()).collect::<Result<_>>()?;
-        Ok(Self { origin: Origin::decode(&bytes[..P::ORIGIN_SIZE]), nodes })
+            Entries::new(page, bytes, P::LIST_HEADER_SIZE..bytes.len()).collect::<Result<_>>()?;
+        Ok(Self { header: ListHeader::decode(&bytes[..P::LIST_HEADER_SIZE]), nodes })
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(self.load());
-        if let Some(Origin { parent, level }) = self.origin {
+        if let Some(ListHeader { parent, level }) = self.header {
             Link::encode(parent, &mut bytes);
             bytes.extend(level.to_le_bytes());
         }
@@ -56,8 +56,8 @@ impl<'a> List<'a> {
     }
 
     pub(super) fn load(&self) -> usize {
-        let origin = self.origin.map_or(0, |_| Origin::SIZE);
-        page::load_of(origin + self.nodes.iter().map(Node::size).sum::<usize>())
+        let header = self.header.map_or(0, |_| ListHeader::SIZE);
+        page::load_of(header + self.nodes.iter().map(Node::size).sum::<usize>())
     }
 
     pub(super) fn children(&self) -> impl Iterator<Item = Link> {
@@ -66,8 +66,8 @@ impl<'a> List<'a> {
 
     /// Rewrites every link, up and down.
     pub(super) fn redirect(&mut self, follow: impl Fn(Link) -> Link) {
-        if let Some(origin) = &mut self.origin {
-            origin.parent = origin.parent.map(&follow);
+        if let Some(header) = &mut self.header {
+            header.parent = header.parent.map(&follow);
         }
         for node in &mut self.nodes {
             node.below = node.below.map(&follow);

@@ -13,8 +13,8 @@ fn grid_point(random: &mut Rng, side: u32) -> Point {
     [random.u32(..side).into(), random.u32(..side).into()]
 }
 
-fn tree_of(points: &[Point], slots: impl Iterator<Item = usize>, arity: usize) -> SlotTree {
-    let mut tree = SlotTree::new(arity);
+fn tree_of(points: &[Point], slots: impl Iterator<Item = usize>, arity: usize) -> DsatTree {
+    let mut tree = DsatTree::new(arity);
     for slot in slots {
         tree.insert(slot, 0.0, &mut |a, b| Ok(apart(points[a], points[b]))).unwrap();
     }
@@ -22,7 +22,7 @@ fn tree_of(points: &[Point], slots: impl Iterator<Item = usize>, arity: usize) -
 }
 
 /// Each slot with its parent's, level by level and oldest first.
-fn shape(tree: &SlotTree) -> Vec<(usize, Option<usize>)> {
+fn shape(tree: &DsatTree) -> Vec<(usize, Option<usize>)> {
     let nodes = tree.root.map(|root| tree.subtree(root)).unwrap_or_default();
     let slot = |id| tree.node(id).slot;
     nodes.into_iter().map(|id| (slot(id), tree.node(id).parent.map(slot))).collect()
@@ -55,7 +55,7 @@ fn every_ball_that_meets_the_query_is_visited_once_through_any_changes() {
     for seed in 0..30 {
         let mut random = Rng::with_seed(seed);
         let side = [4, 30, 1000][seed as usize % 3];
-        let mut tree = SlotTree::new(random.usize(2..6));
+        let mut tree = DsatTree::new(random.usize(2..6));
         let (mut points, mut extents) = ([[0.0; 2]; 120], [None; 120]);
         for _ in 0..400 {
             let slot = random.usize(..points.len());
@@ -124,7 +124,7 @@ fn sorted_and_equidistant_slots_come_and_go_in_far_less_than_quadratic_time() {
     let spaces: [fn(usize, usize) -> f64; 3] =
         [|a, b| a.abs_diff(b) as f64, |_, _| 1.0, |_, _| 0.0];
     for distance in spaces {
-        let (mut tree, mut measured) = (SlotTree::new(4), 0);
+        let (mut tree, mut measured) = (DsatTree::new(4), 0);
         let between = &mut |a, b| {
             measured += 1;
             Ok(distance(a, b))
@@ -141,7 +141,7 @@ fn sorted_and_equidistant_slots_come_and_go_in_far_less_than_quadratic_time() {
 fn balls_at(query: f64, balls: &[(f64, f64)], removed: Option<usize>) -> Vec<usize> {
     let points: Vec<Point> = balls.iter().map(|&(centre, _)| [centre, 0.0]).collect();
     let between = &mut |a: usize, b: usize| Ok(apart(points[a], points[b]));
-    let mut tree = SlotTree::new(4);
+    let mut tree = DsatTree::new(4);
     for (slot, &(_, extent)) in balls.iter().enumerate() {
         tree.insert(slot, extent, between).unwrap();
     }
@@ -176,7 +176,7 @@ fn pivots_stay_true_through_removals() {
     let (budget, keep) = (usize::MAX, Keep::Latest);
     let rules =
         PivotRules { older_siblings: true, budget, keep, inner_share: 1.0, exact_cuts: false };
-    let mut tree = SlotTree::with_pivots(4, rules);
+    let mut tree = DsatTree::with_pivots(4, rules);
     (0..300).for_each(|slot| tree.insert(slot, 0.0, between).unwrap());
     for slot in (0..300).map(|step| step * 7 % 300) {
         tree.remove(slot, between).unwrap();

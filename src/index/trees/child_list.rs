@@ -1,4 +1,4 @@
-//! What lies directly below a node: its children and its cluster.
+//! A node's child list: its children and, in a DSACL*, the members of its cluster.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -9,11 +9,11 @@ use crate::metric::rounding::StoredDistance;
 use crate::pager::PageId;
 use crate::store::RecordId;
 
-/// The address of a family.
+/// The address of a child list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Link {
     pub(crate) page: PageId,
-    /// Tells apart the families that share a page.
+    /// Tells apart the child lists that share a page.
     pub(crate) label: u16,
 }
 
@@ -35,14 +35,14 @@ impl Link {
 
 /// A node, by its position among its siblings. A path is the steps from the root down.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Step {
-    pub(crate) family: Link,
+pub(crate) struct PathStep {
+    pub(crate) list: Link,
     pub(crate) index: usize,
 }
 
 /// Where an element is: the offset in a page's body at which it ends.
 #[derive(Clone, Copy)]
-pub(crate) struct Spot {
+pub(crate) struct ElementPosition {
     pub(crate) page: PageId,
     pub(crate) end: usize,
 }
@@ -55,7 +55,8 @@ pub(crate) trait Entry<'a>: Sized {
     fn decode(bytes: &mut &'a [u8]) -> Option<Self>;
 }
 
-/// Time is told in record ids. The papers' one timestamp T(a) is `created` and `oldest` at once.
+/// A node of the tree. Its timestamps are record ids. The papers' single timestamp T(a) is split
+/// into `created` and `oldest`, which differ after an eviction or a rebuild.
 #[derive(Clone, Debug)]
 pub(crate) struct Node<'a> {
     pub(crate) element: Element<'a>,
@@ -74,7 +75,7 @@ impl<'a> Node<'a> {
         Self { oldest: element.id, element, covering_radius, below: None, created }
     }
 
-    /// Takes account of an element that goes below this node.
+    /// Updates the covering radius and `oldest` for an element that goes below this node.
     pub(crate) fn cover(&mut self, id: RecordId, distance: StoredDistance) {
         self.oldest = self.oldest.min(id);
         if distance > self.covering_radius {
@@ -159,8 +160,8 @@ impl<'a> Entry<'a> for Member<'a> {
     }
 }
 
-/// A family, read in place.
-pub(crate) struct Family<'a> {
+/// A child list, read in place.
+pub(crate) struct ChildList<'a> {
     pub(crate) link: Link,
     pub(crate) body: &'a [u8],
     /// The children, N(a), oldest first.
@@ -170,10 +171,10 @@ pub(crate) struct Family<'a> {
     /// rc(a): the distance of the last member.
     pub(crate) cluster_radius: StoredDistance,
     /// Nothing in the children's subtrees is nearer to the parent.
-    pub(crate) floor: StoredDistance,
+    pub(crate) inner_radius: StoredDistance,
 }
 
-impl<'a> Family<'a> {
+impl<'a> ChildList<'a> {
     pub(crate) fn nodes(&self) -> Entries<'a, Node<'a>> {
         Entries::new(self.link.page, self.body, self.node_bytes.clone())
     }
@@ -183,10 +184,10 @@ impl<'a> Family<'a> {
     }
 
     /// Where the element of the node at `index` is.
-    pub(crate) fn spot_of(&self, index: usize) -> Spot {
+    pub(crate) fn position_of(&self, index: usize) -> ElementPosition {
         let mut nodes = self.nodes();
         nodes.nth(index);
-        Spot { page: self.link.page, end: nodes.offset() }
+        ElementPosition { page: self.link.page, end: nodes.offset() }
     }
 
     /// The elements of the nodes, then those of the members.

@@ -1,18 +1,18 @@
-//! Any of the structures behind one type, so that none of them is compiled for each metric.
+//! One enum over all structures, so that they are compiled once and not for each metric.
 
-use super::cluster_list::ClusterList;
-use super::cluster_tree::ClusterTree;
-use super::static_tree::StaticTree;
-use super::{Between, Dsacl, Dsat, HybridDsat, ListOfClusters, Sat, SlotTree, SlotVisitor};
+use super::dsacl::DsaclTree;
+use super::list_of_clusters::ClusterList;
+use super::sat::SatTree;
+use super::{Dsacl, Dsat, DsatTree, HybridDsat, ListOfClusters, Sat, SlotDistance, SlotVisitor};
 use crate::{Error, Result};
 
 /// Seals [`Structure`](super::Structure): other crates cannot name it.
-pub trait Planned {
-    fn plan(self) -> Plan;
+pub trait IntoOptions {
+    fn into_options(self) -> StructureOptions;
 }
 
 /// A structure's options, not yet verified.
-pub enum Plan {
+pub enum StructureOptions {
     Sat(Sat),
     Dsat(Dsat),
     HybridDsat(HybridDsat),
@@ -20,43 +20,49 @@ pub enum Plan {
     ListOfClusters(ListOfClusters),
 }
 
-pub(super) enum Layout {
-    Sat(StaticTree),
-    Dsat(SlotTree),
-    Dsacl(ClusterTree),
+pub(super) enum AnyStructure {
+    Sat(SatTree),
+    Dsat(DsatTree),
+    Dsacl(DsaclTree),
     ListOfClusters(ClusterList),
 }
 
-impl Layout {
+impl AnyStructure {
     /// Indexes the slots `0..count`.
-    pub(super) fn build(plan: Plan, count: usize, between: &mut Between) -> Result<Self> {
-        let mut layout = match plan {
-            Plan::Sat(Sat { order }) => {
-                return StaticTree::build(count, order, between).map(Self::Sat);
+    pub(super) fn build(
+        options: StructureOptions,
+        count: usize,
+        between: &mut SlotDistance,
+    ) -> Result<Self> {
+        let mut structure = match options {
+            StructureOptions::Sat(Sat { order }) => {
+                return SatTree::build(count, order, between).map(Self::Sat);
             }
-            Plan::ListOfClusters(ListOfClusters { cluster_size }) => {
+            StructureOptions::ListOfClusters(ListOfClusters { cluster_size }) => {
                 let size = at_least(1, "cluster size", cluster_size.unwrap_or(count.isqrt() + 1))?;
                 return ClusterList::build(count, size, between).map(Self::ListOfClusters);
             }
-            Plan::Dsat(Dsat { arity }) => Self::Dsat(SlotTree::new(at_least(2, "arity", arity)?)),
-            Plan::HybridDsat(HybridDsat { arity, rules }) => {
+            StructureOptions::Dsat(Dsat { arity }) => {
+                Self::Dsat(DsatTree::new(at_least(2, "arity", arity)?))
+            }
+            StructureOptions::HybridDsat(HybridDsat { arity, rules }) => {
                 let share = rules.inner_share;
                 if !(0.0..=1.0).contains(&share) {
                     let reason = format!("the inner share must be from 0 to 1, not {share}");
                     return Err(Error::invalid_argument(reason));
                 }
-                Self::Dsat(SlotTree::with_pivots(at_least(2, "arity", arity)?, rules))
+                Self::Dsat(DsatTree::with_pivots(at_least(2, "arity", arity)?, rules))
             }
-            Plan::Dsacl(Dsacl { arity, cluster_size }) => Self::Dsacl(ClusterTree::new(
+            StructureOptions::Dsacl(Dsacl { arity, cluster_size }) => Self::Dsacl(DsaclTree::new(
                 at_least(2, "arity", arity)?,
                 at_least(1, "cluster size", cluster_size)?,
             )),
         };
-        (0..count).try_for_each(|slot| layout.insert(slot, between))?;
-        Ok(layout)
+        (0..count).try_for_each(|slot| structure.insert(slot, between))?;
+        Ok(structure)
     }
 
-    pub(super) fn insert(&mut self, slot: usize, between: &mut Between) -> Result<()> {
+    pub(super) fn insert(&mut self, slot: usize, between: &mut SlotDistance) -> Result<()> {
         match self {
             Self::Dsat(tree) => tree.insert(slot, 0.0, between),
             Self::Dsacl(tree) => tree.insert(slot, between),
@@ -64,7 +70,7 @@ impl Layout {
         }
     }
 
-    pub(super) fn remove(&mut self, slot: usize, between: &mut Between) -> Result<()> {
+    pub(super) fn remove(&mut self, slot: usize, between: &mut SlotDistance) -> Result<()> {
         match self {
             Self::Dsat(tree) => tree.remove(slot, between),
             _ => Err(Error::invalid_argument("this structure takes no removals")),

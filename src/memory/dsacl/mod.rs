@@ -10,7 +10,7 @@ use crate::shared_array::SharedArray;
 const ROOT: usize = 0;
 
 #[derive(Clone)]
-pub(super) struct ClusterTree {
+pub(super) struct DsaclTree {
     arity: usize,
     cluster_size: usize,
     /// Shared, so that a shuffle can work on a cheap copy and be dropped if it fails.
@@ -23,15 +23,16 @@ pub(super) struct ClusterTree {
 #[derive(Clone, Default)]
 struct Node {
     centre: usize,
-    born: u64,
+    created: u64,
     /// When the oldest element at or below it entered the tree. An evicted element moves into
-    /// younger nodes without meeting its ancestors' newer siblings, so `born` would not do.
+    /// younger nodes and is not compared with its ancestors' newer siblings, so `created` is
+    /// too late.
     oldest: u64,
     covering_radius: f64,
     /// Nearest to the centre first.
     cluster: Vec<Element>,
     /// The slots at distance zero, which take no room in the cluster.
-    equals: Vec<usize>,
+    duplicates: Vec<usize>,
     /// No element of a child's subtree is nearer to the centre.
     nearest_below: f64,
     /// Oldest first.
@@ -44,13 +45,13 @@ struct Node {
 #[derive(Clone, Copy)]
 struct Element {
     slot: usize,
-    /// It has met every sibling of its ancestors that was born before this time.
+    /// It was compared with every sibling of its ancestors that was created before this time.
     entered: u64,
     /// To the centre of the node that it is at.
     distance: f64,
 }
 
-impl ClusterTree {
+impl DsaclTree {
     pub(super) fn new(arity: usize, cluster_size: usize) -> Self {
         let nodes = SharedArray::default();
         Self { arity, cluster_size, nodes, allocated: 0, free: Vec::new(), clock: 0 }

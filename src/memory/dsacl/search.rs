@@ -1,19 +1,22 @@
 //! The best-first traversal behind range and nearest-neighbour queries.
 
-use super::{ClusterTree, Node};
+use super::{DsaclTree, Node};
 use crate::Result;
 use crate::memory::SlotVisitor;
-use crate::memory::approximation::{Approximation, Inherited, Sibling, Subtree};
 use crate::memory::frontier::Frontier;
+use crate::memory::pruning::{InheritedBounds, PruningRule, Sibling, Subtree};
 use crate::metric::rounding::gap;
 
-impl ClusterTree {
+impl DsaclTree {
     pub(in crate::memory) fn search(&self, visitor: &mut dyn SlotVisitor) -> Result<()> {
         let Some(root) = self.root() else { return Ok(()) };
-        let (mut rule, mut frontier) = (Approximation::default(), Frontier::new());
+        let (mut rule, mut frontier) = (PruningRule::default(), Frontier::new());
         let mut siblings = Vec::new();
         let distance = visitor.measure(root.centre)?;
-        frontier.push(gap(distance, root.covering_radius), (root, distance, Inherited::default()));
+        frontier.push(
+            gap(distance, root.covering_radius),
+            (root, distance, InheritedBounds::default()),
+        );
         while let Some((bound, (node, distance, inherited))) = frontier.pop_within(visitor.radius())
         {
             let bound_since = |entered| rule.bound(inherited, Subtree::since(entered));
@@ -25,7 +28,7 @@ impl ClusterTree {
             for (_, child) in self.children(node) {
                 let wanted = bound.max(bound_since(child.oldest)) <= visitor.radius();
                 let distance = if wanted { visitor.measure(child.centre)? } else { f64::INFINITY };
-                siblings.push(Sibling { born: child.born, distance });
+                siblings.push(Sibling { created: child.created, distance });
             }
             let radius = visitor.radius();
             for (index, (_, child)) in self.children(node).enumerate() {
@@ -51,7 +54,7 @@ impl Node {
         bound_since: impl Fn(u64) -> f64,
         visitor: &mut dyn SlotVisitor,
     ) -> Result<()> {
-        for &slot in &self.equals {
+        for &slot in &self.duplicates {
             visitor.consider(slot, 0.0, distance)?;
         }
         let radius = visitor.radius();

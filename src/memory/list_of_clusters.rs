@@ -1,7 +1,7 @@
 //! The list of clusters (LC), built once from all its slots.
 
 use super::frontier::Frontier;
-use super::{Between, SlotVisitor};
+use super::{SlotDistance, SlotVisitor};
 use crate::Result;
 use crate::metric::rounding::gap;
 
@@ -36,21 +36,21 @@ enum Work<'a> {
 
 impl ClusterList {
     /// Builds the list of the slots `0..count`, with `size` members beside each centre.
-    pub(super) fn build(count: usize, size: usize, between: &mut Between) -> Result<Self> {
+    pub(super) fn build(count: usize, size: usize, between: &mut SlotDistance) -> Result<Self> {
         let unplaced = |slot| Unplaced { slot, to_centre: 0.0, to_all_centres: 0.0 };
         let mut rest: Vec<_> = (0..count).map(unplaced).collect();
         let mut clusters = Vec::new();
-        while let Some(remotest) = (0..rest.len())
+        while let Some(farthest) = (0..rest.len())
             .max_by(|&a, &b| rest[a].to_all_centres.total_cmp(&rest[b].to_all_centres))
         {
-            let centre = rest.swap_remove(remotest).slot;
+            let centre = rest.swap_remove(farthest).slot;
             for element in &mut rest {
                 element.to_centre = between(element.slot, centre)?;
                 element.to_all_centres += element.to_centre;
             }
             // Slots equal to the centre take no room, or they would fill cluster after cluster.
-            let equals = rest.iter().filter(|element| element.to_centre == 0.0).count();
-            let staying = (rest.len() - equals).saturating_sub(size);
+            let duplicates = rest.iter().filter(|element| element.to_centre == 0.0).count();
+            let staying = (rest.len() - duplicates).saturating_sub(size);
             let mut nearest_later = f64::INFINITY;
             if let Some(last) = staying.checked_sub(1) {
                 let farthest_first =

@@ -1,35 +1,35 @@
 //! The best-first traversal behind range and nearest-neighbour queries.
 
-use super::pivots::PivotFilter;
-use super::{Node, NodeId, SlotTree};
+use super::hybrid::PivotFilter;
+use super::{DsatTree, Node, NodeId};
 use crate::Result;
 use crate::memory::SlotVisitor;
-use crate::memory::approximation::{Approximation, Inherited, Sibling, Subtree};
 use crate::memory::frontier::Frontier;
+use crate::memory::pruning::{InheritedBounds, PruningRule, Sibling, Subtree};
 use crate::metric::rounding::gap;
 
-impl SlotTree {
+impl DsatTree {
     /// Visits every slot whose ball may meet the query's, by rising lower bound.
     pub(crate) fn search(&self, visitor: &mut dyn SlotVisitor) -> Result<()> {
-        Search::new(self, visitor, true).run()
+        DsatSearch::new(self, visitor, true).run()
     }
 
     /// Visits every slot that may itself lie in the query's ball, as soon as it is measured.
     pub(crate) fn search_points(&self, visitor: &mut dyn SlotVisitor) -> Result<()> {
-        Search::new(self, visitor, false).run()
+        DsatSearch::new(self, visitor, false).run()
     }
 }
 
 enum Work {
     Visit { slot: usize, distance: f64 },
-    Expand { id: NodeId, distance: f64, inherited: Inherited },
+    Expand { id: NodeId, distance: f64, inherited: InheritedBounds },
 }
 
-struct Search<'a> {
-    tree: &'a SlotTree,
+struct DsatSearch<'a> {
+    tree: &'a DsatTree,
     visitor: &'a mut dyn SlotVisitor,
     with_extents: bool,
-    rule: Approximation,
+    rule: PruningRule,
     filter: Option<PivotFilter<'a>>,
     frontier: Frontier<Work>,
     /// The children of the node being expanded, and what the query knows of each.
@@ -37,13 +37,13 @@ struct Search<'a> {
     siblings: Vec<Sibling>,
 }
 
-impl<'a> Search<'a> {
-    fn new(tree: &'a SlotTree, visitor: &'a mut dyn SlotVisitor, with_extents: bool) -> Self {
+impl<'a> DsatSearch<'a> {
+    fn new(tree: &'a DsatTree, visitor: &'a mut dyn SlotVisitor, with_extents: bool) -> Self {
         Self {
             tree,
             visitor,
             with_extents,
-            rule: Approximation::default(),
+            rule: PruningRule::default(),
             filter: tree.pivots.as_ref().map(PivotFilter::new),
             frontier: Frontier::new(),
             children: Vec::new(),
@@ -53,12 +53,12 @@ impl<'a> Search<'a> {
 
     fn run(mut self) -> Result<()> {
         self.children.extend(self.tree.root);
-        self.expand_children(f64::NEG_INFINITY, Inherited::default())?;
+        self.expand_children(f64::NEG_INFINITY, InheritedBounds::default())?;
         while let Some((bound, work)) = self.frontier.pop_within(self.visitor.radius()) {
             match work {
                 Work::Visit { slot, distance } => self.visitor.visit(slot, distance)?,
                 Work::Expand { id, distance, inherited } => {
-                    self.measure_equals(id, distance)?;
+                    self.measure_duplicates(id, distance)?;
                     self.children.clear();
                     self.children.extend(self.tree.children(id));
                     self.expand_children(bound, inherited)?;
@@ -68,7 +68,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn expand_children(&mut self, parent_bound: f64, inherited: Inherited) -> Result<()> {
+    fn expand_children(&mut self, parent_bound: f64, inherited: InheritedBounds) -> Result<()> {
         self.siblings.clear();
         if let Some(filter) = &mut self.filter {
             filter.start_list();
@@ -82,7 +82,7 @@ impl<'a> Search<'a> {
             if let Some(filter) = self.filter.as_mut().filter(|_| wanted) {
                 filter.record(id, &node, distance, radius);
             }
-            self.siblings.push(Sibling { born: node.born, distance });
+            self.siblings.push(Sibling { created: node.created, distance });
         }
         let radius = self.visitor.radius();
         for (index, &id) in self.children.iter().enumerate() {
@@ -104,8 +104,8 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Distance zero does not make two objects round alike, so each is measured for itself.
-    fn measure_equals(&mut self, id: NodeId, distance: f64) -> Result<()> {
+    /// Objects at distance zero may still differ in rounding, so each duplicate is measured.
+    fn measure_duplicates(&mut self, id: NodeId, distance: f64) -> Result<()> {
         for slot in self.tree.slots_of(id).skip(1) {
             let radius = self.visitor.radius();
             if gap(distance, self.extent(slot)) <= radius {
@@ -136,6 +136,6 @@ impl<'a> Search<'a> {
 
     fn subtree(&self, node: &Node) -> Subtree {
         let extent = if self.with_extents { node.widest_extent } else { 0.0 };
-        Subtree { oldest: node.born, extent }
+        Subtree { oldest: node.created, extent }
     }
 }
