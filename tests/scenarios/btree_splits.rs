@@ -1,7 +1,7 @@
 //! Splits and merges B+tree pages as a byte string dictates, and compares the result with a map.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use metricdb::{Collection, Metric, Options, Result, Transaction};
 
@@ -35,16 +35,18 @@ impl Metric for Gap {
     }
 }
 
-/// Panics if the database and the model disagree.
-pub fn run(input: &[u8]) {
-    let outcome = follow(input);
-    assert!(outcome.is_ok(), "{outcome:?}");
+/// Panics if the database and the model disagree. Returns which of "split" and "merge" it saw.
+pub fn run(input: &[u8]) -> BTreeSet<&'static str> {
+    follow(input).unwrap_or_else(|error| unreachable!("an undamaged database failed: {error}"))
 }
 
-fn follow(input: &[u8]) -> Result<()> {
+fn follow(input: &[u8]) -> Result<BTreeSet<&'static str>> {
     let db = Options::new().page_size(4096).cache_size(256 << 10).open_in_memory()?;
     let records = db.collection("records", Gap)?;
     let (mut committed, mut model) = (Model::new(), Model::new());
+    let mut reached = BTreeSet::new();
+    let used_pages =
+        || db.snapshot().map(|now| now.file_usage()).map(|file| file.pages() - file.free_pages());
     let mut transaction = db.begin_write()?;
 
     let steps = input.as_chunks::<STEP_SIZE>().0.iter().take(MAX_STEPS);
@@ -68,7 +70,16 @@ fn follow(input: &[u8]) -> Result<()> {
             }
             13 => compare(&mut transaction, &records, &model, key_at(0), count)?,
             14 => {
+                let before = used_pages()?;
                 transaction.commit()?;
+                // A change in the pages that overflow chains cannot explain is one in the trees.
+                let after = used_pages()?;
+                if after > before + chain_pages_at_most(&model, &committed) {
+                    reached.insert("split");
+                }
+                if before > after + chain_pages_at_most(&committed, &model) {
+                    reached.insert("merge");
+                }
                 committed.clone_from(&model);
                 transaction = db.begin_write()?;
             }
@@ -82,7 +93,14 @@ fn follow(input: &[u8]) -> Result<()> {
     compare(&mut transaction, &records, &model, Vec::new(), usize::MAX)?;
     transaction.commit()?;
     assert_eq!(db.check().run()?.problems(), []);
-    Ok(())
+    Ok(reached)
+}
+
+/// A bound on the overflow pages of the records that `ours` has and `theirs` lacks.
+fn chain_pages_at_most(ours: &Model, theirs: &Model) -> u64 {
+    let only_ours = ours.iter().filter(|(key, value)| theirs.get(*key) != Some(value));
+    let sizes = only_ours.map(|(key, value)| (key.len() + value.len()) as u64);
+    sizes.filter(|&size| size > 1900).map(|size| size.div_ceil(4000)).sum()
 }
 
 /// Long shared prefixes make long separators, and so deep trees from few keys.

@@ -19,16 +19,19 @@ const SKETCHED: [Builtin; 7] = [
 ];
 const MAGNITUDES: [f32; 8] = [1.0, 1.0, 1.0, 1.0, 1e-3, 1e-42, 1e20, 1e36];
 
+/// The values of the first byte: `auto` under each sketched metric, then the DSC and the DLC.
+pub const KINDS: u8 = SKETCHED.len() as u8 + 5;
+
 /// The first three bytes pick the index, and the rest are the workload.
-pub fn run(input: &[u8]) {
-    let [kind, shape, policy, script @ ..] = input else { return };
+pub fn run(input: &[u8]) -> workload::Reached {
+    let [kind, shape, policy, script @ ..] = input else { return workload::Reached::new() };
     let [kind, shape, policy] = [*kind, *shape, *policy].map(usize::from);
     let index = |kind| {
         IndexOptions::new(kind)
             .set("cluster-size", [1000, 1000, 12, 3][shape % 4])
             .set("bulk-load", shape / 4 % 2 == 0)
     };
-    if let Some(&metric) = SKETCHED.get(kind % 12) {
+    if let Some(&metric) = SKETCHED.get(kind % usize::from(KINDS)) {
         let dimension = [2, 40, 300, 700][shape / 8 % 4];
         return workload::run(
             metric,
@@ -43,7 +46,7 @@ pub fn run(input: &[u8]) {
         .set("centres", CENTRES[policy % 7])
         .set("partition", ["hyperplane", "balanced", "mixed"][policy / 7 % 3])
         .set("insertion", ["compactness", "occupancy"][policy / 128]);
-    workload::run(workload::Grid, workload::padded_point, index, script);
+    workload::run(workload::Grid, workload::padded_point, index, script)
 }
 
 fn sketched_object(metric: Builtin, dimension: usize, bytes @ [x, y, size]: [u8; 3]) -> Object {

@@ -1,7 +1,9 @@
-//! Page overflow and its costs in the papers' disk indexes, through the public API.
+//! Page overflow and its costs in the B+trees and the papers' disk indexes, through the public API.
 #![cfg(test)]
 #![allow(clippy::duplicate_mod, reason = "each scenario brings its workload, to be fuzzed alone")]
 
+#[path = "../scenarios/btree_splits.rs"]
+mod btree_splits;
 #[path = "../scenarios/cluster_splits.rs"]
 mod cluster_splits;
 mod costs;
