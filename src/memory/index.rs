@@ -22,8 +22,8 @@ pub struct Index<M: Metric, S> {
 impl<M: Metric, S: Structure> Index<M, S> {
     /// Indexes copies of `objects`. Each one's id is its position.
     ///
-    /// Fails if an option is out of range, or if the metric refuses an object or returns something
-    /// that is no distance.
+    /// Fails if an option is out of range, if the metric is the inner product, or if the metric
+    /// refuses an object or returns something that is no distance.
     pub fn build<'a, T>(
         metric: M,
         structure: S,
@@ -33,6 +33,7 @@ impl<M: Metric, S: Structure> Index<M, S> {
         T: Borrow<M::Object> + ?Sized + 'a,
     {
         let mut held = Objects::new(metric);
+        held.scale().require_metric("an in-memory index")?;
         for object in objects {
             held.add(object.borrow(), |_, _| Ok(()))?;
         }
