@@ -110,6 +110,11 @@ impl Options {
         self
     }
 
+    pub fn format_version(mut self, version: u32) -> Self {
+        self.config.format = version;
+        self
+    }
+
     pub fn checkpoint_size(mut self, bytes: u64) -> Self {
         self.config.checkpoint_size = bytes;
         self

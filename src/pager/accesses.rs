@@ -54,8 +54,10 @@ mod recording {
         ACTIVE.set(false);
         let mut counts = PageAccesses::default();
         for ((touch, _), kind) in TOUCHED.take() {
-            let in_index =
-                matches!(kind, PageKind::Cluster | PageKind::SiblingLists | PageKind::ClusterNode);
+            let in_index = !matches!(
+                kind,
+                PageKind::FreeList | PageKind::Leaf | PageKind::Branch | PageKind::Overflow
+            );
             *match (in_index, touch) {
                 (true, Touch::Read) => &mut counts.index_reads,
                 (true, Touch::Change) => &mut counts.index_changes,

@@ -24,7 +24,8 @@ impl PageSnapshot {
     ) -> Result<()> {
         let (volume, roots) = (&self.commit.volume, self.commit.roots);
         let destination = self.pager.vacant_place(destination)?;
-        let copy = Temporary::with_header(&destination, volume.page_size, roots)?;
+        let copy =
+            Temporary::with_header(&destination, self.commit.format, volume.page_size, roots)?;
         copy.file.copy_permissions(&volume.main_file()?)?;
 
         let mut is_unused = vec![false; roots.page_count as usize];

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use metricdb_wal::{FileSystem, Mode, OsFileSystem};
 
+use super::header::LATEST_FORMAT;
+
 /// What a commit promises once it has returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -41,6 +43,8 @@ pub(crate) struct Config {
     pub(crate) access: Access,
     /// Used only when the file is created.
     pub(crate) page_size: usize,
+    /// The format version, likewise.
+    pub(crate) format: u32,
     /// The budget in bytes for cached pages, changed pages and loans together.
     pub(crate) cache_size: usize,
     /// The log's size in bytes at which the next writer checkpoints. It counts the page images
@@ -56,6 +60,7 @@ impl Default for Config {
             file_system: Arc::new(OsFileSystem),
             access: Access::Create,
             page_size: 16 << 10,
+            format: LATEST_FORMAT,
             cache_size: 256 << 20,
             checkpoint_size: 64 << 20,
             durability: Durability::Full,

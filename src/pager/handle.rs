@@ -70,10 +70,11 @@ impl Pager {
         &self.shared.place.path
     }
 
-    /// The settings in force, with the file's own page size and file system.
+    /// The settings in force, with the file's own page size, format and file system.
     pub(crate) fn config(&self) -> Config {
         let file_system = self.shared.place.file_system.clone();
-        Config { file_system, page_size: self.page_size(), ..self.shared.config.clone() }
+        let format = self.shared.published.lock().format;
+        Config { file_system, format, page_size: self.page_size(), ..self.shared.config.clone() }
     }
 
     pub(super) fn place(&self) -> &Place {

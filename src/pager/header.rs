@@ -10,7 +10,8 @@ use crate::{Error, Result};
 const MAGIC: &[u8; 8] = b"\x89MSIDB\r\n";
 /// The signature of Microsoft's compound files, which share the extension.
 const INSTALLER_MAGIC: &[u8; 8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
-const FORMAT_VERSION: u32 = 1;
+/// The format version of new files. Every earlier one is read and written too.
+pub(super) const LATEST_FORMAT: u32 = 2;
 const LENGTH: usize = 512;
 const CHECKSUM_AT: usize = LENGTH - 4;
 /// Each copy has a block to itself, so that no torn write reaches both.
@@ -74,9 +75,10 @@ impl Roots {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Header {
+    pub(super) format: u32,
     pub(super) page_size: usize,
     pub(super) identity: Identity,
-    /// Grows with every change of the header.
+    /// Grows with every checkpoint and every new log.
     pub(super) epoch: u64,
     pub(super) log_needed: bool,
     /// As of the last checkpoint.
@@ -92,9 +94,9 @@ pub(super) struct FoundHeader {
 }
 
 impl Header {
-    pub(super) fn new(page_size: usize, database_id: u64, roots: Roots) -> Self {
+    pub(super) fn new(format: u32, page_size: usize, database_id: u64, roots: Roots) -> Self {
         let identity = Identity { database: database_id, log: 0 };
-        Self { page_size, identity, epoch: 0, log_needed: false, roots }
+        Self { format, page_size, identity, epoch: 0, log_needed: false, roots }
     }
 
     pub(super) fn expected_log(&self) -> Expected {
@@ -134,7 +136,8 @@ impl Header {
             return Err(cut_off(PageId(0)));
         }
         let decoded = [Self::decode(copies[0], COPIES[0])?, Self::decode(copies[1], COPIES[1])?];
-        let Some(header) = decoded.into_iter().flatten().max_by_key(|header| header.epoch) else {
+        let age = |header: &Self| (header.epoch, header.format);
+        let Some(header) = decoded.into_iter().flatten().max_by_key(age) else {
             // A later format may have another checksum.
             if copies[0][..12] == copies[1][..12] {
                 check_version(copies[0])?;
@@ -153,7 +156,7 @@ impl Header {
     fn encode(&self, offset: u64) -> [u8; LENGTH] {
         let mut bytes = [0; LENGTH];
         bytes[..8].copy_from_slice(MAGIC);
-        let words = [FORMAT_VERSION, 0, self.page_size as u32, self.log_needed.into()];
+        let words = [self.format, 0, self.page_size as u32, self.log_needed.into()];
         LE::write_u32_into(&words, &mut bytes[8..24]);
         let numbers = [self.identity.database, self.identity.log, self.epoch];
         LE::write_u64_into(&numbers, &mut bytes[24..48]);
@@ -170,7 +173,7 @@ impl Header {
         {
             return Ok(None);
         }
-        check_version(bytes)?;
+        let format = check_version(bytes)?;
         let features = LE::read_u32(&bytes[12..]);
         if features != 0 {
             return Err(Error::unsupported(format!("feature flag {}", features.trailing_zeros())));
@@ -183,7 +186,7 @@ impl Header {
             Identity { database: LE::read_u64(&bytes[24..]), log: LE::read_u64(&bytes[32..]) };
         let log_needed = LE::read_u32(&bytes[20..]) != 0;
         let roots = Roots::decode(&bytes[48..], page_size);
-        Ok(roots.map(|roots| Self { page_size, identity, epoch, log_needed, roots }))
+        Ok(roots.map(|roots| Self { format, page_size, identity, epoch, log_needed, roots }))
     }
 }
 
@@ -222,9 +225,9 @@ fn checksum(copy: &[u8], offset: u64) -> u32 {
     hasher.finalize()
 }
 
-fn check_version(copy: &[u8]) -> Result<()> {
+fn check_version(copy: &[u8]) -> Result<u32> {
     match LE::read_u32(&copy[8..]) {
-        FORMAT_VERSION => Ok(()),
+        version @ 1..=LATEST_FORMAT => Ok(version),
         version => Err(Error::unsupported(format!("format version {version}"))),
     }
 }

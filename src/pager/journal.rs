@@ -18,6 +18,7 @@ pub(super) const MAX_CHAIN: usize = 64;
 pub(super) struct Transaction<'a> {
     pub(super) version: Version,
     pub(super) roots: Roots,
+    pub(super) format: u32,
     /// If the new pages bypass the log: those that are not in the main file yet.
     pub(super) direct: Option<&'a [Page]>,
     pub(super) logged: &'a mut dyn Iterator<Item = Result<Page>>,
@@ -59,7 +60,12 @@ impl Journal {
             lock,
             header,
             log: None,
-            latest: Arc::new(Commit { volume, roots, versions: Default::default() }),
+            latest: Arc::new(Commit {
+                volume,
+                format: header.format,
+                roots,
+                versions: Default::default(),
+            }),
             earlier: Vec::new(),
             checkpoint_size: config.checkpoint_size,
             durability: config.durability,
@@ -109,12 +115,17 @@ impl Journal {
     }
 
     fn write_commit(&mut self, transaction: Transaction) -> Result<()> {
-        let Transaction { version, roots, direct, logged } = transaction;
+        let Transaction { version, roots, format, direct, logged } = transaction;
         let (base, mut logged) = (self.latest.clone(), logged.peekable());
-        if logged.peek().is_none() && roots == base.roots {
+        if logged.peek().is_none() && (roots, format) == (base.roots, base.format) {
             return Ok(());
         }
         let mut log = self.log.take().map_or_else(|| self.start_log(), Ok)?;
+        if format != self.header.format {
+            // Before the commit, so that no earlier release ever replays a layout that it lacks.
+            self.header.format = format;
+            self.header.write(&self.main)?;
+        }
         if let Some(pages) = direct {
             // At any durability: a commit that reached the disk without these would be damage.
             self.write_in_place(pages)?;
@@ -143,7 +154,7 @@ impl Journal {
             *versions.get_mut(new as usize) = version;
         }
         volume.update(|sources| sources.record(changes))?;
-        self.latest = Arc::new(Commit { volume, roots, versions });
+        self.latest = Arc::new(Commit { volume, format, roots, versions });
         if self.earlier.len() == self.earlier.capacity() {
             self.earlier.retain(|commit| commit.strong_count() > 0);
         }

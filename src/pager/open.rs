@@ -19,14 +19,14 @@ const ATTEMPTS: usize = 8;
 
 pub(super) fn open(place: &Place, config: &Config) -> Result<Journal> {
     if config.access == Access::Create && place.open_if_present(Mode::Read)?.is_none() {
-        create(place, config.page_size)?;
+        create(place, config)?;
     }
     let (main, lock) = open_locked(place, config.access.mode())?;
     load(main, lock, config)
 }
 
-fn create(place: &Place, page_size: usize) -> Result<()> {
-    let created = Temporary::empty_database(place, page_size).and_then(Temporary::persist);
+fn create(place: &Place, config: &Config) -> Result<()> {
+    let created = Temporary::empty_database(place, config).and_then(Temporary::persist);
     // Whoever created it first, it is there now.
     created.or_else(|error| match error {
         Error::Io { ref cause, .. } if cause.kind() == io::ErrorKind::AlreadyExists => Ok(()),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable};
 use byteorder::{ByteOrder, LE};
 
+use super::MemoryLoan;
 use super::mapping::Mapping;
 use crate::{Error, Result};
 
@@ -43,14 +44,31 @@ pub(crate) enum PageKind {
     SiblingLists = 6,
     /// One node of a DSACL*.
     ClusterNode = 7,
+    /// The heads of a cluster's vectors.
+    Heads = 8,
+    /// The 8-bit rows that go with the heads.
+    HeadRows = 9,
+    /// Inverted lists.
+    Postings = 10,
 }
 
 impl PageKind {
     fn decode(byte: u8) -> Option<Self> {
         use PageKind::*;
-        [FreeList, Leaf, Branch, Overflow, Cluster, SiblingLists, ClusterNode]
-            .into_iter()
-            .find(|kind| *kind as u8 == byte)
+        [
+            FreeList,
+            Leaf,
+            Branch,
+            Overflow,
+            Cluster,
+            SiblingLists,
+            ClusterNode,
+            Heads,
+            HeadRows,
+            Postings,
+        ]
+        .into_iter()
+        .find(|kind| *kind as u8 == byte)
     }
 }
 
@@ -189,6 +207,19 @@ pub(crate) trait Pages: Sync {
     fn body_size(&self) -> usize;
     /// One more than the highest page number. No honest walk visits more pages than this.
     fn page_count(&self) -> u32;
+    /// The file's format version. Layouts that version 1 lacks may be written only from 2 on.
+    fn format_version(&self) -> u32 {
+        1
+    }
+    /// The bytes that cached pages, changed pages and loans may take together.
+    fn memory_budget(&self) -> usize {
+        0
+    }
+    /// Takes up to `bytes` of the budget for the caller's own use, until the loan is dropped. The
+    /// loan is smaller if all loans together would leave cached pages less than a quarter.
+    fn borrow_up_to(&self, _bytes: usize) -> MemoryLoan {
+        MemoryLoan::default()
+    }
     /// A page of whatever kind. A number outside the file is an error.
     fn read_any(&self, id: PageId) -> Result<Page>;
     /// Says that a page will be read soon. It does no I/O, and any number is harmless.

@@ -98,17 +98,29 @@ impl Pool {
         self.budget.saturating_sub(*self.lent.lock())
     }
 
+    pub(super) fn budget(&self) -> usize {
+        self.budget
+    }
+
     /// Evicts pages to make room for `bytes` of other memory.
     pub(super) fn lend(self: &Arc<Self>, bytes: usize) -> MemoryLoan {
-        let mut loan = MemoryLoan { pool: self.clone(), bytes: 0 };
+        let mut loan = MemoryLoan { pool: Some(self.clone()), bytes: 0 };
         loan.resize(bytes);
+        loan
+    }
+
+    /// Like `lend`, but leaves the pages their share of the budget.
+    pub(super) fn lend_up_to(self: &Arc<Self>, bytes: usize) -> MemoryLoan {
+        let mut loan = self.lend(0);
+        loan.resize_with(|spare| bytes.min(spare));
         loan
     }
 }
 
-/// A part of the pool's budget, until dropped.
+/// A part of the pool's budget, until dropped. It may outlive its snapshot and the open file.
+#[derive(Default)]
 pub(crate) struct MemoryLoan {
-    pool: Arc<Pool>,
+    pool: Option<Arc<Pool>>,
     bytes: usize,
 }
 
@@ -117,14 +129,27 @@ impl MemoryLoan {
         self.bytes
     }
 
+    /// Makes the loan exactly `bytes` if the pool can spare that, and says whether it did.
+    /// Shrinking always succeeds.
+    pub(crate) fn try_resize(&mut self, bytes: usize) -> bool {
+        let held = self.bytes;
+        self.resize_with(|spare| if bytes <= spare.max(held) { bytes } else { held });
+        self.bytes == bytes
+    }
+
     pub(super) fn resize(&mut self, bytes: usize) {
-        if bytes == self.bytes {
-            return;
+        if bytes != self.bytes {
+            self.resize_with(|_| bytes);
         }
-        let pool = &self.pool;
+    }
+
+    /// `choose` gets the largest size that leaves cached pages a quarter of the budget.
+    fn resize_with(&mut self, choose: impl FnOnce(usize) -> usize) {
+        let Some(pool) = &self.pool else { return };
         let mut lent = pool.lent.lock();
-        *lent = *lent - self.bytes + bytes;
-        self.bytes = bytes;
+        let others = *lent - self.bytes;
+        self.bytes = choose((pool.budget / 4 * 3).saturating_sub(others));
+        *lent = others + self.bytes;
         pool.cache.set_capacity(pool.budget.saturating_sub(*lent).max(2 * pool.page_size) as u64);
     }
 }

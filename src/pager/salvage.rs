@@ -5,7 +5,7 @@ use std::path::Path;
 use metricdb_wal::{Mode, Recovery, RecoveryError};
 
 use super::disk::{DiskFile, Place};
-use super::header::{Header, PAGE_SIZES, Roots, first_page};
+use super::header::{Header, LATEST_FORMAT, PAGE_SIZES, Roots, first_page};
 use super::journal::Journal;
 use super::open::{first_missing_page, log_error, open_locked, replay_into, whole_pages};
 use super::page::{Frame, Memory};
@@ -55,7 +55,7 @@ fn read_or_guess_header(main: &DiskFile, ignored: &mut Vec<String>) -> Result<He
     };
     let page_size = guess_page_size(main).ok_or(error)?;
     ignored.push("both copies of the header are damaged".to_owned());
-    let mut header = Header::new(page_size, 0, Roots::default());
+    let mut header = Header::new(LATEST_FORMAT, page_size, 0, Roots::default());
     header.roots.page_count = whole_pages(main, &header)?;
     Ok(header)
 }

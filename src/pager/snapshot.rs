@@ -7,13 +7,14 @@ use super::header::{self, Roots, first_page};
 use super::page::TRAILER;
 use super::pool::PageKey;
 use super::volume::Volume;
-use super::{Page, PageId, Pager, Pages, Version, free_list};
+use super::{MemoryLoan, Page, PageId, Pager, Pages, Version, free_list};
 use crate::Result;
 use crate::shared_array::SharedArray;
 
 /// One state of the database.
 pub(super) struct Commit {
     pub(super) volume: Arc<Volume>,
+    pub(super) format: u32,
     pub(super) roots: Roots,
     pub(super) versions: SharedArray<Version>,
 }
@@ -73,6 +74,18 @@ impl Pages for PageSnapshot {
 
     fn page_count(&self) -> u32 {
         self.commit.roots.page_count
+    }
+
+    fn format_version(&self) -> u32 {
+        self.commit.format
+    }
+
+    fn memory_budget(&self) -> usize {
+        self.commit.volume.pool.budget()
+    }
+
+    fn borrow_up_to(&self, bytes: usize) -> MemoryLoan {
+        self.commit.volume.pool.lend_up_to(bytes)
     }
 
     #[inline(always)]

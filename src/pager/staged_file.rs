@@ -25,7 +25,7 @@ impl StagedFile {
     }
 
     fn like(model: Option<DiskFile>, destination: &Place, config: &Config) -> Result<Self> {
-        let temporary = Temporary::empty_database(destination, config.page_size)?;
+        let temporary = Temporary::empty_database(destination, config)?;
         if let Some(model) = model {
             temporary.file.copy_permissions(&model)?;
         }

@@ -4,6 +4,7 @@ use std::io;
 
 use metricdb_wal::{Expected, Mode};
 
+use super::Config;
 use super::disk::{DiskFile, Place};
 use super::header::{Header, PAGE_SIZES, Roots};
 use super::open::log_error;
@@ -16,23 +17,29 @@ pub(super) struct Temporary {
 }
 
 impl Temporary {
-    pub(super) fn empty_database(destination: &Place, page_size: usize) -> Result<Self> {
+    pub(super) fn empty_database(destination: &Place, config: &Config) -> Result<Self> {
+        let page_size = config.page_size;
         if !PAGE_SIZES.contains(&page_size) {
             return Err(Error::invalid_argument(format!(
                 "the page size is {page_size}; it must be a power of two from 4096 to 65536"
             )));
         }
-        Self::with_header(destination, page_size, Roots::empty(page_size))
+        Self::with_header(destination, config.format, page_size, Roots::empty(page_size))
     }
 
     /// A file with a database id of its own, and no pages yet but the header's.
-    pub(super) fn with_header(destination: &Place, page_size: usize, roots: Roots) -> Result<Self> {
+    pub(super) fn with_header(
+        destination: &Place,
+        format: u32,
+        page_size: usize,
+        roots: Roots,
+    ) -> Result<Self> {
         let id = destination.file_system.unique_id();
         let place = destination.with_suffix(&format!(".{:08x}.tmp", id as u32));
         // The user knows nothing of the temporary name.
         let file = destination.blame("create", place.file_system.create(&place.path))?;
         let temporary = Self { file: DiskFile { file, place }, destination: destination.clone() };
-        temporary.file.write_at(&Header::new(page_size, id, roots).pages(), 0)?;
+        temporary.file.write_at(&Header::new(format, page_size, id, roots).pages(), 0)?;
         Ok(temporary)
     }
 

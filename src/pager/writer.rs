@@ -11,7 +11,7 @@ use super::accesses::{self, Touch};
 use super::dirty::DirtyPages;
 use super::free_list;
 use super::handle::Turn;
-use super::header::Roots;
+use super::header::{LATEST_FORMAT, Roots};
 use super::journal::Transaction;
 use super::page::{Frame, Memory, TRAILER, expect_kind};
 use super::snapshot::Commit;
@@ -28,6 +28,7 @@ const DIRECT_BYTES: usize = 256 << 10;
 pub(crate) struct PageWriter {
     base: Arc<Commit>,
     version: Version,
+    format: u32,
     pub(super) roots: Roots,
     dirty: DirtyPages,
     /// The pool's budget that `dirty` takes.
@@ -45,6 +46,7 @@ impl PageWriter {
     pub(super) fn new(turn: Turn, base: Arc<Commit>, version: Version) -> Self {
         Self {
             version,
+            format: base.format,
             roots: base.roots,
             dirty: DirtyPages::default(),
             dirty_loan: base.volume.pool.lend(0),
@@ -69,6 +71,12 @@ impl PageWriter {
 
     pub(crate) fn set_root(&mut self, root: PageId) {
         self.roots.root = root;
+    }
+
+    /// Raises the file to the latest format version. This transaction sees it at once, and the
+    /// file changes with the commit.
+    pub(crate) fn upgrade_format(&mut self) {
+        self.format = LATEST_FORMAT;
     }
 
     /// A page of zeros, from the free list or the end of the file.
@@ -140,6 +148,7 @@ impl PageWriter {
         let transaction = Transaction {
             version: self.version,
             roots: self.roots,
+            format: self.format,
             direct: direct.then_some(new),
             logged: &mut (if direct { changed } else { &pages })
                 .iter()
@@ -274,6 +283,18 @@ impl Pages for PageWriter {
 
     fn page_count(&self) -> u32 {
         self.roots.page_count
+    }
+
+    fn format_version(&self) -> u32 {
+        self.format
+    }
+
+    fn memory_budget(&self) -> usize {
+        self.base.volume.pool.budget()
+    }
+
+    fn borrow_up_to(&self, bytes: usize) -> MemoryLoan {
+        self.base.volume.pool.lend_up_to(bytes)
     }
 
     #[inline]

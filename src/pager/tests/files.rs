@@ -33,6 +33,39 @@ fn a_rollback_gives_back_the_space_that_it_spilled_into() {
 }
 
 #[test]
+fn the_format_changes_only_with_a_commit_that_asks() {
+    let disk = SimulatedDisk::new(0);
+    let pager = open(&Config { format: 1, ..config(&disk, 8) });
+    let id = add_pages(&pager, 1, 1)[0];
+    pager.begin_write().unwrap().upgrade_format();
+    replace_with_one_page(&pager, 1);
+    pager.snapshot().copy_to(Path::new("copy"), &mut |_, _| Ok(())).unwrap();
+    assert_eq!([PATH, "copy"].map(|name| disk.contents(name).unwrap()[8]), [1, 1]);
+
+    disk.control(move |disk, _| {
+        let after = open(&config(&disk.after_power_cut(disk.unique_id()), 8)).snapshot();
+        assert!(first_byte(&after, id) == 1 || after.format_version() == 2);
+        Outcome::Succeed
+    });
+    let mut writer = pager.begin_write().unwrap();
+    writer.upgrade_format();
+    writer.modify(id, KIND).unwrap()[0] = 2;
+    writer.commit(|after| assert_eq!(after.format_version(), 2)).unwrap();
+    assert_eq!([8, 4096 + 8].map(|at| disk.contents(PATH).unwrap()[at]), [2, 2]);
+}
+
+#[test]
+fn readers_loans_leave_a_quarter_of_the_budget() {
+    let snapshot = open(&config(&SimulatedDisk::new(0), 16)).snapshot();
+    let mut first = snapshot.borrow_up_to(10 * PAGE);
+    let second = snapshot.borrow_up_to(snapshot.memory_budget());
+    assert_eq!((first.bytes(), second.bytes()), (10 * PAGE, 2 * PAGE));
+    assert!(!first.try_resize(11 * PAGE));
+    drop(second);
+    assert!(first.try_resize(12 * PAGE));
+}
+
+#[test]
 fn a_closed_pager_refuses_everything_and_frees_the_file() {
     let disk = SimulatedDisk::new(0);
     let pager = open(&config(&disk, 8));
