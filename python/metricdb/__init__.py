@@ -13,6 +13,7 @@ from ._database import CustomMetric, Database, Snapshot, in_memory, open
 from ._errors import (
     ClosedError,
     DamagedError,
+    DataWarning,
     Error,
     FormatError,
     InvalidInputError,
@@ -24,9 +25,12 @@ from ._errors import (
 )
 from ._native import VERSION as __version__
 from ._results import BatchHits, CheckReport, CollectionInfo, Hit, Hits, Pairs, Record, Stats
+from ._rows import BadRow
+from ._salvage import SalvagedCollection, SalvageReport, salvage
 from ._view import View
 
 __all__ = [
+    "BadRow",
     "BatchHits",
     "CheckReport",
     "ClosedError",
@@ -34,6 +38,7 @@ __all__ = [
     "CollectionInfo",
     "CustomMetric",
     "DamagedError",
+    "DataWarning",
     "Database",
     "Error",
     "FormatError",
@@ -45,6 +50,8 @@ __all__ = [
     "Pairs",
     "ReadOnlyError",
     "Record",
+    "SalvageReport",
+    "SalvagedCollection",
     "Snapshot",
     "Stats",
     "StorageError",
@@ -53,4 +60,5 @@ __all__ = [
     "__version__",
     "in_memory",
     "open",
+    "salvage",
 ]

@@ -1,5 +1,6 @@
 """Opening a file, and what applies to all of it."""
 
+import functools
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,13 +8,14 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
 
 from . import _native
+from ._arguments import Path, non_negative
 from ._collection import Collection
 from ._errors import InvalidInputError, NotFoundError
+from ._progress import Progress, reporting
 from ._results import CheckReport, CollectionInfo
-from ._view import View, non_negative
-from ._writer import Writer
+from ._session import Session
+from ._view import Binding, View
 
-Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 ResultType: TypeAlias = type[str] | type[bytes] | type[int]
 
 
@@ -70,7 +72,7 @@ class Snapshot:
         """The collection as it was when the snapshot was taken."""
         if not isinstance(collection, Collection):
             raise TypeError(f"expected a Collection, not {type(collection).__name__}")
-        return View(collection.name, collection._handle, self._handle)
+        return View(collection._session, collection._binding, collection._handle, self._handle)
 
     def close(self) -> None:
         """Releases the pages of this commit. Leaving a `with` block does the same."""
@@ -86,10 +88,11 @@ class Snapshot:
 class Database:
     """An open file of named collections, from `open` or `in_memory`. Threads may share it."""
 
-    def __init__(self, handle: _native.Database, label: str) -> None:
-        self._handle = handle
+    def __init__(self, session: Session, label: str) -> None:
+        self._session = session
+        self._handle = session.handle
+        self._writer = session.writer
         self._label = label
-        self._writer = Writer(handle)
 
     def collection(
         self,
@@ -130,19 +133,22 @@ class Database:
             if stored[name].custom_metric:
                 raise InvalidInputError(f"collection {name!r} needs its custom metric, {chosen!r}")
 
+        if isinstance(chosen, CustomMetric):
+            self._session.metrics[chosen.name] = chosen
+
         types = (key_type, value_type)
         if name in stored and self._writer.thread.transaction is None:
             handle = self._handle.existing_collection(name, chosen, types)
         else:
-            with self._writer.change() as transaction:
+            with self._writer.change(chosen) as transaction:
                 handle = transaction.collection(
                     name, chosen, types, _index(index, index_parameters), (normalize, fold_case)
                 )
-        return Collection(name, handle, self._writer)
+        return Collection(self._session, Binding(name, chosen, *types), handle)
 
     def collections(self) -> list[CollectionInfo]:
         """Describes every collection as of the latest commit, in the order of their names."""
-        return [CollectionInfo(**fields) for fields in self._handle.collections()]
+        return [CollectionInfo(**attributes) for attributes in self._handle.collections()]
 
     def drop_collection(self, name: str) -> bool:
         """Deletes a collection and its records, and says whether there was one."""
@@ -150,13 +156,14 @@ class Database:
             return transaction.drop_collection(name)
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, *, progress: Progress = False) -> Iterator[None]:
         """Makes all that this thread does with the database in a `with` block one transaction.
 
         Reads in the block see its writes. It commits at the end, or rolls back on an exception.
-        Meanwhile other threads read the latest commit, and wait if they write.
+        Meanwhile other threads read the latest commit, and wait if they write. `progress` shows the
+        indexing that the commit does.
         """
-        with self._writer.transaction():
+        with reporting(progress, "commit") as reporter, self._writer.transaction(reporter):
             yield
 
     def snapshot(self) -> Snapshot:
@@ -168,33 +175,37 @@ class Database:
         name: str,
         index: str | None = None,
         index_parameters: Mapping[str, object] | None = None,
+        *,
+        progress: Progress = False,
     ) -> None:
         """Builds a collection's index anew from its records.
 
         Without `index` it keeps its kind, and the parameters that `index_parameters` leaves alone.
         """
-        with self._writer.exclusive("reindex"):
+        with self._writer.exclusive("reindex"), reporting(progress, "reindex") as reporter:
             if index is None:
                 stored = next((info for info in self.collections() if info.name == name), None)
                 if stored is None:
                     raise NotFoundError(f"there is no collection named {name!r}")
                 index = stored.index
                 index_parameters = {**stored.index_parameters, **(index_parameters or {})}
-            self._handle.reindex(name, _index(index, index_parameters))
+            self._handle.reindex(name, _index(index, index_parameters), reporter)
 
-    def check(self) -> CheckReport:
+    def check(self, *, progress: Progress = False) -> CheckReport:
         """Verifies every page, record and index of the latest commit."""
-        problems, skipped, pages, records = self._handle.check()
+        with reporting(progress, "check") as reporter:
+            problems, skipped, pages, records = self._handle.check(reporter)
         return CheckReport(problems=problems, skipped=skipped, pages=pages, records=records)
 
-    def compact(self) -> None:
+    def compact(self, *, progress: Progress = False) -> None:
         """Rewrites the file without its free space, and without a trace of what was deleted."""
-        with self._writer.exclusive("compact"):
-            self._handle.compact()
+        with self._writer.exclusive("compact"), reporting(progress, "compact") as reporter:
+            self._handle.compact(reporter)
 
-    def backup(self, destination: Path) -> None:
+    def backup(self, destination: Path, *, progress: Progress = False) -> None:
         """Copies the latest commit to a new file, while other threads go on writing."""
-        self._handle.backup(os.fsdecode(destination))
+        with reporting(progress, "backup") as reporter:
+            self._handle.backup(os.fsdecode(destination), reporter)
 
     @property
     def closed(self) -> bool:
@@ -213,6 +224,12 @@ class Database:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._session.reopener(), ()
+
+    def __copy__(self) -> Self:
+        return type(self)(self._session, self._label)
 
     def __repr__(self) -> str:
         return f"<metricdb.Database {self._label}{', closed' if self.closed else ''}>"
@@ -244,13 +261,19 @@ def open(
         raise InvalidInputError(f'durability is "full" or "relaxed", not {durability!r}')
     name = os.fsdecode(path)
     flags = dict(create=create, read_only=read_only, mapped=mapped, relaxed=durability != "full")
-    return Database(_native.Database(name, flags | _sizes(cache_size, page_size)), repr(name))
+    handle = _native.Database(name, flags | _sizes(cache_size, page_size))
+    reopen = None
+    if read_only or mapped:
+        options: dict[str, Any] = dict(read_only=True, mapped=mapped, cache_size=cache_size)
+        reopen = functools.partial(open, os.path.realpath(name), **options)
+    return Database(Session(handle, reopen), repr(name))
 
 
 def in_memory(*, cache_size: int | None = None, page_size: int | None = None) -> Database:
     """An empty database that lives in memory, for tests and scratch work. See `open`."""
     flags = dict(create=True, read_only=False, mapped=False, relaxed=False)
-    return Database(_native.Database(None, flags | _sizes(cache_size, page_size)), "in memory")
+    handle = _native.Database(None, flags | _sizes(cache_size, page_size))
+    return Database(Session(handle, None), "in memory")
 
 
 def _sizes(cache_size: int | None, page_size: int | None) -> dict[str, int | None]:

@@ -1,5 +1,8 @@
 """The exceptions. An argument of the wrong type raises the usual TypeError instead."""
 
+import inspect
+import warnings
+
 
 class Error(Exception):
     """The base of every exception that metricdb defines."""
@@ -43,3 +46,15 @@ class ClosedError(Error):
 
 class TransactionError(Error):
     """The transaction was rolled back, or the call cannot be made inside one."""
+
+
+class DataWarning(UserWarning):
+    """The data was stored, but perhaps not as it was meant."""
+
+
+def warn(message: str) -> None:
+    """Issues a `DataWarning` that points at the line which called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)

@@ -1,75 +1,78 @@
-"""Converts what users pass to the few forms that the native module reads.
+"""Converts the objects that users pass to the few forms that the native module reads.
 
-An array becomes bytes here, so that no loop in Python ever runs over its rows.
+An array becomes bytes here, so that no loop in Python runs over its rows unless one of them is bad.
 """
 
+import contextlib
 import operator
-from collections.abc import Mapping
+import sys
+from collections import Counter
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._errors import InvalidInputError
+from ._places import has_names, ordered_place, ordered_places
+from ._rows import Rows, SparseRows, as_array, as_list, as_rows, is_missing, is_sparse, only_column
 
-Rows: TypeAlias = list[Any] | NDArray[Any]
 Packed: TypeAlias = list[Any] | tuple[bytes, int]
-"""A list of objects, or an array's bytes and its number of rows."""
-
-
-def as_rows(items: Any, what: str) -> Rows:
-    """Makes an array, a pandas column or any iterable sliceable by position."""
-    if isinstance(items, str | bytes | bytearray | Mapping):
-        raise TypeError(f"expected a list or array of {what}, not one {type(items).__name__}")
-    if not hasattr(items, "__array__"):
-        return list(items)
-    array = _as_array(items)
-    if array.ndim == 0:
-        raise TypeError(f"expected a list or array of {what}, not a scalar")
-    return array
-
-
-def as_list(rows: Rows) -> list[Any]:
-    """The rows as Python objects."""
-    return rows if isinstance(rows, list) else rows.tolist()
-
-
-def _as_array(items: Any) -> NDArray[Any]:
-    if type(items) is np.ndarray:
-        return items
-    if isinstance(items, np.ma.MaskedArray) and np.ma.is_masked(items):
-        raise InvalidInputError("the array has masked values; fill them in first")
-    try:
-        return np.asarray(items)
-    except ValueError as error:
-        raise InvalidInputError("wrong dimension: the rows differ in length") from error
+"""An array's bytes and its number of rows; or a list of objects, with exceptions for bad rows."""
+Dimension: TypeAlias = Callable[[], int | None]
+"""Looks up the collection's dimension. It is called only for rows that may differ in length."""
 
 
 def _numbers(items: Any) -> NDArray[Any]:
-    array = _as_array(items)
+    array = as_array(items)
     if array.dtype.kind == "O":
         # A pandas column of vectors, or a frame of mixed or nullable columns.
-        array = _as_array(array.tolist())
+        array = as_array(array.tolist())
     if array.dtype.kind not in "biuf":
         raise TypeError(f"expected real numbers with none missing, not dtype {array.dtype}")
     return array
 
 
-def _with_dimensions(array: NDArray[Any], dimensions: int) -> NDArray[Any]:
-    if array.ndim != dimensions:
-        expected = "one object, a 1-D array" if dimensions == 1 else "a 2-D array of rows"
-        raise InvalidInputError(f"expected {expected}, not the shape {array.shape}")
+def _one_row(item: Any) -> NDArray[Any]:
+    array = _numbers(item)
+    if array.ndim != 1:
+        if is_sparse(item) and len(array) == 1:
+            return array.ravel()
+        raise InvalidInputError(f"expected one object, a 1-D array, not the shape {array.shape}")
     return array
+
+
+def _matrix(rows: Rows) -> NDArray[Any] | None:
+    """The rows as a 2-D array of numbers, or None if some of them are bad."""
+    try:
+        array = _numbers(rows.dense() if isinstance(rows, SparseRows) else rows)
+    except (TypeError, InvalidInputError):
+        return None
+    if array.ndim == 2:
+        return array
+    if np.isnan(array).all():
+        return None
+    raise InvalidInputError(f"expected a 2-D array of rows, not the shape {array.shape}")
 
 
 class Codec:
     """Converts objects of one kind. This base class passes them through unchanged."""
 
+    def rows(self, items: Any, what: str) -> Rows:
+        """Many objects, as rows that `pack_rows` takes a slice at a time."""
+        column = only_column(items)
+        if column is not None:
+            rows = as_rows(column, what)
+            if len(rows) == 0 or self._holds_objects(rows):
+                return rows
+        return as_rows(items, what)
+
     def pack(self, item: Any) -> Any:
         """One object, for the native module."""
         return item
 
-    def pack_rows(self, rows: Rows) -> Packed:
+    def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
         """Many objects, for the native module."""
         return as_list(rows)
 
@@ -77,22 +80,92 @@ class Codec:
         """An object from the native module, for the user."""
         return item
 
+    def _holds_objects(self, column: Any) -> bool:
+        """Whether the cells of a frame's only column are whole objects, and not parts of them."""
+        return True
 
-class _Floats(Codec):
+
+class _Sets(Codec):
+    """Tokens, or weighted terms. In a sparse matrix, they are the numbers of the columns."""
+
+    def __init__(self, *, weighted: bool) -> None:
+        self._weighted = weighted
+
+    def pack(self, item: Any) -> Any:
+        if not is_sparse(item):
+            return item
+        rows = SparseRows(item)
+        if len(rows) != 1:
+            raise InvalidInputError(f"expected one object, not a matrix of {len(rows)} rows")
+        return self._from_sparse(rows)[0]
+
+    def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
+        if isinstance(rows, SparseRows):
+            return self._from_sparse(rows)
+        return [self.pack(row) for row in as_list(rows)]
+
+    def _from_sparse(self, rows: SparseRows) -> list[Any]:
+        if self._weighted:
+            return [zip(terms, weights, strict=True) for terms, weights in rows.entries()]
+        return [tokens for tokens, _ in rows.entries()]
+
+    def _holds_objects(self, column: Any) -> bool:
+        return not isinstance(column[0], str)
+
+
+class _FixedLength(Codec):
+    """Objects that all have the collection's dimension."""
+
+    def _dimension(self, packed: Any) -> int:
+        raise NotImplementedError
+
+    def _pack_each(self, rows: Rows, dimension: Dimension) -> list[Any]:
+        """Packs row by row, which is slow but finds the bad ones."""
+        items = rows.dense() if isinstance(rows, SparseRows) else rows
+        packed = [self._pack_or_refuse(item) for item in items]
+        lengths = Counter(self._dimension(row) for row in packed if not isinstance(row, Exception))
+        if len(lengths) > 1:
+            # In a new collection the majority decides, since the first row may be the bad one.
+            expected = dimension() or max(lengths, key=lambda length: length and lengths[length])
+            for position, row in enumerate(packed):
+                if not isinstance(row, Exception) and self._dimension(row) != expected:
+                    packed[position] = InvalidInputError(
+                        f"wrong dimension: expected {expected}, found {self._dimension(row)}; "
+                        "the rows differ in length"
+                    )
+        return packed
+
+    def _pack_or_refuse(self, item: Any) -> Any:
+        if is_missing(item):
+            return InvalidInputError("the object is missing")
+        try:
+            return self.pack(item)
+        except (TypeError, InvalidInputError) as error:
+            return error.with_traceback(None)
+
+
+class _Floats(_FixedLength):
     def __init__(self, dtype: type[np.floating[Any]]) -> None:
         self._dtype = np.dtype(dtype)
 
     def pack(self, item: Any) -> bytes:
-        return self._to_bytes(_with_dimensions(_numbers(item), 1))
+        return self._to_bytes(_one_row(item))
 
-    def pack_rows(self, rows: Rows) -> Packed:
-        if len(rows) == 0:
-            return []
-        return self._to_bytes(_with_dimensions(_numbers(rows), 2)), len(rows)
+    def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
+        matrix = _matrix(rows)
+        if matrix is None:
+            return self._pack_each(rows, dimension)
+        return self._to_bytes(matrix), len(rows)
 
     def _to_bytes(self, array: NDArray[Any]) -> bytes:
         # A value that overflows becomes infinite, and the engine then names its position.
         return np.ascontiguousarray(array, self._dtype).tobytes()
+
+    def _dimension(self, packed: bytes) -> int:
+        return len(packed) // self._dtype.itemsize
+
+    def _holds_objects(self, column: Any) -> bool:
+        return any(np.ndim(cell) > 0 for cell in column if not is_missing(cell))
 
 
 class _Vectors(_Floats):
@@ -100,7 +173,21 @@ class _Vectors(_Floats):
         return np.frombuffer(item, np.float32)
 
 
-class _Bits(Codec):
+class _Places(_Floats):
+    def rows(self, items: Any, what: str) -> Rows:
+        return super().rows(ordered_places(items), what)
+
+    def pack(self, item: Any) -> bytes:
+        return super().pack(ordered_place(item))
+
+    def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
+        is_list = isinstance(rows, list) or (isinstance(rows, np.ndarray) and rows.dtype == object)
+        if is_list and has_names(rows):
+            return self._pack_each(rows, lambda: 2)
+        return super().pack_rows(rows, lambda: 2)
+
+
+class _Bits(_FixedLength):
     def pack(self, item: Any) -> bytes:
         if isinstance(item, bytes | bytearray | memoryview):
             return bytes(item)
@@ -108,23 +195,43 @@ class _Bits(Codec):
             return self._hash(operator.index(item))
         if isinstance(item, str):
             raise TypeError("expected bits, not str; bytes.fromhex reads hexadecimal")
-        return self._to_bytes(_with_dimensions(_numbers(item), 1))
+        array = _one_row(item)
+        return self._to_bytes(array != 0 if is_sparse(item) else array)
 
-    def pack_rows(self, rows: Rows) -> Packed:
-        if isinstance(rows, np.ndarray):
-            if rows.ndim > 1:
-                return self._to_bytes(_with_dimensions(_numbers(rows), 2)), len(rows)
-            if rows.dtype.kind in "iu" and rows.itemsize == 8:
-                return rows.astype(">u8").tobytes(), len(rows)
-            if rows.dtype.kind in "biuf" and len(rows) > 0:
-                raise InvalidInputError(
-                    f"a 1-D array must hold 64-bit hashes, not {rows.dtype}; "
-                    "give other bit strings as the rows of a 2-D array"
-                )
+    def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
+        if isinstance(rows, SparseRows):
+            rows = rows.dense() != 0
+        if isinstance(rows, list):
+            return self._pack_each(rows, dimension)
+        if rows.ndim > 1:
+            matrix = _matrix(rows)
+            if matrix is not None:
+                with contextlib.suppress(InvalidInputError):
+                    return self._to_bytes(matrix), len(rows)
+            return self._pack_each(rows, dimension)
+        if not np.ma.is_masked(rows):
+            if self._are_hashes(rows):
+                return _native.pack_hashes(rows.astype(np.uint64).tobytes()), len(rows)
             if rows.dtype.kind == "S":
                 # Taken one by one, NumPy's strings would lose their trailing zero bytes.
                 return rows.tobytes(), len(rows)
-        return [self.pack(row) for row in as_list(rows)]
+        if rows.dtype.kind in "biuf" and len(rows) > 0 and not self._are_hashes(rows):
+            raise InvalidInputError(
+                f"a 1-D array must hold 64-bit hashes, not {rows.dtype}; "
+                "give other bit strings as the rows of a 2-D array"
+            )
+        return self._pack_each(rows.tolist(), dimension)
+
+    def _dimension(self, packed: bytes) -> int:
+        return 8 * len(packed)
+
+    def _holds_objects(self, column: Any) -> bool:
+        is_numeric = isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
+        return not is_numeric or column.ndim > 1 or self._are_hashes(column)
+
+    @staticmethod
+    def _are_hashes(array: NDArray[Any]) -> bool:
+        return array.dtype.kind in "iu" and array.itemsize == 8
 
     @staticmethod
     def _hash(number: int) -> bytes:
@@ -132,12 +239,12 @@ class _Bits(Codec):
             raise InvalidInputError(
                 f"{number} does not fit in 64 bits; give longer hashes as bytes"
             )
-        return number.to_bytes(8, "big", signed=number < 0)
+        return _native.pack_hashes(number.to_bytes(8, sys.byteorder, signed=number < 0))
 
     @staticmethod
     def _to_bytes(array: NDArray[Any]) -> bytes:
         if array.dtype.kind == "b":
-            return np.packbits(array, axis=-1).tobytes()
+            return _native.pack_flags(array.tobytes(), array.shape[-1])
         with np.errstate(invalid="ignore"):
             octets = array.astype(np.uint8, copy=False)
         if octets is not array and not np.array_equal(octets, array):
@@ -147,7 +254,9 @@ class _Bits(Codec):
 
 CODECS: dict[str, Codec] = {
     "vector": _Vectors(np.float32),
-    "place": _Floats(np.float64),
+    "place": _Places(np.float64),
     "bits": _Bits(),
+    "tokens": _Sets(weighted=False),
+    "terms": _Sets(weighted=True),
     "plain": Codec(),
 }

@@ -1,7 +1,9 @@
 """What calls return."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,10 @@ class Hit(NamedTuple):
     key: Any
     distance: float
     value: Any
+
+
+new_hit = partial(tuple.__new__, Hit)
+"""Makes a hit of a tuple. The native module calls it, since `Hit(...)` would run Python code."""
 
 
 class Record(NamedTuple):
@@ -31,23 +37,49 @@ class Stats:
     distances: int
     sketches: int
     pages: int
+    paths: tuple[str, ...] = ()
+    """Which ways the searches went, such as "lists", "clusters" or "scan"."""
+
+
+Counts: TypeAlias = tuple[int, int, int, int, list[str]]
+
+
+def stats_of(counts: Counts) -> Stats:
+    """The statistics that the native module returned."""
+    return Stats(*counts[:4], tuple(counts[4]))
 
 
 class Hits(list[Hit]):
     """The hits of one query, nearest first, and oldest first where distances tie."""
 
     __slots__ = ("_counts",)
-    _counts: tuple[int, int, int, int]
+    _counts: Counts
 
     @property
     def stats(self) -> Stats:
         """What the search cost."""
-        return Stats(*self._counts)
+        return stats_of(self._counts)
+
+
+def _column(name: str, cells: bytearray | list[Any] | tuple[str | bytes, int]) -> NDArray[Any]:
+    if isinstance(cells, bytearray):
+        return np.frombuffer(cells, np.float64 if name == "distance" else np.int64)
+    if isinstance(cells, list):
+        return np.fromiter(cells, object, len(cells))
+    cell, count = cells
+    # An empty array of objects would not tell polars or Arrow the column's type.
+    return np.full(count, cell, object) if count else np.empty(0, type(cell))
 
 
 class _Columns(dict[str, NDArray[Any]]):
     stats: Stats
     """What the whole call cost."""
+
+    @classmethod
+    def _of(cls, columns: Mapping[str, Any], counts: Counts) -> Self:
+        table = cls((name, _column(name, cells)) for name, cells in columns.items())
+        table.stats = stats_of(counts)
+        return table
 
     @property
     def distance(self) -> NDArray[np.float64]:

@@ -1,51 +1,39 @@
 """Reading and searching a collection."""
 
-import operator
-import sys
 from collections.abc import Callable, Iterator
-from itertools import repeat
-from typing import Any, SupportsIndex, TypeAlias, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 from . import _native
-from ._errors import InvalidInputError, NotFoundError
-from ._objects import CODECS, as_rows
-from ._results import BatchHits, CollectionInfo, Hit, Hits, Pairs, Record, Stats
-
-Key: TypeAlias = str | bytes | SupportsIndex
-Filter: TypeAlias = Callable[[Any, Any], object]
-_Table = TypeVar("_Table", BatchHits, Pairs)
-
-DEFAULT_K = 10
+from ._arguments import Filter, Key, limit, non_negative
+from ._errors import NotFoundError
+from ._objects import CODECS
+from ._progress import Progress, Reporter, reporting
+from ._results import BatchHits, CollectionInfo, Hit, Hits, Pairs, Record
+from ._rows import OnBadRow, report_skipped
+from ._session import Session
 
 
-def non_negative(number: SupportsIndex, name: str) -> int:
-    """A count or a size that the native module can hold."""
-    whole = operator.index(number)
-    if whole < 0:
-        raise InvalidInputError(f"{name} must be zero or more, not {whole}")
-    return min(whole, sys.maxsize)
+class Binding(NamedTuple):
+    """The arguments with which a collection was opened."""
+
+    name: str
+    metric: object
+    key_type: type
+    value_type: type
 
 
-def _limit(k: SupportsIndex | None, radius: float | None) -> int | None:
-    if k is None:
-        return DEFAULT_K if radius is None else None
-    return non_negative(k, "k")
+class JoinSettings(NamedTuple):
+    """How the native module is to run a join."""
+
+    radius: float
+    scan: bool
+    threads: int
+    reporter: Reporter | None
 
 
-def _column(name: str, cells: bytearray | list[Any]) -> NDArray[Any]:
-    if isinstance(cells, list):
-        return np.fromiter(cells, object, len(cells))
-    return np.frombuffer(cells, np.float64 if name == "distance" else np.int64)
-
-
-def _table(kind: type[_Table], names: list[str], found: "_native.Table") -> _Table:
-    columns, counts = found
-    table = kind((name, _column(name, cells)) for name, cells in zip(names, columns, strict=True))
-    table.stats = Stats(*counts)
-    return table
+def _unpickle(reopen: Callable[[], Any], binding: Binding) -> Any:
+    name, metric, key_type, value_type = binding
+    return reopen().collection(name, metric, key_type=key_type, value_type=value_type)
 
 
 class View:
@@ -56,20 +44,22 @@ class View:
     """
 
     def __init__(
-        self, name: str, handle: _native.Collection, snapshot: _native.Snapshot | None = None
+        self,
+        session: Session,
+        binding: Binding,
+        handle: _native.Collection,
+        snapshot: _native.Snapshot | None = None,
     ) -> None:
-        self._name = name
+        self._session = session
+        self._binding = binding
         self._handle = handle
         self._codec = CODECS[handle.kind]
         self._snapshot = snapshot
 
-    def _scope(self) -> "_native.Scope":
-        return self._snapshot
-
     @property
     def name(self) -> str:
         """The collection's name."""
-        return self._name
+        return self._binding.name
 
     def info(self) -> CollectionInfo:
         """Describes the collection."""
@@ -107,7 +97,7 @@ class View:
             scan: Measures every record instead of using the index.
         """
         return self._search(
-            self._codec.pack(query), False, (_limit(k, radius), radius, filter, scan)
+            self._codec.pack(query), False, (limit(k, radius), radius, filter, scan)
         )
 
     def search_like(
@@ -120,7 +110,7 @@ class View:
         scan: bool = False,
     ) -> Hits:
         """Like `search`, around the record with this key, which is left out."""
-        return self._search(key, True, (_limit(k, radius), radius, filter, scan))
+        return self._search(key, True, (limit(k, radius), radius, filter, scan))
 
     def count(
         self, query: Any, radius: float, *, filter: Filter | None = None, scan: bool = False
@@ -128,6 +118,19 @@ class View:
         """The number of records within `radius` of `query`."""
         criteria = (None, radius, filter, scan)
         return self._handle.count(self._scope(), self._codec.pack(query), criteria)
+
+    def nearest_first(
+        self,
+        query: Any,
+        *,
+        radius: float | None = None,
+        filter: Filter | None = None,
+        scan: bool = False,
+    ) -> Iterator[Hit]:
+        """The records as they are now, nearest first. It searches only as far as it is read."""
+        criteria = (None, radius, filter, scan)
+        cursor = self._handle.nearest_first(self._scope(), self._codec.pack(query), criteria)
+        return self._read(cursor)
 
     def search_batch(
         self,
@@ -138,20 +141,29 @@ class View:
         filter: Filter | None = None,
         scan: bool = False,
         threads: int | None = None,
+        on_bad_row: OnBadRow | None = None,
+        progress: Progress = False,
     ) -> BatchHits:
         """Like `search` for each of `queries`, but faster, and with the hits in flat arrays.
 
         Args:
             threads: The most threads to use. By default there is one for each core, or just one
                 if the metric or a filter is Python code.
+            on_bad_row: If given, a query that would be refused has no hits instead, and this
+                function gets a `BadRow` for it.
+            progress: True for a progress bar, or a function of the work done and the work in all.
         """
-        found = self._handle.search_batch(
-            self._scope(),
-            self._codec.pack_rows(as_rows(queries, "queries")),
-            (_limit(k, radius), radius, filter, scan),
-            self._threads(threads, filter),
-        )
-        return _table(BatchHits, ["query", "key", "distance", "value"], found)
+        rows = self._codec.rows(queries, "queries")
+        with reporting(progress, "search") as reporter:
+            (columns, counts), skipped = self._handle.search_batch(
+                self._scope(),
+                self._codec.pack_rows(rows, self._dimension),
+                (limit(k, radius), radius, filter, scan),
+                (self._threads(threads, filter), on_bad_row is not None, reporter),
+            )
+        report_skipped(skipped, on_bad_row)
+        names = ["query", "key", "distance", "value"]
+        return BatchHits._of(dict(zip(names, columns, strict=True)), counts)
 
     def join(
         self,
@@ -160,20 +172,30 @@ class View:
         *,
         scan: bool = False,
         threads: int | None = None,
+        progress: Progress = False,
     ) -> Pairs:
         """Every pair of records within `radius`: each pair here once, or one here and one in
-        `other`. `scan` and `threads` are as in `search_batch`."""
+        `other`. `scan`, `threads` and `progress` are as in `search_batch`."""
         if other is not None and not isinstance(other, View):
             raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
         right = None if other is None else (other._handle, other._scope())
-        found = self._handle.join(self._scope(), right, (radius, scan, self._threads(threads)))
-        return _table(Pairs, ["left", "right", "distance"], found)
+        with reporting(progress, "join") as reporter:
+            settings = JoinSettings(radius, scan, self._threads(threads), reporter)
+            columns, counts = self._handle.join(self._scope(), right, settings)
+        return Pairs._of(dict(zip(["left", "right", "distance"], columns, strict=True)), counts)
 
     def groups(
-        self, radius: float, *, scan: bool = False, threads: int | None = None
+        self,
+        radius: float,
+        *,
+        scan: bool = False,
+        threads: int | None = None,
+        progress: Progress = False,
     ) -> list[list[Any]]:
         """The keys of each set of two or more records that chains of near pairs connect."""
-        return self._handle.groups(self._scope(), (radius, scan, self._threads(threads)))
+        with reporting(progress, "groups") as reporter:
+            settings = JoinSettings(radius, scan, self._threads(threads), reporter)
+            return self._handle.groups(self._scope(), settings)
 
     def __len__(self) -> int:
         return self._handle.len(self._scope())
@@ -194,12 +216,25 @@ class View:
     __reversed__ = None
 
     def __repr__(self) -> str:
-        return f"<metricdb.{type(self).__name__} {self._name!r}>"
+        return f"<metricdb.{type(self).__name__} {self.name!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._snapshot is not None:
+            raise TypeError("a snapshot's view cannot be pickled; pickle the collection")
+        return _unpickle, (self._session.reopener(), self._binding)
+
+    def __copy__(self) -> Self:
+        return type(self)(self._session, self._binding, self._handle, self._snapshot)
+
+    def _scope(self) -> "_native.Scope":
+        return self._snapshot or self._session.writer.thread.transaction
+
+    def _dimension(self) -> int | None:
+        return self.info().dimension
 
     def _search(self, query: Any, by_key: bool, criteria: "_native.Criteria") -> Hits:
-        rows, counts = self._handle.search(self._scope(), query, by_key, criteria)
-        # Hit(*row) would run Python code for each hit.
-        hits = Hits(map(tuple.__new__, repeat(Hit), rows))
+        found, counts = self._handle.search(self._scope(), query, by_key, criteria)
+        hits = Hits(found)
         hits._counts = counts
         return hits
 
@@ -212,7 +247,9 @@ class View:
     def _record(self, key: Any, item: Any, value: Any) -> Record:
         return Record(key, self._codec.unpack(item), value)
 
+    def _read(self, cursor: _native.Cursor) -> Iterator[Any]:
+        while items := cursor.fetch(self._handle):
+            yield from items
+
     def _read_records(self, cursor: _native.Cursor) -> Iterator[Record]:
-        while rows := cursor.fetch(self._handle):
-            for row in rows:
-                yield self._record(*row)
+        return (self._record(*row) for row in self._read(cursor))

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from . import _native
 from ._errors import TransactionError
+from ._progress import Reporter
 
 
 class _PerThread(threading.local):
@@ -20,6 +21,7 @@ class Writer:
         self._database = database
         # The engine has a lock of its own, but Ctrl-C could not end a wait for that one.
         self._lock = threading.RLock()
+        self._metrics: dict[int, object] = {}
 
     @contextmanager
     def exclusive(self, action: str) -> Iterator[None]:
@@ -31,26 +33,33 @@ class Writer:
             yield
 
     @contextmanager
-    def transaction(self) -> Iterator[_native.Transaction]:
-        """A new transaction, which commits unless the block raises."""
+    def transaction(self, reporter: Reporter | None = None) -> Iterator[_native.Transaction]:
+        """A new transaction, which commits unless the block raises. `reporter` sees the commit."""
         with self.exclusive("start a transaction"):
             transaction = self._database.begin()
             try:
                 self.thread.transaction = transaction
                 yield transaction
-                transaction.commit()
+                transaction.commit(reporter)
             finally:
                 self.thread.transaction = None
                 transaction.rollback()
+                self._metrics.clear()
 
     @contextmanager
-    def change(self) -> Iterator[_native.Transaction]:
-        """The thread's transaction, or a new one. A change that fails halfway rolls it back."""
+    def change(
+        self, metric: object = None, reporter: Reporter | None = None
+    ) -> Iterator[_native.Transaction]:
+        """The thread's transaction, or a new one. A change that fails halfway rolls it back.
+
+        `metric` is kept alive until the commit, which indexes with it.
+        """
         transaction = self.thread.transaction
         if transaction is None:
-            with self.transaction() as transaction:
+            with self.transaction(reporter) as transaction:
                 yield transaction
             return
+        self._metrics[id(metric)] = metric
         before = transaction.changes
         try:
             yield transaction

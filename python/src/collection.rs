@@ -1,20 +1,18 @@
 //! A collection's handle, and the reading of its records.
 
-use std::ops::Bound::{Excluded, Included, Unbounded};
-
-use metricdb::Metric;
-use metricdb::metric::{Object, ObjectKind};
-use parking_lot::Mutex;
+use metricdb::metric::ObjectKind;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyType};
 
 use crate::calls::without_gil;
 use crate::columns::{ResultType, to_bytes};
+use crate::cursor::{self, Cursor, Items, Record};
 use crate::database::{Snapshot, describe};
 use crate::errors::Outcome;
+use crate::joins::{self, JoinSettings};
 use crate::metric::{AnyCollection, AnyView, either};
-use crate::objects;
 use crate::queries::{self, Criteria};
+use crate::rows::Skipped;
 use crate::session::SessionHandle;
 use crate::transaction::Transaction;
 
@@ -78,9 +76,21 @@ impl Collection {
         Ok(either!(map collection, collection => snapshot.view(collection)?))
     }
 
-    fn row<'py>(&self, py: Python<'py>, record: &Record) -> PyResult<Row<'py>> {
-        let object = objects::to_python(py, &record.object)?;
-        Ok((self.keys.item(py, &record.key)?, object, self.values.item(py, &record.value)?))
+    /// A cursor over the items that `open` takes from a view.
+    pub(crate) fn cursor(
+        &self,
+        py: Python,
+        scope: Scope,
+        open: impl for<'a> FnOnce(&AnyView<'a>) -> Outcome<Items<'a>> + Send,
+    ) -> Outcome<Cursor> {
+        let items: Items = if transaction_in(scope).is_some() {
+            // The transaction may change before the iteration ends.
+            Box::new(self.read(py, scope, |view| Ok(Vec::from_iter(open(view)?)))?.into_iter())
+        } else {
+            let view = self.committed(scope)?;
+            without_gil(py, || open(&view))?
+        };
+        Ok(Cursor(self.handle.slot(items)))
     }
 }
 
@@ -94,6 +104,8 @@ impl Collection {
             ObjectKind::Vector => "vector",
             ObjectKind::Place => "place",
             ObjectKind::Bits => "bits",
+            ObjectKind::Tokens => "tokens",
+            ObjectKind::Terms => "terms",
             _ => "plain",
         })
     }
@@ -130,7 +142,11 @@ impl Collection {
         }
     }
 
-    fn record<'py>(&self, scope: Scope, key: &Bound<'py, PyAny>) -> Outcome<Option<Row<'py>>> {
+    fn record<'py>(
+        &self,
+        scope: Scope,
+        key: &Bound<'py, PyAny>,
+    ) -> Outcome<Option<Bound<'py, PyAny>>> {
         let (py, key) = (key.py(), to_bytes(key)?);
         let found = match transaction_in(scope) {
             Some(transaction) => either!(self.get()?, collection => {
@@ -139,7 +155,7 @@ impl Collection {
             None => self
                 .read(py, scope, |view| Ok(either!(view, view => view.get(key)?.map(Record::new)))),
         }?;
-        Ok(found.map(|record| self.row(py, &record)).transpose()?)
+        Ok(found.map(|record| record.to_python(py, self)).transpose()?)
     }
 
     /// The records between two keys, or with no bounds, all of them in the order of insertion.
@@ -154,15 +170,7 @@ impl Collection {
             Some([start, stop]) => Some((convert(start)?, convert(stop)?)),
             None => None,
         };
-        let records: Records = if transaction_in(scope).is_some() {
-            // The transaction may change before the iteration ends.
-            let all =
-                self.read(py, scope, |view| Ok(Vec::from_iter(read_records(view, bounds))))?;
-            Box::new(all.into_iter())
-        } else {
-            read_records(&self.committed(scope)?, bounds)
-        };
-        Ok(Cursor(self.handle.sibling(Mutex::new(records))))
+        self.cursor(py, scope, |view| Ok(cursor::records(view, bounds)))
     }
 
     fn search<'py>(
@@ -175,6 +183,15 @@ impl Collection {
         queries::search(self, scope, query, by_key, criteria)
     }
 
+    fn nearest_first(
+        &self,
+        scope: Scope,
+        query: &Bound<PyAny>,
+        criteria: Criteria,
+    ) -> Outcome<Cursor> {
+        queries::nearest_first(self, scope, query, criteria)
+    }
+
     fn count(&self, scope: Scope, query: &Bound<PyAny>, criteria: Criteria) -> Outcome<u64> {
         queries::count(self, scope, query, criteria)
     }
@@ -184,9 +201,9 @@ impl Collection {
         scope: Scope,
         queries: &Bound<'py, PyAny>,
         criteria: Criteria,
-        threads: usize,
-    ) -> Outcome<queries::Table<'py>> {
-        queries::batch(self, scope, queries, criteria, threads)
+        settings: queries::BatchSettings,
+    ) -> Outcome<(queries::Table<'py>, Skipped)> {
+        queries::batch(self, scope, queries, criteria, settings)
     }
 
     fn join<'py>(
@@ -194,67 +211,18 @@ impl Collection {
         py: Python<'py>,
         scope: Scope,
         right: Option<(PyRef<Self>, Option<Bound<PyAny>>)>,
-        settings: queries::JoinSettings,
+        settings: JoinSettings,
     ) -> Outcome<queries::Table<'py>> {
         let right = right.as_ref().map(|(collection, scope)| (&**collection, scope.as_ref()));
-        queries::join(py, (self, scope), right, settings)
+        joins::join(py, (self, scope), right, &settings)
     }
 
     fn groups<'py>(
         &self,
         py: Python<'py>,
         scope: Scope,
-        settings: queries::JoinSettings,
+        settings: JoinSettings,
     ) -> Outcome<Vec<Bound<'py, PyList>>> {
-        queries::groups(py, self, scope, settings)
-    }
-}
-
-/// A key, an object and a value.
-type Row<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
-
-/// A record without its metric's type.
-struct Record {
-    key: Vec<u8>,
-    object: Object,
-    value: Vec<u8>,
-}
-
-impl Record {
-    fn new<M: Metric<Object = Object>>(record: metricdb::Record<M>) -> Self {
-        Self {
-            key: record.key().into(),
-            value: record.value().into(),
-            object: record.into_object(),
-        }
-    }
-}
-
-type Records<'a> = Box<dyn Iterator<Item = metricdb::Result<Record>> + Send + 'a>;
-type KeyBounds = (Option<Vec<u8>>, Option<Vec<u8>>);
-
-fn read_records<'a>(view: &AnyView<'a>, bounds: Option<KeyBounds>) -> Records<'a> {
-    let range = bounds
-        .map(|(start, stop)| (start.map_or(Unbounded, Included), stop.map_or(Unbounded, Excluded)));
-    either!(view, view => {
-        let records = range.map_or_else(|| view.records(), |range| view.range(range));
-        Box::new(records.map(|record| record.map(Record::new)))
-    })
-}
-
-#[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Cursor(SessionHandle<Mutex<Records<'static>>>);
-
-#[pymethods]
-impl Cursor {
-    /// The next few records, or none at the end.
-    fn fetch<'py>(&self, py: Python<'py>, collection: &Collection) -> Outcome<Vec<Row<'py>>> {
-        const RECORDS_PER_FETCH: usize = 32;
-
-        let records = self.0.get()?;
-        let found: Vec<Record> = without_gil(py, || {
-            Ok(records.lock().by_ref().take(RECORDS_PER_FETCH).collect::<metricdb::Result<_>>()?)
-        })?;
-        Ok(found.iter().map(|record| collection.row(py, record)).collect::<PyResult<_>>()?)
+        joins::groups(py, self, scope, &settings)
     }
 }

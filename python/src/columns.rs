@@ -9,6 +9,7 @@ use crate::objects::wrong_type;
 
 /// Lets any bytes pass through a `str` unchanged, as file names do.
 const LOSSLESS: &str = "surrogateescape";
+const ITEMS_PER_SIGNAL_CHECK: usize = 4096;
 
 /// The stored form of a key or a value.
 pub(crate) fn to_bytes(item: &Bound<PyAny>) -> PyResult<Vec<u8>> {
@@ -17,6 +18,10 @@ pub(crate) fn to_bytes(item: &Bound<PyAny>) -> PyResult<Vec<u8>> {
             Ok(text) => Ok(text.into()),
             Err(_) => to_bytes(&item.call_method1("encode", ("utf-8", LOSSLESS))?),
         };
+    }
+    if let Some(number) = item.cast_exact::<PyInt>().ok().and_then(|int| int.extract::<i64>().ok())
+    {
+        return Ok(number.to_string().into());
     }
     if let Ok(bytes) = item.cast::<PyBytes>() {
         return Ok(bytes.as_bytes().into());
@@ -27,10 +32,7 @@ pub(crate) fn to_bytes(item: &Bound<PyAny>) -> PyResult<Vec<u8>> {
     if item.is_instance_of::<PyBool>() || !item.hasattr(pyo3::intern!(item.py(), "__index__"))? {
         return Err(wrong_type("str, bytes or int as a key or value", item));
     }
-    match item.extract::<i64>() {
-        Ok(number) => Ok(number.to_string().into()),
-        Err(_) => to_bytes(item.call_method0("__index__")?.str()?.as_any()),
-    }
+    to_bytes(item.call_method0("__index__")?.str()?.as_any())
 }
 
 /// The type in which keys or values come back.
@@ -71,22 +73,30 @@ impl ResultType {
         items: impl Iterator<Item = &'a [u8]>,
     ) -> PyResult<Bound<'py, PyList>> {
         let list = PyList::empty(py);
-        for bytes in items {
-            py.check_signals()?;
+        for (count, bytes) in items.enumerate() {
+            if count % ITEMS_PER_SIGNAL_CHECK == 0 {
+                py.check_signals()?;
+            }
             list.append(self.item(py, bytes)?)?;
         }
         Ok(list)
     }
 
-    /// A list, or for whole numbers the bytes of an `int64` array.
+    /// A list; for whole numbers, the bytes of an `int64` array; or if every item is empty, as the
+    /// values often are, a tuple of one item and its count.
     pub(crate) fn column<'py, 'a>(
         self,
         py: Python<'py>,
-        items: impl Iterator<Item = &'a [u8]>,
+        items: impl Iterator<Item = &'a [u8]> + Clone,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let Self::Int = self else { return Ok(self.list(py, items)?.into_any()) };
-        let numbers = items.map(whole_number).collect::<PyResult<Vec<_>>>()?;
-        Ok(array(py, numbers.into_iter().map(i64::to_ne_bytes)).into_any())
+        if let Self::Int = self {
+            let numbers = items.map(whole_number).collect::<PyResult<Vec<_>>>()?;
+            return Ok(array(py, numbers.into_iter().map(i64::to_ne_bytes)).into_any());
+        }
+        match items.clone().all(<[u8]>::is_empty) {
+            true => (self.item(py, b"")?, items.count()).into_bound_py_any(py),
+            false => Ok(self.list(py, items)?.into_any()),
+        }
     }
 }
 
@@ -116,7 +126,7 @@ impl ByteStrings {
         self.ends.push(self.bytes.len());
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> + Clone {
         self.ends
             .iter()
             .scan(0, |start, &end| Some(&self.bytes[std::mem::replace(start, end)..end]))

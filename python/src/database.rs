@@ -1,19 +1,24 @@
 //! The open file, and its snapshots.
 
 use std::path::PathBuf;
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
 
 use metricdb::{CollectionInfo, Durability, IndexOptions, Options};
-use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyType};
 
-use crate::calls::{interruptible, without_gil};
+use crate::calls::{Reporter, begin_exit, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::errors::Outcome;
 use crate::errors::raised::ClosedError;
 use crate::metric::{self, either};
-use crate::session::SessionHandle;
+use crate::session::{SessionHandle, Slot};
 use crate::transaction::Transaction;
+
+/// How long the interpreter's exit waits for a daemon thread's call to end.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// An index kind and its parameters, as text.
 pub(crate) type IndexChoice = (String, Vec<(String, String)>);
@@ -23,23 +28,23 @@ pub(crate) fn index_options((kind, parameters): IndexChoice) -> Outcome<IndexOpt
     Ok(parameters.iter().fold(defaults, |options, (name, value)| options.set(name, value)))
 }
 
-/// The fields of the Python `CollectionInfo`.
+/// The attributes of the Python `CollectionInfo`.
 pub(crate) fn describe<'py>(
     py: Python<'py>,
     info: &CollectionInfo,
 ) -> PyResult<Bound<'py, PyDict>> {
     let parameters: std::collections::BTreeMap<_, _> = info.index().parameters().collect();
-    let fields = PyDict::new(py);
-    fields.set_item("name", info.name())?;
-    fields.set_item("metric", info.metric())?;
-    fields.set_item("custom_metric", info.builtin().is_none())?;
-    fields.set_item("dimension", info.dimension())?;
-    fields.set_item("records", info.records())?;
-    fields.set_item("index", info.index().kind().name())?;
-    fields.set_item("index_parameters", parameters)?;
-    fields.set_item("normalize", info.normalizes())?;
-    fields.set_item("fold_case", info.folds_case())?;
-    Ok(fields)
+    let attributes = PyDict::new(py);
+    attributes.set_item("name", info.name())?;
+    attributes.set_item("metric", info.metric())?;
+    attributes.set_item("custom_metric", info.builtin().is_none())?;
+    attributes.set_item("dimension", info.dimension())?;
+    attributes.set_item("records", info.records())?;
+    attributes.set_item("index", info.index().kind().name())?;
+    attributes.set_item("index_parameters", parameters)?;
+    attributes.set_item("normalize", info.normalizes())?;
+    attributes.set_item("fold_case", info.folds_case())?;
+    Ok(attributes)
 }
 
 #[derive(FromPyObject)]
@@ -93,8 +98,23 @@ impl Database {
 
     fn close(&self, py: Python) -> Outcome<()> {
         let Some(database) = self.0.if_open() else { return Ok(()) };
-        self.0.end_session();
-        without_gil(py, || Ok(database.close()?))
+        without_gil(py, || {
+            self.0.session.close();
+            Ok(database.close()?)
+        })
+    }
+
+    /// Closes without waiting for a transaction, which is rolled back. If a daemon thread is stuck
+    /// in a call, it gives up and leaves the log for the next opening.
+    fn close_at_exit(&self, py: Python) -> Outcome<()> {
+        let Some(database) = self.0.if_open().cloned() else { return Ok(()) };
+        begin_exit();
+        let (session, (sender, receiver)) = (self.0.session.clone(), mpsc::channel());
+        thread::spawn(move || {
+            session.close();
+            sender.send(database.close())
+        });
+        without_gil(py, move || Ok(receiver.recv_timeout(EXIT_TIMEOUT).unwrap_or(Ok(()))?))
     }
 
     fn collections<'py>(&self, py: Python<'py>) -> Outcome<Vec<Bound<'py, PyDict>>> {
@@ -119,43 +139,57 @@ impl Database {
     }
 
     fn snapshot(&self) -> Outcome<Snapshot> {
-        Ok(Snapshot(self.0.sibling(Mutex::new(Some(self.0.get()?.snapshot()?)))))
+        Ok(Snapshot(self.0.slot(self.0.get()?.snapshot()?)))
     }
 
-    fn reindex(&self, py: Python, name: &str, index: IndexChoice) -> Outcome<()> {
+    fn reindex(
+        &self,
+        py: Python,
+        name: &str,
+        index: IndexChoice,
+        reporter: Reporter,
+    ) -> Outcome<()> {
         let (database, index) = (self.0.get()?, index_options(index)?);
         without_gil(py, || {
-            interruptible(|on_progress| database.reindex(name, index).progress(on_progress).run())
+            interruptible(&reporter, |on_progress| {
+                database.reindex(name, index).progress(on_progress).run()
+            })
         })
     }
 
     /// The problems, what was skipped, and the numbers of pages and records.
-    fn check(&self, py: Python) -> Outcome<(Vec<String>, Vec<String>, u64, u64)> {
+    fn check(
+        &self,
+        py: Python,
+        reporter: Reporter,
+    ) -> Outcome<(Vec<String>, Vec<String>, u64, u64)> {
         let database = self.0.get()?;
         let report = without_gil(py, || {
-            interruptible(|on_progress| database.check().progress(on_progress).run())
+            interruptible(&reporter, |on_progress| database.check().progress(on_progress).run())
         })?;
         let problems = report.problems().iter().map(ToString::to_string).collect();
         Ok((problems, report.skipped().to_vec(), report.pages(), report.records()))
     }
 
-    fn compact(&self, py: Python) -> Outcome<()> {
+    fn compact(&self, py: Python, reporter: Reporter) -> Outcome<()> {
         let database = self.0.get()?;
         without_gil(py, || {
-            interruptible(|on_progress| database.compact().progress(on_progress).run())
+            interruptible(&reporter, |on_progress| database.compact().progress(on_progress).run())
         })
     }
 
-    fn backup(&self, py: Python, destination: PathBuf) -> Outcome<()> {
+    fn backup(&self, py: Python, destination: PathBuf, reporter: Reporter) -> Outcome<()> {
         let database = self.0.get()?;
         without_gil(py, || {
-            interruptible(|on_progress| database.backup(destination).progress(on_progress).run())
+            interruptible(&reporter, |on_progress| {
+                database.backup(destination).progress(on_progress).run()
+            })
         })
     }
 }
 
 #[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Snapshot(SessionHandle<Mutex<Option<metricdb::Snapshot>>>);
+pub(crate) struct Snapshot(Slot<metricdb::Snapshot>);
 
 impl Snapshot {
     pub(crate) fn get(&self) -> PyResult<metricdb::Snapshot> {

@@ -27,16 +27,6 @@ impl Failure {
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self(raised::InvalidInputError::new_err(message.into()))
     }
-
-    /// Names the row of the caller's input, if that is what the engine refused.
-    pub(crate) fn in_row(row: usize, error: Error) -> Self {
-        match error {
-            Error::InvalidObject { .. } | Error::WrongDimension { .. } | Error::TooLarge { .. } => {
-                Self::invalid(format!("row {row}: {error}"))
-            }
-            other => other.into(),
-        }
-    }
 }
 
 impl From<Error> for Failure {

@@ -4,22 +4,34 @@
 mod calls;
 mod collection;
 mod columns;
+mod cursor;
 mod database;
 mod errors;
+mod joins;
 mod metric;
 mod objects;
 mod queries;
+mod results;
+mod rows;
+mod rules;
+mod salvage;
 mod session;
 mod transaction;
 
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::collection::{Collection, Cursor};
+    use crate::collection::Collection;
+    #[pymodule_export]
+    use crate::cursor::Cursor;
     #[pymodule_export]
     use crate::database::{Database, Snapshot};
     #[pymodule_export]
     use crate::metric::builtin_metrics;
+    #[pymodule_export]
+    use crate::rules::{has_longitude_first, pack_flags, pack_hashes, place_columns};
+    #[pymodule_export]
+    use crate::salvage::salvage;
     #[pymodule_export]
     use crate::transaction::Transaction;
 

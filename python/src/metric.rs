@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use metricdb::metric::{Builtin, Object, ObjectKind};
 use metricdb::{Error, Metric, Result};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyWeakrefReference};
 
 use crate::calls::callback;
 use crate::errors::Outcome;
+use crate::errors::raised::ClosedError;
 use crate::objects;
 
 /// A value whose type depends on whether the metric is built in or a Python function.
@@ -52,7 +53,7 @@ pub(crate) fn parse(metric: &Bound<PyAny>) -> Outcome<AnyMetric> {
     let takes_bytes = metric.getattr("objects")?.is(metric.py().get_type::<PyBytes>());
     Ok(Either::Function(Function {
         name: metric.getattr("name")?.extract()?,
-        distance: metric.getattr("distance")?.unbind(),
+        metric: PyWeakrefReference::new(metric)?.unbind(),
         kind: if takes_bytes { ObjectKind::Bits } else { ObjectKind::Text },
     }))
 }
@@ -60,7 +61,9 @@ pub(crate) fn parse(metric: &Bound<PyAny>) -> Outcome<AnyMetric> {
 /// A Python function of two `str` or two `bytes`, which are stored as UTF-8 or as they are.
 pub(crate) struct Function {
     name: String,
-    distance: Py<PyAny>,
+    /// The `CustomMetric`, which the Python modules keep alive. The garbage collector cannot see a
+    /// reference held here, so a strong one would keep a cycle through the database for ever.
+    metric: Py<PyWeakrefReference>,
     kind: ObjectKind,
 }
 
@@ -82,7 +85,10 @@ impl Metric for Function {
             // A function written in C never looks for Ctrl-C by itself.
             py.check_signals()?;
             let pair = (objects::to_python(py, a)?, objects::to_python(py, b)?);
-            self.distance.bind(py).call1(pair)?.extract()
+            let metric = self.metric.bind(py).upgrade();
+            let metric =
+                metric.ok_or_else(|| ClosedError::new_err("the metric no longer exists"))?;
+            metric.call_method1(pyo3::intern!(py, "distance"), pair)?.extract()
         })
     }
 

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict, PyFrozenSet, PyIterator, PyString, PyTuple};
 
 use crate::errors::Failure;
+use crate::rows::BadRows;
 
 pub(crate) fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
     let found = found.get_type().name().map(|name| name.to_string()).unwrap_or_default();
@@ -42,30 +43,16 @@ pub(crate) fn from_python(kind: ObjectKind, object: &Bound<PyAny>) -> PyResult<O
 pub(crate) fn rows_from_python(
     kind: ObjectKind,
     rows: &Bound<PyAny>,
-    first: usize,
-) -> PyResult<Vec<Object>> {
+    bad_rows: &mut BadRows,
+) -> PyResult<Vec<Option<Object>>> {
     if !rows.is_instance_of::<PyTuple>() {
-        return each_row(rows, first, |object| from_python(kind, object));
+        return bad_rows.convert_each(rows, |object| from_python(kind, object));
     }
     let (bytes, count): (Bound<PyBytes>, usize) = rows.extract()?;
     let bytes = bytes.as_bytes();
     let width = bytes.len() / count.max(1);
-    (0..count).map(|row| unpack(kind, &bytes[row * width..][..width])).collect()
-}
-
-/// Converts each item, and notes the row on the exception of one that fails.
-pub(crate) fn each_row<T>(
-    rows: &Bound<PyAny>,
-    first: usize,
-    convert: impl Fn(&Bound<PyAny>) -> PyResult<T>,
-) -> PyResult<Vec<T>> {
-    let convert_row = |(item, row): (PyResult<Bound<PyAny>>, usize)| {
-        convert(&item?).or_else(|error| {
-            error.add_note(rows.py(), format!("in row {row}"))?;
-            Err(error)
-        })
-    };
-    rows.try_iter()?.zip(first..).map(convert_row).collect()
+    let unpack_row = |row| unpack(kind, &bytes[row * width..][..width]);
+    (0..count).map(|row| bad_rows.check(rows.py(), row, unpack_row(row))).collect()
 }
 
 fn unpack(kind: ObjectKind, bytes: &[u8]) -> PyResult<Object> {

@@ -4,35 +4,40 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use metricdb::CollectionOptions;
+use metricdb::front_end::Numbering;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyType};
 
-use crate::calls::{interruptible, without_gil};
+use crate::calls::{Reporter, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::columns::{array, to_bytes};
 use crate::database::{IndexChoice, index_options};
+use crate::errors::Outcome;
 use crate::errors::raised::TransactionError;
-use crate::errors::{Failure, Outcome};
 use crate::metric::{self, either};
-use crate::objects::{self, each_row};
-use crate::session::SessionHandle;
+use crate::objects;
+use crate::rows::{BadRows, Skipped};
+use crate::session::{SessionHandle, Slot};
+
+/// The objects, the keys and the values of some rows.
+type Chunk<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Option<Bound<'py, PyAny>>);
 
 #[pyclass(frozen, module = "metricdb._native")]
 pub(crate) struct Transaction {
     /// Empty during a call, and once the transaction has ended.
-    slot: SessionHandle<Mutex<Option<metricdb::Transaction>>>,
+    slot: Slot<metricdb::Transaction>,
     changes: AtomicU64,
-    /// For each collection, the next whole number to try as a key.
-    next_keys: Mutex<HashMap<String, u64>>,
+    /// For each collection, the keys for rows that have none.
+    numberings: Mutex<HashMap<String, Numbering>>,
 }
 
 impl Transaction {
     pub(crate) fn new<T>(session: &SessionHandle<T>, transaction: metricdb::Transaction) -> Self {
         Self {
-            slot: session.sibling(Mutex::new(Some(transaction))),
+            slot: session.slot(transaction),
             changes: AtomicU64::new(0),
-            next_keys: Mutex::default(),
+            numberings: Mutex::default(),
         }
     }
 
@@ -47,7 +52,9 @@ impl Transaction {
         without_gil(py, || {
             let mut transaction = take(slot)?;
             let outcome = work(&mut transaction);
-            *slot.lock() = Some(transaction);
+            // If the session was closed meanwhile, its `close` is waiting for this rollback.
+            let mut slot = slot.lock();
+            *slot = Some(transaction).filter(|_| !self.slot.session.is_closed());
             outcome
         })
     }
@@ -88,7 +95,7 @@ impl Transaction {
     }
 
     fn drop_collection(&self, py: Python, name: &str) -> Outcome<bool> {
-        self.next_keys.lock().insert(name.to_owned(), 0);
+        self.numberings.lock().insert(name.to_owned(), Numbering::new(0, false));
         self.run(py, |transaction| Ok(transaction.drop_collection(name)?))
     }
 
@@ -100,43 +107,44 @@ impl Transaction {
         count: usize,
     ) -> Outcome<Bound<'py, PyByteArray>> {
         let keys = either!(collection.get()?, collection => self.run(py, |transaction| {
-            let mut next_keys = self.next_keys.lock();
+            let mut numberings = self.numberings.lock();
             // Starting from the length, not from 0, keeps many small additions linear.
-            let committed = || collection.len().unwrap_or(0);
-            let next = next_keys.entry(collection.name().to_owned()).or_insert_with(committed);
-            let mut keys = Vec::with_capacity(count);
-            while keys.len() < count {
-                if !transaction.contains(collection, next.to_string())? {
-                    keys.push(next.to_ne_bytes());
-                }
-                *next += 1;
-            }
-            Ok(keys)
+            let from_length = || Numbering::new(collection.len().unwrap_or(0), false);
+            let numbering = numberings.entry(collection.name().to_owned()).or_insert_with(from_length);
+            let next_key = |_| {
+                numbering.next_free(transaction, collection)?;
+                Ok(numbering.advance().to_ne_bytes())
+            };
+            (0..count).map(next_key).collect::<Outcome<Vec<_>>>()
         }))?;
         Ok(array(py, keys.into_iter()))
     }
 
-    /// Stores rows. `first` is the position of the first in the caller's input, for messages.
+    /// Stores a chunk of rows. `first` is its position in the caller's input.
     fn insert(
         &self,
+        py: Python,
         collection: &Collection,
         first: usize,
-        objects: &Bound<PyAny>,
-        keys: &Bound<PyAny>,
-        values: Option<&Bound<PyAny>>,
-    ) -> Outcome<()> {
-        let py = objects.py();
-        let objects = objects::rows_from_python(collection.object_kind, objects, first)?;
-        let keys = each_row(keys, first, to_bytes)?;
-        let values = values.map_or(Ok(Vec::new()), |values| each_row(values, first, to_bytes))?;
+        chunk: Chunk,
+        skips: bool,
+    ) -> Outcome<Skipped> {
+        let mut bad_rows = BadRows::new(first, skips);
+        let objects = objects::rows_from_python(collection.object_kind, &chunk.0, &mut bad_rows)?;
+        let keys = bad_rows.convert_each(&chunk.1, to_bytes)?;
+        let values = match &chunk.2 {
+            Some(values) => bad_rows.convert_each(values, to_bytes)?,
+            None => vec![Some(Vec::new()); keys.len()],
+        };
         either!(collection.get()?, collection => self.run(py, |transaction| {
-            for (row, (key, object)) in keys.iter().zip(&objects).enumerate() {
-                let value = values.get(row).map_or(&[][..], Vec::as_slice);
-                let stored = transaction.insert(collection, key, object, value);
-                stored.map_err(|error| Failure::in_row(first + row, error))?;
-                self.count_change();
+            for (row, record) in keys.iter().zip(&objects).zip(&values).enumerate() {
+                let ((Some(key), Some(object)), Some(value)) = record else { continue };
+                match transaction.insert(collection, key, object, value) {
+                    Ok(_) => self.count_change(),
+                    Err(error) => bad_rows.refuse(row, error)?,
+                }
             }
-            Ok(())
+            Ok(bad_rows.into_skipped())
         }))
     }
 
@@ -157,10 +165,10 @@ impl Transaction {
 
     /// Counts the keys that had a record.
     fn delete(&self, collection: &Collection, first: usize, keys: &Bound<PyAny>) -> Outcome<usize> {
-        let (py, keys) = (keys.py(), each_row(keys, first, to_bytes)?);
+        let (py, keys) = (keys.py(), BadRows::new(first, false).convert_each(keys, to_bytes)?);
         either!(collection.get()?, collection => self.run(py, |transaction| {
             let mut deleted = 0;
-            for key in &keys {
+            for key in keys.iter().flatten() {
                 if transaction.delete(collection, key)? {
                     deleted += 1;
                     self.count_change();
@@ -170,11 +178,11 @@ impl Transaction {
         }))
     }
 
-    fn commit(&self, py: Python) -> Outcome<()> {
+    fn commit(&self, py: Python, reporter: Reporter) -> Outcome<()> {
         let slot = self.slot.get()?;
         without_gil(py, || {
             let transaction = take(slot)?;
-            interruptible(|on_progress| transaction.commit_with_progress(on_progress))
+            interruptible(&reporter, |on_progress| transaction.commit_with_progress(on_progress))
         })
     }
 

@@ -167,3 +167,21 @@ def test_batch_results_go_straight_into_pandas(points):
     assert hits.stats.queries == 3
     assert pd.DataFrame(points.search_batch([])).shape == (0, 4)
     assert list(pd.DataFrame(points.search([0, 0]))) == ["key", "distance", "value"]
+
+
+def test_nearest_first_goes_only_as_far_as_it_is_read(db, rng):
+    data = rng.random((300, 2), np.float32)
+    collection = db.collection("data", "l2", key_type=int)
+    collection.add(data)
+    order = np.argsort(cdist([[0, 0]], data)[0], kind="stable").tolist()
+    hits = collection.nearest_first([0, 0])
+    assert next(hits) == collection.search([0, 0], k=1)[0]
+    with db.transaction():
+        collection.delete(order[:100])
+        odd = collection.nearest_first([0, 0], filter=lambda key, _: key % 2)
+    assert [hit.key for hit in hits] == order[1:]
+    assert [hit.key for hit in odd] == [key for key in order[100:] if key % 2]
+
+    seen = set()
+    next(collection.nearest_first([0, 0], filter=lambda key, _: seen.add(key) or True))
+    assert len(seen) < 200

@@ -177,3 +177,18 @@ def test_reindex_keeps_the_kind_unless_one_is_given(db):
     line = db.collection("line", "l1", index="dsat-plus", index_parameters={"arity": 8})
     db.reindex("line")
     assert (line.info().index, line.info().index_parameters) == ("dsat-plus", {"arity": "8"})
+
+
+def test_salvage_copies_what_can_be_read_and_names_the_rest(db, points, path, tmp_path):
+    points.put("f", [0, 0], "marker".center(100_000))
+    db.close()
+    assert metricdb.salvage(path, tmp_path / "whole.msi")
+    path.write_bytes(path.read_bytes().replace(b"marker", b"broken"))
+    report = metricdb.salvage(path, tmp_path / "rescued.msi")
+    (found,) = report.collections
+    assert (bool(report), found.recovered, found.lost, found.lost_keys) == (False, 5, 1, ["f"])
+    assert report.problems
+    with metricdb.open(tmp_path / "rescued.msi") as rescued:
+        assert list(rescued.collection("points")) == list("abcde")
+    with pytest.raises(metricdb.Error, match="exists"):
+        metricdb.salvage(path, tmp_path / "whole.msi")

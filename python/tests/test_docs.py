@@ -3,16 +3,21 @@
 import doctest
 from pathlib import Path
 
+import dask
+import pytest
+
 import metricdb
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 
 
-def test_the_manual(tmp_path, monkeypatch):
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+def test_the_manual(tmp_path, monkeypatch, scheduler):
     monkeypatch.chdir(tmp_path)
     blocks = [part.split("```")[0] for part in MANUAL.read_text("utf-8").split("```python\n")[1:]]
     assert len(blocks) >= 4
-    exec(compile("\n".join(blocks), MANUAL.name, "exec"), {})
+    with dask.config.set(scheduler=scheduler, num_workers=1):
+        exec(compile("\n".join(blocks), MANUAL.name, "exec"), {"__name__": "manual"})
 
 
 def test_the_package_docstring():

@@ -1,0 +1,30 @@
+"""The types of common arguments, and their checks."""
+
+import operator
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, SupportsIndex, TypeAlias
+
+from ._errors import InvalidInputError
+
+Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+Key: TypeAlias = str | bytes | SupportsIndex
+Filter: TypeAlias = Callable[[Any, Any], object]
+
+DEFAULT_K = 10
+
+
+def non_negative(number: SupportsIndex, name: str) -> int:
+    """A count or a size that the native module can hold."""
+    whole = operator.index(number)
+    if whole < 0:
+        raise InvalidInputError(f"{name} must be zero or more, not {whole}")
+    return min(whole, sys.maxsize)
+
+
+def limit(k: SupportsIndex | None, radius: object) -> int | None:
+    """The most hits that a search returns."""
+    if k is None:
+        return DEFAULT_K if radius is None else None
+    return non_negative(k, "k")
