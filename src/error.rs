@@ -134,6 +134,26 @@ pub enum Error {
         reason: String,
     },
 
+    /// A field cannot take this value: it is of another type, say. Nothing was changed.
+    #[error("invalid field {name:?}: {reason}")]
+    #[non_exhaustive]
+    InvalidField {
+        /// The field's name.
+        name: String,
+        /// What is wrong with the value or the name.
+        reason: String,
+    },
+
+    /// A condition cannot be read, or does not fit the collection's fields.
+    #[error("invalid condition{}{reason}", if position.is_some() { " " } else { ": " })]
+    #[non_exhaustive]
+    InvalidCondition {
+        /// Where the fault is, and what it is.
+        reason: String,
+        /// The number of characters before the fault, if the condition was parsed from text.
+        position: Option<usize>,
+    },
+
     /// An option or argument is out of range: a negative radius, say.
     #[error("{reason}")]
     #[non_exhaustive]

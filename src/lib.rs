@@ -50,6 +50,7 @@
 //! | open read-only, or set the cache size | [`Options`] |
 //! | choose a metric, or write your own | [`metric`], [`Metric`] |
 //! | filter, count or iterate over hits | [`Search`] |
+//! | search only among some records | [`Fields`], [`Condition`], [`View::matching`], [`View::among`] |
 //! | run many queries, or find all near pairs | [`Batch`], [`Join`] |
 //! | read one state repeatedly, or list keys | [`View`], [`Snapshot`] |
 //! | choose an index, or fold case, or normalise Unicode | [`CollectionOptions`] |
@@ -58,6 +59,7 @@
 
 mod db;
 mod error;
+mod fields;
 #[doc(hidden)]
 pub mod front_end;
 mod index;
@@ -74,7 +76,8 @@ pub use db::{
     Record, Records, SalvageReport, SalvagedCollection, Search, Snapshot, Task, Transaction, View,
 };
 pub use error::{Error, Result};
-pub use index::{IndexKind, Stats};
+pub use fields::{Condition, Field, FieldType, FieldValue, Fields, Timestamp, field};
+pub use index::{AccessPath, IndexKind, Stats};
 pub use metric::Metric;
 pub use pager::Durability;
 

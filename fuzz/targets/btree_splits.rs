@@ -3,4 +3,4 @@
 #[path = "../../tests/scenarios/btree_splits.rs"]
 mod scenario;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| scenario::run(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| drop(scenario::run(input)));

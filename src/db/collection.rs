@@ -5,19 +5,19 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::metric_id::MetricId;
+use super::source::Source;
 use super::table::{Table, Tables};
-use super::view::Source;
-use super::{Batch, Database, Join, Record, Search, View};
+use super::{Batch, Database, Join, Record, Search, Transaction, View};
 use crate::metric::TextForm;
 use crate::metric::space::{Space, space_of};
-use crate::{Error, Metric, Result};
+use crate::{Condition, Error, Fields, Metric, Result};
 
 const MAX_NAME_SIZE: usize = 255;
 
 /// A map from keys to objects and values, searchable under the metric `M`.
 ///
 /// Each write here is a durable commit of its own, and each read sees the latest commit. To write
-/// many records at once, which is far faster, use a [`Transaction`](super::Transaction). To read
+/// many records at once, which is far faster, use a [`Transaction`]. To read
 /// one state repeatedly, use a [`View`].
 ///
 /// A key has up to 1 KiB; an encoded object and a value have up to 16 MiB each.
@@ -79,18 +79,33 @@ impl<M: Metric> Collection<M> {
         object: &M::Object,
         value: impl AsRef<[u8]>,
     ) -> Result<bool> {
-        let mut transaction = self.binding().database.begin_write()?;
-        let replaced = transaction.insert(self, key, object, value)?;
-        transaction.commit()?;
-        Ok(replaced)
+        self.write(|transaction| transaction.insert(self, key, object, value))
+    }
+
+    /// [`Transaction::insert_with_fields`] as a commit of its own.
+    pub fn insert_with_fields(
+        &self,
+        key: impl AsRef<[u8]>,
+        object: &M::Object,
+        value: impl AsRef<[u8]>,
+        fields: &Fields,
+    ) -> Result<bool> {
+        self.write(|transaction| transaction.insert_with_fields(self, key, object, value, fields))
+    }
+
+    /// [`Transaction::set_fields`] as a commit of its own.
+    pub fn set_fields(&self, key: impl AsRef<[u8]>, fields: &Fields) -> Result<bool> {
+        self.write(|transaction| transaction.set_fields(self, key, fields))
     }
 
     /// Deletes a record and commits. Says whether there was one.
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        let mut transaction = self.binding().database.begin_write()?;
-        let existed = transaction.delete(self, key)?;
-        transaction.commit()?;
-        Ok(existed)
+        self.write(|transaction| transaction.delete(self, key))
+    }
+
+    /// [`Transaction::delete_matching`] as a commit of its own.
+    pub fn delete_matching(&self, condition: &Condition) -> Result<u64> {
+        self.write(|transaction| transaction.delete_matching(self, condition))
     }
 
     /// The collection as of the latest commit.
@@ -140,6 +155,12 @@ impl<M: Metric> Collection<M> {
     /// [`View::join`] on the latest commit.
     pub fn join<'a>(&self, radius: f64) -> Join<'a> {
         Join::new(self.view().map(|view| (view.source().clone(), None)), radius)
+    }
+
+    fn write<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
+        let mut transaction = self.binding().database.begin_write()?;
+        let outcome = change(&mut transaction)?;
+        transaction.commit().map(|()| outcome)
     }
 
     pub(super) fn binding(&self) -> &Binding {

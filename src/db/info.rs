@@ -1,9 +1,12 @@
 //! Descriptions of a file and its collections.
 
+use std::sync::Arc;
+
 use super::metric_id::MetricId;
 use super::table::Table;
-use super::{CollectionOptions, IndexOptions};
+use super::{CollectionOptions, Database, IndexOptions};
 use crate::metric::Builtin;
+use crate::{FieldType, Result};
 
 /// What the file records about a collection.
 #[derive(Clone, Debug, PartialEq)]
@@ -11,8 +14,17 @@ pub struct CollectionInfo {
     name: String,
     metric: MetricId,
     dimension: Option<usize>,
+    dimension_names: Arc<[String]>,
+    fields: Vec<(Arc<str>, FieldType)>,
     records: u64,
     options: CollectionOptions,
+}
+
+impl Database {
+    /// Describes the collection with this name, if there is one.
+    pub fn collection_info(&self, name: &str) -> Result<Option<CollectionInfo>> {
+        Ok(self.latest()?.tables.get(name).map(|table| CollectionInfo::new(name, table)))
+    }
 }
 
 impl CollectionInfo {
@@ -21,6 +33,8 @@ impl CollectionInfo {
             name: name.to_owned(),
             metric: table.metric.clone(),
             dimension: table.entry.dimension.map(|dimension| dimension as usize),
+            dimension_names: table.entry.dimension_names.clone(),
+            fields: table.schema().to_vec(),
             records: table.entry.records.len(),
             options: table.options(),
         }
@@ -49,6 +63,16 @@ impl CollectionInfo {
     /// The length that the first object fixed for all, under a metric that has one.
     pub fn dimension(&self) -> Option<usize> {
         self.dimension
+    }
+
+    /// What [`Transaction::set_dimension_names`](crate::Transaction::set_dimension_names) recorded.
+    pub fn dimension_names(&self) -> &[String] {
+        &self.dimension_names
+    }
+
+    /// The name and type of each field, in the order that the collection learnt them.
+    pub fn fields(&self) -> impl Iterator<Item = (&str, FieldType)> {
+        self.fields.iter().map(|(name, field_type)| (&**name, *field_type))
     }
 
     /// The number of records.

@@ -3,6 +3,7 @@
 mod collection;
 mod collection_options;
 mod database;
+mod fields;
 mod info;
 mod key_range;
 mod maintenance;
@@ -12,6 +13,7 @@ mod progress;
 mod query;
 mod record;
 mod snapshot;
+mod source;
 mod table;
 mod transaction;
 mod view;

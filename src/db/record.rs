@@ -3,11 +3,13 @@
 use std::borrow::{Borrow, Cow};
 use std::fmt;
 use std::iter::FusedIterator;
-use std::ops::Bound;
+use std::ops::{Bound, Range};
+use std::sync::Arc;
 
 use super::View;
-use crate::store::{KeyCursor, RecordCursor, RecordId, StoredRecord};
-use crate::{Metric, Result};
+use super::source::Source;
+use crate::store::{IdSet, KeyCursor, RecordCursor, RecordId, StoredRecord};
+use crate::{Fields, Metric, Result};
 
 /// A record's key and value in one allocation.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -41,17 +43,19 @@ impl fmt::Debug for KeyAndValue {
     }
 }
 
-/// A key with its object and its value.
+/// A key with its object, its value and its fields.
 pub struct Record<M: Metric> {
     entry: KeyAndValue,
     object: <M::Object as ToOwned>::Owned,
+    fields: Fields,
 }
 
 impl<M: Metric> Record<M> {
-    pub(super) fn decode(metric: &M, stored: &StoredRecord) -> Result<Self> {
+    pub(super) fn decode(metric: &M, stored: &StoredRecord, fields: Fields) -> Result<Self> {
         Ok(Self {
             entry: KeyAndValue::of(stored),
             object: metric.decode(stored.object())?.into_owned(),
+            fields,
         })
     }
 
@@ -75,6 +79,11 @@ impl<M: Metric> Record<M> {
         self.entry.value()
     }
 
+    /// The fields.
+    pub fn fields(&self) -> &Fields {
+        &self.fields
+    }
+
     /// Takes the object out.
     pub fn into_object(self) -> <M::Object as ToOwned>::Owned {
         self.object
@@ -83,13 +92,22 @@ impl<M: Metric> Record<M> {
 
 impl<M: Metric> Clone for Record<M> {
     fn clone(&self) -> Self {
-        Self { entry: self.entry.clone(), object: self.object().to_owned() }
+        Self {
+            entry: self.entry.clone(),
+            object: self.object().to_owned(),
+            fields: self.fields.clone(),
+        }
     }
 }
 
 impl<M: Metric<Object: fmt::Debug>> fmt::Debug for Record<M> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Record").field(&self.entry).field(&self.object()).finish()
+        let mut tuple = formatter.debug_tuple("Record");
+        tuple.field(&self.entry).field(&self.object());
+        if !self.fields.is_empty() {
+            tuple.field(&self.fields);
+        }
+        tuple.finish()
     }
 }
 
@@ -102,13 +120,46 @@ pub struct Records<'a, M> {
 
 enum Cursor {
     ByAge(RecordCursor),
+    /// The selected ids in a range, oldest first.
+    Selected(Arc<IdSet>, Range<RecordId>),
     ByKey(KeyCursor),
     Ended,
 }
 
+impl Cursor {
+    fn step(&mut self, source: &Source, backwards: bool) -> Result<Option<StoredRecord>> {
+        let reading = source.reading();
+        let id = match self {
+            Self::ByAge(cursor) if backwards => return cursor.next_back(reading.pages),
+            Self::ByAge(cursor) => return cursor.next(reading.pages),
+            Self::Selected(ids, rest) if backwards => ids
+                .last_before(rest.end)
+                .filter(|id| rest.contains(id))
+                .inspect(|id| rest.end = *id),
+            Self::Selected(ids, rest) => {
+                let id = ids.first_from(rest.start).filter(|id| rest.contains(id));
+                id.inspect(|id| rest.start = RecordId(id.0 + 1))
+            }
+            Self::ByKey(cursor) => loop {
+                let step = if backwards { KeyCursor::next_back } else { KeyCursor::next };
+                match step(cursor, reading.pages)? {
+                    Some(id) if !source.is_selected(id) => {}
+                    id => break id,
+                }
+            },
+            Self::Ended => None,
+        };
+        id.map(|id| reading.fetch(id)).transpose()
+    }
+}
+
 impl<'a, M: Metric> Records<'a, M> {
     pub(super) fn by_age(view: View<'a, M>) -> Self {
-        let cursor = Cursor::ByAge(view.source().table.entry.records.scan(RecordId(0)));
+        let records = &view.source().table.entry.records;
+        let cursor = match &view.source().selection {
+            None => Cursor::ByAge(records.scan(RecordId(0))),
+            Some(ids) => Cursor::Selected(ids.clone(), RecordId(0)..records.next_id()),
+        };
         Self { view, cursor }
     }
 
@@ -118,15 +169,7 @@ impl<'a, M: Metric> Records<'a, M> {
     }
 
     fn step(&mut self, backwards: bool) -> Option<Result<Record<M>>> {
-        let reading = self.view.source().reading();
-        let fetch = |id: Option<RecordId>| id.map(|id| reading.fetch(id)).transpose();
-        let stored = match (&mut self.cursor, backwards) {
-            (Cursor::ByAge(cursor), false) => cursor.next(reading.pages),
-            (Cursor::ByAge(cursor), true) => cursor.next_back(reading.pages),
-            (Cursor::ByKey(cursor), false) => cursor.next(reading.pages).and_then(fetch),
-            (Cursor::ByKey(cursor), true) => cursor.next_back(reading.pages).and_then(fetch),
-            (Cursor::Ended, _) => Ok(None),
-        };
+        let stored = self.cursor.step(self.view.source(), backwards);
         let record = stored.transpose().map(|stored| self.view.decode(&stored?));
         if !matches!(record, Some(Ok(_))) {
             self.cursor = Cursor::Ended;

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::source::Source;
 use super::table::{Table, Tables};
-use super::view::Source;
 use super::{Collection, CollectionInfo, Database, FileUsage, IndexUsage, View};
 use crate::pager::{PageSnapshot, Pages};
 use crate::store::Catalog;

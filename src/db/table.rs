@@ -52,6 +52,8 @@ impl Table {
                 .map(|(_, (name, value))| (name.to_owned(), value.to_owned()))
                 .collect(),
             records: Records::create(pages)?,
+            columns: None,
+            dimension_names: Arc::default(),
             index_kind: options.index.kind.name().to_owned(),
             index_options: options.index.parameters.clone(),
             index_state: Vec::new(),
@@ -133,14 +135,18 @@ impl Table {
         space: &dyn Space,
         (key, object, value): (&[u8], &[u8], &[u8]),
     ) -> Result<bool> {
-        let Some(holder) = self.entry.records.try_insert(pages, key, object, value)? else {
-            return Ok(false);
-        };
-        self.remove(pages, space, holder, key)?;
-        match self.entry.records.try_insert(pages, key, object, value)? {
-            None => Ok(true),
-            Some(_) => Err(Error::damaged("a key is in its tree twice")),
+        let id = self.entry.records.next_id();
+        let holder = self.entry.records.try_insert(pages, key, object, value)?;
+        if let Some(holder) = holder {
+            self.remove(pages, space, holder, key)?;
+            if self.entry.records.try_insert(pages, key, object, value)?.is_some() {
+                return Err(Error::damaged("a key is in its tree twice"));
+            }
         }
+        if let Some(columns) = &mut self.entry.columns {
+            columns.insert(pages, id)?;
+        }
+        Ok(holder.is_some())
     }
 
     pub(super) fn remove(
@@ -157,6 +163,9 @@ impl Table {
             self.index.remove(&mut writing, id, record.object())?;
             self.entry.indexed = self.entry.indexed.saturating_sub(1);
         }
+        if let Some(columns) = &mut self.entry.columns {
+            columns.remove(pages, id)?;
+        }
         self.entry.records.remove(pages, id, key)
     }
 
@@ -167,6 +176,7 @@ impl Table {
         space: &dyn Space,
         meter: &mut Meter,
     ) -> Result<()> {
+        self.flush_fields(pages)?;
         let count = self.unindexed();
         let progress = &mut |records| meter.advance(records);
         let mut writing = WriteContext { pages, records: &self.entry.records, space, progress };
@@ -198,6 +208,9 @@ impl Table {
     pub(super) fn destroy(&self, pages: &mut PageWriter) -> Result<()> {
         free_visited(pages, |pages, visit| {
             self.index.visit_pages(pages, visit)?;
+            if let Some(columns) = &self.entry.columns {
+                columns.tree().visit_pages(pages, visit)?;
+            }
             self.entry.records.visit_pages(pages, visit)
         })
     }

@@ -2,18 +2,14 @@
 
 use std::borrow::Borrow;
 use std::fmt;
-use std::sync::Arc;
 
-use super::collection::{Binding, check_dimension};
+use super::collection::check_dimension;
 use super::query::{Target, Targets};
-use super::snapshot::Commit;
+use super::source::Source;
 use super::table::Table;
 use super::{Batch, Collection, CollectionInfo, Join, KeyRange, Record, Records, Search};
-use crate::index::ReadContext;
-use crate::metric::space::Space;
-use crate::pager::{PageWriter, Pages};
-use crate::store::{IdSet, RecordId, StoredRecord};
-use crate::{Error, Metric, Result};
+use crate::store::StoredRecord;
+use crate::{Condition, Error, Metric, Result};
 
 /// A collection as of one commit, or inside a write transaction. It does not change.
 ///
@@ -37,67 +33,42 @@ pub struct View<'a, M> {
     source: Source<'a>,
 }
 
-/// A view without the metric's type.
-#[derive(Clone)]
-pub(super) struct Source<'a> {
-    origin: Origin<'a>,
-    pub(super) table: Arc<Table>,
-    space: Arc<dyn Space>,
-    /// The records that conditions and lists of keys leave, or `None` for all.
-    pub(super) selection: Option<Arc<IdSet>>,
-}
-
-#[derive(Clone)]
-enum Origin<'a> {
-    Committed(Arc<Commit>),
-    Uncommitted(&'a PageWriter),
-}
-
-impl<'a> Source<'a> {
-    pub(super) fn committed(binding: &Binding, commit: Arc<Commit>) -> Result<Self> {
-        let table = binding.table_in(&commit.tables)?.clone();
-        Ok(Self {
-            origin: Origin::Committed(commit),
-            table,
-            space: binding.space.clone(),
-            selection: None,
-        })
-    }
-
-    pub(super) fn uncommitted(binding: &Binding, pages: &'a PageWriter, table: Arc<Table>) -> Self {
-        Self {
-            origin: Origin::Uncommitted(pages),
-            table,
-            space: binding.space.clone(),
-            selection: None,
-        }
-    }
-
-    pub(super) fn reading(&self) -> ReadContext<'_> {
-        let pages: &dyn Pages = match &self.origin {
-            Origin::Committed(commit) => &commit.pages,
-            Origin::Uncommitted(pages) => *pages,
-        };
-        self.table.reading(pages, self.space.as_ref())
-    }
-
-    fn find(&self, key: &[u8]) -> Result<Option<RecordId>> {
-        self.table.entry.records.find(self.reading().pages, key)
-    }
-
-    fn get(&self, key: &[u8]) -> Result<Option<StoredRecord>> {
-        self.find(key)?.map(|id| self.reading().fetch(id)).transpose()
-    }
-}
-
 impl<'a, M: Metric> View<'a, M> {
     pub(super) fn new(collection: &Collection<M>, source: Source<'a>) -> Self {
         Self { collection: collection.clone(), source }
     }
 
+    /// The part of the view for which `condition` is true. Everything on it, from [`len`](Self::len)
+    /// to [`join`](Self::join), works as if the other records were not there.
+    ///
+    /// It reads the fields that the condition names and no record. The answer is kept until the
+    /// collection next changes, so repeating a condition is nearly free.
+    ///
+    /// ```
+    /// # use metricdb::{Database, Fields, field, metric::Levenshtein};
+    /// # let names = Database::in_memory()?.collection("names", Levenshtein)?;
+    /// for (name, country) in [("Basel", "CH"), ("Basle", "CH"), ("Kassel", "DE")] {
+    ///     names.insert_with_fields(name, name, b"", &Fields::new().with("country", country))?;
+    /// }
+    /// let swiss = names.view()?.matching(&field("country").eq("CH"))?;
+    /// assert_eq!(swiss.len(), 2);
+    /// assert_eq!(swiss.join(2.0).groups()?, [[b"Basel", b"Basle"]]);
+    /// # Ok::<(), metricdb::Error>(())
+    /// ```
+    pub fn matching(&self, condition: &Condition) -> Result<Self> {
+        Ok(Self::new(&self.collection, self.source.clone().matching(condition)?))
+    }
+
+    /// Like [`matching`](Self::matching), for the records with these keys. Keys that no record has
+    /// are ignored.
+    pub fn among(&self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<Self> {
+        Ok(Self::new(&self.collection, self.source.clone().among(keys)?))
+    }
+
     /// The record with this key.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Record<M>>> {
-        self.source.get(key.as_ref())?.map(|stored| self.decode(&stored)).transpose()
+        let id = self.source.find(key.as_ref())?;
+        id.map(|id| self.decode(&self.source.reading().fetch(id)?)).transpose()
     }
 
     /// Whether a record has this key.
@@ -107,7 +78,7 @@ impl<'a, M: Metric> View<'a, M> {
 
     /// The number of records.
     pub fn len(&self) -> u64 {
-        self.source.table.entry.records.len()
+        self.source.len()
     }
 
     /// Whether there is no record.
@@ -115,7 +86,7 @@ impl<'a, M: Metric> View<'a, M> {
         self.len() == 0
     }
 
-    /// Describes the collection.
+    /// Describes the whole collection.
     pub fn info(&self) -> CollectionInfo {
         CollectionInfo::new(self.collection.name(), &self.source.table)
     }
@@ -137,6 +108,7 @@ impl<'a, M: Metric> View<'a, M> {
     }
 
     /// Starts a search for the records nearest to the one with this key, which is left out.
+    /// That one need not match the view's conditions.
     pub fn search_like(&self, key: impl AsRef<[u8]>) -> Search<'a> {
         Search::new(self.around_key(key.as_ref()))
     }
@@ -166,12 +138,17 @@ impl<'a, M: Metric> View<'a, M> {
         Join::new(sides, radius)
     }
 
+    pub(super) fn metric(&self) -> &M {
+        self.collection.metric()
+    }
+
     pub(super) fn source(&self) -> &Source<'a> {
         &self.source
     }
 
     pub(super) fn decode(&self, stored: &StoredRecord) -> Result<Record<M>> {
-        Record::decode(self.collection.metric(), stored)
+        let fields = self.source.table.field_reader(self.source.reading().pages)(stored.id())?;
+        Record::decode(self.metric(), stored, fields)
     }
 
     pub(super) fn around(&self, query: &M::Object) -> Result<Targets<'a>> {
@@ -179,7 +156,9 @@ impl<'a, M: Metric> View<'a, M> {
     }
 
     pub(super) fn around_key(&self, key: &[u8]) -> Result<Targets<'a>> {
-        let record = self.source.get(key)?.ok_or_else(|| Error::NoSuchKey { key: key.to_vec() })?;
+        let reading = self.source.reading();
+        let id = reading.records.find(reading.pages, key)?;
+        let record = reading.fetch(id.ok_or_else(|| Error::NoSuchKey { key: key.to_vec() })?)?;
         let target = Target { excluded: Some(record.id()), ..Target::at(record.object().to_vec()) };
         Ok(Targets { source: self.source.clone(), each: vec![target] })
     }

@@ -1,5 +1,7 @@
 //! A set of record ids.
 
+use std::ops::Range;
+
 use super::RecordId;
 
 const BLOCK_WORDS: usize = 16;
@@ -30,6 +32,10 @@ impl IdSet {
         self.position(id.0 / BLOCK_IDS).map_or(0, |block| self.blocks[block][word_index(id)])
     }
 
+    pub(crate) fn insert(&mut self, id: RecordId) {
+        self.insert_word(id, 1 << (id.0 % 64));
+    }
+
     /// Adds the ids of a [`word`](Self::word). It is fastest if the ids ascend.
     pub(crate) fn insert_word(&mut self, id: RecordId, bits: u64) {
         if bits == 0 {
@@ -54,10 +60,57 @@ impl IdSet {
 
     /// Each word that has a member, with the id of its lowest bit.
     pub(crate) fn words(&self) -> impl Iterator<Item = (RecordId, u64)> {
-        let words = self.numbers.iter().zip(&self.blocks).flat_map(|(number, block)| {
-            (number * BLOCK_IDS..).step_by(64).map(RecordId).zip(block.iter().copied())
-        });
-        words.filter(|(_, word)| *word != 0)
+        self.words_of(0..self.blocks.len()).filter(|(_, word)| *word != 0)
+    }
+
+    /// The least id from `id` on.
+    pub(crate) fn first_from(&self, id: RecordId) -> Option<RecordId> {
+        let block = self.position(id.0 / BLOCK_IDS).unwrap_or_else(|block| block);
+        self.words_of(block..self.blocks.len()).find_map(|(first, word)| {
+            let word = word & u64::MAX.checked_shl(id.0.saturating_sub(first.0) as u32)?;
+            (word != 0).then(|| RecordId(first.0 + u64::from(word.trailing_zeros())))
+        })
+    }
+
+    /// The greatest id below `id`.
+    pub(crate) fn last_before(&self, id: RecordId) -> Option<RecordId> {
+        let end = self.numbers.partition_point(|number| number * BLOCK_IDS < id.0);
+        self.words_of(0..end).rev().find_map(|(first, word)| {
+            let word = word & u64::MAX.checked_shr((first.0 + 64).saturating_sub(id.0) as u32)?;
+            word.checked_ilog2().map(|bit| RecordId(first.0 + u64::from(bit)))
+        })
+    }
+
+    pub(crate) fn intersection(&self, other: &Self) -> Self {
+        Self::from_words(self.words().map(|(first, word)| (first, word & other.word(first))))
+    }
+
+    pub(crate) fn difference(&self, other: &Self) -> Self {
+        Self::from_words(self.words().map(|(first, word)| (first, word & !other.word(first))))
+    }
+
+    pub(crate) fn union(&self, other: &Self) -> Self {
+        let mut words: Vec<_> = self.words().chain(other.words()).collect();
+        // A stable sort merges the two ascending runs in one pass.
+        words.sort_by_key(|(first, _)| *first);
+        Self::from_words(words)
+    }
+
+    pub(crate) fn size_in_memory(&self) -> usize {
+        size_of_val(&*self.numbers) + size_of_val(&*self.blocks)
+    }
+
+    fn from_words(words: impl IntoIterator<Item = (RecordId, u64)>) -> Self {
+        let mut set = Self::default();
+        words.into_iter().for_each(|(first, word)| set.insert_word(first, word));
+        set
+    }
+
+    fn words_of(&self, blocks: Range<usize>) -> impl DoubleEndedIterator<Item = (RecordId, u64)> {
+        blocks.flat_map(move |block| {
+            let first = move |index| RecordId(self.numbers[block] * BLOCK_IDS + 64 * index as u64);
+            self.blocks[block].iter().enumerate().map(move |(index, word)| (first(index), *word))
+        })
     }
 
     #[inline]
@@ -75,9 +128,7 @@ impl FromIterator<RecordId> for IdSet {
     fn from_iter<I: IntoIterator<Item = RecordId>>(ids: I) -> Self {
         let mut ids: Vec<_> = ids.into_iter().collect();
         ids.sort_unstable();
-        let mut set = Self::default();
-        ids.into_iter().for_each(|id| set.insert_word(id, 1 << (id.0 % 64)));
-        set
+        Self::from_words(ids.into_iter().map(|id| (id, 1 << (id.0 % 64))))
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Bound;
 use super::btree::{LeafHint, Node, Role};
 use super::bytes::Parts;
 use super::record::Layout;
-use super::{BTree, Cursor, Decoder, PageVisitor, RecordId, StoredRecord};
+use super::{BTree, Cursor, Decoder, IdSet, PageVisitor, RecordId, StoredRecord};
 use super::{MAX_KEY_SIZE, MAX_OBJECT_SIZE, MAX_VALUE_SIZE, check_size};
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
@@ -47,6 +47,27 @@ impl Records {
 
     pub(crate) fn find(&self, pages: &dyn Pages, key: &[u8]) -> Result<Option<RecordId>> {
         self.by_key.get(pages, key)?.map(|id| RecordId::parse(&id)).transpose()
+    }
+
+    /// The ids of those of `keys` that records have.
+    pub(crate) fn find_each(&self, pages: &dyn Pages, mut keys: Vec<&[u8]>) -> Result<IdSet> {
+        keys.sort_unstable();
+        let mut ids = Vec::with_capacity(keys.len());
+        self.by_key.get_each(pages, (&keys, |key| *key), 0, |_, id| {
+            ids.extend(id.map(|id| RecordId::parse(&id)).transpose()?);
+            Ok(())
+        })?;
+        Ok(ids.into_iter().collect())
+    }
+
+    /// The ids of all records.
+    pub(crate) fn ids(&self, pages: &dyn Pages) -> Result<IdSet> {
+        let mut ids = IdSet::default();
+        self.scan(RecordId(0)).for_each_object(pages, &mut |id, _| {
+            ids.insert(id);
+            Ok(())
+        })?;
+        Ok(ids)
     }
 
     /// The record that an index or the key tree points to. A missing one is damage.

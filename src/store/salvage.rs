@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use rustc_hash::FxHashSet;
 
 use super::btree::{Node, Place, Role};
-use super::{BTree, Catalog, CatalogEntry, RecordId, Records, StoredRecord};
+use super::{BTree, Catalog, CatalogEntry, ColumnCopy, Columns, RecordId, Records, StoredRecord};
 use crate::pager::{PageId, PageSnapshot, Pages};
 use crate::{Error, Result};
 
@@ -143,6 +143,17 @@ impl<'a> DamagedFile<'a> {
         visit: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         self.for_each_sure_cell(records.by_key, Role::Keys, witness, &mut |key, _| visit(key))
+    }
+
+    /// Hands `copy` each segment of the fields that can be read.
+    pub(crate) fn fields(
+        &self,
+        columns: &Columns,
+        witness: &mut Witness,
+        copy: &mut ColumnCopy,
+    ) -> Result<()> {
+        let take = &mut |key: &[u8], segment: &[u8]| copy.take(key, segment);
+        self.for_each_sure_cell(columns.tree(), Role::Fields, witness, take)
     }
 
     /// Stale leaves overlap live ones, so the orphans' records are merged by id.

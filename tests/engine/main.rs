@@ -4,6 +4,7 @@
 mod bulk_load;
 mod collections;
 mod equal_objects;
+mod fields;
 mod joins;
 mod model;
 mod queries;

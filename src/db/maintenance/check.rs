@@ -1,7 +1,7 @@
-//! The public face of `check`.
+//! `Database::check` and its report.
 
 use super::Problem;
-use super::audit::Audit;
+use super::checker::Checker;
 use crate::db::{Database, Task};
 
 /// What [`Database::check`] found.
@@ -62,6 +62,6 @@ impl Database {
     /// # Ok::<(), metricdb::Error>(())
     /// ```
     pub fn check(&self) -> Task<'_, CheckReport> {
-        Task::new(|meter| Audit::run(self, meter))
+        Task::new(|meter| Checker::run(self, meter))
     }
 }

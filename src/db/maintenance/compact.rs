@@ -5,7 +5,7 @@ use crate::db::progress::Meter;
 use crate::db::snapshot::Commit;
 use crate::db::{Database, Task};
 use crate::pager::{Config, PageWriter, Pages, StagedFile};
-use crate::store::{RecordId, Records};
+use crate::store::{ColumnCopy, RecordId, Records, Renumbering};
 use crate::{Error, Result};
 
 impl Database {
@@ -49,7 +49,11 @@ impl Database {
         }
         for (name, entry, space) in tables {
             let table = rebuild::store(staged.pager(), (name, entry), |pages, records| {
-                copy_records((&old.pages, &entry.records), (pages, records), meter)
+                let ids = copy_records((&old.pages, &entry.records), (pages, records), meter)?;
+                let Some(columns) = &entry.columns else { return Ok(None) };
+                let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
+                copy.take_all(&old.pages, columns)?;
+                copy.finish().map(Some)
             })?;
             if let Some(space) = space {
                 rebuild::index(staged.pager(), (name, table), space.as_ref(), meter)?;
@@ -69,9 +73,10 @@ fn copy_records(
     (old_pages, old): (&dyn Pages, &Records),
     (new_pages, new): (&mut PageWriter, &mut Records),
     meter: &mut Meter,
-) -> Result<()> {
-    let mut cursor = old.scan(RecordId(0));
+) -> Result<Renumbering> {
+    let (mut cursor, mut ids) = (old.scan(RecordId(0)), Renumbering::default());
     while let Some(record) = cursor.next(old_pages)? {
+        ids.insert(record.id(), new.next_id());
         new.try_insert(new_pages, record.key(), record.object(), record.value())?;
         meter.advance(1)?;
     }
@@ -82,5 +87,5 @@ fn copy_records(
             old.len()
         )));
     }
-    Ok(())
+    Ok(ids)
 }

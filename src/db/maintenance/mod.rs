@@ -1,7 +1,7 @@
 //! Checking, copying, shrinking and rescuing a file.
 
-mod audit;
 mod check;
+mod checker;
 mod compact;
 mod problem;
 mod rebuild;

@@ -10,7 +10,9 @@ use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
 use crate::metric::space::space_of;
 use crate::pager::{PageWriter, Pager, Pages};
-use crate::store::{CatalogEntry, DamagedFile, RecordId, Records, Remains, StoredRecord};
+use crate::store::{
+    CatalogEntry, ColumnCopy, DamagedFile, RecordId, Records, Remains, Renumbering, StoredRecord,
+};
 use crate::{Error, IndexKind, Result};
 
 /// The metric of a collection that neither catalog describes any more.
@@ -25,10 +27,12 @@ pub struct SalvageReport {
 }
 
 impl SalvageReport {
-    /// Whether the copy is known to have every record. A damaged index loses none.
+    /// Whether the copy is known to have every record and field. A damaged index loses none.
     pub fn is_complete(&self) -> bool {
         let is_of_the_file = |problem: &Problem| problem.collection().is_none();
-        self.collections.iter().all(|collection| collection.lost == Some(0))
+        self.collections
+            .iter()
+            .all(|collection| collection.lost == Some(0) && !collection.lost_fields)
             && !self.problems.iter().any(is_of_the_file)
     }
 
@@ -50,6 +54,7 @@ pub struct SalvagedCollection {
     recovered: u64,
     lost: Option<u64>,
     lost_keys: Vec<Vec<u8>>,
+    lost_fields: bool,
 }
 
 impl SalvagedCollection {
@@ -71,6 +76,11 @@ impl SalvagedCollection {
     /// The keys of lost records, in order, as far as the file still has them.
     pub fn lost_keys(&self) -> &[Vec<u8>] {
         &self.lost_keys
+    }
+
+    /// Whether some records in the copy may lack fields that they had.
+    pub fn lost_fields(&self) -> bool {
+        self.lost_fields
     }
 }
 
@@ -159,16 +169,25 @@ impl Rescue<'_> {
         meter: &mut Meter,
     ) -> Result<SalvagedCollection> {
         self.problems.borrow_mut().collection = Some(name.clone());
-        let mut is_whole = true;
+        let (mut is_whole, mut lost_fields) = (true, false);
         let table = rebuild::store(self.target, (&name, entry), |pages, records| {
             let witness = &mut |fault| {
                 is_whole = false;
                 self.witness(fault)
             };
+            let mut ids = Renumbering::default();
             damaged.records(&entry.records, witness, &mut |record| {
-                keep(pages, records, record)?;
+                keep(pages, records, record, &mut ids)?;
                 meter.advance(1)
-            })
+            })?;
+            let Some(columns) = &entry.columns else { return Ok(None) };
+            let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
+            let witness = &mut |fault| {
+                lost_fields = true;
+                self.witness(fault)
+            };
+            damaged.fields(columns, witness, &mut copy)?;
+            copy.finish().map(Some)
         })?;
 
         let copy = table.entry.records;
@@ -189,7 +208,7 @@ impl Rescue<'_> {
             )
             .or_else(|fault| self.problems.borrow_mut().note(fault))?;
         }
-        Ok(SalvagedCollection { name, recovered: copy.len(), lost, lost_keys })
+        Ok(SalvagedCollection { name, recovered: copy.len(), lost, lost_keys, lost_fields })
     }
 
     fn keys_missing_from(
@@ -221,10 +240,17 @@ impl Rescue<'_> {
 
 /// Without the whole log, pages can be of different commits and a key can come twice. The later
 /// record replaced the earlier.
-fn keep(pages: &mut PageWriter, records: &mut Records, record: &StoredRecord) -> Result<()> {
+fn keep(
+    pages: &mut PageWriter,
+    records: &mut Records,
+    record: &StoredRecord,
+    ids: &mut Renumbering,
+) -> Result<()> {
+    ids.insert(record.id(), records.next_id());
     let (key, object, value) = (record.key(), record.object(), record.value());
     while let Some(earlier) = records.try_insert(pages, key, object, value)? {
         records.remove(pages, earlier, key)?;
+        ids.remove(earlier);
     }
     Ok(())
 }
@@ -236,6 +262,8 @@ fn nameless_entry(records: Records) -> CatalogEntry {
         dimension: None,
         options: Vec::new(),
         records,
+        columns: None,
+        dimension_names: Default::default(),
         index_kind: IndexKind::default().name().to_owned(),
         index_options: Vec::new(),
         index_state: Vec::new(),

@@ -4,10 +4,11 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 use super::parallel::map_chunks;
-use super::{Criteria, Hits, Targets};
+use super::{Criteria, Hits, Targets, check_radius};
 use crate::db::progress::Meter;
-use crate::index::{Answer, ReadContext};
-use crate::{Progress, Result};
+use crate::db::source::Source;
+use crate::index::Answer;
+use crate::{Condition, Error, Progress, Result};
 
 /// Searches that have yet to run. Each gives what a [`Search`](super::Search) would.
 ///
@@ -36,6 +37,41 @@ impl<'a> Batch<'a> {
     /// As [`Search::within`](super::Search::within).
     pub fn within(mut self, radius: f64) -> Self {
         self.criteria.radius = Some(radius);
+        self
+    }
+
+    /// Like [`within`](Self::within), with a radius for each query.
+    pub fn within_each(mut self, radii: impl IntoIterator<Item = f64>) -> Self {
+        let radii: Vec<_> = radii.into_iter().collect();
+        self.targets = self.targets.and_then(|mut targets| {
+            let (given, queries) = (radii.len(), targets.each.len());
+            if given != queries {
+                let reason = format!("there are {given} radii for {queries} queries");
+                return Err(Error::invalid_argument(reason));
+            }
+            for (target, radius) in targets.each.iter_mut().zip(radii) {
+                target.radius = check_radius(&targets.source, radius).map(|()| radius)?;
+            }
+            Ok(targets)
+        });
+        self
+    }
+
+    /// As [`Search::matching`](super::Search::matching).
+    pub fn matching(mut self, condition: &Condition) -> Self {
+        self.targets = self.targets.and_then(|all| all.narrow(|source| source.matching(condition)));
+        self
+    }
+
+    /// As [`Search::among`](super::Search::among).
+    pub fn among(mut self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
+        self.targets = self.targets.and_then(|all| all.narrow(|source| source.among(keys)));
+        self
+    }
+
+    /// As [`Search::objects`](super::Search::objects).
+    pub fn objects(mut self, objects: bool) -> Self {
+        self.criteria.objects = objects;
         self
     }
 
@@ -71,7 +107,8 @@ impl<'a> Batch<'a> {
 
     /// Runs the searches, and returns their hits in the order of the queries.
     pub fn run(self) -> Result<Vec<Hits>> {
-        self.finish_each(Hits::fetch)
+        let objects = self.criteria.objects;
+        self.finish_each(|source, answers| Hits::fetch(source, answers, objects))
     }
 
     /// Counts each query's hits without collecting them.
@@ -82,14 +119,14 @@ impl<'a> Batch<'a> {
 
     fn finish_each<R: Send>(
         self,
-        finish: fn(&ReadContext, Vec<Answer>) -> Result<Vec<R>>,
+        finish: impl Fn(&Source, Vec<Answer>) -> Result<Vec<R>> + Sync,
     ) -> Result<Vec<R>> {
         let Self { targets, criteria, threads, mut meter } = self;
-        criteria.validate()?;
         let Targets { source, each } = targets?;
+        criteria.validate(&source)?;
         meter.add_total(each.len() as u64);
         map_chunks(&each, threads, &mut meter, |targets| {
-            finish(&source.reading(), criteria.answer(&source, targets)?)
+            finish(&source, criteria.answer(&source, targets)?)
         })
     }
 }

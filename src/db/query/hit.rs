@@ -4,22 +4,26 @@ use std::borrow::Cow;
 use std::ops::Deref;
 
 use crate::db::record::KeyAndValue;
-use crate::index::{Answer, Match, ReadContext};
-use crate::store::StoredRecord;
-use crate::{Result, Stats};
+use crate::db::source::Source;
+use crate::index::{Answer, Match};
+use crate::{Collection, Error, Fields, Metric, Result, Stats};
 
-/// A record that a search found. [`View::get`](crate::View::get) gives its object.
+/// A record that a search found.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hit {
     entry: KeyAndValue,
     distance: f64,
+    /// Boxed, since most hits have neither part and stay small.
+    extras: Option<Box<Extras>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Extras {
+    fields: Fields,
+    object: Option<Box<[u8]>>,
 }
 
 impl Hit {
-    pub(super) fn new(record: &StoredRecord, distance: f64) -> Self {
-        Self { entry: KeyAndValue::of(record), distance }
-    }
-
     /// The record's key.
     pub fn key(&self) -> &[u8] {
         self.entry.key()
@@ -33,6 +37,20 @@ impl Hit {
     /// The record's value.
     pub fn value(&self) -> &[u8] {
         self.entry.value()
+    }
+
+    /// The record's fields.
+    pub fn fields(&self) -> &Fields {
+        self.extras.as_ref().map_or(Fields::NONE, |extras| &extras.fields)
+    }
+
+    /// The record's object, if the search asked for [`objects`](super::Search::objects). It reads
+    /// nothing: `collection`, which must be the one that was searched, only decodes it.
+    pub fn object<M: Metric>(&self, collection: &Collection<M>) -> Result<Cow<'_, M::Object>> {
+        match self.extras.as_ref().and_then(|extras| extras.object.as_ref()) {
+            Some(object) => collection.metric().decode(object),
+            None => Err(Error::invalid_argument("the search did not ask for the hits' objects")),
+        }
     }
 
     /// The distance from the query. Used as a radius, it finds this record again.
@@ -51,20 +69,30 @@ pub struct Hits {
 }
 
 impl Hits {
-    /// Looks up the keys and values of all the answers together.
-    pub(super) fn fetch(reading: &ReadContext, answers: Vec<Answer>) -> Result<Vec<Self>> {
+    /// Looks up the records of all the answers together.
+    pub(super) fn fetch(source: &Source, answers: Vec<Answer>, objects: bool) -> Result<Vec<Self>> {
         let mut wanted =
             Vec::with_capacity(answers.iter().map(|answer| answer.matches.len()).sum());
         let mut all = Vec::with_capacity(answers.len());
         for (query, Answer { matches, stats, .. }) in answers.into_iter().enumerate() {
             wanted
                 .extend(matches.iter().enumerate().map(|(rank, found)| (found.id, (query, rank))));
-            let blank =
-                |found: &Match| Hit { entry: KeyAndValue::default(), distance: found.distance };
+            let blank = |&Match { distance, .. }| Hit {
+                entry: KeyAndValue::default(),
+                distance,
+                extras: None,
+            };
             all.push(Self { hits: matches.iter().map(blank).collect(), stats });
         }
+        let reading = source.reading();
+        let mut read_fields = source.table.field_reader(reading.pages);
         reading.fetch_each(&mut wanted, 0, |&(query, rank), record| {
-            all[query].hits[rank].entry = KeyAndValue::of(record);
+            let (hit, fields) = (&mut all[query].hits[rank], read_fields(record.id())?);
+            hit.entry = KeyAndValue::of(record);
+            if objects || !fields.is_empty() {
+                let object = objects.then(|| record.object().into());
+                hit.extras = Some(Box::new(Extras { fields, object }));
+            }
             Ok(())
         })?;
         Ok(all)

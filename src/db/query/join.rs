@@ -9,7 +9,7 @@ use super::groups::Groups;
 use super::parallel::{QUERIES_PER_PASS, map_chunks, thread_count};
 use super::{Criteria, Target};
 use crate::db::progress::Meter;
-use crate::db::view::Source;
+use crate::db::source::Source;
 use crate::index::Match;
 use crate::store::{RecordCursor, RecordId};
 use crate::{Error, Progress, Result, Stats};
@@ -161,8 +161,8 @@ struct Rounds<'a> {
 impl<'a> Rounds<'a> {
     fn start(join: Join<'a>) -> Result<Self> {
         let Join { sides, criteria, threads, mut meter } = join;
-        criteria.validate()?;
         let (left, other) = sides?;
+        criteria.validate(&left)?;
         meter.add_total(left.table.entry.records.len());
         let cursor = left.table.entry.records.scan(RecordId(0));
         Ok(Self {

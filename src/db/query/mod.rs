@@ -6,13 +6,14 @@ mod hit;
 mod join;
 mod parallel;
 mod search;
+mod selection;
 
 pub use batch::Batch;
 pub use hit::{Hit, Hits};
 pub use join::{Join, Pair};
 pub use search::{Nearest, Search};
 
-use super::view::Source;
+use super::source::Source;
 use crate::index::{Answer, Goal, Query};
 use crate::store::RecordId;
 use crate::{Error, Result};
@@ -23,17 +24,25 @@ pub(super) struct Target {
     /// Older records do not count.
     pub(super) first: RecordId,
     pub(super) excluded: Option<RecordId>,
+    /// A radius of its own, which holds beside the shared one.
+    pub(super) radius: f64,
 }
 
 impl Target {
     pub(super) fn at(object: Vec<u8>) -> Self {
-        Self { object, first: RecordId(0), excluded: None }
+        Self { object, first: RecordId(0), excluded: None, radius: f64::INFINITY }
     }
 }
 
 pub(super) struct Targets<'a> {
     pub(super) source: Source<'a>,
     pub(super) each: Vec<Target>,
+}
+
+impl<'a> Targets<'a> {
+    fn narrow(self, narrow: impl FnOnce(Source<'a>) -> Result<Source<'a>>) -> Result<Self> {
+        Ok(Self { source: narrow(self.source)?, ..self })
+    }
 }
 
 type BoxedFilter<'a> = Box<dyn Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a>;
@@ -45,18 +54,14 @@ struct Criteria<'a> {
     limit: Option<usize>,
     filter: Option<BoxedFilter<'a>>,
     scan: bool,
+    objects: bool,
     count_only: bool,
     enough: Option<usize>,
 }
 
 impl<'a> Criteria<'a> {
-    fn validate(&self) -> Result<()> {
-        match self.radius {
-            Some(radius) if radius.is_nan() || radius < 0.0 => Err(Error::invalid_argument(
-                format!("the radius must be zero or more, not {radius}"),
-            )),
-            _ => Ok(()),
-        }
+    fn validate(&self, source: &Source) -> Result<()> {
+        self.radius.map_or(Ok(()), |radius| check_radius(source, radius))
     }
 
     fn add_filter(&mut self, accepts: impl Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a) {
@@ -72,7 +77,7 @@ impl<'a> Criteria<'a> {
         let goal = Goal {
             radius: self.radius.unwrap_or(f64::INFINITY),
             // A limit that every record fits under would only keep them all waiting.
-            limit: self.limit.filter(|limit| (*limit as u64) < reading.records.len()),
+            limit: self.limit.filter(|limit| (*limit as u64) < source.len()),
             filter: self.filter.as_deref().map(|filter| filter as _),
             selection: source.selection.as_deref(),
             count_only: self.count_only,
@@ -81,14 +86,18 @@ impl<'a> Criteria<'a> {
         };
         let mut queries = targets
             .iter()
-            .map(|Target { object, first, excluded }| {
-                Query::new(reading, object, Goal { first: *first, excluded: *excluded, ..goal })
+            .map(|&Target { ref object, first, excluded, radius }| {
+                let radius = radius.min(goal.radius);
+                Query::new(reading, object, Goal { first, excluded, radius, ..goal })
             })
             .collect::<Result<Vec<_>>>()?;
-        match (self.limit, self.scan) {
-            (Some(0), _) => {}
-            (_, true) => source.table.scan(&reading, RecordId(0), &mut queries)?,
-            (_, false) => source.table.search(&reading, &mut queries)?,
+        match goal.selection {
+            _ if self.limit == Some(0) => {}
+            Some(ids) if self.scan || selection::is_small(&source.table, ids, goal.limit) => {
+                selection::measure_each(&reading, ids, &mut queries)?;
+            }
+            None if self.scan => source.table.scan(&reading, RecordId(0), &mut queries)?,
+            _ => source.table.search(&reading, &mut queries)?,
         }
         Query::finish(queries)
     }
@@ -96,4 +105,14 @@ impl<'a> Criteria<'a> {
     fn answer_one(&self, source: &Source, target: &Target) -> Result<Answer> {
         Ok(self.answer(source, std::slice::from_ref(target))?.swap_remove(0))
     }
+}
+
+/// Only the inner product has negative distances.
+fn check_radius(source: &Source, radius: f64) -> Result<()> {
+    let may_be_negative = !source.reading().space.scale().is_metric();
+    if radius >= 0.0 || (may_be_negative && !radius.is_nan()) {
+        return Ok(());
+    }
+    let expected = if may_be_negative { "a number" } else { "zero or more" };
+    Err(Error::invalid_argument(format!("the radius must be {expected}, not {radius}")))
 }

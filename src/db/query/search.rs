@@ -4,8 +4,8 @@ use std::fmt;
 use std::iter::FusedIterator;
 
 use super::{Criteria, Hit, Hits, Targets};
-use crate::Result;
-use crate::index::{Answer, Match};
+use crate::index::Answer;
+use crate::{Condition, Result};
 
 /// A search that has yet to run. With neither a radius nor a limit, it returns every record.
 ///
@@ -47,10 +47,40 @@ impl<'a> Search<'a> {
         self
     }
 
+    /// Keeps only records for which `condition` is true, as [`View::matching`](crate::View::matching)
+    /// does. A limit of k still gives k records whenever k match.
+    pub fn matching(mut self, condition: &Condition) -> Self {
+        self.targets = self.targets.and_then(|all| all.narrow(|source| source.matching(condition)));
+        self
+    }
+
+    /// Keeps only records with these keys. To use the same keys many times, narrow a view once
+    /// with [`View::among`](crate::View::among).
+    pub fn among(mut self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
+        self.targets = self.targets.and_then(|all| all.narrow(|source| source.among(keys)));
+        self
+    }
+
+    /// Whether the hits carry their objects, for [`Hit::object`].
+    ///
+    /// ```
+    /// # use metricdb::{Database, metric::Levenshtein};
+    /// # let names = Database::in_memory()?.collection("names", Levenshtein)?;
+    /// names.insert("17", "Müller", b"")?;
+    /// let hits = names.search("Muller").limit(1).objects(true).run()?;
+    /// assert_eq!(hits[0].object(&names)?, "Müller");
+    /// # Ok::<(), metricdb::Error>(())
+    /// ```
+    pub fn objects(mut self, objects: bool) -> Self {
+        self.criteria.objects = objects;
+        self
+    }
+
     /// Keeps only records whose key and value `accepts` takes. It is applied during the search, so
     /// a limit of k still gives k records whenever k match. Several filters must all accept.
     ///
     /// It may see records in any order, more than once, and ones that turn out to be too far.
+    /// Each costs a read of the record, so a [condition](Self::matching) is much faster.
     pub fn filter(mut self, accepts: impl Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a) -> Self {
         self.criteria.add_filter(accepts);
         self
@@ -66,7 +96,7 @@ impl<'a> Search<'a> {
     pub fn run(self) -> Result<Hits> {
         let (targets, criteria) = self.validated()?;
         let answers = criteria.answer(&targets.source, &targets.each)?;
-        Ok(Hits::fetch(&targets.source.reading(), answers)?.swap_remove(0))
+        Ok(Hits::fetch(&targets.source, answers, criteria.objects)?.swap_remove(0))
     }
 
     /// Counts the hits without collecting them.
@@ -92,12 +122,13 @@ impl<'a> Search<'a> {
     pub fn nearest_first(self) -> Result<Nearest<'a>> {
         let (targets, criteria) = self.validated()?;
         let limit = criteria.limit.unwrap_or(usize::MAX);
-        Ok(Nearest { targets, criteria, found: Vec::new(), yielded: 0, limit })
+        Ok(Nearest { targets, criteria, ready: Vec::new().into_iter(), found: 0, limit })
     }
 
     fn validated(self) -> Result<(Targets<'a>, Criteria<'a>)> {
-        self.criteria.validate()?;
-        Ok((self.targets?, self.criteria))
+        let targets = self.targets?;
+        self.criteria.validate(&targets.source)?;
+        Ok((targets, self.criteria))
     }
 }
 
@@ -110,8 +141,9 @@ fn answer(targets: &Targets, criteria: &Criteria) -> Result<Answer> {
 pub struct Nearest<'a> {
     targets: Targets<'a>,
     criteria: Criteria<'a>,
-    found: Vec<Match>,
-    yielded: usize,
+    /// The hits that were found and are still to be yielded.
+    ready: std::vec::IntoIter<Hit>,
+    found: usize,
     /// No more than this many hits exist or are wanted.
     limit: usize,
 }
@@ -122,23 +154,18 @@ impl Nearest<'_> {
 
     /// Repeats the search with a larger k. Since k grows geometrically, the last round dominates.
     fn search_further(&mut self) -> Result<()> {
-        let wanted =
-            self.yielded.saturating_mul(Self::GROWTH).max(Self::FIRST_ROUND).min(self.limit);
+        let wanted = self.found.saturating_mul(Self::GROWTH).max(Self::FIRST_ROUND).min(self.limit);
         self.criteria.limit = Some(wanted);
-        self.found = answer(&self.targets, &self.criteria)?.matches;
-        if self.found.len() < wanted {
-            self.limit = self.found.len();
+        let mut answer = answer(&self.targets, &self.criteria)?;
+        let count = answer.matches.len();
+        if count < wanted {
+            self.limit = count;
         }
+        answer.matches.drain(..self.found.min(count));
+        self.found = count;
+        let mut hits = Hits::fetch(&self.targets.source, vec![answer], self.criteria.objects)?;
+        self.ready = hits.swap_remove(0).into_iter();
         Ok(())
-    }
-
-    fn step(&mut self) -> Result<Option<Hit>> {
-        if self.yielded == self.found.len() && self.yielded < self.limit {
-            self.search_further()?;
-        }
-        let Some(&found) = self.found.get(self.yielded) else { return Ok(None) };
-        self.yielded += 1;
-        Ok(Some(Hit::new(&self.targets.source.reading().fetch(found.id)?, found.distance)))
     }
 }
 
@@ -146,7 +173,14 @@ impl Iterator for Nearest<'_> {
     type Item = Result<Hit>;
 
     fn next(&mut self) -> Option<Result<Hit>> {
-        self.step().inspect_err(|_| (self.found, self.limit) = (Vec::new(), 0)).transpose()
+        if self.ready.len() == 0
+            && self.found < self.limit
+            && let Err(error) = self.search_further()
+        {
+            self.limit = 0;
+            return Some(Err(error));
+        }
+        self.ready.next().map(Ok)
     }
 }
 

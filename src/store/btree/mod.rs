@@ -38,12 +38,13 @@ pub(super) enum Role {
     SpareCatalog = 2,
     Keys = 3,
     Ids = 4,
+    Fields = 5,
 }
 
 impl Role {
     /// Indexes are rebuilt instead.
-    pub(super) const SALVAGED: [Self; 4] =
-        [Self::Catalog, Self::SpareCatalog, Self::Keys, Self::Ids];
+    pub(super) const SALVAGED: [Self; 5] =
+        [Self::Catalog, Self::SpareCatalog, Self::Keys, Self::Ids, Self::Fields];
 }
 
 /// The leaf of the last insertion, which saves a descent while keys arrive in order.
@@ -70,6 +71,19 @@ impl BTree {
 
     pub(crate) fn get(self, pages: &dyn Pages, key: &[u8]) -> Result<Option<Bytes>> {
         self.leaf_for(pages, key)?.into_value_of(pages, key)
+    }
+
+    /// The least key from `key` on, and its value.
+    pub(crate) fn first_from(
+        self,
+        pages: &dyn Pages,
+        key: &[u8],
+    ) -> Result<Option<(Bytes, Bytes)>> {
+        let leaf = self.leaf_for(pages, key)?;
+        match leaf.search(key)?.index {
+            index if index < leaf.len() => leaf.entry(pages, index).map(Some),
+            _ => self.range(Bound::Included(key), Bound::Unbounded).next(pages),
+        }
     }
 
     /// Adds a key, or replaces its value.

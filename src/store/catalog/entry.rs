@@ -1,12 +1,15 @@
-//! A collection's entry in the catalog, stored as named fields so that later releases can add some.
+//! A collection's entry in the catalog, stored as named attributes so that later releases can add some.
+
+use std::sync::Arc;
 
 use super::text;
 use crate::pager::Pages;
-use crate::store::{Decoder, RecordId, Records};
+use crate::store::{Columns, Decoder, RecordId, Records};
 use crate::{Error, Result};
 
-/// The flag of a field without which a release must not use the collection.
+/// The flag of an attribute without which a release must not use the collection.
 const REQUIRED: u8 = 1;
+const OPTIONAL: u8 = 0;
 /// No record takes less room than this in the two trees.
 const MIN_RECORD_SIZE: u64 = 16;
 
@@ -21,6 +24,10 @@ pub(crate) struct CatalogEntry {
     /// The collection's own options, as names and values.
     pub(crate) options: Vec<(String, String)>,
     pub(crate) records: Records,
+    /// The records' fields. `None` until the collection has one.
+    pub(crate) columns: Option<Columns>,
+    /// What the user calls the values of an object, if that is known.
+    pub(crate) dimension_names: Arc<[String]>,
     pub(crate) index_kind: String,
     pub(crate) index_options: Vec<(String, String)>,
     /// The index's roots and counters, which only its kind can read.
@@ -57,54 +64,62 @@ impl CatalogEntry {
 
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(512);
-        let mut field = |name: &str, value: &[u8]| {
-            bytes.push(REQUIRED);
-            push_sized(&mut bytes, name.as_bytes());
-            push_sized(&mut bytes, value);
-        };
-        field("metric", self.metric.as_bytes());
+        if !self.dimension_names.is_empty() {
+            let mut names = Vec::new();
+            self.dimension_names.iter().for_each(|name| push_sized(&mut names, name.as_bytes()));
+            push_attribute(&mut bytes, OPTIONAL, "dimension-names", &names);
+        }
+        let mut attribute = |name, value: &[u8]| push_attribute(&mut bytes, REQUIRED, name, value);
+        attribute("metric", self.metric.as_bytes());
         if let Some(parameters) = &self.metric_parameters {
-            field("custom-metric", parameters.as_bytes());
+            attribute("custom-metric", parameters.as_bytes());
         }
         if let Some(dimension) = self.dimension {
-            field("dimension", &dimension.to_le_bytes());
+            attribute("dimension", &dimension.to_le_bytes());
         }
-        field("options", &encode_options(&self.options));
-        field("index", self.index_kind.as_bytes());
-        field("index-options", &encode_options(&self.index_options));
-        field("records", &self.records.encode());
-        field("first-unindexed", &self.first_unindexed.to_bytes());
-        field("indexed", &self.indexed.to_le_bytes());
-        field("index-state", &self.index_state);
+        attribute("options", &encode_options(&self.options));
+        attribute("index", self.index_kind.as_bytes());
+        attribute("index-options", &encode_options(&self.index_options));
+        attribute("records", &self.records.encode());
+        if let Some(columns) = &self.columns {
+            attribute("fields", &columns.encode());
+        }
+        attribute("first-unindexed", &self.first_unindexed.to_bytes());
+        attribute("indexed", &self.indexed.to_le_bytes());
+        attribute("index-state", &self.index_state);
         bytes
     }
 
     pub(super) fn decode(bytes: &[u8]) -> Result<Self> {
-        let mut fields = Fields::split(bytes)?;
-        let entry = Self::from_fields(&mut fields);
-        // An unknown field may stand in for a known one, so it is the better explanation.
-        fields.refuse_unknown()?;
+        let mut attributes = Attributes::split(bytes)?;
+        let entry = Self::from_attributes(&mut attributes);
+        // An unknown attribute may stand in for a known one, so it is the better explanation.
+        attributes.refuse_unknown()?;
         entry
     }
 
-    /// Takes every known field before it judges any.
-    fn from_fields(fields: &mut Fields) -> Result<Self> {
-        let metric = fields.take("metric");
-        let metric_parameters = fields.take("custom-metric").ok();
-        let dimension = fields.take("dimension").ok();
-        let options = fields.take("options");
-        let index_kind = fields.take("index");
-        let index_options = fields.take("index-options");
-        let records = fields.take("records");
-        let first_unindexed = fields.take("first-unindexed");
-        let indexed = fields.take("indexed");
-        let index_state = fields.take("index-state");
+    /// Takes every known attribute before it judges any.
+    fn from_attributes(attributes: &mut Attributes) -> Result<Self> {
+        let metric = attributes.take("metric");
+        let metric_parameters = attributes.take("custom-metric").ok();
+        let dimension = attributes.take("dimension").ok();
+        let options = attributes.take("options");
+        let index_kind = attributes.take("index");
+        let index_options = attributes.take("index-options");
+        let records = attributes.take("records");
+        let columns = attributes.take("fields").ok();
+        let dimension_names = attributes.take("dimension-names").unwrap_or_default();
+        let first_unindexed = attributes.take("first-unindexed");
+        let indexed = attributes.take("indexed");
+        let index_state = attributes.take("index-state");
         Ok(Self {
             metric: text(metric?)?,
             metric_parameters: metric_parameters.map(text).transpose()?,
             dimension: dimension.map(|bytes| decoder(bytes).u32()).transpose()?,
             options: decode_options(options?)?,
             records: Records::decode(&mut decoder(records?))?,
+            columns: columns.map(|bytes| Columns::decode(&mut decoder(bytes))).transpose()?,
+            dimension_names: decode_texts(dimension_names)?.into(),
             index_kind: text(index_kind?)?,
             index_options: decode_options(index_options?)?,
             index_state: index_state?.to_vec(),
@@ -114,47 +129,54 @@ impl CatalogEntry {
     }
 }
 
-struct Field<'a> {
+struct Attribute<'a> {
     flags: u8,
     name: &'a [u8],
     value: &'a [u8],
 }
 
-/// The fields of an entry that have not been taken yet.
-struct Fields<'a>(Vec<Field<'a>>);
+/// The attributes of an entry that have not been taken yet.
+struct Attributes<'a>(Vec<Attribute<'a>>);
 
-impl<'a> Fields<'a> {
+impl<'a> Attributes<'a> {
     fn split(bytes: &'a [u8]) -> Result<Self> {
-        let (mut rest, mut fields) = (decoder(bytes), Vec::new());
+        let (mut rest, mut attributes) = (decoder(bytes), Vec::new());
         while !rest.is_empty() {
             let flags = rest.u8()?;
-            fields.push(Field {
+            attributes.push(Attribute {
                 flags,
                 name: take_sized(&mut rest)?,
                 value: take_sized(&mut rest)?,
             });
         }
-        Ok(Self(fields))
+        Ok(Self(attributes))
     }
 
     fn take(&mut self, name: &str) -> Result<&'a [u8]> {
-        match self.0.iter().position(|field| field.name == name.as_bytes()) {
+        match self.0.iter().position(|attribute| attribute.name == name.as_bytes()) {
             Some(position) => Ok(self.0.remove(position).value),
-            None => Err(Error::damaged(format!("a catalog entry lacks the field {name:?}"))),
+            None => Err(Error::damaged(format!("a catalog entry lacks the attribute {name:?}"))),
         }
     }
 
     fn refuse_unknown(&self) -> Result<()> {
-        let Some(field) = self.0.iter().find(|field| field.flags & REQUIRED != 0) else {
+        let Some(attribute) = self.0.iter().find(|attribute| attribute.flags & REQUIRED != 0)
+        else {
             return Ok(());
         };
-        let name = String::from_utf8_lossy(field.name);
+        let name = String::from_utf8_lossy(attribute.name);
         Err(Error::unsupported(format!("the catalog field {name:?}")))
     }
 }
 
 fn decoder(bytes: &[u8]) -> Decoder<'_> {
     Decoder::new(bytes, "a catalog entry")
+}
+
+fn push_attribute(bytes: &mut Vec<u8>, flags: u8, name: &str, value: &[u8]) {
+    bytes.push(flags);
+    push_sized(bytes, name.as_bytes());
+    push_sized(bytes, value);
 }
 
 fn push_sized(bytes: &mut Vec<u8>, piece: &[u8]) {
@@ -182,4 +204,12 @@ fn decode_options(bytes: &[u8]) -> Result<Vec<(String, String)>> {
         options.push((text(take_sized(&mut rest)?)?, text(take_sized(&mut rest)?)?));
     }
     Ok(options)
+}
+
+fn decode_texts(bytes: &[u8]) -> Result<Vec<String>> {
+    let (mut rest, mut texts) = (decoder(bytes), Vec::new());
+    while !rest.is_empty() {
+        texts.push(text(take_sized(&mut rest)?)?);
+    }
+    Ok(texts)
 }

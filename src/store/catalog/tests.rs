@@ -1,6 +1,7 @@
 use super::*;
+use crate::FieldType;
 use crate::store::tests::pager;
-use crate::store::{RecordId, Records};
+use crate::store::{Columns, RecordId, Records};
 
 fn entry(pages: &mut PageWriter) -> CatalogEntry {
     let mut records = Records::create(pages).unwrap();
@@ -10,6 +11,10 @@ fn entry(pages: &mut PageWriter) -> CatalogEntry {
         metric_parameters: Some("p=3".to_owned()),
         dimension: Some(50),
         options: vec![("normalize".to_owned(), "nfc".to_owned())],
+        columns: Some(
+            Columns::create(pages, [("é".into(), FieldType::Tags)].into(), &records).unwrap(),
+        ),
+        dimension_names: ["lat".to_owned(), String::new()].into(),
         records,
         index_kind: "dsat-plus".to_owned(),
         index_options: vec![("arity".to_owned(), "32".to_owned()), Default::default()],

@@ -1,5 +1,7 @@
 //! The write transaction.
 
+mod fields;
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::ControlFlow;
@@ -8,13 +10,18 @@ use std::sync::Arc;
 use super::collection::Binding;
 use super::progress::Meter;
 use super::snapshot::Commit;
+use super::source::Source;
 use super::table::{Table, Tables};
-use super::view::Source;
-use super::{Collection, CollectionOptions, Database, IndexOptions, Progress, Record, View};
+use super::{
+    Collection, CollectionInfo, CollectionOptions, Database, IndexOptions, Progress, Record, View,
+};
 use crate::metric::space::Space;
 use crate::pager::PageWriter;
-use crate::store::{Catalog, Records};
-use crate::{Error, Metric, Result};
+use crate::store::{Catalog, Columns, Records};
+use crate::{Error, Fields, Metric, Result};
+
+/// Each commit writes the names again, with the rest of the catalog entry.
+const MAX_DIMENSION_NAMES_SIZE: u64 = 64 << 10;
 
 /// Changes to any number of collections that take effect together, or not at all.
 ///
@@ -102,11 +109,25 @@ impl Transaction {
         object: &M::Object,
         value: impl AsRef<[u8]>,
     ) -> Result<bool> {
+        self.insert_with_fields(collection, key, object, value, Fields::NONE)
+    }
+
+    /// Like [`insert`](Self::insert), for a record with fields. A replacement keeps none of the
+    /// old record's fields.
+    pub fn insert_with_fields<M: Metric>(
+        &mut self,
+        collection: &Collection<M>,
+        key: impl AsRef<[u8]>,
+        object: &M::Object,
+        value: impl AsRef<[u8]>,
+        fields: &Fields,
+    ) -> Result<bool> {
         let mut encoded = std::mem::take(&mut self.encoded);
-        let dimension =
-            collection.encode(self.table(collection.binding())?, object, &mut encoded)?;
+        let table = self.table(collection.binding())?;
+        let dimension = collection.encode(table, object, &mut encoded)?;
+        Columns::validate(table.schema(), fields)?;
         let record = (key.as_ref(), &encoded[..], value.as_ref());
-        let replaced = self.put(collection.binding(), record, dimension);
+        let replaced = self.put(collection.binding(), record, dimension, fields);
         self.encoded = encoded;
         replaced
     }
@@ -120,7 +141,7 @@ impl Transaction {
         self.delete_key(collection.binding(), key.as_ref())
     }
 
-    /// The record with this key. Unlike [`view`](Self::view), this, `contains` and `len` index
+    /// The record with this key. Unlike [`view`](Self::view), this, `contains`, `len` and `info` index
     /// nothing, so they do not get in the way of a bulk load.
     pub fn get<M: Metric>(
         &self,
@@ -133,6 +154,31 @@ impl Transaction {
     /// The number of records.
     pub fn len<M: Metric>(&self, collection: &Collection<M>) -> Result<u64> {
         Ok(self.table(collection.binding())?.entry.records.len())
+    }
+
+    /// Describes the collection with this transaction's changes.
+    pub fn info<M: Metric>(&self, collection: &Collection<M>) -> Result<CollectionInfo> {
+        Ok(CollectionInfo::new(collection.name(), self.table(collection.binding())?))
+    }
+
+    /// Records what each value of an object is called, such as the columns that it was imported
+    /// from. The engine only keeps the names, for [`CollectionInfo::dimension_names`].
+    pub fn set_dimension_names<M: Metric>(
+        &mut self,
+        collection: &Collection<M>,
+        names: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Result<()> {
+        let names: Arc<[String]> = names.into_iter().map(Into::into).collect();
+        let size = names.iter().map(|name| name.len() as u64 + 4).sum();
+        if size > MAX_DIMENSION_NAMES_SIZE {
+            let (what, limit) = ("list of dimension names", MAX_DIMENSION_NAMES_SIZE);
+            return Err(Error::TooLarge { what, size, limit });
+        }
+        self.table(collection.binding())?;
+        self.change(collection.binding(), |table, _, _| {
+            table.entry.dimension_names = names;
+            Ok(())
+        })
     }
 
     /// Whether a record has this key.
@@ -208,6 +254,7 @@ impl Transaction {
             ))
         })?;
         self.changed.insert(name.into(), space);
+        self.pages.upgrade_format();
         table.replace_index(&mut self.pages, options)
     }
 
@@ -229,13 +276,16 @@ impl Transaction {
         binding: &Binding,
         record: (&[u8], &[u8], &[u8]),
         dimension: Option<usize>,
+        fields: &Fields,
     ) -> Result<bool> {
         Records::check_sizes(record.0, record.1, record.2)?;
         let dimension = (dimension.map(u32::try_from).transpose())
             .map_err(|_| Error::invalid_object("its dimension does not fit in 32 bits"))?;
         self.change(binding, |table, pages, space| {
             table.entry.dimension = table.entry.dimension.or(dimension);
-            table.put(pages, space, record)
+            let id = table.entry.records.next_id();
+            let replaced = table.put(pages, space, record)?;
+            table.set_fields(pages, id, fields).map(|()| replaced)
         })
     }
 
@@ -248,7 +298,8 @@ impl Transaction {
     }
 
     fn index_new_records(&mut self, binding: &Binding) -> Result<()> {
-        if self.table(binding)?.unindexed() == 0 {
+        let table = self.table(binding)?;
+        if table.unindexed() == 0 && !table.has_unwritten_fields() {
             return Ok(());
         }
         self.change(binding, |table, pages, space| {

@@ -9,22 +9,22 @@ use crate::db::progress::Meter;
 use crate::db::table::Table;
 use crate::metric::space::Space;
 use crate::pager::{PageId, PageSnapshot, Pages};
-use crate::store::{BTree, Catalog, RecordId};
+use crate::store::{BTree, Catalog, IdSet, RecordId};
 use crate::{Error, Result};
 
 /// One check under way.
-pub(super) struct Audit<'a, 'm> {
+pub(super) struct Checker<'a, 'm> {
     pages: &'a PageSnapshot,
     meter: &'a mut Meter<'m>,
     owned: NumberSet,
-    /// Once a survey is cut short, a page without an owner proves nothing.
+    /// False once damage has hidden some pages. A page without an owner is then no sign of a leak.
     knows_all_owners: bool,
     problems: Problems,
     skipped: Vec<String>,
     records: u64,
 }
 
-impl<'a, 'm> Audit<'a, 'm> {
+impl<'a, 'm> Checker<'a, 'm> {
     pub(super) fn run(database: &Database, meter: &mut Meter) -> Result<CheckReport> {
         let commit = database.latest()?;
         let pages = &commit.pages;
@@ -32,18 +32,18 @@ impl<'a, 'm> Audit<'a, 'm> {
         meter.add_total(2 * u64::from(pages.page_count()));
         meter.add_total(entries.map(|entry| entry.records.len() + entry.indexed).sum());
 
-        let mut audit = Audit::new(pages, meter);
-        audit.visit_pages(|audit| pages.visit_pages(&mut |page| audit.claim(page)))?;
-        audit.catalog()?;
+        let mut checker = Checker::new(pages, meter);
+        checker.claim_all(|checker| pages.visit_pages(&mut |page| checker.claim(page)))?;
+        checker.catalog()?;
         for (name, table) in &commit.tables {
-            audit.problems.collection = Some(name.to_string());
-            audit.collection(name, table, database.space_for(table).as_deref())?;
+            checker.problems.collection = Some(name.to_string());
+            checker.collection(name, table, database.space_for(table).as_deref())?;
         }
-        audit.problems.collection = None;
-        audit.each_page()?;
-        audit.meter.advance(u64::MAX)?;
+        checker.problems.collection = None;
+        checker.each_page()?;
+        checker.meter.advance(u64::MAX)?;
 
-        let Audit { problems, skipped, records, .. } = audit;
+        let Checker { problems, skipped, records, .. } = checker;
         let pages = pages.page_count().into();
         Ok(CheckReport { problems: problems.into_list(), skipped, pages, records })
     }
@@ -55,9 +55,9 @@ impl<'a, 'm> Audit<'a, 'm> {
 
     fn catalog(&mut self) -> Result<()> {
         let Some(root) = self.pages.root() else { return Ok(()) };
-        self.visit_pages(|audit| {
-            let trees = Catalog::trees(audit.pages, root)?;
-            if audit.trees(trees)? { Catalog::check(audit.pages, trees) } else { Ok(()) }
+        self.claim_all(|checker| {
+            let trees = Catalog::trees(checker.pages, root)?;
+            if checker.trees(trees)? { Catalog::check(checker.pages, trees) } else { Ok(()) }
         })?;
         Ok(())
     }
@@ -65,31 +65,37 @@ impl<'a, 'm> Audit<'a, 'm> {
     fn collection(&mut self, name: &str, table: &Table, space: Option<&dyn Space>) -> Result<()> {
         let pages = self.pages;
         let has_trees = self.trees(table.entry.records.trees())?;
-        let indexable = if has_trees { self.records(table)? } else { None };
-        let has_index = self.visit_pages(|audit| {
-            table.index.visit_pages(pages, &mut |page, _| audit.claim(page))
+        let live = if has_trees { self.records(table)? } else { None };
+        if let Some(columns) = &table.entry.columns {
+            match (self.trees([columns.tree()])?, &live) {
+                (true, Some(live)) => {
+                    columns.check(pages, live).or_else(|fault| self.problems.note(fault))?;
+                }
+                _ => self.skipped.push(format!("the fields of {name:?}: some pages are damaged")),
+            }
+        }
+        let has_index = self.claim_all(|checker| {
+            table.index.visit_pages(pages, &mut |page, _| checker.claim(page))
         })?;
-        let reason = match (indexable, space) {
+        let reason = match (live, space) {
             _ if !has_index => "its pages are damaged".to_owned(),
             (None, _) => "its records are damaged".to_owned(),
             (_, None) => format!("the metric {:?} was not opened", table.entry.metric),
             (Some(ids), Some(space)) => {
-                return self.index(table, space, ids).or_else(|fault| self.problems.note(fault));
+                return self.index(table, space, &ids).or_else(|fault| self.problems.note(fault));
             }
         };
         self.skipped.push(format!("the index of {name:?} against its records: {reason}"));
         Ok(())
     }
 
-    /// The ids that the index should hold, if all records are sound.
-    fn records(&mut self, table: &Table) -> Result<Option<NumberSet>> {
-        let (mut ids, mut count, mut is_sound) = (NumberSet::default(), 0, true);
+    /// The ids of the records, if all are sound.
+    fn records(&mut self, table: &Table) -> Result<Option<IdSet>> {
+        let (mut ids, mut count, mut is_sound) = (IdSet::default(), 0, true);
         let checked = table.entry.records.check(self.pages, &mut |record| match record {
             Ok(id) => {
-                if id < table.entry.first_unindexed {
-                    ids.insert(id.0);
-                    count += 1;
-                }
+                ids.insert(id);
+                count += u64::from(id < table.entry.first_unindexed);
                 self.records += 1;
                 self.meter.advance(1)
             }
@@ -109,7 +115,11 @@ impl<'a, 'm> Audit<'a, 'm> {
         Ok(is_sound.then_some(ids))
     }
 
-    fn index(&mut self, table: &Table, space: &dyn Space, mut awaited: NumberSet) -> Result<()> {
+    fn index(&mut self, table: &Table, space: &dyn Space, live: &IdSet) -> Result<()> {
+        let mut awaited = NumberSet::default();
+        for id in live.iter().take_while(|id| *id < table.entry.first_unindexed) {
+            awaited.insert(id.0);
+        }
         table.index.check(&table.reading(self.pages, space), &mut |RecordId(id)| {
             if !awaited.remove(id) {
                 let reason = format!("the index holds record {id} twice, or should not hold it");
@@ -140,12 +150,12 @@ impl<'a, 'm> Audit<'a, 'm> {
         Ok(())
     }
 
-    /// Claims the pages of both trees, and says whether they are sound.
-    fn trees(&mut self, trees: [BTree; 2]) -> Result<bool> {
+    /// Claims the pages of some trees, and says whether they are sound.
+    fn trees(&mut self, trees: impl IntoIterator<Item = BTree>) -> Result<bool> {
         let mut are_sound = true;
         for tree in trees {
             tree.visit_pages_past_faults(self.pages, &mut |found| {
-                are_sound &= self.visit_pages(|audit| audit.claim(found?.0))?;
+                are_sound &= self.claim_all(|checker| checker.claim(found?.0))?;
                 Ok(())
             })?;
         }
@@ -153,7 +163,7 @@ impl<'a, 'm> Audit<'a, 'm> {
     }
 
     /// Runs a step that claims pages, and says whether it came to its end.
-    fn visit_pages(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<bool> {
+    fn claim_all(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<bool> {
         let Err(fault) = step(self) else { return Ok(true) };
         self.knows_all_owners = false;
         self.problems.note(fault).map(|()| false)
