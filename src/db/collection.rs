@@ -136,12 +136,12 @@ impl<M: Metric> Collection<M> {
 
     /// [`View::search`] on the latest commit.
     pub fn search<'a>(&self, query: &M::Object) -> Search<'a> {
-        Search::new(self.view().and_then(|view| view.around(query)))
+        Search::new(self.view().and_then(|view| view.target(query)))
     }
 
     /// [`View::search_like`] on the latest commit.
     pub fn search_like<'a>(&self, key: impl AsRef<[u8]>) -> Search<'a> {
-        Search::new(self.view().and_then(|view| view.around_key(key.as_ref())))
+        Search::new(self.view().and_then(|view| view.target_like(key.as_ref())))
     }
 
     /// [`View::search_batch`] on the latest commit.
@@ -149,7 +149,7 @@ impl<M: Metric> Collection<M> {
         &self,
         queries: impl IntoIterator<Item = &'q Q>,
     ) -> Batch<'a> {
-        Batch::new(self.view().and_then(|view| view.around_each(queries)))
+        Batch::new(self.view().and_then(|view| view.targets(queries)))
     }
 
     /// [`View::join`] on the latest commit.

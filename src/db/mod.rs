@@ -1,4 +1,4 @@
-//! The public face: databases, collections, transactions and queries.
+//! The public API: databases, collections, transactions and queries.
 
 mod collection;
 mod collection_options;

@@ -104,13 +104,13 @@ impl<'a, M: Metric> View<'a, M> {
 
     /// Starts a search for the records nearest to `query`.
     pub fn search(&self, query: &M::Object) -> Search<'a> {
-        Search::new(self.around(query))
+        Search::new(self.target(query))
     }
 
     /// Starts a search for the records nearest to the one with this key, which is left out.
     /// That one need not match the view's conditions.
     pub fn search_like(&self, key: impl AsRef<[u8]>) -> Search<'a> {
-        Search::new(self.around_key(key.as_ref()))
+        Search::new(self.target_like(key.as_ref()))
     }
 
     /// Starts many searches that share their passes over the pages, on all cores.
@@ -118,7 +118,7 @@ impl<'a, M: Metric> View<'a, M> {
         &self,
         queries: impl IntoIterator<Item = &'q Q>,
     ) -> Batch<'a> {
-        Batch::new(self.around_each(queries))
+        Batch::new(self.targets(queries))
     }
 
     /// Starts a search for every pair of records within `radius` of each other.
@@ -151,11 +151,11 @@ impl<'a, M: Metric> View<'a, M> {
         Record::decode(self.metric(), stored, fields)
     }
 
-    pub(super) fn around(&self, query: &M::Object) -> Result<Targets<'a>> {
-        self.around_each([query])
+    pub(super) fn target(&self, query: &M::Object) -> Result<Targets<'a>> {
+        self.targets([query])
     }
 
-    pub(super) fn around_key(&self, key: &[u8]) -> Result<Targets<'a>> {
+    pub(super) fn target_like(&self, key: &[u8]) -> Result<Targets<'a>> {
         let reading = self.source.reading();
         let id = reading.records.find(reading.pages, key)?;
         let record = reading.fetch(id.ok_or_else(|| Error::NoSuchKey { key: key.to_vec() })?)?;
@@ -163,7 +163,7 @@ impl<'a, M: Metric> View<'a, M> {
         Ok(Targets { source: self.source.clone(), each: vec![target] })
     }
 
-    pub(super) fn around_each<'q, Q: Borrow<M::Object> + ?Sized + 'q>(
+    pub(super) fn targets<'q, Q: Borrow<M::Object> + ?Sized + 'q>(
         &self,
         queries: impl IntoIterator<Item = &'q Q>,
     ) -> Result<Targets<'a>> {

@@ -7,21 +7,21 @@ use crate::pager::Page;
 
 /// Stored bytes: a slice of a page that it keeps alive, or a copy of an overflow chain.
 #[derive(Clone)]
-pub(crate) struct Bytes(Source);
+pub(crate) struct Bytes(Storage);
 
 #[derive(Clone)]
-enum Source {
+enum Storage {
     Page(Page, Range<usize>),
     Copy(Arc<Vec<u8>>),
 }
 
 impl Bytes {
     pub(super) fn in_page(page: Page, range: Range<usize>) -> Self {
-        Self(Source::Page(page, range))
+        Self(Storage::Page(page, range))
     }
 
     pub(super) fn copied(bytes: Vec<u8>) -> Self {
-        Self(Source::Copy(Arc::new(bytes)))
+        Self(Storage::Copy(Arc::new(bytes)))
     }
 }
 
@@ -31,8 +31,8 @@ impl Deref for Bytes {
     #[inline]
     fn deref(&self) -> &[u8] {
         match &self.0 {
-            Source::Page(page, range) => &page.body()[range.clone()],
-            Source::Copy(bytes) => bytes,
+            Storage::Page(page, range) => &page.body()[range.clone()],
+            Storage::Copy(bytes) => bytes,
         }
     }
 }
@@ -57,7 +57,7 @@ impl<'a> Parts<'a> {
 
     /// Moves bytes off the front into `target`, until either runs out.
     #[inline]
-    pub(super) fn pour(&mut self, mut target: &mut [u8]) {
+    pub(super) fn move_into(&mut self, mut target: &mut [u8]) {
         while !target.is_empty() {
             if self.current.is_empty() {
                 let Some(next) = self.later.split_off_first() else { return };

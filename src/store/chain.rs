@@ -7,7 +7,7 @@ use super::{MAX_OBJECT_SIZE, MAX_VALUE_SIZE, PageVisitor, check_size};
 use crate::Result;
 use crate::pager::{PageId, PageKind, PageWriter, Pages};
 
-/// The most that is set aside on the word of a stored length, before the pages bear it out.
+/// The most memory to reserve for a chain before reading it, since its length may be damaged.
 const MAX_RESERVATION: usize = MAX_OBJECT_SIZE + MAX_VALUE_SIZE;
 
 /// A byte string of any length in its own chain of pages.
@@ -55,7 +55,7 @@ impl Chain {
             let is_last = parts.len() <= Self::page_capacity(pages);
             let next = if is_last { Link::END } else { pages.allocate(PageKind::Overflow)? };
             let link = Link { next, remaining: parts.len() };
-            parts.pour(link.write(pages.modify(page, PageKind::Overflow)?));
+            parts.move_into(link.write(pages.modify(page, PageKind::Overflow)?));
             page = next;
         }
         Ok(chain)
@@ -81,7 +81,7 @@ impl Chain {
         Self { first: PageId(both as u32), len: (both >> 32) as u32 }
     }
 
-    /// Each page states how many bytes remain, so none can come twice.
+    /// Visits the chain's pages. Each states how many bytes remain, so a cycle is detected.
     fn follow(
         self,
         pages: &dyn Pages,

@@ -32,7 +32,7 @@ pub(crate) const MAX_KEY_SIZE: usize = 1024;
 pub(crate) const MAX_OBJECT_SIZE: usize = 16 << 20;
 pub(crate) const MAX_VALUE_SIZE: usize = 16 << 20;
 
-/// Told of each page that a structure owns, and of how many of its body's bytes are in use.
+/// Called with each page that a structure owns, and with how many of its body's bytes are in use.
 pub(crate) type PageVisitor<'a> = dyn FnMut(PageId, usize) -> Result<()> + 'a;
 
 /// Frees every page that `visit_pages` visits.

@@ -50,13 +50,13 @@ impl RecordId {
 pub(crate) struct StoredRecord {
     id: RecordId,
     bytes: Bytes,
-    layout: Layout,
+    layout: RecordLayout,
 }
 
 impl StoredRecord {
     #[inline]
     pub(super) fn parse(id: RecordId, bytes: Bytes) -> Result<Self> {
-        Ok(Self { id, layout: Layout::of(id, &bytes)?, bytes })
+        Ok(Self { id, layout: RecordLayout::of(id, &bytes)?, bytes })
     }
 
     /// Reads a key and value of the id tree.
@@ -64,7 +64,7 @@ impl StoredRecord {
         Self::parse(RecordId::parse(&id)?, bytes)
     }
 
-    /// Reads a cell of the id tree, and blames its leaf if that is no record.
+    /// Reads a cell of the id tree, and reports its leaf as damaged if the cell holds no record.
     pub(super) fn in_leaf(pages: &dyn Pages, leaf: &Node, index: usize) -> Result<Self> {
         let record = Self::from_entry(leaf.entry(pages, index)?).and_then(|record| {
             Records::check_sizes(record.key(), record.object(), record.value()).map(|()| record)
@@ -94,12 +94,12 @@ impl StoredRecord {
 
 /// Where the parts lie in a record: the lengths of key and object, then key, object and value.
 #[derive(Clone)]
-pub(super) struct Layout {
+pub(super) struct RecordLayout {
     key_start: usize,
     pub(super) object: Range<usize>,
 }
 
-impl Layout {
+impl RecordLayout {
     #[inline]
     pub(super) fn of(id: RecordId, bytes: &[u8]) -> Result<Self> {
         let parse = || {

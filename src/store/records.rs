@@ -4,7 +4,7 @@ use std::ops::Bound;
 
 use super::btree::{LeafHint, Node, Role};
 use super::bytes::Parts;
-use super::record::Layout;
+use super::record::RecordLayout;
 use super::{BTree, Cursor, Decoder, IdSet, PageVisitor, RecordId, StoredRecord};
 use super::{MAX_KEY_SIZE, MAX_OBJECT_SIZE, MAX_VALUE_SIZE, check_size};
 use crate::pager::{PageId, PageWriter, Pages};
@@ -12,7 +12,7 @@ use crate::{Error, Result};
 
 /// A collection's records: key to id, and id to key, object and value.
 ///
-/// A value describes one version of the pages, and must be kept or rolled back with them.
+/// This struct describes one version of the pages, so it is committed or rolled back with them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Records {
     pub(super) by_key: BTree,
@@ -113,7 +113,7 @@ impl Records {
         if let Some(holder) = holder {
             return RecordId::parse(&holder).map(Some);
         }
-        let clash = Layout::encode(key, object, value, |record| {
+        let clash = RecordLayout::encode(key, object, value, |record| {
             self.by_id.try_insert(pages, &mut self.id_hint, &id, Parts::new(record))
         })?;
         if clash.is_some() {
@@ -160,14 +160,14 @@ impl Records {
         [self.by_key, self.by_id]
     }
 
-    /// Compares the two trees, which have passed their survey, with each other and with the
-    /// counters. `report` hears of each record and each fault.
+    /// Compares the two trees, whose pages have been verified, with each other and with the
+    /// counters. `report` gets each record's id and each fault.
     pub(crate) fn check(
         &self,
         pages: &dyn Pages,
         report: &mut dyn FnMut(Result<RecordId>) -> Result<()>,
     ) -> Result<()> {
-        // If each record's key leads back to it, equal counts leave no room for a stray key.
+        // Each record's key must lead back to it. With equal counts, there is then no other key.
         for (tree, what) in [(self.by_id, "records"), (self.by_key, "keys")] {
             let mut count = 0;
             for (_, node) in tree.walk(pages) {
@@ -244,7 +244,7 @@ impl RecordCursor {
     ) -> Result<()> {
         self.0.for_each(pages, |id, record| {
             let id = RecordId::parse(id)?;
-            visit(id, &record[Layout::of(id, record)?.object])
+            visit(id, &record[RecordLayout::of(id, record)?.object])
         })
     }
 }

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use rustc_hash::FxHashSet;
 
-use super::btree::{Node, Place, Role};
+use super::btree::{Node, Role, Subtree};
 use super::{BTree, Catalog, CatalogEntry, ColumnCopy, Columns, RecordId, Records, StoredRecord};
 use crate::pager::{PageId, PageSnapshot, Pages};
 use crate::{Error, Result};
@@ -35,7 +35,7 @@ pub(crate) struct Remains {
 /// The leaves that stand for a range of a tree's keys.
 enum Stretch {
     Reached(Node),
-    Orphans(Place, Vec<PageId>),
+    Orphans(Subtree, Vec<PageId>),
 }
 
 impl<'a> DamagedFile<'a> {
@@ -160,7 +160,7 @@ impl<'a> DamagedFile<'a> {
     fn merge_orphans(
         &self,
         records: &Records,
-        place: &Place,
+        place: &Subtree,
         leaves: &[PageId],
         witness: &mut Witness,
         keep: &mut dyn FnMut(&StoredRecord) -> Result<()>,
@@ -285,7 +285,7 @@ struct Span {
 }
 
 impl Span {
-    fn meets(&self, Place { keys, .. }: &Place) -> bool {
+    fn meets(&self, Subtree { keys, .. }: &Subtree) -> bool {
         keys.start <= self.last && keys.end.as_ref().is_none_or(|end| self.first < *end)
     }
 }

@@ -14,7 +14,7 @@ use crate::support::{Model, assert_sound, found, random_object, within};
 const KEYS: usize = 500;
 
 #[derive(Clone, Debug)]
-enum Step {
+enum Event {
     Write { changes: Vec<Change>, commit: bool },
     Reopen,
 }
@@ -27,7 +27,7 @@ enum Change {
     Search,
 }
 
-fn steps() -> impl Strategy<Value = Vec<Step>> {
+fn steps() -> impl Strategy<Value = Vec<Event>> {
     let run = || (0..KEYS, prop_oneof![1..4_usize, 1..60_usize, 1..KEYS]);
     let change = prop_oneof![
         3 => run().prop_map(|(first, count)| Change::Insert { first, count }),
@@ -35,7 +35,7 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
         1 => Just(Change::Search),
     ];
     let write = (prop::collection::vec(change, 1..4), prop::bool::weighted(0.8));
-    let step = prop_oneof![5 => write.prop_map(|(changes, commit)| Step::Write { changes, commit }), 1 => Just(Step::Reopen)];
+    let step = prop_oneof![5 => write.prop_map(|(changes, commit)| Event::Write { changes, commit }), 1 => Just(Event::Reopen)];
     prop::collection::vec(step, 1..12)
 }
 
@@ -85,7 +85,7 @@ fn apply(
     }
 }
 
-fn run(options: &Options, metric: Builtin, index: IndexOptions, steps: &[Step]) {
+fn run(options: &Options, metric: Builtin, index: IndexOptions, steps: &[Event]) {
     let folder = tempfile::tempdir().unwrap();
     let open = || -> (Database, Collection<Builtin>) {
         let db = options.open(folder.path().join("model.msi")).unwrap();
@@ -99,11 +99,11 @@ fn run(options: &Options, metric: Builtin, index: IndexOptions, steps: &[Step]) 
         (Model { metric, records: Vec::new() }, Rng::with_seed(steps.len() as u64));
     for step in steps {
         match step {
-            Step::Reopen => {
+            Event::Reopen => {
                 db.close().unwrap();
                 (db, collection) = open();
             }
-            Step::Write { changes, commit } => {
+            Event::Write { changes, commit } => {
                 let (before, mut changed) = (collection.view().unwrap(), model.clone());
                 let mut transaction = db.begin_write().unwrap();
                 for change in changes {

@@ -60,9 +60,9 @@ fn a_second_transaction_on_the_same_thread_is_an_error_not_a_deadlock() {
 }
 
 /// The distance along a line, but 13 panics and 14 gives NaN. It borrows a built-in name.
-struct Unlucky;
+struct FaultyMetric;
 
-impl Metric for Unlucky {
+impl Metric for FaultyMetric {
     type Object = u8;
 
     fn name(&self) -> &str {
@@ -87,7 +87,7 @@ impl Metric for Unlucky {
 #[test]
 fn a_metric_that_panics_or_returns_nan_aborts_the_transaction_and_nothing_else() {
     let db = Database::in_memory().unwrap();
-    let numbers = db.collection("numbers", Unlucky).unwrap();
+    let numbers = db.collection("numbers", FaultyMetric).unwrap();
     numbers.insert("one", &1, b"").unwrap();
 
     let mut transaction = db.begin_write().unwrap();
@@ -124,7 +124,7 @@ fn handles_move_between_threads() {
 #[test]
 fn a_custom_metric_is_never_taken_for_the_built_in_one_of_its_name() {
     let db = Database::in_memory().unwrap();
-    db.collection("numbers", Unlucky).unwrap().insert("one", &1, b"").unwrap();
+    db.collection("numbers", FaultyMetric).unwrap().insert("one", &1, b"").unwrap();
     let error = db.collection("numbers", L2).unwrap_err().to_string();
     assert!(error.ends_with("uses the metric l2 (custom), not l2"), "{error}");
     assert_eq!(db.collections().unwrap()[0].builtin(), None);

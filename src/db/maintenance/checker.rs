@@ -135,7 +135,7 @@ impl<'a, 'm> Checker<'a, 'm> {
         }
     }
 
-    /// Reads every page from its file, since the pool may hold a sound copy of a rotten page.
+    /// Reads every page from its file, since the pool may hold a sound copy of a damaged page.
     fn each_page(&mut self) -> Result<()> {
         for page in (0..self.pages.page_count()).map(PageId) {
             self.pages.verify_on_disk(page).or_else(|fault| self.problems.note(fault))?;
@@ -177,7 +177,7 @@ impl<'a, 'm> Checker<'a, 'm> {
     }
 }
 
-/// A bitmap that keeps only the words in use, so that a wild number costs no memory.
+/// A bitmap that keeps only the words in use, so that a damaged, huge number costs no memory.
 #[derive(Default)]
 struct NumberSet(FxHashMap<u64, u64>);
 

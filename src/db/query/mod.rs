@@ -18,7 +18,7 @@ use crate::index::{Answer, Goal, Query};
 use crate::store::RecordId;
 use crate::{Error, Result};
 
-/// What one query searches around.
+/// One query's object, and the settings that are its own.
 pub(super) struct Target {
     pub(super) object: Vec<u8>,
     /// Older records do not count.
@@ -76,7 +76,7 @@ impl<'a> Criteria<'a> {
         let reading = source.reading();
         let goal = Goal {
             radius: self.radius.unwrap_or(f64::INFINITY),
-            // A limit that every record fits under would only keep them all waiting.
+            // A limit that every record fits under rules nothing out, and would only cost upkeep.
             limit: self.limit.filter(|limit| (*limit as u64) < source.len()),
             filter: self.filter.as_deref().map(|filter| filter as _),
             selection: source.selection.as_deref(),

@@ -51,7 +51,7 @@ const MAX_DIMENSION_NAMES_SIZE: u64 = 64 << 10;
 pub struct Transaction {
     pages: PageWriter,
     tables: Tables,
-    /// The collections that the catalog is behind on, with their metrics.
+    /// The collections whose catalog entries the commit must write, with their metrics.
     changed: BTreeMap<Arc<str>, Arc<dyn Space>>,
     /// Set during each change, so that one that fails or panics halfway is never committed.
     aborted: bool,

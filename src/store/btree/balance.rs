@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::BTree;
 use super::cell::{Cell, NewCell};
-use super::node::{Blueprint, Body, Node};
-use super::siblings::{Regrouping, Siblings, middle};
+use super::node::{Body, Node, NodeHeader};
+use super::siblings::{ParentUpdate, Siblings, middle};
 use crate::Result;
 use crate::pager::{PageWriter, Pages};
 
@@ -13,7 +13,7 @@ use crate::pager::{PageWriter, Pages};
 /// leaves the same share free, so that the next insertion does not undo it.
 const STEPS_PER_PAGE: usize = 32;
 
-/// Why a page needs its neighbours.
+/// Why a page must be split or merged.
 pub(super) enum Imbalance {
     /// It has no room for `cell`, which belongs at `index`.
     Overfull {
@@ -23,15 +23,15 @@ pub(super) enum Imbalance {
     Sparse,
 }
 
-/// Whether a page that has just shrunk should look for a merge. Three pages become two, so that
-/// can pay from two thirds down.
+/// Whether a page that has just shrunk should look for a merge. A merge turns three pages into
+/// two, so it can succeed once they are under two thirds full.
 pub(super) fn became_sparse(node: &Node<impl Body>, load_before: usize) -> bool {
     let step = node.capacity() / STEPS_PER_PAGE;
     let has_stepped = node.load() / step < load_before / step;
     node.len() == 0 || (has_stepped && node.load() < node.capacity() * 2 / 3)
 }
 
-/// A page, as its parent sees it.
+/// A page's position under its parent.
 struct Child {
     parent: Node,
     index: usize,
@@ -40,7 +40,7 @@ struct Child {
 }
 
 impl BTree {
-    /// Settles the leaf of `key`, and then each ancestor that this upsets.
+    /// Splits or merges the leaf of `key`, and then each ancestor that this makes overfull or sparse.
     pub(super) fn rebalance(
         self,
         pages: &mut PageWriter,
@@ -61,14 +61,14 @@ impl BTree {
                 (None, Imbalance::Overfull { .. }) => self.push_root_down(pages)?,
                 (None, Imbalance::Sparse) => return self.pull_root_up(pages),
             };
-            let regrouping = match &imbalance {
+            let update = match &imbalance {
                 Imbalance::Overfull { index, cell } => {
                     Some(child.make_room(pages, *index, Cell::reparse(cell)?)?)
                 }
                 Imbalance::Sparse => child.merge(pages)?,
             };
-            let Some(regrouping) = regrouping else { return Ok(()) };
-            let Some(next) = update_parent(pages, child.parent, regrouping)? else { return Ok(()) };
+            let Some(update) = update else { return Ok(()) };
+            let Some(next) = update_parent(pages, child.parent, update)? else { return Ok(()) };
             imbalance = next;
         }
     }
@@ -78,7 +78,7 @@ impl BTree {
         let root = Node::read(pages, self, self.root, None)?;
         let level = root.level().checked_add(1);
         let level = level.ok_or_else(|| root.damaged("the B+tree is impossibly deep"))?;
-        let mut branch: Blueprint = root.blueprint();
+        let mut branch: NodeHeader = root.header();
         branch.first_child = branch.allocate(pages)?;
         branch.level = level;
         root.copy_to(pages, branch.first_child)?;
@@ -107,13 +107,13 @@ impl Child {
     ///
     /// An even split would leave half-empty pages behind a run of ascending keys. So a run first
     /// tops up the page on its left, and otherwise cuts where it stands.
-    fn make_room(&self, pages: &mut PageWriter, index: usize, cell: Cell) -> Result<Regrouping> {
+    fn make_room(&self, pages: &mut PageWriter, index: usize, cell: Cell) -> Result<ParentUpdate> {
         let alone = self.siblings(pages, self.index..self.index + 1)?;
         let node = alone.first();
-        let is_run = (self.is_rightmost && index == node.len())
-            || (node.is_in_run(index) && index >= node.len() / 2);
+        let is_ascending = (self.is_rightmost && index == node.len())
+            || (node.is_ascending_at(index) && index >= node.len() / 2);
 
-        if is_run && node.is_leaf() && self.index > 0 {
+        if is_ascending && node.is_leaf() && self.index > 0 {
             let pair = self.siblings(pages, self.index - 1..self.index + 1)?;
             if pair.first().load() < node.capacity() * 7 / 8 {
                 let index = pair.first().len() + index;
@@ -124,13 +124,13 @@ impl Child {
             }
         }
         let cells = alone.cells_with(index, cell)?;
-        let cut = alone.cut_near(&cells, if is_run { index } else { middle(&cells) });
+        let cut = alone.cut_near(&cells, if is_ascending { index } else { middle(&cells) });
         let cut = cut.ok_or_else(|| node.damaged("the page's cells are too large to split"))?;
         alone.rewrite(pages, &cells, Some(cut))
     }
 
-    /// Frees a page if this one and its neighbours can do without it.
-    fn merge(&self, pages: &mut PageWriter) -> Result<Option<Regrouping>> {
+    /// Merges this page with its neighbours if their cells fit in one page fewer.
+    fn merge(&self, pages: &mut PageWriter) -> Result<Option<ParentUpdate>> {
         let is_empty = self.parent.read_child(pages, self.index)?.len() == 0;
         let (left, right) = (self.index.saturating_sub(1), self.parent.len().min(self.index + 1));
         for group in [left..self.index + 1, self.index..right + 1, left..right + 1] {
@@ -160,11 +160,11 @@ impl Child {
     }
 }
 
-/// Points `parent` at its regrouped children, and says what it needs in turn.
+/// Points `parent` at its regrouped children, and says whether it must now split or merge.
 fn update_parent(
     pages: &mut PageWriter,
     parent: Node,
-    Regrouping { old_separators, new_right }: Regrouping,
+    ParentUpdate { old_separators, new_right }: ParentUpdate,
 ) -> Result<Option<Imbalance>> {
     let (index, load_before) = (old_separators.start, parent.load());
     let mut parent = parent.edit(pages)?;

@@ -59,7 +59,7 @@ impl<'a> Cell<'a> {
     }
 
     /// The room that the cell takes in a page, with its slot.
-    pub(super) fn footprint(&self) -> usize {
+    pub(super) fn size_with_slot(&self) -> usize {
         self.bytes.len() + node::SLOT_SIZE
     }
 }
@@ -97,7 +97,7 @@ impl<'a> NewCell<'a> {
         let remainder = value.len() % Chain::page_capacity(pages);
         let fits = remainder + Chain::ENCODED_SIZE <= inline_limit(pages, key);
         let mut start = vec![0; if fits { remainder } else { 0 }];
-        value.pour(&mut start);
+        value.move_into(&mut start);
         let chain = Some(Chain::write_parts(pages, value)?);
         place(pages, NewCell { key, inline: Parts::new(&[&start]), chain })
     }
@@ -121,8 +121,8 @@ impl<'a> NewCell<'a> {
         let reference = self.chain.map(Chain::to_bytes);
         let reference = reference.as_ref().map_or(&[][..], |bytes| bytes);
         let (front, back) = target.split_at_mut(target.len() - self.inline.len());
-        Parts::new(&[&key_field, &inline_len, self.key, reference]).pour(front);
-        self.inline.pour(back);
+        Parts::new(&[&key_field, &inline_len, self.key, reference]).move_into(front);
+        self.inline.move_into(back);
     }
 
     pub(super) fn to_vec(self) -> Vec<u8> {

@@ -13,14 +13,14 @@ use crate::store::Bytes;
 /// Leaves are not linked. Each is found from the root, by the separator that ended the one before.
 pub(crate) struct Cursor {
     tree: BTree,
-    front: Option<Run>,
+    front: Option<LeafCells>,
     /// The keys between `front` and `back`, if there can be any.
     unread: Option<KeyRange>,
-    back: Option<Run>,
+    back: Option<LeafCells>,
 }
 
 /// The cells of one leaf that are still to come.
-struct Run {
+struct LeafCells {
     leaf: Node,
     cells: Range<usize>,
 }
@@ -41,12 +41,12 @@ impl KeyRange {
         self.contains(&self.start).then_some(self)
     }
 
-    fn run_in(&self, leaf: Node) -> Result<Run> {
+    fn cells_in(&self, leaf: Node) -> Result<LeafCells> {
         let end = match &self.end {
             Some(end) => leaf.search(end)?.index,
             None => leaf.len(),
         };
-        Ok(Run { cells: leaf.search(&self.start)?.index..end, leaf })
+        Ok(LeafCells { cells: leaf.search(&self.start)?.index..end, leaf })
     }
 }
 
@@ -74,7 +74,7 @@ impl Cursor {
             {
                 return run.leaf.entry(pages, index).map(Some);
             }
-            self.front = self.take_first_run(pages)?;
+            self.front = self.take_first_leaf(pages)?;
             if self.front.is_none() {
                 return Ok(None);
             }
@@ -88,7 +88,7 @@ impl Cursor {
             {
                 return run.leaf.entry(pages, index).map(Some);
             }
-            self.back = self.take_last_run(pages)?;
+            self.back = self.take_last_leaf(pages)?;
             if self.back.is_none() {
                 return Ok(None);
             }
@@ -102,19 +102,19 @@ impl Cursor {
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
     ) -> Result<()> {
         if self.front.is_none() {
-            self.front = self.take_first_run(pages)?;
+            self.front = self.take_first_leaf(pages)?;
         }
-        while let Some(Run { leaf, cells }) = self.front.take() {
+        while let Some(LeafCells { leaf, cells }) = self.front.take() {
             for index in cells {
                 let cell = leaf.cell(index)?;
                 visit(cell.key, &cell.value(pages)?)?;
             }
-            self.front = self.take_first_run(pages)?;
+            self.front = self.take_first_leaf(pages)?;
         }
         Ok(())
     }
 
-    fn take_first_run(&mut self, pages: &dyn Pages) -> Result<Option<Run>> {
+    fn take_first_leaf(&mut self, pages: &dyn Pages) -> Result<Option<LeafCells>> {
         let Some(unread) = &self.unread else { return Ok(self.back.take()) };
         let mut fence = None;
         let leaf = self.tree.descend(pages, 0, |branch| {
@@ -124,13 +124,13 @@ impl Cursor {
             }
             Ok(child)
         })?;
-        let run = unread.run_in(leaf)?;
+        let run = unread.cells_in(leaf)?;
         let rest = self.unread.take().zip(fence);
         self.unread = rest.and_then(|(old, start)| KeyRange { start, ..old }.unless_empty());
         Ok(Some(run))
     }
 
-    fn take_last_run(&mut self, pages: &dyn Pages) -> Result<Option<Run>> {
+    fn take_last_leaf(&mut self, pages: &dyn Pages) -> Result<Option<LeafCells>> {
         let Some(unread) = &self.unread else { return Ok(self.front.take()) };
         let (mut fence, end) = (None, unread.end.as_deref());
         let leaf = self.tree.descend(pages, 0, |branch| {
@@ -143,14 +143,14 @@ impl Cursor {
             }
             Ok(child)
         })?;
-        let run = unread.run_in(leaf)?;
+        let run = unread.cells_in(leaf)?;
         let rest = self.unread.take().zip(fence);
         self.unread = rest.and_then(|(old, end)| KeyRange { end: Some(end), ..old }.unless_empty());
         Ok(Some(run))
     }
 }
 
-/// The key of a branch's cell. One that is no step forward would make the cursor go in circles.
+/// The key of a branch's cell. A key that does not advance is damage: the cursor would never end.
 fn separator(branch: &Node, index: usize, advances: impl Fn(&[u8]) -> bool) -> Result<Vec<u8>> {
     let key = branch.cell(index)?.key;
     if advances(key) { Ok(key.to_vec()) } else { Err(branch.damaged("the keys are out of order")) }

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::pager::{PageId, Pages};
 use crate::store::Bytes;
 
-/// About as many misses as a CPU can have under way.
+/// The keys looked up together: about as many as the cache misses that a CPU can have in flight.
 const WINDOW: usize = 16;
 
 impl BTree {

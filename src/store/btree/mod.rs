@@ -15,9 +15,9 @@ use std::ops::Bound;
 use balance::Imbalance;
 use cell::NewCell;
 pub(crate) use cursor::Cursor;
-use node::Blueprint;
 pub(super) use node::Node;
-pub(super) use walk::Place;
+use node::NodeHeader;
+pub(super) use walk::Subtree;
 
 use super::bytes::Parts;
 use super::{Bytes, MAX_KEY_SIZE, check_size};
@@ -30,7 +30,7 @@ pub(crate) struct BTree {
     pub(crate) root: PageId,
 }
 
-/// What a tree is for. Each page states it, so that salvage can place a leaf that it finds alone.
+/// What a tree is for. Each page states it, so that salvage can use a leaf whose parent is lost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
     Index = 0,
@@ -42,7 +42,7 @@ pub(super) enum Role {
 }
 
 impl Role {
-    /// Indexes are rebuilt instead.
+    /// The trees that salvage reads. It rebuilds indexes from the records.
     pub(super) const SALVAGED: [Self; 5] =
         [Self::Catalog, Self::SpareCatalog, Self::Keys, Self::Ids, Self::Fields];
 }
@@ -53,11 +53,11 @@ impl Role {
 pub(super) struct LeafHint {
     leaf: PageId,
     is_rightmost: bool,
-    /// The insertion before went there too, so the leaf is worth a try.
-    is_steady: bool,
+    /// The last two insertions went to this leaf, so the next one tries it first.
+    is_repeated: bool,
 }
 
-/// A hint is only a shortcut, so it makes no difference between two of its holders.
+/// All hints are equal, so that structures which differ only in their hints compare equal.
 impl PartialEq for LeafHint {
     fn eq(&self, _: &Self) -> bool {
         true
@@ -116,7 +116,7 @@ impl BTree {
 
     pub(super) fn create_as(pages: &mut PageWriter, role: Role) -> Result<Self> {
         let tree = Self { root: pages.allocate(PageKind::Leaf)? };
-        Blueprint::leaf(tree, role).build(pages, tree.root, &[])?;
+        NodeHeader::leaf(tree, role).build(pages, tree.root, &[])?;
         Ok(tree)
     }
 
@@ -128,7 +128,7 @@ impl BTree {
         key: &[u8],
         value: Parts,
     ) -> Result<Option<Bytes>> {
-        if hint.is_steady && hint.try_insert(pages, key, value)? {
+        if hint.is_repeated && hint.try_insert(pages, key, value)? {
             return Ok(None);
         }
         let mut is_rightmost = true;
@@ -139,13 +139,13 @@ impl BTree {
         })?;
         let (id, position) = (leaf.id(), leaf.search(key)?);
         if position.found {
-            hint.is_steady = false;
+            hint.is_repeated = false;
             return leaf.into_value(pages, position.index).map(Some);
         }
         drop(leaf);
         let previous = std::mem::take(hint).leaf;
         if self.place(pages, id, position.index, key, value)? {
-            *hint = LeafHint { leaf: id, is_rightmost, is_steady: id == previous };
+            *hint = LeafHint { leaf: id, is_rightmost, is_repeated: id == previous };
         }
         Ok(None)
     }

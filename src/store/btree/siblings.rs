@@ -1,4 +1,4 @@
-//! Rewriting up to three adjacent pages as one or two. Splits, merges and shifts are all this.
+//! Rewriting up to three adjacent pages as one or two. It serves splits, merges and shifts alike.
 
 use std::ops::Range;
 
@@ -13,11 +13,11 @@ pub(super) struct Siblings {
     nodes: Vec<Node>,
     /// Between two branches, the parent's separator comes down as a cell for the second one's first
     /// child. Leaves need none.
-    joints: Vec<Vec<u8>>,
+    pulled_down: Vec<Vec<u8>>,
 }
 
-/// What a rewrite asks of the parent.
-pub(super) struct Regrouping {
+/// The change that a rewrite needs in the parent.
+pub(super) struct ParentUpdate {
     pub(super) old_separators: Range<usize>,
     /// The second page, if there is one, after its separator.
     pub(super) new_right: Option<(Vec<u8>, PageId)>,
@@ -25,7 +25,7 @@ pub(super) struct Regrouping {
 
 impl Siblings {
     pub(super) fn read(pages: &dyn Pages, parent: &Node, children: Range<usize>) -> Result<Self> {
-        let (mut nodes, mut joints) = (Vec::<Node>::new(), Vec::new());
+        let (mut nodes, mut pulled_down) = (Vec::<Node>::new(), Vec::new());
         for index in children.clone() {
             let node = parent.read_child(pages, index)?;
             if nodes.iter().any(|other| other.id() == node.id()) {
@@ -33,11 +33,12 @@ impl Siblings {
             }
             if index > children.start && !node.is_leaf() {
                 let separator = parent.cell(index - 1)?.key;
-                joints.push(NewCell::pointing(separator, node.child(0)?, |cell| cell.to_vec()));
+                pulled_down
+                    .push(NewCell::pointing(separator, node.child(0)?, |cell| cell.to_vec()));
             }
             nodes.push(node);
         }
-        Ok(Self { children, nodes, joints })
+        Ok(Self { children, nodes, pulled_down })
     }
 
     pub(super) fn first(&self) -> &Node {
@@ -46,8 +47,8 @@ impl Siblings {
 
     /// The room that all the cells take.
     pub(super) fn load(&self) -> usize {
-        let joints = self.joints.iter().map(|joint| joint.len() + SLOT_SIZE);
-        self.nodes.iter().map(Node::load).chain(joints).sum()
+        let pulled_down = self.pulled_down.iter().map(|separator| separator.len() + SLOT_SIZE);
+        self.nodes.iter().map(Node::load).chain(pulled_down).sum()
     }
 
     pub(super) fn cells(&self) -> Result<Vec<Cell<'_>>> {
@@ -56,8 +57,8 @@ impl Siblings {
             for cell in node.cells() {
                 cells.push(cell?);
             }
-            if let Some(joint) = self.joints.get(position) {
-                cells.push(Cell::reparse(joint)?);
+            if let Some(separator) = self.pulled_down.get(position) {
+                cells.push(Cell::reparse(separator)?);
             }
         }
         Ok(cells)
@@ -86,32 +87,32 @@ impl Siblings {
         pages: &mut PageWriter,
         cells: &[Cell],
         cut: Option<usize>,
-    ) -> Result<Regrouping> {
+    ) -> Result<ParentUpdate> {
         let first = self.first();
         let mut others = self.nodes[1..].iter().map(Node::id);
         let (left, right) = cells.split_at(cut.unwrap_or(cells.len()));
         if !self.first_already_holds(left)? {
-            first.blueprint().build(pages, first.id(), left)?;
+            first.header().build(pages, first.id(), left)?;
         }
 
         let mut new_right = None;
         if let (Some(before), [at_cut, after_cut @ ..]) = (left.last(), right) {
-            let mut blueprint = first.blueprint();
+            let mut header = first.header();
             let (separator, right) = if first.is_leaf() {
                 (shortest_separator(before.key, at_cut.key), right)
             } else {
-                blueprint.first_child = first.child_of(at_cut)?;
+                header.first_child = first.child_of(at_cut)?;
                 (at_cut.key, after_cut)
             };
-            let id = others.next().map_or_else(|| blueprint.allocate(pages), Ok)?;
-            blueprint.build(pages, id, right)?;
+            let id = others.next().map_or_else(|| header.allocate(pages), Ok)?;
+            header.build(pages, id, right)?;
             new_right = Some((separator.to_vec(), id));
         }
         others.try_for_each(|id| pages.free(id))?;
-        Ok(Regrouping { old_separators: self.children.start..self.children.end - 1, new_right })
+        Ok(ParentUpdate { old_separators: self.children.start..self.children.end - 1, new_right })
     }
 
-    /// True after an append, which then leaves the full page out of the log.
+    /// Whether the first page is unchanged, as after an append. It then stays out of the log.
     fn first_already_holds(&self, cells: &[Cell]) -> Result<bool> {
         let Some(last) = cells.last() else { return Ok(false) };
         Ok(cells.len() == self.first().len() && self.first().cell(cells.len() - 1)?.key == last.key)
@@ -120,7 +121,7 @@ impl Siblings {
 
 /// The cut that gives both pages about the same number of bytes.
 pub(super) fn middle(cells: &[Cell]) -> usize {
-    count_within(cells.iter(), cells.iter().map(Cell::footprint).sum::<usize>() / 2)
+    count_within(cells.iter(), cells.iter().map(Cell::size_with_slot).sum::<usize>() / 2)
 }
 
 /// How many of the first cells fit in `room`.
@@ -128,7 +129,7 @@ fn count_within<'a>(cells: impl Iterator<Item = &'a Cell<'a>>, room: usize) -> u
     let mut load = 0;
     cells
         .take_while(|cell| {
-            load += cell.footprint();
+            load += cell.size_with_slot();
             load <= room
         })
         .count()

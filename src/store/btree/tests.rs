@@ -8,7 +8,7 @@ use crate::store::tests::{page_loads, pager};
 
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
-/// Few letters, zero among them, make prefixes, equal heads and padding collide.
+/// Few letters, zero among them, make prefixes, equal abbreviations and padding collide.
 fn short_key(rng: &mut Rng) -> Vec<u8> {
     (0..rng.usize(..9)).map(|_| [0, 1, b'a', 255][rng.usize(..4)]).collect()
 }

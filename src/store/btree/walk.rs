@@ -9,15 +9,16 @@ use crate::store::PageVisitor;
 
 /// A depth-first walk, in key order, that can go on past a bad page.
 ///
-/// Only the root may be empty and the ranges of one level are disjoint, so no page passes twice.
+/// No page is accepted twice, even in a damaged tree: only the root may be empty, and the key
+/// ranges of one level are disjoint.
 pub(in crate::store) struct Walk<'a> {
     pages: &'a dyn Pages,
     tree: BTree,
-    pending: Vec<Place>,
+    pending: Vec<Subtree>,
 }
 
-/// What a page's ancestors say of it.
-pub(in crate::store) struct Place {
+/// A page, with the keys and the level that its ancestors require of it.
+pub(in crate::store) struct Subtree {
     pub(in crate::store) page: PageId,
     pub(in crate::store) keys: KeyRange,
     /// Unknown for the root.
@@ -32,7 +33,7 @@ impl BTree {
         })
     }
 
-    /// Like `visit_pages`, but `report` also hears of each fault, and decides whether to go on.
+    /// Like `visit_pages`, but `report` also gets each fault, and decides whether to go on.
     pub(crate) fn visit_pages_past_faults(
         self,
         pages: &dyn Pages,
@@ -64,44 +65,44 @@ impl BTree {
     }
 
     pub(in crate::store) fn walk(self, pages: &dyn Pages) -> Walk<'_> {
-        let root = Place { page: self.root, keys: KeyRange::default(), level: None };
+        let root = Subtree { page: self.root, keys: KeyRange::default(), level: None };
         Walk { pages, tree: self, pending: vec![root] }
     }
 }
 
 impl Iterator for Walk<'_> {
-    type Item = (Place, Result<Node>);
+    type Item = (Subtree, Result<Node>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let place = self.pending.pop()?;
-        let node = self.enter(&place);
-        Some((place, node))
+        let subtree = self.pending.pop()?;
+        let node = self.enter(&subtree);
+        Some((subtree, node))
     }
 }
 
 impl Walk<'_> {
-    fn enter(&mut self, place: &Place) -> Result<Node> {
-        let node = Node::read(self.pages, self.tree, place.page, place.level)?;
+    fn enter(&mut self, subtree: &Subtree) -> Result<Node> {
+        let node = Node::read(self.pages, self.tree, subtree.page, subtree.level)?;
         node.verify()?;
         match node.len().checked_sub(1) {
-            None if place.level.is_none() && node.is_leaf() => {}
+            None if subtree.level.is_none() && node.is_leaf() => {}
             None => return Err(node.damaged("a page inside a B+tree is empty")),
             Some(last) => {
                 let [first, last] = [node.cell(0)?.key, node.cell(last)?.key];
-                if !place.keys.contains(first) || !place.keys.contains(last) {
+                if !subtree.keys.contains(first) || !subtree.keys.contains(last) {
                     return Err(node.damaged("a key lies outside the range that its parent gives"));
                 }
             }
         }
         if let Some(level) = node.level().checked_sub(1) {
-            let mut end = place.keys.end.clone();
+            let mut end = subtree.keys.end.clone();
             for index in (0..=node.len()).rev() {
                 let start = match index.checked_sub(1) {
                     Some(before) => node.cell(before)?.key.to_vec(),
-                    None => place.keys.start.clone(),
+                    None => subtree.keys.start.clone(),
                 };
                 let keys = KeyRange { end: end.replace(start.clone()), start };
-                self.pending.push(Place { page: node.child(index)?, keys, level: Some(level) });
+                self.pending.push(Subtree { page: node.child(index)?, keys, level: Some(level) });
             }
         }
         Ok(node)

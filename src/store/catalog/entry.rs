@@ -93,12 +93,12 @@ impl CatalogEntry {
     pub(super) fn decode(bytes: &[u8]) -> Result<Self> {
         let mut attributes = Attributes::split(bytes)?;
         let entry = Self::from_attributes(&mut attributes);
-        // An unknown attribute may stand in for a known one, so it is the better explanation.
+        // A later release may have replaced a known attribute, so an unknown one is reported first.
         attributes.refuse_unknown()?;
         entry
     }
 
-    /// Takes every known attribute before it judges any.
+    /// Takes every known attribute before it reports an error, so that only unknown ones remain.
     fn from_attributes(attributes: &mut Attributes) -> Result<Self> {
         let metric = attributes.take("metric");
         let metric_parameters = attributes.take("custom-metric").ok();

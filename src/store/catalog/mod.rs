@@ -73,7 +73,7 @@ impl Catalog {
         Ok(())
     }
 
-    /// Reads a key and value of either tree. One of them is no collection.
+    /// Reads a key and value of either tree. The key that holds the spare's root gives `None`.
     pub(super) fn parse(name: &[u8], entry: &[u8]) -> Result<Option<(String, CatalogEntry)>> {
         if name == SPARE_KEY {
             return Ok(None);

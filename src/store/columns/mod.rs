@@ -31,7 +31,7 @@ const MAX_FIELD_SIZE: usize = 1 << 20;
 /// The name and type of each field, in the order of their columns.
 pub(crate) type Schema = [(Arc<str>, FieldType)];
 
-/// A value describes one version of the pages, and must be kept or rolled back with them.
+/// This struct describes one version of the pages, so it is committed or rolled back with them.
 #[derive(Clone)]
 pub(crate) struct Columns {
     tree: BTree,

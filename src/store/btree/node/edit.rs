@@ -2,29 +2,29 @@
 
 use byteorder::{BE, ByteOrder, LE};
 
-use super::search::{common_prefix_len, head_of};
-use super::{Body, Field, Node, kind_at, slot_start};
-use super::{FIRST_CHILD, HEAD_SIZE, LEVEL, OWNER, ROLE, SLOT_SIZE};
+use super::search::{abbreviate, common_prefix_len};
+use super::{ABBREVIATION_SIZE, FIRST_CHILD, LEVEL, OWNER, ROLE, SLOT_SIZE};
+use super::{Body, HeaderField, Node, kind_at, slot_start};
 use crate::Result;
 use crate::pager::{PageId, PageWriter};
 use crate::store::btree::cell::{Cell, NewCell};
 use crate::store::btree::{BTree, Role};
 
-/// An insertion continues a streak if it lands at most this many cells after the last one.
-const STREAK_STRIDE: usize = 8;
-/// A streak of this length is taken for keys that arrive in order.
-const CONVINCING_STREAK: usize = 8;
+/// An insertion counts as ascending if it lands at most this many cells after the last one.
+const MAX_STRIDE: usize = 8;
+/// After this many ascending insertions in a row, keys are taken to arrive in order.
+const MIN_ASCENDING_INSERTIONS: usize = 8;
 
-/// What a page is, apart from its cells.
+/// The fields of a page's header that do not depend on its cells.
 #[derive(Clone, Copy)]
-pub(in crate::store) struct Blueprint {
+pub(in crate::store) struct NodeHeader {
     tree: BTree,
     role: u8,
     pub(in crate::store) level: u8,
     pub(in crate::store) first_child: PageId,
 }
 
-impl Blueprint {
+impl NodeHeader {
     pub(in crate::store) fn leaf(tree: BTree, role: Role) -> Self {
         Self { tree, role: role as u8, level: 0, first_child: PageId(0) }
     }
@@ -50,20 +50,20 @@ impl Blueprint {
 }
 
 impl<B: Body> Node<B> {
-    pub(in crate::store) fn blueprint(&self) -> Blueprint {
+    pub(in crate::store) fn header(&self) -> NodeHeader {
         let (tree, role) = (self.tree(), self.body.bytes()[ROLE]);
-        Blueprint { tree, role, level: self.level(), first_child: self.first_child() }
+        NodeHeader { tree, role, level: self.level(), first_child: self.first_child() }
     }
 
     /// Whether an insertion at `index` looks like one of a long ascending run.
-    pub(in crate::store) fn is_in_run(&self, index: usize) -> bool {
-        self.streak_with(index) >= CONVINCING_STREAK
+    pub(in crate::store) fn is_ascending_at(&self, index: usize) -> bool {
+        self.ascending_insertions_with(index) >= MIN_ASCENDING_INSERTIONS
     }
 
-    fn streak_with(&self, index: usize) -> usize {
-        let stride = index.saturating_sub(self.get(Field::LastInsertion));
-        if (1..=STREAK_STRIDE).contains(&stride) {
-            CONVINCING_STREAK.min(self.get(Field::Streak) + 1)
+    fn ascending_insertions_with(&self, index: usize) -> usize {
+        let stride = index.saturating_sub(self.get(HeaderField::LastInsertion));
+        if (1..=MAX_STRIDE).contains(&stride) {
+            MIN_ASCENDING_INSERTIONS.min(self.get(HeaderField::AscendingInsertions) + 1)
         } else {
             0
         }
@@ -71,7 +71,7 @@ impl<B: Body> Node<B> {
 }
 
 impl Node {
-    /// Lets go of this version first, so that the writer need not copy it.
+    /// The same page, to change. It drops this reference first, so that the writer need not copy it.
     #[inline]
     pub(in crate::store) fn edit(self, pages: &mut PageWriter) -> Result<Node<&mut [u8]>> {
         let (id, level) = (self.id, self.level());
@@ -117,37 +117,37 @@ impl<'a> Node<&'a mut [u8]> {
         }
         cell.write(&mut self.body[offset..offset + size]);
         self.body.copy_within(slot_start(index)..slot_start(len), slot_start(index + 1));
-        self.set_slot(index, head_of(cell.key, self.get(Field::PrefixLen)), offset);
-        self.set(Field::Len, len + 1);
-        self.set(Field::CellBytes, self.get(Field::CellBytes) + size);
-        self.set(Field::Streak, self.streak_with(index));
-        self.set(Field::LastInsertion, index);
+        self.set_slot(index, abbreviate(cell.key, self.get(HeaderField::PrefixLen)), offset);
+        self.set(HeaderField::Len, len + 1);
+        self.set(HeaderField::CellBytes, self.get(HeaderField::CellBytes) + size);
+        self.set(HeaderField::AscendingInsertions, self.ascending_insertions_with(index));
+        self.set(HeaderField::LastInsertion, index);
         Ok(true)
     }
 
     pub(in crate::store) fn remove(&mut self, index: usize) -> Result<()> {
         let hole = self.range_of(self.cell(index)?.bytes);
-        let cell_bytes = self.get(Field::CellBytes).checked_sub(hole.len());
+        let cell_bytes = self.get(HeaderField::CellBytes).checked_sub(hole.len());
         let cell_bytes = cell_bytes.ok_or_else(|| self.damaged("the page miscounts its cells"))?;
         let len = self.len();
         self.body.copy_within(slot_start(index + 1)..slot_start(len), slot_start(index));
-        self.set(Field::Len, len - 1);
-        self.set(Field::CellBytes, cell_bytes);
-        self.set(Field::HoleStart, hole.start);
-        self.set(Field::HoleLen, hole.len());
+        self.set(HeaderField::Len, len - 1);
+        self.set(HeaderField::CellBytes, cell_bytes);
+        self.set(HeaderField::HoleStart, hole.start);
+        self.set(HeaderField::HoleLen, hole.len());
         Ok(())
     }
 
     /// Takes `size` bytes from the hole or the gap, and leaves room for one more slot.
     #[inline]
     fn claim(&mut self, size: usize) -> Option<usize> {
-        let (heap_start, hole) = (self.get(Field::HeapStart), self.hole());
+        let (heap_start, hole) = (self.get(HeaderField::HeapStart), self.hole());
         let gap = heap_start.checked_sub(self.slots_end() + SLOT_SIZE)?;
         if size <= hole.len() && heap_start <= hole.start && hole.end <= self.body.len() {
-            self.set(Field::HoleLen, hole.len() - size);
+            self.set(HeaderField::HoleLen, hole.len() - size);
             Some(hole.end - size)
         } else if size <= gap {
-            self.set(Field::HeapStart, heap_start - size);
+            self.set(HeaderField::HeapStart, heap_start - size);
             Some(heap_start - size)
         } else {
             None
@@ -162,7 +162,7 @@ impl<'a> Node<&'a mut [u8]> {
 
     /// Makes `cells` the page's only ones, with no holes between them.
     fn lay_out(&mut self, cells: &[Cell]) -> Result<()> {
-        if cells.iter().map(Cell::footprint).sum::<usize>() > self.capacity() {
+        if cells.iter().map(Cell::size_with_slot).sum::<usize>() > self.capacity() {
             return Err(self.damaged("the cells of a B+tree page overlap"));
         }
         let longest = cells.iter().map(|cell| cell.key.len()).max().unwrap_or(0);
@@ -176,47 +176,47 @@ impl<'a> Node<&'a mut [u8]> {
         for (index, cell) in cells.iter().enumerate() {
             offset -= cell.bytes.len();
             self.body[offset..][..cell.bytes.len()].copy_from_slice(cell.bytes);
-            self.set_slot(index, head_of(cell.key, prefix_len), offset);
+            self.set_slot(index, abbreviate(cell.key, prefix_len), offset);
         }
-        self.set(Field::Len, cells.len());
-        self.set(Field::PrefixLen, prefix_len);
-        self.set(Field::HeapStart, offset);
-        self.set(Field::CellBytes, self.body.len() - offset);
-        self.set(Field::HoleLen, 0);
+        self.set(HeaderField::Len, cells.len());
+        self.set(HeaderField::PrefixLen, prefix_len);
+        self.set(HeaderField::HeapStart, offset);
+        self.set(HeaderField::CellBytes, self.body.len() - offset);
+        self.set(HeaderField::HoleLen, 0);
         Ok(())
     }
 
     /// Shortens the prefix to what a new first or last key shares of it.
     fn fit_prefix_to(&mut self, key: &[u8]) -> Result<()> {
         let Some(last) = self.len().checked_sub(1) else {
-            self.set(Field::PrefixLen, useful_prefix_len(key.len()));
+            self.set(HeaderField::PrefixLen, useful_prefix_len(key.len()));
             return Ok(());
         };
         let shared = common_prefix_len(key, self.cell(last)?.key);
-        if shared < self.get(Field::PrefixLen) {
-            self.set(Field::PrefixLen, shared);
+        if shared < self.get(HeaderField::PrefixLen) {
+            self.set(HeaderField::PrefixLen, shared);
             for index in 0..=last {
-                let head = head_of(self.cell(index)?.key, shared);
-                BE::write_u32(&mut self.body[slot_start(index)..], head);
+                let abbreviation = abbreviate(self.cell(index)?.key, shared);
+                BE::write_u32(&mut self.body[slot_start(index)..], abbreviation);
             }
         }
         Ok(())
     }
 
     #[inline]
-    fn set_slot(&mut self, index: usize, head: u32, offset: usize) {
+    fn set_slot(&mut self, index: usize, abbreviation: u32, offset: usize) {
         let slot = &mut self.body[slot_start(index)..][..SLOT_SIZE];
-        BE::write_u32(slot, head);
-        LE::write_u16(&mut slot[HEAD_SIZE..], offset as u16);
+        BE::write_u32(slot, abbreviation);
+        LE::write_u16(&mut slot[ABBREVIATION_SIZE..], offset as u16);
     }
 
     #[inline]
-    fn set(&mut self, field: Field, value: usize) {
+    fn set(&mut self, field: HeaderField, value: usize) {
         LE::write_u16(&mut self.body[field as usize..], value as u16);
     }
 }
 
-/// A longer prefix would only pad the heads, and would have to shrink sooner.
+/// A longer prefix would only pad the abbreviations, and would have to shrink sooner.
 fn useful_prefix_len(longest_key: usize) -> usize {
-    longest_key.saturating_sub(HEAD_SIZE)
+    longest_key.saturating_sub(ABBREVIATION_SIZE)
 }

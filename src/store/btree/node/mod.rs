@@ -1,8 +1,8 @@
 //! The slotted page that leaves and branches share. Only this module knows its offsets.
 //!
 //! A header, then slots in key order, then a gap, then cells up to the end of the body. A slot has
-//! its cell's offset and the key's *head*: the four bytes after the prefix that all keys of the
-//! page share. A search compares heads, and reads a cell only to break a tie.
+//! its cell's offset and the key's *abbreviation*: the four bytes after the prefix that all keys of
+//! the page share. A search compares abbreviations, and reads a cell only to break a tie.
 
 mod edit;
 mod search;
@@ -11,7 +11,7 @@ mod verify;
 use std::ops::Range;
 
 use byteorder::{ByteOrder, LE};
-pub(super) use edit::Blueprint;
+pub(super) use edit::NodeHeader;
 pub(super) use search::common_prefix_len;
 
 use super::cell::Cell;
@@ -28,7 +28,7 @@ const HEADER_SIZE: usize = 26;
 
 /// The header's 16-bit fields, by offset.
 #[derive(Clone, Copy)]
-enum Field {
+enum HeaderField {
     Len = 10,
     PrefixLen = 12,
     HeapStart = 14,
@@ -39,11 +39,11 @@ enum Field {
     HoleLen = 20,
     LastInsertion = 22,
     /// How many insertions in a row each came shortly after the one before.
-    Streak = 24,
+    AscendingInsertions = 24,
 }
 
-const HEAD_SIZE: usize = 4;
-pub(super) const SLOT_SIZE: usize = HEAD_SIZE + 2;
+const ABBREVIATION_SIZE: usize = 4;
+pub(super) const SLOT_SIZE: usize = ABBREVIATION_SIZE + 2;
 type Slot = [u8; SLOT_SIZE];
 
 /// The room for slots and cells in one page.
@@ -118,7 +118,7 @@ impl Node {
         node.checked()
     }
 
-    /// Levels fall by one at each step, so no descent is endless.
+    /// Reads a child, which must be one level down. So a damaged tree cannot make a descent loop.
     #[inline]
     pub(super) fn read_child(&self, pages: &dyn Pages, index: usize) -> Result<Self> {
         Self::read(pages, self.tree(), self.child(index)?, Some(self.level() - 1))
@@ -175,7 +175,7 @@ impl<B: Body> Node<B> {
 
     /// The number of cells. A branch has one child more.
     pub(in crate::store) fn len(&self) -> usize {
-        self.get(Field::Len)
+        self.get(HeaderField::Len)
     }
 
     pub(super) fn capacity(&self) -> usize {
@@ -184,7 +184,7 @@ impl<B: Body> Node<B> {
 
     /// How much of the capacity is taken.
     pub(super) fn load(&self) -> usize {
-        self.len() * SLOT_SIZE + self.get(Field::CellBytes)
+        self.len() * SLOT_SIZE + self.get(HeaderField::CellBytes)
     }
 
     pub(super) fn used_bytes(&self) -> usize {
@@ -223,8 +223,9 @@ impl<B: Body> Node<B> {
 
     #[inline]
     fn checked(self) -> Result<Self> {
-        let heap = self.get(Field::HeapStart)..self.body.bytes().len();
-        if self.slots_end() > heap.start || heap.start + self.get(Field::CellBytes) > heap.end {
+        let heap = self.get(HeaderField::HeapStart)..self.body.bytes().len();
+        if self.slots_end() > heap.start || heap.start + self.get(HeaderField::CellBytes) > heap.end
+        {
             return Err(self.damaged("the slots and cells of a B+tree page do not fit in it"));
         }
         Ok(self)
@@ -235,7 +236,7 @@ impl<B: Body> Node<B> {
     }
 
     #[inline]
-    fn get(&self, field: Field) -> usize {
+    fn get(&self, field: HeaderField) -> usize {
         LE::read_u16(&self.body.bytes()[field as usize..]).into()
     }
 
@@ -249,8 +250,8 @@ impl<B: Body> Node<B> {
     }
 
     fn hole(&self) -> Range<usize> {
-        let start = self.get(Field::HoleStart);
-        start..start + self.get(Field::HoleLen)
+        let start = self.get(HeaderField::HoleStart);
+        start..start + self.get(HeaderField::HoleLen)
     }
 
     /// Where a slice of the body lies in it.
@@ -262,7 +263,7 @@ impl<B: Body> Node<B> {
 
 #[inline]
 fn offset_in(slot: &Slot) -> usize {
-    LE::read_u16(&slot[HEAD_SIZE..]).into()
+    LE::read_u16(&slot[ABBREVIATION_SIZE..]).into()
 }
 
 fn slot_start(index: usize) -> usize {

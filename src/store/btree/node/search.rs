@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use byteorder::{BE, ByteOrder};
 
-use super::{Body, Field, HEAD_SIZE, Node, Slot, offset_in};
+use super::{ABBREVIATION_SIZE, Body, HeaderField, Node, Slot, offset_in};
 use crate::Result;
 use crate::prefetch::{CACHE_LINE, prefetch, prefetch_lines};
 use crate::store::btree::Role;
@@ -26,7 +26,7 @@ impl Position {
 impl<B: Body> Node<B> {
     #[inline]
     pub(in crate::store) fn search(&self, key: &[u8]) -> Result<Position> {
-        // Taking the bytes once keeps the page's indirection out of the loops.
+        // A node over a plain slice spares the loops from dereferencing the page each time.
         Node { id: self.id, body: self.body.bytes() }.locate(key)
     }
 
@@ -45,20 +45,21 @@ impl<B: Body> Node<B> {
         }
     }
 
-    /// An id's slot in a leaf that has lost none of its records.
+    /// The slot that an id has unless records were deleted from the leaf.
     #[inline]
     fn likely_slot(&self, id: &[u8]) -> Option<&Slot> {
-        let (slots, head) = (self.slots(), head_of(id, self.get(Field::PrefixLen)));
-        slots.get(head.wrapping_sub(head_in(slots.first()?)) as usize)
+        let (slots, abbreviation) =
+            (self.slots(), abbreviate(id, self.get(HeaderField::PrefixLen)));
+        slots.get(abbreviation.wrapping_sub(abbreviation_in(slots.first()?)) as usize)
     }
 }
 
 impl Node<&[u8]> {
     fn locate(&self, key: &[u8]) -> Result<Position> {
-        let (slots, prefix_len) = (self.slots(), self.get(Field::PrefixLen));
-        let head = head_of(key, prefix_len);
-        let mut low = self.guess(head).unwrap_or_else(|| count_below(slots, head));
-        let mut high = low + count_ties(&slots[low..], head);
+        let (slots, prefix_len) = (self.slots(), self.get(HeaderField::PrefixLen));
+        let abbreviation = abbreviate(key, prefix_len);
+        let mut low = self.guess(abbreviation).unwrap_or_else(|| count_below(slots, abbreviation));
+        let mut high = low + count_ties(&slots[low..], abbreviation);
         while low < high {
             let middle = low.midpoint(high);
             match self.cell(middle)?.key.cmp(key) {
@@ -70,8 +71,8 @@ impl Node<&[u8]> {
         if prefix_len == 0 || slots.is_empty() {
             return Ok(Position { index: low, found: false });
         }
-        // So far the key was assumed to have the page's prefix. Any cell can tell, and a branch is
-        // about to read this one anyway.
+        // So far the key was assumed to have the page's prefix. Any cell shows that prefix, and
+        // a descent is about to read this one anyway.
         let neighbour = self.cell(low.saturating_sub(1))?.key;
         let index = match key.iter().take(prefix_len).cmp(neighbour.iter().take(prefix_len)) {
             Ordering::Less => 0,
@@ -81,38 +82,38 @@ impl Node<&[u8]> {
         Ok(Position { index, found: false })
     }
 
-    /// `count_below` in one step, where ids are as evenly spread as they were handed out.
+    /// The result of `count_below` by interpolation, which works in an id tree without gaps.
     #[inline]
-    fn guess(&self, head: u32) -> Option<usize> {
+    fn guess(&self, abbreviation: u32) -> Option<usize> {
         if !self.has_role(Role::Ids) {
             return None;
         }
         let slots = self.slots();
-        let first = head_in(slots.first()?);
-        let mut steps = u64::from(head.saturating_sub(first));
+        let first = abbreviation_in(slots.first()?);
+        let mut steps = u64::from(abbreviation.saturating_sub(first));
         if !self.is_leaf() {
-            let span = head_in(slots.last()?).saturating_sub(first).max(1);
+            let span = abbreviation_in(slots.last()?).saturating_sub(first).max(1);
             steps = (steps * (slots.len() as u64 - 1)).div_ceil(span.into());
         }
         let (below, rest) = slots.split_at(steps.min(slots.len() as u64) as usize);
-        let is_right = below.last().is_none_or(|slot| head_in(slot) < head)
-            && rest.first().is_none_or(|slot| head_in(slot) >= head);
+        let is_right = below.last().is_none_or(|slot| abbreviation_in(slot) < abbreviation)
+            && rest.first().is_none_or(|slot| abbreviation_in(slot) >= abbreviation);
         is_right.then_some(below.len())
     }
 }
 
-/// The four bytes after the prefix, padded with zeros. Heads never contradict the order of keys.
+/// The four bytes after the prefix, padded with zeros. They never contradict the order of keys.
 #[inline]
-pub(super) fn head_of(key: &[u8], prefix_len: usize) -> u32 {
+pub(super) fn abbreviate(key: &[u8], prefix_len: usize) -> u32 {
     let rest = key.get(prefix_len..).unwrap_or_default();
-    match rest.first_chunk::<HEAD_SIZE>() {
-        Some(head) => u32::from_be_bytes(*head),
+    match rest.first_chunk::<ABBREVIATION_SIZE>() {
+        Some(abbreviation) => u32::from_be_bytes(*abbreviation),
         None => rest.iter().zip([24, 16, 8]).map(|(&byte, shift)| u32::from(byte) << shift).sum(),
     }
 }
 
 #[inline]
-pub(super) fn head_in(slot: &Slot) -> u32 {
+pub(super) fn abbreviation_in(slot: &Slot) -> u32 {
     BE::read_u32(slot)
 }
 
@@ -120,26 +121,27 @@ pub(in crate::store) fn common_prefix_len(a: &[u8], b: &[u8]) -> usize {
     a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }
 
-/// The number of heads below `head`. The probes of one round do not depend on each other, so their
+/// The number of slots below `abbreviation`. The probes of one round are independent, so their
 /// cache misses overlap, where those of a binary search would queue up.
 #[inline]
-fn count_below(slots: &[Slot], head: u32) -> usize {
+fn count_below(slots: &[Slot], abbreviation: u32) -> usize {
     const WAYS: usize = 8;
     let (mut skipped, mut rest) = (0, slots);
     while rest.len() > WAYS {
         let step = rest.len() / WAYS;
-        let passed = (1..WAYS).filter(|way| head_in(&rest[way * step]) < head).count();
+        let passed =
+            (1..WAYS).filter(|way| abbreviation_in(&rest[way * step]) < abbreviation).count();
         let end = if passed == WAYS - 1 { rest.len() } else { (passed + 1) * step };
         skipped += passed * step;
         rest = &rest[passed * step..end];
     }
-    skipped + rest.iter().filter(|slot| head_in(slot) < head).count()
+    skipped + rest.iter().filter(|slot| abbreviation_in(slot) < abbreviation).count()
 }
 
-/// The number of slots at the front that have `head`. It is rarely more than one.
+/// The number of slots at the front that have `abbreviation`. It is rarely more than one.
 #[inline]
-fn count_ties(slots: &[Slot], head: u32) -> usize {
-    let ties = |slot: &Slot| head_in(slot) == head;
+fn count_ties(slots: &[Slot], abbreviation: u32) -> usize {
+    let ties = |slot: &Slot| abbreviation_in(slot) == abbreviation;
     match slots.iter().take(2).take_while(|slot| ties(slot)).count() {
         2 => slots.partition_point(ties),
         few => few,
