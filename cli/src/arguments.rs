@@ -10,7 +10,7 @@ use metricdb::IndexOptions;
 
 use crate::commands::Command;
 
-/// No real argument can hold it, so it safely marks one as data.
+/// A prefix that stops clap from reading an argument as a flag. No real argument contains it.
 const DATA_MARK: &str = "\0";
 
 /// Exact similarity search over durable files

@@ -65,7 +65,7 @@ pub(crate) fn push_unescaped(out: &mut Vec<u8>, text: &str) {
 
 /// Whether a CSV cell needs an apostrophe in front, so that no spreadsheet runs it.
 ///
-/// Apostrophes already there are looked past, which makes the guard reversible.
+/// A cell that has apostrophes before a formula gets one more, so that import can remove one.
 pub(crate) fn looks_like_formula(cell: &str) -> bool {
     cell.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@'])
 }
@@ -104,8 +104,8 @@ pub(crate) fn push_hex(out: &mut String, bytes: &[u8]) {
     out.extend(digits.filter_map(|digit| char::from_digit(digit.into(), 16)));
 }
 
-/// A message with nothing in it that a terminal would obey.
-pub(crate) fn harmless(message: &str) -> Cow<'_, str> {
+/// The message with its control characters escaped.
+pub(crate) fn terminal_safe(message: &str) -> Cow<'_, str> {
     if !message.contains(is_unsafe) {
         return Cow::Borrowed(message);
     }

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use metricdb::Progress;
 
-use crate::escape::harmless;
+use crate::escape::terminal_safe;
 
 const BAR_STEPS: u64 = 10_000;
 /// How many warnings of one sort are shown before the rest are only counted.
@@ -32,12 +32,12 @@ impl Messages {
 
     pub(crate) fn note(&self, message: &str) {
         if !self.quiet {
-            self.line(&format!("metricdb: {}", harmless(message)));
+            self.line(&format!("metricdb: {}", terminal_safe(message)));
         }
     }
 
     pub(crate) fn warning(&self, message: &str) {
-        self.line(&format!("metricdb: warning: {}", harmless(message)));
+        self.line(&format!("metricdb: warning: {}", terminal_safe(message)));
     }
 
     /// Counts one more warning of a sort that may come by the million, and shows the first ones.
@@ -52,7 +52,7 @@ impl Messages {
 
     pub(crate) fn error(&self, message: &str) {
         self.end_progress();
-        self.line(&format!("metricdb: error: {}", harmless(message)));
+        self.line(&format!("metricdb: error: {}", terminal_safe(message)));
     }
 
     /// Starts a progress bar, or a spinner if the amount of work is not known.

@@ -31,7 +31,7 @@ impl Context<'_> {
         Ok(self.options().open(existing(file)?)?)
     }
 
-    /// Refuses `-c`, which would promise less than the command does.
+    /// Refuses `-c` for a command that always works on the whole file.
     pub(super) fn whole_file(&self, command: &str) -> Result<()> {
         match self.collection {
             Some(_) => {

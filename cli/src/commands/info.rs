@@ -8,7 +8,7 @@ use metricdb::{CollectionInfo, FileUsage, IndexOptions, IndexUsage};
 use serde_json::json;
 
 use super::context::{Context, named};
-use crate::escape::harmless;
+use crate::escape::terminal_safe;
 use crate::output::print;
 
 #[derive(clap::Args)]
@@ -73,7 +73,8 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
 
 fn as_text(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> String {
     let mut text = String::new();
-    let mut add = |label: &str, fact: &str| text += &format!("{label:<12} {}\n", harmless(fact));
+    let mut add =
+        |label: &str, fact: &str| text += &format!("{label:<12} {}\n", terminal_safe(fact));
     add("size", &size_of_file(file).to_string());
     let (pages, free) = (file.pages(), file.free_pages());
     add("pages", &format!("{pages} of {} bytes, {free} free", file.page_size()));

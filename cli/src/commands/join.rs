@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::context::{Context, named, open_collection};
 use crate::arguments::parse_radius;
 use crate::messages::Messages;
-use crate::output::{Field, Output, OutputOptions, Style};
+use crate::output::{Cell, Output, OutputFormat, OutputOptions};
 
 #[derive(clap::Args)]
 pub(crate) struct Join {
@@ -36,7 +36,7 @@ impl Join {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let database = context.open_to_read(&self.file)?;
         let right = self.with.as_ref().map(|name| named(&database, name)).transpose()?;
-        // Of just two collections, --with leaves no doubt about the other.
+        // In a file with two collections, the left side is the one that --with does not name.
         let mut others = database.collections()?;
         others.retain(|info| Some(info) != right.as_ref());
         let left = match (&context.collection, &others[..]) {
@@ -55,24 +55,23 @@ impl Join {
         }
         let mut output = Output::new(style, ["left", "right", "distance"], messages);
         join.try_for_each(|pair| {
-            let (left, right) = (Field::Bytes(pair.left()), Field::Bytes(pair.right()));
-            output.row([left, right, Field::Distance(pair.distance())])
+            let (left, right) = (Cell::Bytes(pair.left()), Cell::Bytes(pair.right()));
+            output.row([left, right, Cell::Distance(pair.distance())])
         })?;
         output.flush()
     }
 }
 
 /// A line for each group in JSON, and for each member where rows must be flat.
-fn write_groups(groups: &[Vec<Vec<u8>>], style: Style, messages: &Messages) -> Result<()> {
-    let is_nested = style == Style::Jsonl;
+fn write_groups(groups: &[Vec<Vec<u8>>], style: OutputFormat, messages: &Messages) -> Result<()> {
+    let is_nested = style == OutputFormat::Jsonl;
     let mut output =
         Output::new(style, ["group", if is_nested { "keys" } else { "key" }], messages);
     for (keys, number) in groups.iter().zip(0..) {
         if is_nested {
-            output.row([Field::Count(number), Field::Keys(keys)])?;
+            output.row([Cell::Count(number), Cell::Keys(keys)])?;
         } else {
-            keys.iter()
-                .try_for_each(|key| output.row([Field::Count(number), Field::Bytes(key)]))?;
+            keys.iter().try_for_each(|key| output.row([Cell::Count(number), Cell::Bytes(key)]))?;
         }
     }
     output.flush()

@@ -13,13 +13,13 @@ use crate::escape::quoted;
 use crate::input::{InputOptions, Row};
 use crate::messages::counted;
 use crate::notation::Hashes;
-use crate::output::{Field, Output, OutputOptions};
+use crate::output::{Cell, Output, OutputOptions};
 
-const RECORD_FIELDS: [&str; 3] = ["key", "object", "value"];
+const RECORD_COLUMNS: [&str; 3] = ["key", "object", "value"];
 const RECORDS_BETWEEN_PROGRESS: u64 = 1024;
 
-fn fields_of(record: &Record<Builtin>) -> [Field<'_>; 3] {
-    [Field::Bytes(record.key()), Field::Object(record.object()), Field::Bytes(record.value())]
+fn fields_of(record: &Record<Builtin>) -> [Cell<'_>; 3] {
+    [Cell::Bytes(record.key()), Cell::Object(record.object()), Cell::Bytes(record.value())]
 }
 
 #[derive(clap::Args)]
@@ -66,7 +66,7 @@ impl Get {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let collection = context.collection(&context.open_to_read(&self.file)?)?;
         let record = collection.get(&self.key.0)?.with_context(|| no_such_key(&self.key.0))?;
-        let mut output = Output::new(self.output.style(), RECORD_FIELDS, context.messages).uncut();
+        let mut output = Output::new(self.output.style(), RECORD_COLUMNS, context.messages).uncut();
         output.row(fields_of(&record))?;
         output.flush()
     }
@@ -77,17 +77,17 @@ fn no_such_key(key: &[u8]) -> String {
 }
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("doomed").required(true).multiple(true))]
+#[command(group = clap::ArgGroup::new("targets").required(true).multiple(true))]
 #[command(override_usage = "metricdb delete [OPTIONS] <FILE> [KEY]...")]
 pub(crate) struct Delete {
     /// The database
     file: PathBuf,
     /// A record's key
-    #[arg(value_name = "KEY", group = "doomed")]
+    #[arg(value_name = "KEY", group = "targets")]
     #[arg(allow_negative_numbers = true, value_parser = bytes_parser())]
     named: Vec<Bytes>,
     /// Read keys from a file, one a line or from a column; - is standard input
-    #[arg(long, group = "doomed", value_name = "INPUT")]
+    #[arg(long, group = "targets", value_name = "INPUT")]
     keys: Option<PathBuf>,
     #[command(flatten)]
     reading: InputOptions,
@@ -96,7 +96,7 @@ pub(crate) struct Delete {
 impl Delete {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let messages = context.messages;
-        // Before a pipe is waited for.
+        // A missing database is reported before waiting for a pipe.
         existing(&self.file)?;
         let source = self.keys.as_deref().map(NamedSource::open_to_end).transpose()?;
         let database = context.open_to_write(&self.file)?;
@@ -141,7 +141,7 @@ impl Export {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let view = context.collection(&context.open_to_read(&self.file)?)?.view()?;
         let messages = context.messages;
-        let mut output = Output::new(self.output.style(), RECORD_FIELDS, messages).with_header();
+        let mut output = Output::new(self.output.style(), RECORD_COLUMNS, messages).with_header();
         messages.start_progress("exporting", true);
         for (record, done) in view.records().zip(0_u64..) {
             output.row(fields_of(&record?))?;

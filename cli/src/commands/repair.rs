@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use metricdb::{Problem, SalvagedCollection};
 
 use super::context::{Context, existing};
-use crate::escape::{harmless, push_escaped, quoted};
+use crate::escape::{push_escaped, quoted, terminal_safe};
 use crate::messages::counted;
 use crate::output::print;
 
@@ -28,7 +28,7 @@ impl Check {
                 (counted(report.pages(), "page"), counted(report.records(), "record"));
             return print(&format!("ok: {pages}, {records}\n"));
         }
-        // The verdict must reach the exit code even if nobody reads the list.
+        // A closed pipe must not turn a failed check into exit code 0.
         let _ = print(&list(report.problems()));
         bail!(
             "{} has {}; salvage copies what is readable to a new file",
@@ -64,7 +64,7 @@ impl Salvage {
 }
 
 fn list(problems: &[Problem]) -> String {
-    problems.iter().map(|problem| format!("{}\n", harmless(&problem.to_string()))).collect()
+    problems.iter().map(|problem| format!("{}\n", terminal_safe(&problem.to_string()))).collect()
 }
 
 fn describe(collection: &SalvagedCollection, text: &mut String) {

@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 use metricdb::Metric;
 use metricdb::metric::{Builtin, Object};
 
-use crate::input::{Fault, Input, InputOptions, Request, Row, Source};
+use crate::input::{Input, InputError, InputOptions, Request, Row, Source};
 use crate::messages::{Messages, counted};
 
 const ROWS_BETWEEN_PROGRESS: u64 = 256;
@@ -23,7 +23,7 @@ pub(super) struct Rows<'a> {
     messages: &'a Messages,
 }
 
-/// An input that is open but not yet understood.
+/// An open input whose format has not been detected yet.
 pub(super) struct NamedSource {
     name: String,
     source: Source,
@@ -36,7 +36,7 @@ impl NamedSource {
 
     /// Waits for the end of a pipe, whose writer may be reading the database that is to change.
     pub(super) fn open_to_end(path: &Path) -> Result<Self> {
-        Self::open_with(path, |path| Source::open(path, false)?.drained())
+        Self::open_with(path, |path| Source::open(path, false)?.spooled())
     }
 
     fn open_with(path: &Path, open: impl FnOnce(&Path) -> io::Result<Source>) -> Result<Self> {
@@ -56,7 +56,7 @@ impl NamedSource {
         let (prefix, listener) = (name.clone(), messages.clone());
         let notes = Rc::new(move |note: &str| listener.note(&format!("{prefix}: {note}")));
         let request = Request { options: options.clone(), metric, dimension, notes };
-        let input = Input::open(source, &request).map_err(|fault| located(&name, &fault))?;
+        let input = Input::open(source, &request).map_err(|error| located(&name, &error))?;
         let skips_bad_rows = options.skip_bad_rows;
         Ok(Rows { name, input, seen: 0, skipped: 0, skips_bad_rows, messages })
     }
@@ -70,15 +70,16 @@ impl Rows<'_> {
             self.seen += u64::from(!matches!(outcome, Ok(false)));
             match outcome {
                 Ok(is_row) => return Ok(is_row),
-                Err(fault) => self.reject(&fault)?,
+                Err(error) => self.reject(&error)?,
             }
         }
     }
 
     /// Fails, or with `--skip-bad-rows` reports the row and returns.
-    pub(super) fn reject(&mut self, fault: &Fault) -> Result<()> {
-        let error = located(&self.name, fault);
-        match (fault.is_bad_row(), self.skips_bad_rows) {
+    pub(super) fn reject(&mut self, error: &InputError) -> Result<()> {
+        let is_bad_row = error.is_bad_row();
+        let error = located(&self.name, error);
+        match (is_bad_row, self.skips_bad_rows) {
             (false, _) => Err(error),
             (true, false) => Err(anyhow!("{error} (--skip-bad-rows goes on without such rows)")),
             (true, true) => {
@@ -111,11 +112,11 @@ impl Rows<'_> {
     }
 }
 
-fn located(name: &str, fault: &Fault) -> anyhow::Error {
-    anyhow!("{name}: {fault}")
+fn located(name: &str, error: &InputError) -> anyhow::Error {
+    anyhow!("{name}: {error}")
 }
 
-/// Says so, if the object is not of the length that is expected.
+/// Fails if the object does not have the expected dimension.
 pub(super) fn check_dimension(
     metric: Builtin,
     object: &Object,

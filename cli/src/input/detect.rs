@@ -9,7 +9,7 @@ use super::text::Text;
 use super::text::fasta::Fasta;
 use super::text::fps::Fps;
 use super::text::plain::PlainLines;
-use super::{Fault, Format, Reader, Request, Source};
+use super::{Format, InputError, Reader, Request, Source};
 
 /// Magic numbers of files that people try, with what to do instead.
 const UNREADABLE: &[(&[u8], &str)] = &[
@@ -23,15 +23,18 @@ const UNREADABLE: &[(&[u8], &str)] = &[
     (b"SQLite format 3\0", "an SQLite database; export the table as CSV"),
 ];
 
-pub(super) fn open_reader(source: Source, request: &Request) -> Result<Box<dyn Reader>, Fault> {
+pub(super) fn open_reader(
+    source: Source,
+    request: &Request,
+) -> Result<Box<dyn Reader>, InputError> {
     if let Some((_, what)) = UNREADABLE.iter().find(|(magic, _)| source.head.starts_with(magic)) {
-        return Err(Fault::fatal(format!("it is {what}")));
+        return Err(InputError::fatal(format!("it is {what}")));
     }
     let format = request.options.format.or_else(|| identify(&source, request));
     let has_columns =
         matches!(format, Some(Format::Csv | Format::Tsv | Format::Numbers | Format::Jsonl));
     if let Some(format) = format.filter(|_| !has_columns && request.options.implies_table()) {
-        return Err(Fault::fatal(format!(
+        return Err(InputError::fatal(format!(
             "the format {} has no columns, so --key, --object, --value, --header and --delimiter \
              do not apply",
             name_of(format)
@@ -54,7 +57,7 @@ fn identify(source: &Source, request: &Request) -> Option<Format> {
     if idx::is_idx(&source.head) {
         return Some(Format::Idx);
     }
-    // Anything may be called .txt.
+    // The extension .txt is used for every text format, so it decides nothing.
     let named = Format::from_str(&source.extension, true).ok();
     named.filter(|&format| format != Format::Lines).or_else(|| {
         let format = vecs::recognise(source)?;
@@ -67,14 +70,14 @@ fn open_text(
     source: Source,
     format: Option<Format>,
     request: &Request,
-) -> Result<Box<dyn Reader>, Fault> {
+) -> Result<Box<dyn Reader>, InputError> {
     let text = Text::open(source, request)?;
     if text.first_lines().next().is_none() && text.is_whole {
         return Ok(Box::new(PlainLines::open(text, request)));
     }
     let format = format.unwrap_or_else(|| {
         let format = guess_from_lines(&text, request);
-        // A table describes itself in more detail.
+        // The table reader reports its own guesses, in more detail.
         if matches!(format, Format::Jsonl | Format::Fps | Format::Fasta) {
             announce(format, request);
         }
@@ -102,7 +105,7 @@ fn guess_from_lines(text: &Text, request: &Request) -> Format {
         Format::Fasta
     } else if first.starts_with(['{', '[']) && (!is_free_text || is_json()) {
         Format::Jsonl
-    } else if !is_free_text || request.options.implies_table() || table::is_evident(text) {
+    } else if !is_free_text || request.options.implies_table() || table::is_clearly_a_table(text) {
         // The table reader finds the delimiter, whichever it is.
         Format::Csv
     } else {

@@ -1,11 +1,11 @@
 //! Reads rows from every supported format, as a stream.
 //!
-//! A [`Source`] gives bytes, a format's reader turns them into [`Row`]s, and [`Input`] is the face
-//! of them all. Whatever has to be guessed is guessed from the first MiB, and told to the user.
+//! A [`Source`] gives bytes, and a format's reader turns them into [`Row`]s. [`Input`] chooses the
+//! reader and wraps it. All guesses are made from the first MiB, and are reported to the user.
 
 mod binary;
 mod detect;
-mod fault;
+mod error;
 mod options;
 mod source;
 mod table;
@@ -17,9 +17,9 @@ use std::rc::Rc;
 use metricdb::Metric;
 use metricdb::metric::{Builtin, Object, ObjectKind};
 
-pub use self::fault::{Fault, Position};
+pub use self::error::{InputError, Position};
 pub use self::options::{Format, InputOptions};
-use self::source::Gauge;
+use self::source::ByteCounter;
 pub use self::source::Source;
 use crate::notation::{self, Decimal, Notation};
 
@@ -87,11 +87,11 @@ impl Row {
         self.has_key.then_some(&self.key)
     }
 
-    pub(crate) fn bad(&self, cause: impl Into<String>) -> Fault {
-        Fault::bad_row(self.position, cause)
+    pub(crate) fn bad(&self, cause: impl Into<String>) -> InputError {
+        InputError::bad_row(self.position, cause)
     }
 
-    /// Leaves the row without a key, and loses nothing.
+    /// Removes the key, and puts it at the start of the value.
     pub(crate) fn move_key_into_value(&mut self) {
         if std::mem::take(&mut self.has_key) {
             let separator = (!self.value.is_empty()).then_some(b'\t');
@@ -114,9 +114,9 @@ impl Row {
 
 trait Reader {
     /// Fills `row`, or returns false at the end.
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault>;
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError>;
 
-    /// The share that has been read, where the reader knows better than the count of bytes.
+    /// The fraction of the rows that has been read, if the format states their number.
     fn fraction(&self) -> Option<f64> {
         None
     }
@@ -125,20 +125,20 @@ trait Reader {
 /// The rows of one input.
 pub struct Input {
     reader: Box<dyn Reader>,
-    gauge: Gauge,
-    read_ahead: VecDeque<Result<Row, Fault>>,
+    counter: ByteCounter,
+    read_ahead: VecDeque<Result<Row, InputError>>,
 }
 
 impl Input {
     /// Works out the format and the layout.
-    pub fn open(source: Source, request: &Request) -> Result<Self, Fault> {
-        let gauge = source.gauge.clone();
+    pub fn open(source: Source, request: &Request) -> Result<Self, InputError> {
+        let counter = source.counter.clone();
         let reader = detect::open_reader(source, request)?;
-        Ok(Self { reader, gauge, read_ahead: VecDeque::new() })
+        Ok(Self { reader, counter, read_ahead: VecDeque::new() })
     }
 
     /// Fills `row`, or returns false at the end. Reading may go on after a bad row.
-    pub fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
+    pub fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         match self.read_ahead.pop_front() {
             Some(next) => next.map(|next| *row = next).map(|()| true),
             None => self.reader.read(row),
@@ -147,13 +147,13 @@ impl Input {
 
     /// The length that most of the next few objects have.
     pub(crate) fn usual_dimension(&mut self, metric: Builtin) -> Option<usize> {
-        const VOTERS: usize = 5;
-        while self.read_ahead.len() < VOTERS {
+        const ROWS_COMPARED: usize = 5;
+        while self.read_ahead.len() < ROWS_COMPARED {
             let mut row = Row::default();
             match self.reader.read(&mut row) {
                 Ok(false) => break,
-                Err(fault) if !fault.is_bad_row() => {
-                    self.read_ahead.push_back(Err(fault));
+                Err(error) if !error.is_bad_row() => {
+                    self.read_ahead.push_back(Err(error));
                     break;
                 }
                 outcome => self.read_ahead.push_back(outcome.map(|_| row)),
@@ -163,9 +163,9 @@ impl Input {
         most_common(rows.filter_map(|row| metric.dimension(&row.object)))
     }
 
-    /// The share that has been read, if the length is known.
+    /// The fraction of the input that has been read, if the length is known.
     pub(crate) fn fraction(&self) -> Option<f64> {
-        self.reader.fraction().or_else(|| self.gauge.fraction())
+        self.reader.fraction().or_else(|| self.counter.fraction())
     }
 }
 

@@ -10,15 +10,15 @@ use std::time::Duration;
 
 use flate2::read::MultiGzDecoder;
 
-/// Room for the largest object and value, escaped.
+/// The limit on a line, which leaves room for the largest object and value with escapes.
 pub(super) const LONGEST_LINE: usize = 256 << 20;
 const HEAD_BYTES: usize = 1 << 20;
 const BUFFER_BYTES: usize = 1 << 16;
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";
-/// The format cannot compress better than this.
+/// Deflate cannot compress by a larger factor than this.
 const GZIP_BEST_RATIO: u64 = 1032;
-/// How long a live pipe may be silent before detection makes do with what has come.
-const PATIENCE: Duration = Duration::from_millis(500);
+/// How long detection waits for more of a live pipe before it uses what has arrived.
+const PIPE_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// An opened file, pipe or buffer.
 pub struct Source {
@@ -31,20 +31,20 @@ pub struct Source {
     pub(super) seekable: Option<File>,
     /// A bound on the decompressed length.
     pub(super) most_bytes: Option<u64>,
-    pub(super) gauge: Gauge,
-    /// Counts the bytes handed out. Under gzip, the gauge follows the compressed ones instead.
-    handed_out: Rc<Cell<u64>>,
+    pub(super) counter: ByteCounter,
+    /// The bytes read from this source. For gzip, `counter` counts the compressed bytes instead.
+    bytes_read: Rc<Cell<u64>>,
     rest: Box<dyn Read>,
 }
 
 /// How much of a source has been read.
 #[derive(Clone)]
-pub(super) struct Gauge {
+pub(super) struct ByteCounter {
     consumed: Rc<Cell<u64>>,
     length: Option<u64>,
 }
 
-impl Gauge {
+impl ByteCounter {
     pub(super) fn fraction(&self) -> Option<f64> {
         self.length.map(|length| self.consumed.get() as f64 / length.max(1) as f64)
     }
@@ -95,16 +95,16 @@ impl Source {
     fn new(head: Vec<u8>, is_whole: bool, rest: Box<dyn Read>, length: Option<u64>) -> Self {
         // A terminal would wait for a second end-of-file.
         let rest = if is_whole { Box::new(io::empty()) } else { rest };
-        let (extension, handed_out) = (String::new(), Rc::default());
-        let gauge = Gauge { consumed: Rc::clone(&handed_out), length };
+        let (extension, bytes_read) = (String::new(), Rc::default());
+        let counter = ByteCounter { consumed: Rc::clone(&bytes_read), length };
         Self {
             head,
             is_whole,
             extension,
             seekable: None,
             most_bytes: length,
-            gauge,
-            handed_out,
+            counter,
+            bytes_read,
             rest,
         }
     }
@@ -119,15 +119,15 @@ impl Source {
         if !self.head.starts_with(GZIP_MAGIC) {
             return Ok(self);
         }
-        let (extension, gauge) = (self.extension.clone(), self.gauge.clone());
+        let (extension, counter) = (self.extension.clone(), self.counter.clone());
         let most_bytes = self.most_bytes.map(|length| length.saturating_mul(GZIP_BEST_RATIO));
         let plain = Self::from_reader(MultiGzDecoder::new(self.into_reader()), None)?;
-        Ok(Self { extension, most_bytes, gauge, ..plain })
+        Ok(Self { extension, most_bytes, counter, ..plain })
     }
 
     /// Moves the rest of a pipe to a temporary file, so that its writer can finish.
-    pub(crate) fn drained(mut self) -> io::Result<Self> {
-        if !self.is_whole && self.gauge.length.is_none() {
+    pub(crate) fn spooled(mut self) -> io::Result<Self> {
+        if !self.is_whole && self.counter.length.is_none() {
             self.rest = Box::new(spool(&mut self.rest)?);
         }
         Ok(self)
@@ -152,7 +152,7 @@ impl Source {
         let reader = Cursor::new(self.head).chain(self.rest);
         Box::new(BufReader::with_capacity(
             BUFFER_BYTES,
-            Counted { reader, consumed: self.handed_out },
+            Counted { reader, consumed: self.bytes_read },
         ))
     }
 }
@@ -206,7 +206,7 @@ impl LivePipe {
     fn first_lines(&mut self) -> io::Result<(Vec<u8>, bool)> {
         let mut head = Vec::new();
         while head.len() < HEAD_BYTES {
-            match self.chunks.recv_timeout(PATIENCE) {
+            match self.chunks.recv_timeout(PIPE_TIMEOUT) {
                 Ok(chunk) => head.extend(chunk?),
                 Err(RecvTimeoutError::Timeout) if head.ends_with(b"\n") => break,
                 Err(RecvTimeoutError::Timeout) => {}

@@ -1,4 +1,4 @@
-//! Writes results to standard output, so that stored text can only ever be text.
+//! Writes results to standard output, escaped so that no terminal or spreadsheet runs them.
 
 mod table;
 
@@ -15,7 +15,7 @@ use crate::notation;
 const BUFFER_BYTES: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum Style {
+pub(crate) enum OutputFormat {
     /// Aligned columns, for people
     Table,
     /// Cells between tabs, with backslash escapes
@@ -30,17 +30,21 @@ pub(crate) enum Style {
 pub(crate) struct OutputOptions {
     /// The form of the results [default: table on a terminal, otherwise tsv]
     #[arg(short, long, value_name = "FORM", ignore_case = true)]
-    output: Option<Style>,
+    output: Option<OutputFormat>,
 }
 
 impl OutputOptions {
-    pub(crate) fn style(&self) -> Style {
-        self.output.unwrap_or(if io::stdout().is_terminal() { Style::Table } else { Style::Tsv })
+    pub(crate) fn style(&self) -> OutputFormat {
+        self.output.unwrap_or(if io::stdout().is_terminal() {
+            OutputFormat::Table
+        } else {
+            OutputFormat::Tsv
+        })
     }
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Field<'a> {
+pub(crate) enum Cell<'a> {
     Count(u64),
     Distance(f64),
     Bytes(&'a [u8]),
@@ -50,7 +54,7 @@ pub(crate) enum Field<'a> {
     Absent,
 }
 
-impl Field<'_> {
+impl Cell<'_> {
     fn push_json(self, out: &mut String) {
         match self {
             Self::Count(count) => _ = write!(out, "{count}"),
@@ -80,7 +84,7 @@ impl Field<'_> {
 
 /// Rows of `N` named fields.
 pub(crate) struct Output<'a, const N: usize> {
-    style: Style,
+    style: OutputFormat,
     names: [&'static str; N],
     buffer: String,
     table: Table<N>,
@@ -88,31 +92,36 @@ pub(crate) struct Output<'a, const N: usize> {
 }
 
 impl<'a, const N: usize> Output<'a, N> {
-    pub(crate) fn new(style: Style, names: [&'static str; N], messages: &'a Messages) -> Self {
-        let buffer = if style == Style::Csv { names.join(",") + "\n" } else { String::new() };
+    pub(crate) fn new(
+        style: OutputFormat,
+        names: [&'static str; N],
+        messages: &'a Messages,
+    ) -> Self {
+        let buffer =
+            if style == OutputFormat::Csv { names.join(",") + "\n" } else { String::new() };
         Self { style, names, buffer, table: Table::new(names), messages }
     }
 
-    /// Heads TSV with the names too.
+    /// Gives TSV a header too.
     pub(crate) fn with_header(mut self) -> Self {
-        if self.style == Style::Tsv {
+        if self.style == OutputFormat::Tsv {
             self.buffer = self.names.join("\t") + "\n";
         }
         self
     }
 
-    /// Has a table show objects in full.
+    /// Stops a table from shortening long objects.
     pub(crate) fn uncut(mut self) -> Self {
         self.table.longest_object = usize::MAX;
         self
     }
 
-    pub(crate) fn row(&mut self, fields: [Field; N]) -> anyhow::Result<()> {
+    pub(crate) fn row(&mut self, fields: [Cell; N]) -> anyhow::Result<()> {
         match self.style {
-            Style::Table => self.table.push(fields, &mut self.buffer),
-            Style::Tsv => self.push_cells('\t', fields, |_, _| ()),
-            Style::Csv => self.push_cells(',', fields, guard_csv_cell),
-            Style::Jsonl => self.push_json(fields),
+            OutputFormat::Table => self.table.push(fields, &mut self.buffer),
+            OutputFormat::Tsv => self.push_cells('\t', fields, |_, _| ()),
+            OutputFormat::Csv => self.push_cells(',', fields, guard_csv_cell),
+            OutputFormat::Jsonl => self.push_json(fields),
         }
         if self.buffer.len() < BUFFER_BYTES { Ok(()) } else { self.flush() }
     }
@@ -125,7 +134,7 @@ impl<'a, const N: usize> Output<'a, N> {
         Ok(())
     }
 
-    fn push_cells(&mut self, delimiter: char, fields: [Field; N], finish: fn(&mut String, usize)) {
+    fn push_cells(&mut self, delimiter: char, fields: [Cell; N], finish: fn(&mut String, usize)) {
         for (column, field) in fields.into_iter().enumerate() {
             let start = self.buffer.len();
             field.push_text(&mut self.buffer);
@@ -134,8 +143,8 @@ impl<'a, const N: usize> Output<'a, N> {
         }
     }
 
-    fn push_json(&mut self, fields: [Field; N]) {
-        let present = self.names.iter().zip(fields).filter(|(_, f)| !matches!(f, Field::Absent));
+    fn push_json(&mut self, fields: [Cell; N]) {
+        let present = self.names.iter().zip(fields).filter(|(_, f)| !matches!(f, Cell::Absent));
         notation::push_list(&mut self.buffer, "{}", present, |out, (name, field)| {
             out.extend(["\"", name, "\":"]);
             field.push_json(out);
@@ -144,7 +153,7 @@ impl<'a, const N: usize> Output<'a, N> {
     }
 }
 
-/// Disarms and quotes the cell that runs from `start` to the end of `out`.
+/// Adds a formula guard and quotes, where needed, to the cell that runs from `start` to the end of `out`.
 fn guard_csv_cell(out: &mut String, start: usize) {
     if looks_like_formula(&out[start..]) {
         out.insert(start, '\'');

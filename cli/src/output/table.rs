@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::Field;
+use super::Cell;
 
 /// The widths are taken from this many rows, so that a long result need not be held.
 const ROWS_MEASURED: usize = 1000;
@@ -23,7 +23,7 @@ impl<const N: usize> Table<N> {
         Self { longest_object: LONGEST_OBJECT, names, waiting: Vec::new(), widths: None }
     }
 
-    pub(super) fn push(&mut self, fields: [Field; N], out: &mut String) {
+    pub(super) fn push(&mut self, fields: [Cell; N], out: &mut String) {
         self.waiting.push(fields.map(|field| cell_of(field, self.longest_object)));
         if self.widths.is_some() || self.waiting.len() == ROWS_MEASURED {
             self.flush(out);
@@ -49,10 +49,10 @@ impl<const N: usize> Table<N> {
     }
 }
 
-fn cell_of(field: Field, longest_object: usize) -> String {
+fn cell_of(field: Cell, longest_object: usize) -> String {
     let mut cell = String::new();
     field.push_text(&mut cell);
-    if let (Field::Object(_), Some((end, _))) = (field, cell.char_indices().nth(longest_object)) {
+    if let (Cell::Object(_), Some((end, _))) = (field, cell.char_indices().nth(longest_object)) {
         cell.replace_range(end.., "...");
     }
     cell

@@ -24,7 +24,7 @@ fn no_mutation_of_a_valid_input_upsets_a_reader() {
         [0, 0, 8, 2, 0, 0, 0, 1, 0, 0, 0, 2, 7, 7].into(),
         [&[2, 0, 0, 0][..], &floats(&[1.0, 2.0])].concat(),
     ];
-    let telling = b"\n\r\t ,;\"\\#>[]{}():-.019\0\xff\xc3";
+    let special_bytes = b"\n\r\t ,;\"\\#>[]{}():-.019\0\xff\xc3";
     let mut random = fastrand::Rng::with_seed(5);
     for seed in seeds.iter().cycle().take(40_000) {
         let mut input = seed.clone();
@@ -35,7 +35,7 @@ fn no_mutation_of_a_valid_input_upsets_a_reader() {
                 1 if at < input.len() => input[at] = random.u8(..),
                 2 if at < input.len() => _ = input.remove(at),
                 3 => input.extend_from_within(at..),
-                _ => input.insert(at, telling[random.usize(..telling.len())]),
+                _ => input.insert(at, special_bytes[random.usize(..special_bytes.len())]),
             }
         }
         let flags = random.u8(..) & random.u8(..);

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use clap::Parser;
 use metricdb::metric::{Builtin, Object};
-use metricdb_cli::input::{Fault, Input, InputOptions, Request, Row, Source};
+use metricdb_cli::input::{Input, InputError, InputOptions, Request, Row, Source};
 
 #[derive(Parser)]
 struct Flags {
@@ -22,7 +22,7 @@ struct Flags {
 pub struct Reading {
     /// Each as `key|object|value`, without the parts that it lacks.
     pub rows: Vec<String>,
-    faults: Vec<String>,
+    errors: Vec<String>,
     notes: String,
 }
 
@@ -37,21 +37,21 @@ pub fn read(how: &str, bytes: impl AsRef<[u8]>) -> Reading {
         dimension: flags.dimension,
         notes: Rc::new(move |note| listener.borrow_mut().extend([note, "\n"])),
     };
-    let (mut rows, mut faults) = (Vec::new(), Vec::new());
-    let mut read_all = || -> Result<(), Fault> {
+    let (mut rows, mut errors) = (Vec::new(), Vec::new());
+    let mut read_all = || -> Result<(), InputError> {
         let source = Source::from_bytes(&flags.name, bytes.as_ref().into())?;
         let (mut input, mut row) = (Input::open(source, &request)?, Row::default());
         loop {
             match input.read(&mut row) {
                 Ok(true) => rows.push(show(&row)),
-                Err(fault) if fault.is_bad_row() => faults.push(fault.to_string()),
+                Err(error) if error.is_bad_row() => errors.push(error.to_string()),
                 end => return end.map(drop),
             }
         }
     };
     let end = read_all();
-    faults.extend(end.err().map(|fault| fault.to_string()));
-    Reading { rows, faults, notes: notes.take() }
+    errors.extend(end.err().map(|error| error.to_string()));
+    Reading { rows, errors, notes: notes.take() }
 }
 
 fn show(row: &Row) -> String {
@@ -77,7 +77,7 @@ fn show(row: &Row) -> String {
 impl Reading {
     #[track_caller]
     pub fn gives(self, rows: &[&str]) -> Self {
-        assert!(self.faults.is_empty(), "{self:?}");
+        assert!(self.errors.is_empty(), "{self:?}");
         self.keeps(rows)
     }
 
@@ -88,11 +88,11 @@ impl Reading {
         self
     }
 
-    /// There is exactly one fault, and it has all these parts.
+    /// There is exactly one error, and it has all these parts.
     #[track_caller]
     pub fn fails(self, parts: &[&str]) -> Self {
-        let matches = |fault: &String| parts.iter().all(|part| fault.contains(part));
-        assert!(matches!(&self.faults[..], [fault] if matches(fault)), "{parts:?}: {self:?}");
+        let matches = |error: &String| parts.iter().all(|part| error.contains(part));
+        assert!(matches!(&self.errors[..], [error] if matches(error)), "{parts:?}: {self:?}");
         self
     }
 

@@ -54,7 +54,7 @@ pub fn run(data: &[u8]) {
         match (input.read(&mut row), metric) {
             (Ok(true), Some(metric)) => assert_eq!(row.object.kind(), metric.object_kind()),
             (Ok(true), None) => assert!(row.key().is_some(), "a row of keys has no key"),
-            (Err(fault), _) if fault.is_bad_row() => {}
+            (Err(error), _) if error.is_bad_row() => {}
             _ => return,
         }
         assert!(rows_before < bytes.len() || bytes.starts_with(b"\x1f\x8b"), "rows from nowhere");

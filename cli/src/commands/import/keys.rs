@@ -10,7 +10,7 @@ use tempfile::TempDir;
 const SCRATCH_CACHE_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(super) enum Repeats {
+pub(super) enum RepeatedKeys {
     /// Keep the last row, and warn
     Last,
     /// Keep the first row, and warn

@@ -1,7 +1,7 @@
 //! `metricdb import`.
 
 mod keys;
-mod load;
+mod loader;
 
 use std::fs;
 use std::num::NonZero;
@@ -11,8 +11,8 @@ use anyhow::{Result, bail};
 use metricdb::metric::{Builtin, ObjectKind};
 use metricdb::{CollectionInfo, CollectionOptions, Database, IndexKind};
 
-use self::keys::Repeats;
-use self::load::Load;
+use self::keys::RepeatedKeys;
+use self::loader::Loader;
 use super::context::{Context, metric_of};
 use super::rows::NamedSource;
 use crate::arguments::{Settings, choice_parser, parse_size};
@@ -53,7 +53,7 @@ pub(crate) struct Import {
     commit_every: Option<NonZero<u64>>,
     /// What to do when two rows of the input have the same key
     #[arg(long, value_name = "RULE", default_value = "last")]
-    repeated_keys: Repeats,
+    repeated_keys: RepeatedKeys,
     /// Number the records even if the input names them; the name then starts the value
     #[arg(long, conflicts_with = "key")]
     number_keys: bool,
@@ -109,13 +109,13 @@ impl Import {
         let dimension = existing.as_ref().and_then(CollectionInfo::dimension);
         let rows = source.into_rows(&self.reading, (Some(metric), dimension), messages)?;
         let was_empty = existing.as_ref().is_none_or(|info| info.records() == 0);
-        let tally = Load::new(self, &collection, rows, (was_empty, dimension), messages)
+        let counts = Loader::new(self, &collection, rows, (was_empty, dimension), messages)
             .run(database, transaction)?;
 
         let mut summary =
-            format!("imported {} into {}", counted(tally.stored, "row"), quoted(name));
-        if tally.replaced > 0 {
-            summary += &format!(", replacing {}", counted(tally.replaced, "record"));
+            format!("imported {} into {}", counted(counts.stored, "row"), quoted(name));
+        if counts.replaced > 0 {
+            summary += &format!(", replacing {}", counted(counts.replaced, "record"));
         }
         messages.note(&format!("{summary}; it has {}", counted(collection.len()?, "record")));
         Ok(())

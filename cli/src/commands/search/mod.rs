@@ -1,6 +1,6 @@
 //! `metricdb search`.
 
-mod answers;
+mod runner;
 
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result};
 use metricdb::Metric;
 use metricdb::metric::{Builtin, Object};
 
-use self::answers::Answers;
+use self::runner::QueryRunner;
 use super::context::{Context, parse_object};
 use super::rows::{NamedSource, Rows, check_dimension};
 use crate::arguments::{Bytes, bytes_parser, parse_radius, parse_text};
@@ -76,40 +76,40 @@ impl Search {
         let database = context.open_to_read(&self.file)?;
         let collection = context.collection(&database)?;
         let view = collection.view()?;
-        let mut checker = Checker {
+        let mut validator = QueryValidator {
             metric: *collection.metric(),
             dimension: view.info().dimension(),
             scratch: Vec::new(),
         };
         let typed = self.query.iter().map(|text| {
             let object =
-                parse_object(text, checker.metric, self.reading.hashes, self.reading.decimal);
+                parse_object(text, validator.metric, self.reading.hashes, self.reading.decimal);
             let checked = object.and_then(|object| {
-                checker.check(&object).map(|()| object).map_err(anyhow::Error::msg)
+                validator.check(&object).map(|()| object).map_err(anyhow::Error::msg)
             });
             checked.with_context(|| format!("the query {}", quoted(text)))
         });
         let typed = typed.collect::<Result<Vec<_>>>()?;
         let open = |path: &PathBuf| {
-            let wanted = (Some(checker.metric), checker.dimension);
+            let wanted = (Some(validator.metric), validator.dimension);
             let source = NamedSource::open(path, self.batch_size.is_some())?;
             source.into_rows(&self.reading, wanted, context.messages)
         };
         let rows = self.queries.as_ref().map(open).transpose()?;
 
-        let mut answers = Answers::new(self, &view, checker.metric, context.messages);
+        let mut runner = QueryRunner::new(self, &view, validator.metric, context.messages);
         let mut number = 0;
         for object in typed {
-            answers.ask(number, object)?;
+            runner.add(number, object)?;
             number += 1;
         }
         if let Some(rows) = rows {
-            number += ask_each(rows, number, &mut checker, &mut answers, context)?;
+            number += add_rows(rows, number, &mut validator, &mut runner, context)?;
         }
         for (Bytes(key), number) in self.like.iter().zip(number..) {
-            answers.ask_like(number, key)?;
+            runner.search_like(number, key)?;
         }
-        answers.finish()
+        runner.finish()
     }
 
     fn limit(&self) -> Option<usize> {
@@ -128,20 +128,20 @@ impl Search {
     }
 }
 
-/// Asks every row, and returns how many there were. A skipped row keeps its number.
-fn ask_each(
+/// Adds every row as a query, and returns how many there were. A skipped row keeps its number.
+fn add_rows(
     mut rows: Rows,
     first: u64,
-    checker: &mut Checker,
-    answers: &mut Answers,
+    validator: &mut QueryValidator,
+    runner: &mut QueryRunner,
     context: &Context,
 ) -> Result<u64> {
     let mut row = Row::default();
     rows.start_progress("searching");
     while rows.read(&mut row)? {
-        if let Err(cause) = checker.check(&row.object) {
+        if let Err(cause) = validator.check(&row.object) {
             rows.reject(&row.bad(cause))?;
-        } else if answers.ask(first + rows.seen - 1, row.object.clone())? {
+        } else if runner.add(first + rows.seen - 1, row.object.clone())? {
             context.messages.show_progress(rows.input.fraction(), rows.seen, "query");
         }
     }
@@ -149,14 +149,14 @@ fn ask_each(
     Ok(rows.seen)
 }
 
-/// Tries each query by itself, since a batch fails as a whole and names no line.
-struct Checker {
+/// Validates each query by itself, since a batch fails as a whole and names no line.
+struct QueryValidator {
     metric: Builtin,
     dimension: Option<usize>,
     scratch: Vec<u8>,
 }
 
-impl Checker {
+impl QueryValidator {
     fn check(&mut self, object: &Object) -> Result<(), String> {
         check_dimension(self.metric, object, self.dimension)?;
         self.scratch.clear();

@@ -2,7 +2,7 @@
 
 use metricdb::metric::{Object, ObjectKind};
 
-use crate::input::{Fault, MAX_OBJECT_BYTES, Request};
+use crate::input::{InputError, MAX_OBJECT_BYTES, Request};
 use crate::notation::{place, refill_bits, refill_vector};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,15 +23,15 @@ pub(super) struct Element {
 
 impl Element {
     /// The kind of object to make of such numbers, if the metric can take them.
-    pub(super) fn kind_for(self, request: &Request) -> Result<ObjectKind, Fault> {
+    pub(super) fn kind_for(self, request: &Request) -> Result<ObjectKind, InputError> {
         match request.kind() {
             Some(kind @ (ObjectKind::Vector | ObjectKind::Place)) => Ok(kind),
             Some(ObjectKind::Bits) if self.class != Class::Float => Ok(ObjectKind::Bits),
-            Some(ObjectKind::Bits) => Err(Fault::fatal(
+            Some(ObjectKind::Bits) => Err(InputError::fatal(
                 "it holds floats, but bit strings need booleans, or integers with the bits packed",
             )),
-            Some(_) => Err(Fault::fatal("it holds numbers, but the metric measures text")),
-            None => Err(Fault::fatal("it holds numbers, not keys")),
+            Some(_) => Err(InputError::fatal("it holds numbers, but the metric measures text")),
+            None => Err(InputError::fatal("it holds numbers, not keys")),
         }
     }
 

@@ -2,14 +2,15 @@
 
 use super::element::{Class, Element};
 use super::matrix::{Header, Matrix};
-use crate::input::{Fault, Request, Source};
+use crate::input::{InputError, Request, Source};
 
 pub(in crate::input) fn is_idx(head: &[u8]) -> bool {
     parse_header(head).is_some()
 }
 
-pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, Fault> {
-    let header = parse_header(&source.head).ok_or_else(|| Fault::fatal("it is not an IDX file"))?;
+pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, InputError> {
+    let header =
+        parse_header(&source.head).ok_or_else(|| InputError::fatal("it is not an IDX file"))?;
     Matrix::open(source, &header, request)
 }
 

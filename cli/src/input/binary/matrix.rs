@@ -8,9 +8,9 @@ use super::element::{Class, Element};
 use super::read_up_to;
 use super::transpose::Transposed;
 use crate::input::source::spool;
-use crate::input::{Fault, Position, Reader, Request, Row, Source};
+use crate::input::{InputError, Position, Reader, Request, Row, Source};
 
-/// No pipe is believed to bring more than this.
+/// The largest size that the header of a piped array may claim.
 const MOST_STREAMED_BYTES: u64 = 1 << 42;
 
 /// What the header of an array says.
@@ -37,15 +37,15 @@ impl Matrix {
         mut source: Source,
         header: &Header,
         request: &Request,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, InputError> {
         let element = header.element;
         let kind = element.kind_for(request)?;
-        let absurd = |why: &str| {
-            Fault::fatal(format!("its header claims the shape {:?}, {why}", header.shape))
+        let bad_shape = |why: &str| {
+            InputError::fatal(format!("its header claims the shape {:?}, {why}", header.shape))
         };
         let holds_hashes = kind == ObjectKind::Bits && element.size > 1;
         let (rows, row_shape) = match header.shape.as_slice() {
-            [] => return Err(absurd("which is a single number")),
+            [] => return Err(bad_shape("which is a single number")),
             [count] if holds_hashes || *count == 0 || request.dimension == Some(1) => {
                 (*count, &[][..])
             }
@@ -57,11 +57,11 @@ impl Matrix {
         };
         let row_bytes = (row_shape.iter().try_fold(1_u64, |width, &axis| width.checked_mul(axis)))
             .and_then(|width| element.row_bytes(width, kind))
-            .ok_or_else(|| absurd("but an object has from 1 byte to 16 MiB"))?;
+            .ok_or_else(|| bad_shape("but an object has from 1 byte to 16 MiB"))?;
         let room = source.most_bytes.unwrap_or(MOST_STREAMED_BYTES);
         let data_bytes = (rows.checked_mul(row_bytes as u64))
             .filter(|&bytes| bytes <= room.saturating_sub(header.length as u64))
-            .ok_or_else(|| absurd("which is more than it holds: it is cut short or damaged"))?;
+            .ok_or_else(|| bad_shape("which is more than it holds: it is cut short or damaged"))?;
         if holds_hashes && element.class != Class::Bool && row_bytes > element.size {
             request.note(format!("each integer is read as {} packed bits", 8 * element.size));
         }
@@ -76,7 +76,7 @@ impl Matrix {
                 None => (spool(&mut reader.take(data_bytes + 1))?, 0),
             };
             if file.metadata()?.len() != start + data_bytes {
-                return Err(absurd("but its length does not match: it is cut short or damaged"));
+                return Err(bad_shape("but its length does not match: it is cut short or damaged"));
             }
             reader = Box::new(Transposed::new(file, start, rows, row_shape, element.size));
         }
@@ -85,19 +85,21 @@ impl Matrix {
 }
 
 impl Reader for Matrix {
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         let rows = self.rows;
         if self.rows_read == rows {
             return match self.reader.fill_buf()? {
                 [] => Ok(false),
-                _ => Err(Fault::fatal(format!("it goes on after the {rows} rows of its header"))),
+                _ => Err(InputError::fatal(format!(
+                    "it goes on after the {rows} rows of its header"
+                ))),
             };
         }
         self.rows_read += 1;
         row.start(Position::Row(self.rows_read));
         if read_up_to(&mut self.reader, self.row_bytes, &mut self.buffer)? < self.row_bytes {
             let cause = format!("it is cut short here; its header claims {rows} rows");
-            return Err(Fault::fatal_at(row.position, cause));
+            return Err(InputError::fatal_at(row.position, cause));
         }
         self.element
             .decode(&self.buffer, self.kind, &mut row.object)

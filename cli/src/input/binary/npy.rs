@@ -3,13 +3,13 @@
 use super::element::{Class, Element};
 use super::matrix::{Header, Matrix};
 use crate::escape::quoted;
-use crate::input::{Fault, Request, Source};
+use crate::input::{InputError, Request, Source};
 
 pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
 const MOST_AXES: usize = 64;
 
-pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, Fault> {
-    let header = parse_header(&source.head).map_err(Fault::fatal)?;
+pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, InputError> {
+    let header = parse_header(&source.head).map_err(InputError::fatal)?;
     Matrix::open(source, &header, request)
 }
 

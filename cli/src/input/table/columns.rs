@@ -83,7 +83,7 @@ impl Table<'_> {
             [] => Err(format!(
                 "there is no column {}; there are {}",
                 quoted(wanted),
-                shortlist(names.iter().map(quoted))
+                abbreviated(names.iter().map(quoted))
             )),
             [first, second, ..] => Err(format!(
                 "columns {} and {} are both called {}; give the number",
@@ -96,7 +96,7 @@ impl Table<'_> {
 }
 
 /// The first few items, for a message.
-pub(super) fn shortlist(mut items: impl Iterator<Item = String>) -> String {
+pub(super) fn abbreviated(mut items: impl Iterator<Item = String>) -> String {
     let shown = items.by_ref().take(12).collect::<Vec<_>>().join(", ");
     match items.count() {
         0 => shown,

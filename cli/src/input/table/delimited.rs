@@ -1,15 +1,15 @@
 //! CSV, TSV and numbers between spaces.
 
 use super::cells::Cells;
-use super::columns::{is_positional, shortlist, simplified};
+use super::columns::{abbreviated, is_positional, simplified};
 use super::dialect::Dialect;
 use super::header::{find_preamble, is_comment};
-use super::layout::Layout;
-use super::profile::Sample;
+use super::mapping::ColumnMapping;
+use super::sample::Sample;
 use super::sniff::{self, NumberedRow};
 use crate::escape::quoted;
 use crate::input::text::{Lines, Text};
-use crate::input::{Fault, Format, Position, Reader, Request, Row, most_common};
+use crate::input::{Format, InputError, Position, Reader, Request, Row, most_common};
 use crate::messages::counted;
 use crate::notation::{Notation, is_number};
 
@@ -19,7 +19,7 @@ pub(in crate::input) struct Delimited {
     lines: Lines,
     dialect: Dialect,
     /// `None` for an input without rows.
-    layout: Option<Layout>,
+    mapping: Option<ColumnMapping>,
     names: Option<Vec<String>>,
     width: usize,
     /// Some programs drop a row's empty last cells. Down to this width, that is harmless.
@@ -34,7 +34,7 @@ impl Delimited {
         mut text: Text,
         format: Format,
         request: &Request,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, InputError> {
         let delimiter = sniff::find_delimiter(&text, format, request);
         let mut rows = sniff::sample_rows(&text, delimiter);
         if sniff::declared_delimiter(&text).is_some() && !rows.is_empty() {
@@ -64,16 +64,16 @@ impl Delimited {
         let decimal = sniff::find_decimal(&sample.rows, delimiter, request)?;
         let notation = Notation { decimal, ..request.notation() };
         let words_are_keys = delimiter == ' ' && notation.is_numeric();
-        let layout =
-            (sample.width > 0).then(|| Layout::plan(&sample, notation, words_are_keys, request));
-        let layout = layout.transpose()?;
-        let needed = layout.iter().flat_map(|layout| layout.object.iter().chain(&layout.key));
+        let mapping = (sample.width > 0)
+            .then(|| ColumnMapping::plan(&sample, notation, words_are_keys, request));
+        let mapping = mapping.transpose()?;
+        let needed = mapping.iter().flat_map(|mapping| mapping.object.iter().chain(&mapping.key));
         let last_number = (0..sample.width).rfind(|&column| sample.mostly(column, is_number));
         let least_width = needed.copied().chain(last_number).max().map_or(0, |last| last + 1);
         Ok(Self {
             lines: text.lines,
             dialect: Dialect { delimiter, verbatim, escaped },
-            layout,
+            mapping,
             least_width,
             may_be_heading: sample.names.is_none(),
             width: sample.width,
@@ -120,7 +120,7 @@ fn announce_top(
     match (header, sample.rows.first()) {
         (Some((line, cells)), _) => request.note(format!(
             "took line {line} as the header ({}); --no-header overrides",
-            shortlist(cells.filled().map(quoted))
+            abbreviated(cells.filled().map(quoted))
         )),
         (None, Some(first))
             if request.notation().is_free_text() && !first.filled().any(is_number) =>
@@ -133,7 +133,7 @@ fn announce_top(
 }
 
 impl Reader for Delimited {
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         while let Some(line) = self.dialect.read(&mut self.lines, &mut self.cells)? {
             row.start(Position::Line(line));
             let (cells, width) = (&self.cells, self.width);
@@ -141,13 +141,13 @@ impl Reader for Delimited {
             if self.is_repeated_header() || (!fits && is_comment(cells, width)) {
                 continue;
             }
-            let Some(layout) = &self.layout else {
+            let Some(mapping) = &self.mapping else {
                 let cause = "the table starts too far down; pass --skip-lines";
-                return Err(Fault::fatal_at(row.position, cause));
+                return Err(InputError::fatal_at(row.position, cause));
             };
             let found = if cells.len() < width { cells.len() } else { cells.used_len() };
             let outcome = match fits {
-                true => layout.fill(cells, row).map(|()| true),
+                true => mapping.fill(cells, row).map(|()| true),
                 false => {
                     Err(row.bad(format!("wrong length: expected {width} columns, found {found}")))
                 }
@@ -157,7 +157,7 @@ impl Reader for Delimited {
                 && !cells.filled().any(is_number)
             {
                 let hint = "if this is a header or a title, pass --header or --skip-lines";
-                return outcome.map_err(|fault| fault.with_hint(hint));
+                return outcome.map_err(|error| error.with_hint(hint));
             }
             return outcome;
         }

@@ -7,9 +7,9 @@
 use super::cells::Cells;
 use crate::escape::without_formula_guard;
 use crate::input::text::{Lines, trim};
-use crate::input::{Fault, MAX_OBJECT_BYTES, Position};
+use crate::input::{InputError, MAX_OBJECT_BYTES, Position};
 
-/// Bounds the work that an open quote can cause.
+/// How many lines are searched for a closing quote.
 const MOST_LINES_IN_A_ROW: usize = 100_000;
 const BROKEN_QUOTE: &str = "a quoted cell is not closed, or text follows its closing quote; write a quote in a cell as \"\"";
 
@@ -25,7 +25,11 @@ pub(super) struct Dialect {
 
 impl Dialect {
     /// Reads the next row that is not blank, and returns the number of its first line.
-    pub(super) fn read(self, lines: &mut Lines, cells: &mut Cells) -> Result<Option<u64>, Fault> {
+    pub(super) fn read(
+        self,
+        lines: &mut Lines,
+        cells: &mut Cells,
+    ) -> Result<Option<u64>, InputError> {
         while lines.advance()? {
             let number = lines.number();
             cells.clear();
@@ -34,7 +38,7 @@ impl Dialect {
             } else if !self.has_quotes(lines.text()) {
                 self.split_literally(lines.text(), cells);
             } else if !self.split_quoted(lines, cells)? {
-                return Err(Fault::bad_row(Position::Line(number), BROKEN_QUOTE));
+                return Err(InputError::bad_row(Position::Line(number), BROKEN_QUOTE));
             }
             // In an export, a record may be empty in all its parts.
             let is_exact = self.escaped && self.verbatim && cells.len() > 1;
@@ -66,8 +70,9 @@ impl Dialect {
         }
     }
 
-    /// Splits a row that may go on over more lines. If its quoting is broken, it costs one line.
-    fn split_quoted(self, lines: &mut Lines, cells: &mut Cells) -> Result<bool, Fault> {
+    /// Splits a row that may go on over more lines. If its quoting is broken, only its first
+    /// line is consumed.
+    fn split_quoted(self, lines: &mut Lines, cells: &mut Cells) -> Result<bool, InputError> {
         let (mut row, position) = (lines.text().to_owned(), lines.position());
         let first_line = row.len();
         let (mut taken, mut scanner) = (Vec::new(), Scanner::default());
@@ -82,8 +87,8 @@ impl Dialect {
             taken.push(lines.keep());
             row.extend(["\n", lines.text()]);
         };
-        lines.give_back(taken);
-        ending.map_err(|fault| fault.within(position))?;
+        lines.push_back(taken);
+        ending.map_err(|error| error.within(position))?;
         // Most programs write TSV without any quoting, so there a stray quote is just text.
         cells.clear();
         self.split_literally(&row[..first_line], cells);

@@ -2,7 +2,7 @@
 
 use metricdb::metric::ObjectKind;
 
-use super::profile::{LATITUDE, LONGITUDE, Sample, is_object_name, looks_like_hash};
+use super::sample::{LATITUDE, LONGITUDE, Sample, is_object_name, looks_like_hash};
 use crate::input::Request;
 use crate::notation::{Notation, is_number, is_number_list};
 
@@ -52,7 +52,7 @@ impl Guess<'_> {
         }
         let mut numbers = self.numbers();
         if self.sample.names.is_none() {
-            // Text among the numbers is damage, which the reader will name, and not a column.
+            // Text between numeric columns is bad data. It stays in the vector, so it is reported.
             let span = *numbers.first().unwrap_or(&0)..=*numbers.last().unwrap_or(&usize::MAX);
             numbers = filter(&self.free, |column| span.contains(&column));
         }
@@ -74,7 +74,8 @@ impl Guess<'_> {
         let counters = filter(numbers, |column| sample.counts_up(column, rows));
         let counter = self.only(counters).map(|only| only[0]).filter(|only| ends.contains(only));
         if numbers.len() >= WIDE {
-            return counter.or_else(|| ends.into_iter().find(|&end| self.dwarfs(end, numbers)));
+            return counter
+                .or_else(|| ends.into_iter().find(|&end| self.is_far_larger(end, numbers)));
         }
         if let Some(column) = counter.filter(|_| sample.names.is_none()) {
             self.request.note(format!(
@@ -87,7 +88,7 @@ impl Guess<'_> {
     }
 
     /// Whether a column has distinct whole numbers, all far beyond those of the other columns.
-    fn dwarfs(&self, column: usize, numbers: &[usize]) -> bool {
+    fn is_far_larger(&self, column: usize, numbers: &[usize]) -> bool {
         let Some(mut ids) = self.sample.integers(column) else { return false };
         ids.sort_unstable();
         let others = numbers.iter().filter(|&&other| other != column);

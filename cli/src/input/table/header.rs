@@ -4,7 +4,7 @@ use metricdb::metric::ObjectKind;
 
 use super::cells::Cells;
 use super::columns::{is_positional, resolve, simplified};
-use super::profile::{LATITUDE, LONGITUDE, Sample, is_id_name, is_object_name, looks_like_hash};
+use super::sample::{LATITUDE, LONGITUDE, Sample, is_id_name, is_object_name, looks_like_hash};
 use super::sniff::NumberedRow;
 use crate::input::{Request, most_common};
 use crate::notation::{Decimal, is_number, is_number_list};
@@ -52,8 +52,8 @@ pub(super) struct Preamble {
 pub(super) fn find_preamble(numbered: &[NumberedRow], request: &Request) -> Preamble {
     let rows: Vec<&Cells> = numbered.iter().map(|(_, cells)| cells).collect();
     let width = most_common(rows.iter().rev().map(|cells| cells.len())).unwrap_or(0);
-    let is_remark = |cells: &&&Cells| is_comment(cells, width) || is_word2vec_count(cells, width);
-    let start = rows.iter().take_while(is_remark).count().max(set_off_title(numbered));
+    let is_preamble = |cells: &&&Cells| is_comment(cells, width) || is_word2vec_count(cells, width);
+    let start = rows.iter().take_while(is_preamble).count().max(title_rows_before_gap(numbered));
     let named =
         rows.iter().take(MOST_TITLE_ROWS).position(|cells| is_named_by_flags(cells, request));
     let header = named.or_else(|| Some(start + find_header(&rows[start..], request)?));
@@ -64,14 +64,15 @@ pub(super) fn find_preamble(numbered: &[NumberedRow], request: &Request) -> Prea
 }
 
 /// The number of rows in a title that a blank line sets off from a table or from its header.
-fn set_off_title(rows: &[NumberedRow]) -> usize {
-    let is_caption = |cells: &Cells| cells.filled().count() == 1 && !cells.filled().any(is_data);
+fn title_rows_before_gap(rows: &[NumberedRow]) -> usize {
+    let is_title_line = |cells: &Cells| cells.filled().count() == 1 && !cells.filled().any(is_data);
     let has_gap_after =
         |index: usize| rows.get(index + 1).is_some_and(|next| next.0 > rows[index].0 + 1);
-    let captions = rows.iter().take(MOST_TITLE_ROWS).take_while(|(_, cells)| is_caption(cells));
-    // In a file with a blank line after every row, one says nothing.
+    let title_lines =
+        rows.iter().take(MOST_TITLE_ROWS).take_while(|(_, cells)| is_title_line(cells));
+    // If every row is followed by a blank line, a blank line does not mark a title.
     let last =
-        (0..captions.count()).find(|&index| has_gap_after(index) && !has_gap_after(index + 1));
+        (0..title_lines.count()).find(|&index| has_gap_after(index) && !has_gap_after(index + 1));
     let starts_table = |&first: &usize| {
         let cells = &rows[first].1;
         let is_lone_header = first + 1 < rows.len() && is_common_name(cells.get(0));
@@ -80,7 +81,7 @@ fn set_off_title(rows: &[NumberedRow]) -> usize {
     last.map(|last| last + 1).filter(starts_table).unwrap_or(0)
 }
 
-/// A `#` row that is not of the table's shape. One that is may be a colour, or GloVe's `#`.
+/// Whether a row is a `#` comment. A `#` row of the table's width is data: a colour, or GloVe's `#`.
 pub(super) fn is_comment(cells: &Cells, width: usize) -> bool {
     let first = cells.get(0);
     let is_sentence = first.starts_with("# ");
@@ -150,7 +151,7 @@ fn names_columns(first: &Cells, body: &[&Cells], request: &Request) -> bool {
     }
     let rows = body.iter().map(|&cells| cells.clone()).collect();
     let sample = Sample { names: None, rows, width: first.len() };
-    // A word alone above hashes is likelier a bad hash, which must not vanish.
+    // A single word above hashes may be a damaged hash. It is reported, not skipped as a header.
     let is_typed = |column| {
         sample.mostly(column, is_number)
             || (request.kind() != Some(ObjectKind::Bits) && sample.mostly(column, is_data))

@@ -8,39 +8,39 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::cells::Cells;
-use super::layout::Layout;
-use super::profile::Sample;
+use super::mapping::ColumnMapping;
+use super::sample::Sample;
 use crate::escape::{push_escaped, quoted};
 use crate::input::text::{Lines, Text, trim};
-use crate::input::{Fault, Reader, Request, Row};
+use crate::input::{InputError, Reader, Request, Row};
 use crate::notation::{is_number, push_hex_bytes};
 
 /// Bounds the work of matching fields to columns.
 const MOST_FIELDS: usize = 4096;
 
 /// A field's name, and its JSON as written. Numbers stay text, so that none is rounded twice.
-type Field<'a> = (Cow<'a, str>, &'a str);
+type Member<'a> = (Cow<'a, str>, &'a str);
 
 pub(in crate::input) struct JsonLines {
     lines: Lines,
     /// `None` when each line is an object by itself.
     names: Option<Vec<String>>,
-    layout: Layout,
+    mapping: ColumnMapping,
     wants_strings: bool,
     cells: Cells,
 }
 
 impl JsonLines {
-    pub(in crate::input) fn open(text: Text, request: &Request) -> Result<Self, Fault> {
+    pub(in crate::input) fn open(text: Text, request: &Request) -> Result<Self, InputError> {
         let first = text.first_lines().next().unwrap_or_default();
         if matches!(first, "[" | "{") || first.starts_with("[{") || first.starts_with("[[") {
-            return Err(Fault::fatal(
+            return Err(InputError::fatal(
                 "it is one JSON document, not JSON Lines; convert it with jq -c '.[]'",
             ));
         }
         let mut records: Vec<_> =
             text.first_lines().filter_map(|line| fields_of(line).ok()).collect();
-        let is_weights = |fields: &Vec<Field>| fields.iter().all(|(_, json)| is_number(json));
+        let is_weights = |fields: &Vec<Member>| fields.iter().all(|(_, json)| is_number(json));
         if request.kind() == Some(ObjectKind::Terms) && records.iter().all(is_weights) {
             records.clear();
         }
@@ -50,17 +50,17 @@ impl JsonLines {
                 names.push(name.to_string());
             }
         }
-        let to_cells = |fields: &Vec<Field>| {
+        let to_cells = |fields: &Vec<Member>| {
             let mut cells = Cells::default();
             fill_cells(&arrange(fields, &names).ok()?, &mut cells).ok().map(|()| cells)
         };
         let rows = records.iter().filter_map(to_cells).collect();
         let width = names.len().max(1);
         let sample = Sample { names: (!names.is_empty()).then_some(names), rows, width };
-        let layout = Layout::plan(&sample, request.notation(), false, request)?;
+        let mapping = ColumnMapping::plan(&sample, request.notation(), false, request)?;
         let wants_strings = matches!(request.kind(), Some(ObjectKind::Text));
         let (lines, names) = (text.lines, sample.names);
-        Ok(Self { lines, names, layout, wants_strings, cells: Cells::default() })
+        Ok(Self { lines, names, mapping, wants_strings, cells: Cells::default() })
     }
 
     fn split_line(&mut self) -> Result<(), String> {
@@ -73,13 +73,13 @@ impl JsonLines {
             Some(names) => format!("the field {}", quoted(&names[column])),
             None => "the line".into(),
         };
-        let mut needed = self.layout.object.iter().chain(&self.layout.key);
+        let mut needed = self.mapping.object.iter().chain(&self.mapping.key);
         if let Some(&column) = needed.find(|&&column| matches!(columns[column], "" | "null")) {
             return Err(format!("{} is missing or null", name(column)));
         }
         let is_nested = |column: &&usize| columns[**column].starts_with(['[', '{']);
         if let Some(&column) =
-            self.layout.object.iter().find(is_nested).filter(|_| self.wants_strings)
+            self.mapping.object.iter().find(is_nested).filter(|_| self.wants_strings)
         {
             return Err(format!("{} is not a string, which this metric measures", name(column)));
         }
@@ -88,21 +88,20 @@ impl JsonLines {
 }
 
 impl Reader for JsonLines {
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         if !self.lines.advance_past_blanks()? {
             return Ok(false);
         }
         row.start(self.lines.position());
         if let Err(cause) = self.split_line() {
             // Python writes these, though JSON has no such numbers.
-            let is_to_blame =
-                |word: &&str| cause.contains("JSON") && self.lines.text().contains(word);
-            return Err(match ["NaN", "Infinity"].into_iter().find(is_to_blame) {
+            let is_cause = |word: &&str| cause.contains("JSON") && self.lines.text().contains(word);
+            return Err(match ["NaN", "Infinity"].into_iter().find(is_cause) {
                 Some(word) => row.bad(cause).with_hint(&format!("{word} is not a finite number")),
                 None => row.bad(cause),
             });
         }
-        self.layout.fill(&self.cells, row).map(|()| true)
+        self.mapping.fill(&self.cells, row).map(|()| true)
     }
 }
 
@@ -111,7 +110,7 @@ fn column_of(names: &[String], name: &str) -> Option<usize> {
 }
 
 /// The JSON of each column, which is empty where the record lacks the field.
-fn arrange<'a>(fields: &[Field<'a>], names: &[String]) -> Result<Vec<&'a str>, String> {
+fn arrange<'a>(fields: &[Member<'a>], names: &[String]) -> Result<Vec<&'a str>, String> {
     let mut columns = vec![""; names.len()];
     for (position, (name, json)) in fields.iter().enumerate() {
         let in_usual_place = names.get(position).is_some_and(|usual| usual == name);
@@ -157,7 +156,7 @@ fn bytes_of(json: &str) -> Option<Vec<u8>> {
     push_hex_bytes(&string_of(hex).ok()?, &mut bytes).ok().map(|()| bytes)
 }
 
-fn fields_of(line: &str) -> Result<Vec<Field<'_>>, String> {
+fn fields_of(line: &str) -> Result<Vec<Member<'_>>, String> {
     let mut parser = serde_json::Deserializer::from_str(line);
     let fields = parser.deserialize_map(FieldsVisitor).map_err(not_json)?;
     parser.end().map_err(not_json)?;

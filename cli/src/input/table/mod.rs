@@ -7,10 +7,10 @@ mod dialect;
 mod guess;
 mod header;
 mod json_lines;
-mod layout;
-mod profile;
+mod mapping;
+mod sample;
 mod sniff;
 
 pub(super) use self::delimited::Delimited;
 pub(super) use self::json_lines::JsonLines;
-pub(super) use self::sniff::is_evident;
+pub(super) use self::sniff::is_clearly_a_table;

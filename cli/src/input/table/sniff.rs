@@ -5,11 +5,11 @@ use super::dialect::Dialect;
 use super::header::is_common_name;
 use crate::escape::quoted;
 use crate::input::text::Text;
-use crate::input::{Fault, Format, Request, most_common};
+use crate::input::{Format, InputError, Request, most_common};
 use crate::notation::{Decimal, has_decimal_comma, is_number};
 
 const SAMPLE_ROWS: usize = 200;
-/// No line has it, so it leaves one column, which may still be quoted.
+/// A delimiter that no line contains. It gives one column, which may still be quoted.
 pub(super) const NO_DELIMITER: char = '\0';
 
 /// A row of the sample, with the number of its first line.
@@ -28,10 +28,10 @@ pub(super) fn sample_rows(text: &Text, delimiter: char) -> Vec<NumberedRow> {
     rows
 }
 
-/// Whether lines of free text are a table beyond doubt, though nobody said so.
+/// Whether lines of free text are clearly a table, when no flag or extension says so.
 ///
 /// Commas are common in names and prose, so they count only under a header.
-pub(in crate::input) fn is_evident(text: &Text) -> bool {
+pub(in crate::input) fn is_clearly_a_table(text: &Text) -> bool {
     let tabs = text.first_lines().map(|line| line.matches('\t').count());
     let has_even_tabs = most_common(tabs.clone().filter(|&count| count > 0)).is_some_and(|usual| {
         2 * tabs.clone().filter(|&count| count == usual).count() > tabs.count()
@@ -58,15 +58,16 @@ pub(super) fn find_delimiter(text: &Text, format: Format, request: &Request) -> 
     let has_tabs = text.first_lines().any(|line| line.contains('\t'));
     match format {
         Format::Numbers => return ' ',
-        // A flag is believed, but an extension only if the content agrees.
+        // `--format tsv` always means tabs. The extension does only if the content has them.
         Format::Tsv if request.options.format.is_some() || (has_tabs && is_free_text) => {
             return '\t';
         }
         _ => {}
     }
-    // The first of equals wins: `1,5;2,5` splits evenly at commas too.
-    let candidates = ['\t', ';', ',', '|'].map(|delimiter| (evenness(text, delimiter), delimiter));
-    match candidates.into_iter().rev().max_by_key(|(evenness, _)| *evenness) {
+    // The earlier delimiter wins a tie, because `1,5;2,5` also splits evenly at commas.
+    let candidates =
+        ['\t', ';', ',', '|'].map(|delimiter| (consistency(text, delimiter), delimiter));
+    match candidates.into_iter().rev().max_by_key(|(consistency, _)| *consistency) {
         Some((tabs @ 1.., '\t')) if !is_free_text && mixes_tabs_and_spaces(text, tabs) => ' ',
         Some((1.., delimiter)) => delimiter,
         _ if is_free_text || text.first_lines().any(is_one_quoted_cell) => NO_DELIMITER,
@@ -74,12 +75,13 @@ pub(super) fn find_delimiter(text: &Text, format: Format, request: &Request) -> 
     }
 }
 
-/// Whether the rows are numbers with now a tab and now a space between them.
-fn mixes_tabs_and_spaces(text: &Text, evenness_of_tabs: usize) -> bool {
+/// Whether the rows are numbers separated by a mix of tabs and spaces.
+fn mixes_tabs_and_spaces(text: &Text, consistency_of_tabs: usize) -> bool {
     let rows = sample_rows(text, ' ');
     let mut data = rows.iter().map(|(_, cells)| cells).filter(|cells| cells.get(0) != "#");
     let width = data.clone().next().map_or(0, Cells::len);
-    evenness_of_tabs < 100 && data.all(|cells| cells.len() == width && cells.iter().all(is_number))
+    consistency_of_tabs < 100
+        && data.all(|cells| cells.len() == width && cells.iter().all(is_number))
 }
 
 fn is_one_quoted_cell(line: &str) -> bool {
@@ -87,14 +89,14 @@ fn is_one_quoted_cell(line: &str) -> bool {
 }
 
 /// The percentage of rows that have the usual number of cells, or zero if that is one cell.
-fn evenness(text: &Text, delimiter: char) -> usize {
+fn consistency(text: &Text, delimiter: char) -> usize {
     if !text.first_lines().any(|line| line.contains(delimiter)) {
         return 0;
     }
     let rows = sample_rows(text, delimiter);
     let is_data = |cells: &&Cells| !cells.get(0).starts_with('#') || cells.len() > 1;
     let widths = rows.iter().map(|(_, cells)| cells).filter(is_data).map(Cells::len);
-    // Going backwards lets data win a tie against titles.
+    // Titles come first, so counting from the end breaks a tie in favour of the data.
     match most_common(widths.clone().rev()) {
         Some(usual @ 2..) => 100 * widths.clone().filter(|&n| n == usual).count() / widths.count(),
         _ => 0,
@@ -105,7 +107,7 @@ pub(super) fn find_decimal(
     rows: &[Cells],
     delimiter: char,
     request: &Request,
-) -> Result<Decimal, Fault> {
+) -> Result<Decimal, InputError> {
     if !request.notation().is_numeric() || request.options.decimal.is_some() {
         return Ok(request.notation().decimal);
     }
@@ -129,7 +131,7 @@ pub(super) fn find_decimal(
         std::cmp::Ordering::Greater => Decimal::Comma,
     };
     if decimal != usual && unusual.iter().all(could_be_thousands) {
-        return Err(Fault::fatal(format!(
+        return Err(InputError::fatal(format!(
             "{} may be a fraction or have a thousands separator; for a fraction pass --decimal \
              {}, otherwise save the numbers without separators",
             quoted(unusual[0]),

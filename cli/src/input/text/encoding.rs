@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
-use crate::input::{Fault, Request};
+use crate::input::{InputError, Request};
 
 /// How the bytes of a line become text.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +21,7 @@ pub(super) enum Charset {
 }
 
 impl Charset {
-    pub(super) fn guess(bytes: &[u8]) -> Result<Self, Fault> {
+    pub(super) fn guess(bytes: &[u8]) -> Result<Self, InputError> {
         if bytes.is_ascii() {
             Ok(Self::Undecided)
         } else if is_mostly_utf8(bytes) {
@@ -29,7 +29,7 @@ impl Charset {
         } else if could_be_western(bytes) {
             Ok(Self::Windows1252 { announced: false })
         } else {
-            Err(Fault::fatal(
+            Err(InputError::fatal(
                 "it is not UTF-8, and does not look like Latin-1 or Windows-1252; name its \
                  encoding, as in --encoding windows-1251 or --encoding shift_jis",
             ))
@@ -38,9 +38,12 @@ impl Charset {
 }
 
 /// The encoding that a byte-order mark, the user or a pattern of zero bytes gives.
-pub(super) fn identify(head: &[u8], request: &Request) -> Result<Option<&'static Encoding>, Fault> {
+pub(super) fn identify(
+    head: &[u8],
+    request: &Request,
+) -> Result<Option<&'static Encoding>, InputError> {
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
-        return Err(Fault::fatal("it is UTF-32, which is not supported; save it as UTF-8"));
+        return Err(InputError::fatal("it is UTF-32, which is not supported; save it as UTF-8"));
     }
     let marked = Encoding::for_bom(head).map(|(encoding, _)| encoding);
     if let Some(encoding) = marked.or(request.options.encoding) {
@@ -54,7 +57,7 @@ pub(super) fn identify(head: &[u8], request: &Request) -> Result<Option<&'static
         (even, odd) if odd > 8 * even => UTF_16LE,
         (even, odd) if even > 8 * odd => UTF_16BE,
         _ => {
-            return Err(Fault::fatal(
+            return Err(InputError::fatal(
                 "it is not text, nor a binary format known by its content; pass --format \
                  (or --encoding, if it is text after all)",
             ));

@@ -3,25 +3,25 @@
 use metricdb::metric::ObjectKind;
 
 use super::{Lines, Text, trim};
-use crate::input::{Fault, MAX_OBJECT_BYTES, Reader, Request, Row};
+use crate::input::{InputError, MAX_OBJECT_BYTES, Reader, Request, Row};
 use crate::notation::refill_text;
 
 pub(in crate::input) struct Fasta {
     lines: Lines,
-    /// Set after a bad name line, whose sequence is no second fault.
-    is_lost: bool,
+    /// Set after a bad `>` line, so that its sequence is skipped without a second error.
+    is_resyncing: bool,
 }
 
 impl Fasta {
-    pub(in crate::input) fn open(text: Text, request: &Request) -> Result<Self, Fault> {
+    pub(in crate::input) fn open(text: Text, request: &Request) -> Result<Self, InputError> {
         if request.kind().is_some_and(|kind| kind != ObjectKind::Text) {
-            return Err(Fault::fatal("FASTA holds text, for --metric levenshtein or damerau"));
+            return Err(InputError::fatal("FASTA holds text, for --metric levenshtein or damerau"));
         }
-        Ok(Self { lines: text.lines, is_lost: false })
+        Ok(Self { lines: text.lines, is_resyncing: false })
     }
 
     /// Moves to the next line that is neither blank nor a comment.
-    fn advance(&mut self) -> Result<bool, Fault> {
+    fn advance(&mut self) -> Result<bool, InputError> {
         while self.lines.advance_past_blanks()? {
             if !trim(self.lines.text()).starts_with(';') {
                 return Ok(true);
@@ -34,10 +34,10 @@ impl Fasta {
         trim(self.lines.text()).strip_prefix('>').map(trim)
     }
 
-    fn read_sequence(&mut self, sequence: &mut String) -> Result<(), Fault> {
+    fn read_sequence(&mut self, sequence: &mut String) -> Result<(), InputError> {
         while self.advance()? {
             if self.title().is_some() {
-                self.lines.give_back(vec![self.lines.keep()]);
+                self.lines.push_back(vec![self.lines.keep()]);
                 break;
             }
             // Past the limit the record is refused, so the rest need not be held.
@@ -50,8 +50,8 @@ impl Fasta {
 }
 
 impl Reader for Fasta {
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
-        let was_lost = std::mem::replace(&mut self.is_lost, true);
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
+        let was_resyncing = std::mem::replace(&mut self.is_resyncing, true);
         loop {
             if !self.advance()? {
                 return Ok(false);
@@ -65,15 +65,15 @@ impl Reader for Fasta {
                     row.value.extend(trim(rest).as_bytes());
                     break;
                 }
-                None if was_lost => {}
+                None if was_resyncing => {}
                 None => return Err(row.bad("a FASTA record begins with a > line")),
             }
         }
         let length = refill_text(&mut row.object, |sequence| {
             self.read_sequence(sequence).map(|()| sequence.len())
         });
-        let length = length.map_err(|fault| fault.within(row.position))?;
-        self.is_lost = false;
+        let length = length.map_err(|error| error.within(row.position))?;
+        self.is_resyncing = false;
         match length {
             0 => Err(row.bad("the record has no sequence")),
             1..=MAX_OBJECT_BYTES => Ok(true),

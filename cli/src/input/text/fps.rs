@@ -4,7 +4,7 @@ use metricdb::metric::ObjectKind;
 
 use super::{Lines, Text, trim};
 use crate::escape::quoted;
-use crate::input::{Fault, MAX_OBJECT_BYTES, Reader, Request, Row};
+use crate::input::{InputError, MAX_OBJECT_BYTES, Reader, Request, Row};
 use crate::notation::{push_hex_bytes, refill_bits};
 
 pub(in crate::input) struct Fps {
@@ -13,19 +13,21 @@ pub(in crate::input) struct Fps {
 }
 
 impl Fps {
-    pub(in crate::input) fn open(text: Text, request: &Request) -> Result<Self, Fault> {
+    pub(in crate::input) fn open(text: Text, request: &Request) -> Result<Self, InputError> {
         if request.kind().is_some_and(|kind| kind != ObjectKind::Bits) {
-            return Err(Fault::fatal("FPS holds bit strings, for --metric tanimoto or hamming"));
+            return Err(InputError::fatal(
+                "FPS holds bit strings, for --metric tanimoto or hamming",
+            ));
         }
         Ok(Self { lines: text.lines, declared_bits: None })
     }
 
-    fn read_header(&mut self) -> Result<(), Fault> {
+    fn read_header(&mut self) -> Result<(), InputError> {
         if let Some(count) = trim(self.lines.text()).strip_prefix("#num_bits=") {
             let plausible = |bits: &usize| (1..=8 * MAX_OBJECT_BYTES).contains(bits);
             let bits = trim(count).parse().ok().filter(plausible).ok_or_else(|| {
                 let cause = format!("no fingerprint has {} bits", quoted(count));
-                Fault::fatal_at(self.lines.position(), cause)
+                InputError::fatal_at(self.lines.position(), cause)
             })?;
             self.declared_bits = Some(bits);
         }
@@ -34,7 +36,7 @@ impl Fps {
 }
 
 impl Reader for Fps {
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         loop {
             if !self.lines.advance_past_blanks()? {
                 return Ok(false);

@@ -8,7 +8,7 @@ use super::encoding::Charset;
 use super::trim;
 use crate::escape::quoted;
 use crate::input::source::LONGEST_LINE;
-use crate::input::{Fault, Notes, Position};
+use crate::input::{InputError, Notes, Position};
 
 pub(in crate::input) struct Lines {
     reader: Box<dyn BufRead>,
@@ -19,7 +19,7 @@ pub(in crate::input) struct Lines {
     bytes: Vec<u8>,
     current: Line,
     /// Lines to be read again, the next one last.
-    given_back: Vec<Line>,
+    pushed_back: Vec<Line>,
 }
 
 #[derive(Clone, Default)]
@@ -36,8 +36,8 @@ impl Lines {
         notes: Notes,
         lines_read: u64,
     ) -> Self {
-        let (bytes, current, given_back) = Default::default();
-        Self { reader, terminator, charset, notes, lines_read, bytes, current, given_back }
+        let (bytes, current, pushed_back) = Default::default();
+        Self { reader, terminator, charset, notes, lines_read, bytes, current, pushed_back }
     }
 
     /// The current line, without its ending.
@@ -54,8 +54,8 @@ impl Lines {
     }
 
     /// Moves to the next line, if there is one.
-    pub(in crate::input) fn advance(&mut self) -> Result<bool, Fault> {
-        if let Some(line) = self.given_back.pop() {
+    pub(in crate::input) fn advance(&mut self) -> Result<bool, InputError> {
+        if let Some(line) = self.pushed_back.pop() {
             self.current = line;
             return Ok(true);
         }
@@ -68,7 +68,7 @@ impl Lines {
     }
 
     /// Moves to the next line that is not blank.
-    pub(in crate::input) fn advance_past_blanks(&mut self) -> Result<bool, Fault> {
+    pub(in crate::input) fn advance_past_blanks(&mut self) -> Result<bool, InputError> {
         while self.advance()? {
             if !trim(self.text()).is_empty() {
                 return Ok(true);
@@ -78,28 +78,28 @@ impl Lines {
     }
 
     /// Passes over all lines up to and including this one, whatever is in them.
-    pub(in crate::input) fn skip_through(&mut self, number: u64) -> Result<(), Fault> {
+    pub(in crate::input) fn skip_through(&mut self, number: u64) -> Result<(), InputError> {
         while self.lines_read < number && self.read_bytes()? {}
         Ok(())
     }
 
-    /// A copy of the current line, for [`Self::give_back`].
+    /// A copy of the current line, for [`Self::push_back`].
     pub(in crate::input) fn keep(&self) -> Line {
         self.current.clone()
     }
 
-    /// Has these lines read again, in this order.
-    pub(in crate::input) fn give_back(&mut self, lines: Vec<Line>) {
-        self.given_back.extend(lines.into_iter().rev());
+    /// Queues these lines to be read again, in this order.
+    pub(in crate::input) fn push_back(&mut self, lines: Vec<Line>) {
+        self.pushed_back.extend(lines.into_iter().rev());
     }
 
-    fn read_bytes(&mut self) -> Result<bool, Fault> {
+    fn read_bytes(&mut self) -> Result<bool, InputError> {
         self.bytes.clear();
         let mut limited = self.reader.by_ref().take(LONGEST_LINE as u64);
         let length = limited.read_until(self.terminator, &mut self.bytes)?;
         if length == LONGEST_LINE {
             let position = Position::Line(self.lines_read + 1);
-            return Err(Fault::fatal_at(position, "the line is over 256 MiB long"));
+            return Err(InputError::fatal_at(position, "the line is over 256 MiB long"));
         }
         self.lines_read += u64::from(length > 0);
         // DOS tools end a file with Ctrl-Z.
@@ -112,13 +112,13 @@ impl Lines {
         Ok(length > 0)
     }
 
-    fn decode(&mut self) -> Result<(), Fault> {
+    fn decode(&mut self) -> Result<(), InputError> {
         let position = self.position();
         // Files that were joined have byte-order marks in the middle too.
         let bytes = self.bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&self.bytes);
         if bytes.contains(&0) {
             let cause = "it has a zero byte, which is not text; for UTF-16 pass --encoding";
-            return Err(Fault::bad_row(position, cause));
+            return Err(InputError::bad_row(position, cause));
         }
         if self.charset == Charset::Undecided {
             self.charset = Charset::guess(bytes)?;
@@ -141,13 +141,13 @@ impl Lines {
             (Charset::Windows1252 { .. }, Ok(valid)) if !valid.is_ascii() => {
                 let cause = "this line is UTF-8 but others are not, so the input mixes \
                              encodings; --encoding chooses one";
-                return Err(Fault::bad_row(position, cause));
+                return Err(InputError::bad_row(position, cause));
             }
             (_, Ok(valid)) => text.push_str(valid),
             (charset, Err(_)) => {
                 let name = if let Charset::Declared(name) = charset { name } else { "UTF-8" };
                 let cause = format!("it is not valid {name}; --encoding names another encoding");
-                return Err(Fault::bad_row(position, cause));
+                return Err(InputError::bad_row(position, cause));
             }
         }
         Ok(())

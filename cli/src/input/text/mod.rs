@@ -12,7 +12,7 @@ use encoding_rs::{UTF_8, WINDOWS_1252};
 
 use self::encoding::{Charset, Transcoder};
 pub(super) use self::lines::Lines;
-use super::{Fault, Request, Source};
+use super::{InputError, Request, Source};
 
 const SAMPLE_LINES: usize = 400;
 
@@ -26,7 +26,7 @@ pub(super) struct Text {
 }
 
 impl Text {
-    pub(super) fn open(mut source: Source, request: &Request) -> Result<Self, Fault> {
+    pub(super) fn open(mut source: Source, request: &Request) -> Result<Self, InputError> {
         let known = encoding::identify(&source.head, request)?;
         source.widen_head()?;
         let guess = || if encoding::is_mostly_utf8(&source.head) { UTF_8 } else { WINDOWS_1252 };

@@ -1,7 +1,7 @@
 //! One object, or one key, a line.
 
 use super::{Lines, Text, trim};
-use crate::input::{Fault, Reader, Request, Row};
+use crate::input::{InputError, Reader, Request, Row};
 use crate::notation::Notation;
 
 pub(in crate::input) struct PlainLines {
@@ -19,7 +19,7 @@ impl PlainLines {
 }
 
 impl Reader for PlainLines {
-    fn read(&mut self, row: &mut Row) -> Result<bool, Fault> {
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         if !self.lines.advance_past_blanks()? {
             return Ok(false);
         }

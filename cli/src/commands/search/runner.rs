@@ -9,13 +9,13 @@ use metricdb::{Hits, View};
 
 use super::Search;
 use crate::messages::Messages;
-use crate::output::{Field, Output};
+use crate::output::{Cell, Output};
 
 const LARGEST_BATCH: usize = 1024;
-/// What the hits of one batch should stay under, going by those of the batch before.
+/// The memory for one batch's hits. Their size is estimated from the previous batch.
 const BATCH_BYTES: usize = 8 << 20;
 const BYTES_PER_HIT: usize = 96;
-/// Until some are in, the number of hits is unknown, so the first batch is this cautious.
+/// The memory for the first batch, which assumes that every query has the most hits it can.
 const FIRST_BATCH_BYTES: usize = 64 << 20;
 
 /// Passes the flags on to a search or a batch, which have the same methods but no common trait.
@@ -35,13 +35,13 @@ macro_rules! configured {
     }};
 }
 
-enum Results<'a> {
+enum ResultWriter<'a> {
     Hits(Output<'a, 5>),
     Counts(Output<'a, 2>),
 }
 
 #[derive(Default)]
-struct Work {
+struct SearchStats {
     queries: u64,
     distances: u64,
     sketches: u64,
@@ -49,7 +49,7 @@ struct Work {
     time: Duration,
 }
 
-impl Work {
+impl SearchStats {
     fn timed<T>(&mut self, search: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let outcome = search();
@@ -58,18 +58,18 @@ impl Work {
     }
 }
 
-pub(super) struct Answers<'a> {
+pub(super) struct QueryRunner<'a> {
     flags: &'a Search,
     view: &'a View<'a, Builtin>,
     shows_objects: bool,
     waiting: Vec<(u64, Object)>,
     batch_size: usize,
-    results: Results<'a>,
-    work: Work,
+    results: ResultWriter<'a>,
+    work: SearchStats,
     messages: &'a Messages,
 }
 
-impl<'a> Answers<'a> {
+impl<'a> QueryRunner<'a> {
     pub(super) fn new(
         flags: &'a Search,
         view: &'a View<'a, Builtin>,
@@ -78,10 +78,10 @@ impl<'a> Answers<'a> {
     ) -> Self {
         let style = flags.output.style();
         let results = if flags.count {
-            Results::Counts(Output::new(style, ["query", "count"], messages))
+            ResultWriter::Counts(Output::new(style, ["query", "count"], messages))
         } else {
             let names = ["query", "key", "distance", "object", "value"];
-            Results::Hits(Output::new(style, names, messages))
+            ResultWriter::Hits(Output::new(style, names, messages))
         };
         let records = usize::try_from(view.len()).unwrap_or(usize::MAX);
         let most_hits = if flags.count { 0 } else { flags.limit().unwrap_or(records).min(records) };
@@ -94,13 +94,13 @@ impl<'a> Answers<'a> {
             waiting: Vec::new(),
             batch_size: flags.batch_size.map_or(cautious.clamp(1, LARGEST_BATCH), NonZero::get),
             results,
-            work: Work::default(),
+            work: SearchStats::default(),
             messages,
         }
     }
 
     /// Adds a query to the batch, and says whether that made the batch run.
-    pub(super) fn ask(&mut self, number: u64, query: Object) -> Result<bool> {
+    pub(super) fn add(&mut self, number: u64, query: Object) -> Result<bool> {
         self.waiting.push((number, query));
         let is_full = self.waiting.len() >= self.batch_size;
         if is_full {
@@ -109,11 +109,11 @@ impl<'a> Answers<'a> {
         Ok(is_full)
     }
 
-    pub(super) fn ask_like(&mut self, number: u64, key: &[u8]) -> Result<()> {
+    pub(super) fn search_like(&mut self, number: u64, key: &[u8]) -> Result<()> {
         self.run_batch()?;
         let search = configured!(self.view.search_like(key), self.flags);
-        if let Results::Counts(output) = &mut self.results {
-            return output.row([Field::Count(number), Field::Count(search.count()?)]);
+        if let ResultWriter::Counts(output) = &mut self.results {
+            return output.row([Cell::Count(number), Cell::Count(search.count()?)]);
         }
         let hits = self.work.timed(|| search.run())?;
         self.write(number, &hits)
@@ -124,7 +124,7 @@ impl<'a> Answers<'a> {
         self.messages.end_progress();
         self.flush()?;
         if self.flags.stats {
-            let Work { queries, distances, sketches, pages, time } = self.work;
+            let SearchStats { queries, distances, sketches, pages, time } = self.work;
             self.messages.line(&format!(
                 "{{\"queries\":{queries},\"distances\":{distances},\"sketches\":{sketches},\
                  \"pages\":{pages},\"seconds\":{:.9}}}",
@@ -141,9 +141,9 @@ impl<'a> Answers<'a> {
         let (numbers, queries): (Vec<_>, Vec<_>) = self.waiting.drain(..).unzip();
         let batch = self.work.timed(|| self.view.search_batch(&queries));
         let batch = configured!(batch.threads(self.flags.threads.unwrap_or(0)), self.flags);
-        if let Results::Counts(output) = &mut self.results {
+        if let ResultWriter::Counts(output) = &mut self.results {
             for (number, count) in numbers.into_iter().zip(batch.count()?) {
-                output.row([Field::Count(number), Field::Count(count)])?;
+                output.row([Cell::Count(number), Cell::Count(count)])?;
             }
         } else {
             let answers = self.work.timed(|| batch.run())?;
@@ -171,15 +171,15 @@ impl<'a> Answers<'a> {
         self.work.distances += stats.distances();
         self.work.sketches += stats.sketches();
         self.work.pages += stats.pages();
-        let Results::Hits(output) = &mut self.results else { return Ok(()) };
+        let ResultWriter::Hits(output) = &mut self.results else { return Ok(()) };
         for hit in hits {
             let record = if self.shows_objects { self.view.get(hit.key())? } else { None };
             output.row([
-                Field::Count(number),
-                Field::Bytes(hit.key()),
-                Field::Distance(hit.distance()),
-                record.as_ref().map_or(Field::Absent, |record| Field::Object(record.object())),
-                Field::Bytes(hit.value()),
+                Cell::Count(number),
+                Cell::Bytes(hit.key()),
+                Cell::Distance(hit.distance()),
+                record.as_ref().map_or(Cell::Absent, |record| Cell::Object(record.object())),
+                Cell::Bytes(hit.value()),
             ])?;
         }
         Ok(())
@@ -187,8 +187,8 @@ impl<'a> Answers<'a> {
 
     fn flush(&mut self) -> Result<()> {
         match &mut self.results {
-            Results::Hits(output) => output.flush(),
-            Results::Counts(output) => output.flush(),
+            ResultWriter::Hits(output) => output.flush(),
+            ResultWriter::Counts(output) => output.flush(),
         }
     }
 }

@@ -22,14 +22,14 @@ impl fmt::Display for Position {
 
 /// Why a row, or the whole input, cannot be read.
 #[derive(Debug)]
-pub struct Fault {
+pub struct InputError {
     position: Option<Position>,
     cause: String,
     only_this_row: bool,
 }
 
-impl Fault {
-    /// A fault that leaves the following rows readable.
+impl InputError {
+    /// An error that leaves the following rows readable.
     pub(crate) fn bad_row(position: Position, cause: impl Into<String>) -> Self {
         Self { position: Some(position), cause: cause.into(), only_this_row: true }
     }
@@ -42,7 +42,7 @@ impl Fault {
         Self { position: Some(position), ..Self::fatal(cause) }
     }
 
-    /// The fault of a later line, as that of the row which it is part of.
+    /// Reports an error in a later line of a multi-line row at the row's first line.
     pub(crate) fn within(self, row: Position) -> Self {
         if self.only_this_row {
             Self::bad_row(row, format!("the row runs into {self}"))
@@ -61,7 +61,7 @@ impl Fault {
     }
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for InputError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(position) = self.position {
             write!(formatter, "{position}: ")?;
@@ -70,9 +70,9 @@ impl fmt::Display for Fault {
     }
 }
 
-impl std::error::Error for Fault {}
+impl std::error::Error for InputError {}
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for InputError {
     fn from(error: io::Error) -> Self {
         Self::fatal(match error.kind() {
             io::ErrorKind::UnexpectedEof => "it ends too early: it was cut short".into(),

@@ -1,7 +1,7 @@
 //! What the names and the first rows of a table say about its columns.
 
 use super::cells::Cells;
-use super::columns::{shortlist, simplified};
+use super::columns::{abbreviated, simplified};
 use crate::escape::quoted;
 
 pub(super) const LATITUDE: &[&str] = &["lat", "latitude", "latdeg", "decimallatitude"];
@@ -102,7 +102,7 @@ impl Sample {
             [first, _, _, .., last] => vec![format!("{}-{}", first + 1, last + 1)],
             _ => run.iter().map(|&column| self.label(column)).collect(),
         });
-        format!("column{} {}", if columns.len() == 1 { "" } else { "s" }, shortlist(runs))
+        format!("column{} {}", if columns.len() == 1 { "" } else { "s" }, abbreviated(runs))
     }
 
     fn label(&self, column: usize) -> String {

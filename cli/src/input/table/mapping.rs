@@ -7,11 +7,11 @@ use metricdb::metric::ObjectKind;
 use super::cells::Cells;
 use super::columns::resolve;
 use super::guess::Guess;
-use super::profile::{LATITUDE, LONGITUDE, Sample};
-use crate::input::{Fault, Request, Row};
+use super::sample::{LATITUDE, LONGITUDE, Sample};
+use crate::input::{InputError, Request, Row};
 use crate::notation::{Hashes, Notation, is_number};
 
-pub(super) struct Layout {
+pub(super) struct ColumnMapping {
     pub(super) key: Option<usize>,
     /// Empty when only keys are wanted.
     pub(super) object: Vec<usize>,
@@ -21,19 +21,19 @@ pub(super) struct Layout {
     is_export: bool,
 }
 
-impl Layout {
+impl ColumnMapping {
     /// Follows the flags, and guesses the rest. With `words_are_keys`, a leading word is the key.
     pub(super) fn plan(
         sample: &Sample,
         mut notation: Notation,
         words_are_keys: bool,
         request: &Request,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, InputError> {
         let options = &request.options;
         let flag = |name: &str, list: &Option<String>| {
             let columns =
                 list.as_ref().map(|list| resolve(list, sample.names.as_deref(), sample.width));
-            columns.transpose().map_err(|cause| Fault::fatal(format!("{name}: {cause}")))
+            columns.transpose().map_err(|cause| InputError::fatal(format!("{name}: {cause}")))
         };
         let (object, value) =
             (flag("--object", &options.object)?, flag("--value", &options.value)?);
@@ -46,7 +46,7 @@ impl Layout {
         let has_leading_word = || sample.width > 1 && sample.mostly(0, |cell| !is_number(cell));
         let key = match flag("--key", &options.key)?.as_deref() {
             Some(&[column]) => Some(column),
-            Some(_) => return Err(Fault::fatal("--key takes one column")),
+            Some(_) => return Err(InputError::fatal("--key takes one column")),
             None if !request.wants_objects() => Some(guess_key(sample)?),
             None if is_export => sample.find(&["key"]),
             None => (words_are_keys && !is_taken(0) && has_leading_word()).then_some(0),
@@ -59,24 +59,24 @@ impl Layout {
         if free.is_empty() && notation.is_free_text() {
             free.extend(key);
         }
-        let mut layout = Self { key, object: Vec::new(), value: Vec::new(), notation, is_export };
+        let mut mapping = Self { key, object: Vec::new(), value: Vec::new(), notation, is_export };
         if !request.wants_objects() {
-            return Ok(layout);
+            return Ok(mapping);
         }
         if let Some(object) = object {
             check_order(&object, sample, notation)?;
-            return Ok(Self { object, value: value.unwrap_or_default(), ..layout });
+            return Ok(Self { object, value: value.unwrap_or_default(), ..mapping });
         }
         let guess = Guess { sample, free, notation, request };
-        layout.object = guess.object_columns().map_err(Fault::fatal)?;
-        // The user chose no column to leave out, so none is lost.
-        let in_object: HashSet<_> = layout.object.iter().collect();
+        mapping.object = guess.object_columns().map_err(InputError::fatal)?;
+        // Without --object or --value, the remaining columns are kept in the value.
+        let in_object: HashSet<_> = mapping.object.iter().collect();
         let rest = guess.free.into_iter().filter(|column| !in_object.contains(column));
-        layout.value = value.unwrap_or_else(|| rest.collect());
-        if layout.object.len() < sample.width && !is_export {
-            request.note(layout.describe(sample));
+        mapping.value = value.unwrap_or_else(|| rest.collect());
+        if mapping.object.len() < sample.width && !is_export {
+            request.note(mapping.describe(sample));
         }
-        Ok(layout)
+        Ok(mapping)
     }
 
     fn describe(&self, sample: &Sample) -> String {
@@ -88,7 +88,7 @@ impl Layout {
         format!("took {roles}; --key, --object and --value override")
     }
 
-    pub(super) fn fill(&self, cells: &Cells, row: &mut Row) -> Result<(), Fault> {
+    pub(super) fn fill(&self, cells: &Cells, row: &mut Row) -> Result<(), InputError> {
         if let Some(column) = self.key {
             if cells.get(column).is_empty() && !self.is_export {
                 return Err(row.bad("the key is empty"));
@@ -115,23 +115,23 @@ impl Layout {
     }
 }
 
-fn guess_key(sample: &Sample) -> Result<usize, Fault> {
+fn guess_key(sample: &Sample) -> Result<usize, InputError> {
     let only = (sample.width == 1).then_some(0);
     only.or_else(|| sample.find(&["key"])).or_else(|| sample.find(&["id"])).ok_or_else(|| {
         let columns = sample.describe(&(0..sample.width).collect::<Vec<_>>());
-        Fault::fatal(format!(
+        InputError::fatal(format!(
             "cannot tell which of {columns} holds the keys; pass --key (or --format lines, if \
              each whole line is a key)"
         ))
     })
 }
 
-/// Swapped coordinates are mostly in range, so nothing later would catch them.
-fn check_order(object: &[usize], sample: &Sample, notation: Notation) -> Result<(), Fault> {
+/// Refuses `--object lon,lat`. Swapped coordinates are usually in range, so no later check would.
+fn check_order(object: &[usize], sample: &Sample, notation: Notation) -> Result<(), InputError> {
     let is_swapped = matches!(*object, [first, second]
         if sample.is_called(first, LONGITUDE) && sample.is_called(second, LATITUDE));
     if is_swapped && notation.kind == ObjectKind::Place {
-        return Err(Fault::fatal("--object: the latitude comes first, then the longitude"));
+        return Err(InputError::fatal("--object: the latitude comes first, then the longitude"));
     }
     Ok(())
 }

@@ -5,32 +5,32 @@ use metricdb::metric::Builtin;
 use metricdb::{Collection, Database, Error, Metric, Transaction};
 
 use super::Import;
-use super::keys::{Numbering, Repeats, SeenKeys};
+use super::keys::{Numbering, RepeatedKeys, SeenKeys};
 use crate::commands::rows::{Rows, check_dimension};
 use crate::escape::quoted;
 use crate::input::Row;
 use crate::messages::{Messages, counted};
 
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct ImportCounts {
     pub(super) stored: u64,
     /// Records from before this import that it replaced.
     pub(super) replaced: u64,
     repeated: u64,
 }
 
-pub(super) struct Load<'a> {
+pub(super) struct Loader<'a> {
     flags: &'a Import,
     collection: &'a Collection<Builtin>,
     rows: Rows<'a>,
     dimension: Option<usize>,
     numbering: Numbering,
     seen: SeenKeys,
-    tally: Tally,
+    counts: ImportCounts,
     messages: &'a Messages,
 }
 
-impl<'a> Load<'a> {
+impl<'a> Loader<'a> {
     pub(super) fn new(
         flags: &'a Import,
         collection: &'a Collection<Builtin>,
@@ -50,7 +50,7 @@ impl<'a> Load<'a> {
             dimension,
             numbering,
             seen,
-            tally: Tally::default(),
+            counts: ImportCounts::default(),
             messages,
         }
     }
@@ -59,13 +59,13 @@ impl<'a> Load<'a> {
         mut self,
         database: &Database,
         mut transaction: Transaction,
-    ) -> Result<Tally> {
+    ) -> Result<ImportCounts> {
         let (mut row, mut committed) = (Row::default(), None);
         self.rows.start_progress("reading");
         while self.rows.read(&mut row)? {
             self.rows.show_progress();
             let was_stored = self.store(&mut transaction, &mut row)?;
-            let is_due = |every| self.tally.stored % every == 0;
+            let is_due = |every| self.counts.stored % every == 0;
             if was_stored && self.flags.commit_every.is_some_and(is_due) {
                 transaction.commit()?;
                 committed = Some(self.acknowledge());
@@ -73,31 +73,32 @@ impl<'a> Load<'a> {
             }
         }
         self.rows.finish()?;
-        if committed != Some(self.tally.stored) {
+        if committed != Some(self.counts.stored) {
             transaction.commit_with_progress(self.messages.follow("indexing"))?;
             self.messages.end_progress();
             self.acknowledge();
         }
-        if self.tally.repeated > 0 {
-            let kept = if self.flags.repeated_keys == Repeats::First { "first" } else { "last" };
+        if self.counts.repeated > 0 {
+            let kept =
+                if self.flags.repeated_keys == RepeatedKeys::First { "first" } else { "last" };
             self.messages.warning(&format!(
                 "{}: {} repeated an earlier row's key, and the {kept} of each was kept; \
                  --repeated-keys chooses",
                 self.rows.name,
-                counted(self.tally.repeated, "row")
+                counted(self.counts.repeated, "row")
             ));
         }
-        Ok(self.tally)
+        Ok(self.counts)
     }
 
     fn acknowledge(&self) -> u64 {
         if self.flags.commit_every.is_some() {
-            self.messages.line(&format!("committed {}", self.tally.stored));
+            self.messages.line(&format!("committed {}", self.counts.stored));
         }
-        self.tally.stored
+        self.counts.stored
     }
 
-    /// Inserts the row, unless it is one to pass over.
+    /// Inserts the row and returns true, or skips a bad or repeated one.
     fn store(&mut self, transaction: &mut Transaction, row: &mut Row) -> Result<bool> {
         let (collection, rule) = (self.collection, self.flags.repeated_keys);
         if let Err(cause) = check_dimension(*collection.metric(), &row.object, self.dimension) {
@@ -106,8 +107,8 @@ impl<'a> Load<'a> {
         if self.flags.number_keys {
             row.move_key_into_value();
         }
-        // Looking first costs a second descent, which only these rules need.
-        if let Some(key) = row.key().filter(|_| rule != Repeats::Last)
+        // Only `first` and `fail` need to look the key up before the insertion.
+        if let Some(key) = row.key().filter(|_| rule != RepeatedKeys::Last)
             && transaction.contains(collection, key)?
             && self.seen.has_stored_key(key)?
         {
@@ -126,13 +127,13 @@ impl<'a> Load<'a> {
             ) => return self.rows.reject(&row.bad(error.to_string())).map(|()| false),
             outcome => outcome?,
         };
-        self.tally.stored += 1;
+        self.counts.stored += 1;
         self.dimension = self.dimension.or_else(|| collection.metric().dimension(&row.object));
         match row.key() {
             None => self.numbering.advance(),
             Some(key) if replaced && self.seen.has_stored_key(key)? => self.report_repeat(row)?,
             Some(key) => {
-                self.tally.replaced += u64::from(replaced);
+                self.counts.replaced += u64::from(replaced);
                 self.seen.remember(key)?;
             }
         }
@@ -143,10 +144,10 @@ impl<'a> Load<'a> {
         let key = row.key().unwrap_or_default();
         let describe =
             || format!("{}: {}: the key {} is repeated", self.rows.name, row.position, quoted(key));
-        if self.flags.repeated_keys == Repeats::Fail {
+        if self.flags.repeated_keys == RepeatedKeys::Fail {
             anyhow::bail!("{}; --repeated-keys first or last keeps one of its rows", describe());
         }
-        self.messages.counted_warning(&mut self.tally.repeated, describe);
+        self.messages.counted_warning(&mut self.counts.repeated, describe);
         Ok(())
     }
 }
