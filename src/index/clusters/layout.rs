@@ -8,10 +8,6 @@ use crate::metric::space::{Norm, Signature, SignatureRule, Sketching};
 use crate::store::{Decoder, RecordId};
 use crate::{Error, Result};
 
-const SAMPLE_SIZE: u64 = 64;
-/// Longer strings have nearly every character class twice, so their signatures all look alike.
-const LONGEST_SIGNED_STRING: u64 = 64;
-
 const NORMS: [Norm; 3] = [Norm::L1, Norm::L2, Norm::Linf];
 const RULES: [SignatureRule; 4] =
     [SignatureRule::Edits, SignatureRule::Hamming, SignatureRule::Jaccard, SignatureRule::Opaque];
@@ -49,14 +45,14 @@ impl ClusterLayout {
                 Self::for_vectors(norm, dimension, reading.pages.body_size())
             }
             Sketching::Signature { rule, words } => {
-                let boxes_prune = match rule {
-                    SignatureRule::Edits => mean_weight(reading)? <= LONGEST_SIGNED_STRING,
-                    SignatureRule::Hamming | SignatureRule::Jaccard => true,
-                    SignatureRule::Opaque => false,
-                };
                 let are_whole = rule == SignatureRule::Hamming && first.object().len() <= words * 8;
                 let signatures = Signatures { rule, words, are_whole };
-                if boxes_prune { Self::Boxes(signatures) } else { Self::Balls(Some(signatures)) }
+                match rule {
+                    SignatureRule::Opaque => Self::Balls(Some(signatures)),
+                    // Long strings all have the same bits, but their boxes still differ in length.
+                    // Balls would cost whole edit distances to their centres, with no cut-off.
+                    _ => Self::Boxes(signatures),
+                }
             }
         })
     }
@@ -110,18 +106,6 @@ impl ClusterLayout {
         }
         .ok_or_else(|| Error::unsupported(format!("the cluster layout {tag}.{variant}.{size}")))
     }
-}
-
-/// The mean weight of records from all over the collection, since the first may be the shortest.
-fn mean_weight(reading: &ReadContext) -> Result<u64> {
-    let (mut total, end) = (0, reading.records.next_id().0);
-    for step in 0..SAMPLE_SIZE {
-        let from = RecordId(end.saturating_sub(1) / SAMPLE_SIZE * step);
-        if let Some(record) = reading.records.scan(from).next(reading.pages)? {
-            total += u64::from(reading.space.signature(record.object())?.weight);
-        }
-    }
-    Ok(total / SAMPLE_SIZE)
 }
 
 impl Signatures {
