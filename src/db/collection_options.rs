@@ -46,6 +46,14 @@ impl IndexOptions {
     pub(super) fn validate(&self) -> Result<()> {
         self.kind.open(&self.parameters, &[]).map(drop)
     }
+
+    /// Refuses unknown parameters, and a kind of index that cannot search by `metric`.
+    pub(super) fn validate_for(&self, metric: &MetricId) -> Result<()> {
+        if let Some(space) = metric.builtin_space().filter(|_| self.kind != IndexKind::Auto) {
+            space.scale().require_metric(format_args!("the index {}", self.kind))?;
+        }
+        self.validate()
+    }
 }
 
 impl From<IndexKind> for IndexOptions {
@@ -109,6 +117,6 @@ impl CollectionOptions {
             );
             return Err(Error::invalid_argument(reason));
         }
-        self.index.validate()
+        self.index.validate_for(metric)
     }
 }

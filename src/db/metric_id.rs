@@ -1,22 +1,27 @@
 //! How a file names a metric.
 
 use std::fmt;
+use std::sync::Arc;
 
-use crate::metric::Builtin;
+use crate::metric::space::Space;
+use crate::metric::{Builtin, Dtype, TypedBuiltin};
 use crate::{Error, Metric, Result};
+
+/// In the catalog, this and the type follow the name of a metric whose vectors are not `float32`.
+const DTYPE_SEPARATOR: char = ':';
 
 /// A program's own metric is marked as such, so that it stays apart from a built-in one that a
 /// later release may give the same name.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum MetricId {
-    Builtin(Builtin),
+    Builtin { metric: TypedBuiltin, catalog_name: Arc<str> },
     Custom { name: String, parameters: String },
 }
 
 impl MetricId {
     pub(super) fn of(metric: &impl Metric) -> Self {
         match metric.identify() {
-            Some(builtin) => Self::Builtin(builtin),
+            Some(builtin) => builtin.into(),
             None => {
                 Self::Custom { name: metric.name().to_owned(), parameters: metric.parameters() }
             }
@@ -25,36 +30,60 @@ impl MetricId {
 
     /// From the catalog's fields. Only a custom metric has parameters, even if they are empty.
     pub(super) fn stored(name: &str, parameters: Option<&str>) -> Result<Self> {
-        match parameters {
-            Some(parameters) => {
-                Ok(Self::Custom { name: name.to_owned(), parameters: parameters.to_owned() })
-            }
-            None => name
-                .parse()
-                .map(Self::Builtin)
-                .map_err(|_| Error::unsupported(format!("the metric {name:?}"))),
+        if let Some(parameters) = parameters {
+            return Ok(Self::Custom { name: name.to_owned(), parameters: parameters.to_owned() });
+        }
+        let parsed = || match name.split_once(DTYPE_SEPARATOR) {
+            Some((metric, dtype)) => metric.parse::<Builtin>()?.with_dtype(dtype.parse()?),
+            None => name.parse::<Builtin>().map(TypedBuiltin::from),
+        };
+        parsed().map(Self::from).map_err(|_| Error::unsupported(format!("the metric {name:?}")))
+    }
+
+    /// The name in the catalog, which includes the type of the vectors.
+    pub(super) fn name(&self) -> &str {
+        match self {
+            Self::Builtin { catalog_name, .. } => catalog_name,
+            Self::Custom { name, .. } => name,
         }
     }
 
-    pub(super) fn name(&self) -> &str {
+    /// The name that users know, which is [`Metric::name`].
+    pub(super) fn plain_name(&self) -> &str {
         match self {
-            Self::Builtin(builtin) => builtin.name(),
+            Self::Builtin { metric, .. } => metric.name(),
             Self::Custom { name, .. } => name,
         }
     }
 
     pub(super) fn parameters(&self) -> Option<&str> {
         match self {
-            Self::Builtin(_) => None,
+            Self::Builtin { .. } => None,
             Self::Custom { parameters, .. } => Some(parameters),
         }
     }
 
     pub(super) fn builtin(&self) -> Option<Builtin> {
+        self.typed_builtin().map(TypedBuiltin::builtin)
+    }
+
+    pub(super) fn typed_builtin(&self) -> Option<TypedBuiltin> {
         match self {
-            Self::Builtin(builtin) => Some(*builtin),
+            Self::Builtin { metric, .. } => Some(*metric),
             Self::Custom { .. } => None,
         }
+    }
+
+    /// The engine's view of a built-in metric.
+    pub(super) fn builtin_space(&self) -> Option<Arc<dyn Space>> {
+        self.typed_builtin().map(TypedBuiltin::space)
+    }
+
+    /// Whether a file must have format version 2 to hold a collection under this metric.
+    pub(super) fn needs_format_2(&self) -> bool {
+        self.typed_builtin().is_some_and(|metric| {
+            metric.dtype() != Dtype::Float32 || metric.builtin() == Builtin::InnerProduct
+        })
     }
 
     /// Refuses to use `collection`, which has this metric, under another.
@@ -68,12 +97,26 @@ impl MetricId {
     }
 }
 
+impl From<TypedBuiltin> for MetricId {
+    fn from(metric: TypedBuiltin) -> Self {
+        let catalog_name = match metric.dtype() {
+            Dtype::Float32 => metric.name().into(),
+            dtype => format!("{metric}{DTYPE_SEPARATOR}{dtype}").into(),
+        };
+        Self::Builtin { metric, catalog_name }
+    }
+}
+
 impl fmt::Display for MetricId {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.parameters() {
-            None => formatter.write_str(self.name()),
-            Some("") => write!(formatter, "{} (custom)", self.name()),
-            Some(parameters) => write!(formatter, "{} (custom, {parameters})", self.name()),
+        formatter.write_str(self.plain_name())?;
+        match self {
+            Self::Builtin { metric, .. } if metric.dtype() == Dtype::Float32 => Ok(()),
+            Self::Builtin { metric, .. } => write!(formatter, " ({})", metric.dtype()),
+            Self::Custom { parameters, .. } if parameters.is_empty() => {
+                formatter.write_str(" (custom)")
+            }
+            Self::Custom { parameters, .. } => write!(formatter, " (custom, {parameters})"),
         }
     }
 }

@@ -11,10 +11,10 @@ use super::haversine::{EARTH_RADIUS, PlaceSpace};
 use super::sets::{TermSpace, TokenSpace};
 use super::space::{Scale, Space};
 use super::text::TextSpace;
-use super::vector::VectorSpace;
 use super::{
-    Angular, Cosine, Damerau, Hamming, Haversine, Jaccard, L1, L2, Levenshtein, Linf, Metric,
-    Object, ObjectKind, PreparedQuery, SparseAngular, Tanimoto,
+    Angular, Cosine, Damerau, Dtype, Hamming, Haversine, InnerProduct, Jaccard, L1, L2,
+    Levenshtein, Linf, Metric, Object, ObjectKind, PreparedQuery, SparseAngular, Tanimoto,
+    TypedBuiltin, vector,
 };
 use crate::{Error, Result};
 
@@ -24,7 +24,8 @@ macro_rules! builtins {
         /// A built-in metric chosen at run time. Parses from, and displays as, its name.
         ///
         /// It stores the same name and bytes as the metric's own type, so either opens a collection
-        /// that the other created.
+        /// that the other created. Its vectors are stored as `float32`; [`with_dtype`](Self::with_dtype)
+        /// chooses another type.
         ///
         /// ```
         /// use metricdb::metric::{Builtin, Metric, Object};
@@ -49,8 +50,8 @@ macro_rules! builtins {
                 match self { $(Self::$metric => ObjectKind::$variant,)* }
             }
 
-            pub(super) fn space(self) -> Arc<dyn Space> {
-                match self { $(Self::$metric => Arc::new($space),)* }
+            pub(super) fn space(self, dtype: Dtype) -> Arc<dyn Space> {
+                match self { $(Self::$metric => $space(dtype),)* }
             }
 
             pub(super) fn scale(self) -> Scale {
@@ -79,6 +80,9 @@ macro_rules! builtins {
             fn encode(&self, object: &Object, bytes: &mut Vec<u8>) -> Result<()> {
                 match (self, object) {
                     $((Self::$metric, Object::$variant(object)) => $metric.encode(object, bytes),)*
+                    (_, Object::Vector64(values)) if self.object_kind() == ObjectKind::Vector => {
+                        vector::convert(TypedBuiltin::from(*self), values, bytes)
+                    }
                     _ => Err(self.wrong_kind(object)),
                 }
             }
@@ -92,6 +96,9 @@ macro_rules! builtins {
             fn dimension(&self, object: &Object) -> Option<usize> {
                 match (self, object) {
                     $((Self::$metric, Object::$variant(object)) => $metric.dimension(object),)*
+                    (_, Object::Vector64(values)) if self.object_kind() == ObjectKind::Vector => {
+                        Some(values.len())
+                    }
                     _ => None,
                 }
             }
@@ -101,7 +108,7 @@ macro_rules! builtins {
                     $((Self::$metric, Object::$variant(a), Object::$variant(b)) => {
                         $metric.distance_within(a, b, cutoff)
                     })*
-                    _ => f64::NAN,
+                    _ => TypedBuiltin::from(*self).distance_as_stored(a, b),
                 }
             }
 
@@ -122,22 +129,28 @@ macro_rules! builtins {
 }
 
 builtins! {
-    L2: Vector, VectorSpace(L2), Scale::Identity;
-    L1: Vector, VectorSpace(L1), Scale::Identity;
-    Linf: Vector, VectorSpace(Linf), Scale::Identity;
-    Angular: Vector, VectorSpace(Angular), Scale::Arc(1.0);
-    Cosine: Vector, VectorSpace(Cosine), Scale::Versine;
-    Haversine: Place, PlaceSpace, Scale::Arc(EARTH_RADIUS);
-    Levenshtein: Text, TextSpace(Levenshtein), Scale::Identity;
-    Damerau: Text, TextSpace(Damerau), Scale::Identity;
-    Hamming: Bits, BitSpace(Hamming), Scale::Identity;
-    Tanimoto: Bits, BitSpace(Tanimoto), Scale::Identity;
-    Jaccard: Tokens, TokenSpace, Scale::Identity;
-    SparseAngular: Terms, TermSpace, Scale::Arc(1.0);
+    L2: Vector, vector::space::<L2>, Scale::Identity;
+    L1: Vector, vector::space::<L1>, Scale::Identity;
+    Linf: Vector, vector::space::<Linf>, Scale::Identity;
+    Angular: Vector, vector::space::<Angular>, Scale::Arc(1.0);
+    Cosine: Vector, vector::space::<Cosine>, Scale::Versine;
+    Haversine: Place, untyped(PlaceSpace), Scale::Arc(EARTH_RADIUS);
+    Levenshtein: Text, untyped(TextSpace(Levenshtein)), Scale::Identity;
+    Damerau: Text, untyped(TextSpace(Damerau)), Scale::Identity;
+    Hamming: Bits, untyped(BitSpace(Hamming)), Scale::Identity;
+    Tanimoto: Bits, untyped(BitSpace(Tanimoto)), Scale::Identity;
+    Jaccard: Tokens, untyped(TokenSpace), Scale::Identity;
+    SparseAngular: Terms, untyped(TermSpace), Scale::Arc(1.0);
+    InnerProduct: Vector, vector::space::<InnerProduct>, Scale::Product;
+}
+
+/// Makes the space of a metric whose objects have no [`Dtype`].
+fn untyped(space: impl Space + 'static) -> impl FnOnce(Dtype) -> Arc<dyn Space> {
+    |_| Arc::new(space)
 }
 
 impl Builtin {
-    fn wrong_kind(self, object: &Object) -> Error {
+    pub(super) fn wrong_kind(self, object: &Object) -> Error {
         let (expected, actual) = (self.object_kind(), object.kind());
         Error::invalid_object(format!("{self} measures {expected}, not {actual}"))
     }
@@ -159,19 +172,5 @@ impl FromStr for Builtin {
                 "unknown metric {name:?}; the built-in ones are {known}"
             ))
         })
-    }
-}
-
-/// Recognises the built-in metrics by their types. Every type has this one implementation, so no
-/// outside metric can pass itself off as one of them.
-pub trait Identify {
-    /// The built-in metric that this is.
-    #[doc(hidden)]
-    fn identify(&self) -> Option<Builtin>;
-}
-
-impl<T: Any> Identify for T {
-    fn identify(&self) -> Option<Builtin> {
-        Builtin::of(self)
     }
 }

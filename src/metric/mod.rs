@@ -2,21 +2,23 @@
 //!
 //! | Object | Metrics |
 //! |---|---|
-//! | `[f32]` | [`L2`], [`L1`], [`Linf`], [`Angular`], [`Cosine`] |
+//! | `[f32]` | [`L2`], [`L1`], [`Linf`], [`Angular`], [`Cosine`], [`InnerProduct`] |
+//! | `[f64]`, `[f16]`, `[i8]`, `[u8]` | the same, as a [`Typed`] |
 //! | `[latitude, longitude]` | [`Haversine`] |
 //! | `str` | [`Levenshtein`], [`Damerau`] |
 //! | bits, as `[u8]` | [`Hamming`], [`Tanimoto`] |
 //! | [`TokenSet`] | [`Jaccard`] |
 //! | [`TermWeights`] | [`SparseAngular`] |
 //!
-//! [`Builtin`] picks one of these at run time. For anything else, implement [`Metric`] and try it
-//! with [`find_violation`].
+//! [`Builtin`] picks one of these at run time, and [`TypedBuiltin`] also the [`Dtype`] of its vectors.
+//! For anything else, implement [`Metric`] and try it with [`find_violation`].
 
 mod angle;
 mod audit;
 mod bits;
 mod builtin;
 mod custom;
+mod double_double;
 mod haversine;
 mod object;
 pub(crate) mod rounding;
@@ -27,6 +29,7 @@ pub(crate) mod space;
 mod tests;
 mod text;
 mod text_form;
+mod typed_builtin;
 mod vector;
 
 use std::borrow::Cow;
@@ -34,12 +37,17 @@ use std::borrow::Cow;
 pub use audit::{Rule, Violation, find_violation};
 pub use bits::{Hamming, Tanimoto};
 pub use builtin::Builtin;
+#[doc(no_inline)]
+pub use half::f16;
 pub use haversine::Haversine;
 pub use object::{Object, ObjectKind};
 pub use sets::{Jaccard, SparseAngular, TermWeights, TokenSet};
 pub use text::{Damerau, Levenshtein};
 pub(crate) use text_form::TextForm;
-pub use vector::{Angular, Cosine, L1, L2, Linf};
+pub use typed_builtin::TypedBuiltin;
+pub use vector::{
+    Angular, Cosine, Dtype, Element, InnerProduct, L1, L2, Linf, RoundingCheck, Typed,
+};
 
 use crate::Result;
 
@@ -87,7 +95,7 @@ use crate::Result;
 ///
 /// assert_eq!(Clock.distance(&23, &1), 2.0);
 /// ```
-pub trait Metric: builtin::Identify + Send + Sync + 'static {
+pub trait Metric: typed_builtin::Identify + Send + Sync + 'static {
     /// What is measured: `str`, a slice, or a type of yours that is `Clone`.
     type Object: ToOwned + Sync + ?Sized;
 

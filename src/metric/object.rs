@@ -8,7 +8,7 @@ use super::{TermWeights, TokenSet};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Object {
-    /// For `l2`, `l1`, `linf`, `angular` and `cosine`.
+    /// For `l2`, `l1`, `linf`, `angular`, `cosine` and `inner-product`.
     Vector(Vec<f32>),
     /// For `haversine`: latitude, then longitude, in degrees.
     Place([f64; 2]),
@@ -20,13 +20,15 @@ pub enum Object {
     Tokens(TokenSet),
     /// For `sparse-angular`.
     Terms(TermWeights),
+    /// For the same metrics as [`Vector`](Self::Vector), with the digits that `float64` keeps.
+    Vector64(Vec<f64>),
 }
 
 impl Object {
-    /// Which variant this is.
+    /// Which kind of object this is.
     pub fn kind(&self) -> ObjectKind {
         match self {
-            Self::Vector(_) => ObjectKind::Vector,
+            Self::Vector(_) | Self::Vector64(_) => ObjectKind::Vector,
             Self::Place(_) => ObjectKind::Place,
             Self::Text(_) => ObjectKind::Text,
             Self::Bits(_) => ObjectKind::Bits,
@@ -40,7 +42,7 @@ impl Object {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ObjectKind {
-    /// [`Object::Vector`].
+    /// [`Object::Vector`] or [`Object::Vector64`].
     Vector,
     /// [`Object::Place`].
     Place,

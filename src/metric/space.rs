@@ -62,6 +62,22 @@ pub(crate) trait Space: Send + Sync {
         Ok(0.0)
     }
 
+    /// Whether `embed` loses nothing. If it does, it rounds each coordinate to the nearest finite `f32`.
+    fn has_exact_points(&self) -> bool {
+        false
+    }
+
+    /// An origin near the sampled objects for `embed_from`, or no values if zero does as well.
+    fn origin(&self, _sample: &[&[u8]]) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// Like `embed`, for the object's offset from an `origin`. Vectors of `float64` that lie far
+    /// from zero then keep their differences.
+    fn embed_from(&self, _origin: &[f64], object: &[u8], point: &mut Vec<f32>) -> Result<f64> {
+        self.embed(object, point)
+    }
+
     /// Under `Sketching::Signature`, the object's signature.
     fn signature(&self, _object: &[u8]) -> Result<Signature> {
         Ok(Signature::default())
@@ -105,7 +121,7 @@ impl Scale {
     const CHORD_ERROR: f64 = 1e-9;
 
     pub(crate) fn of<M: Metric>(metric: &M) -> Self {
-        metric.identify().map_or(Self::Identity, Builtin::scale)
+        metric.identify().map_or(Self::Identity, |metric| metric.builtin.scale())
     }
 
     /// Whether distances are never negative, and index distances obey the triangle inequality.
@@ -152,15 +168,6 @@ impl Scale {
             Self::Arc(_) if chord >= 2.0 => f64::INFINITY,
             Self::Arc(radius) => 2.0 * radius * (chord / 2.0).asin(),
             Self::Versine => chord * chord / 2.0,
-        }
-    }
-
-    /// How far a point from `Space::embed` may lie from where it should: a unit vector is rounded
-    /// to `f32`, while other vectors are their own points.
-    pub(crate) fn point_error(self) -> f64 {
-        match self {
-            Self::Identity => 0.0,
-            _ => f32::EPSILON.into(),
         }
     }
 }

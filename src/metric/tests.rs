@@ -69,6 +69,10 @@ fn every_form_of_a_distance_gives_the_same_bits() {
     for_all_pairs(|metric, space, a, b, distance| {
         let unaligned = [&[0], b].concat();
         let mut probe = space.probe(a).unwrap();
+        let [stored, prepared] = [space.stored_distance(a, b), probe.stored_distance(b)];
+        let (stored, scale) = (stored.unwrap(), space.scale());
+        assert_eq!(stored.to_bits(), prepared.unwrap().to_bits(), "{metric}");
+        assert!((scale.to_index(stored) - scale.to_index(distance)).abs() < 1e-13, "{metric}");
         let forms = [
             space.distance(a, b),
             space.distance(&unaligned[1..], a),
@@ -76,19 +80,24 @@ fn every_form_of_a_distance_gives_the_same_bits() {
             probe.distance_within(b, distance),
         ];
         assert_eq!(forms.map(|form| form.unwrap().to_bits()), [distance.to_bits(); 4], "{metric}");
-        assert!(a != b || distance.to_bits() == 0, "{metric}");
+        assert!(a != b || distance.to_bits() == 0 || !space.scale().is_metric(), "{metric}");
         for cutoff in [distance.next_down(), distance / 3.0, 0.0] {
             let found = probe.distance_within(b, cutoff).unwrap();
-            assert!(distance == 0.0 || found > cutoff, "{metric}");
+            assert!(distance <= cutoff || found > cutoff, "{metric}");
         }
     });
 }
 
 #[test]
-fn every_builtin_passes_the_audit() {
+fn every_builtin_but_the_inner_product_passes_the_audit() {
     for &metric in Builtin::ALL {
         for size in [2, 20] {
-            assert_eq!(find_violation(&metric, &objects(metric, size), 1000), None, "{metric}");
+            let violation = find_violation(&metric, &objects(metric, size), 1000);
+            assert_eq!(
+                violation.is_some(),
+                metric == Builtin::InnerProduct,
+                "{metric}: {violation:?}"
+            );
         }
     }
 }
@@ -106,17 +115,24 @@ fn signature_bound(rule: SignatureRule, a: Signature, b: Signature) -> f64 {
     }
 }
 
-fn embedded_distance(space: &dyn Space, norm: Norm, dimension: usize, pair: [&[u8]; 2]) -> f64 {
+/// The distance between two objects' points, and the sum of the points' errors.
+fn embedded_distance(
+    space: &dyn Space,
+    norm: Norm,
+    dimension: usize,
+    pair: [&[u8]; 2],
+) -> (f64, f64) {
     let mut points = Vec::new();
-    pair.iter().for_each(|object| _ = space.embed(object, &mut points).unwrap());
+    let errors = pair.iter().map(|object| space.embed(object, &mut points).unwrap()).sum();
     assert_eq!(points.len(), 2 * dimension);
     let (a, b) = points.split_at(dimension);
     let gaps = a.iter().zip(b).map(|(&a, &b)| (f64::from(a) - f64::from(b)).abs());
-    match norm {
+    let distance = match norm {
         Norm::L1 => gaps.sum(),
         Norm::L2 => gaps.map(|gap| gap * gap).sum::<f64>().sqrt(),
         Norm::Linf => gaps.fold(0.0, f64::max),
-    }
+    };
+    (distance, errors)
 }
 
 #[test]
@@ -124,12 +140,12 @@ fn sketches_are_true_and_useful_bounds() {
     let mut useful = std::collections::HashSet::new();
     for_all_pairs(|metric, space, a, b, distance| {
         let bound = match space.sketching(a).unwrap() {
-            Sketching::None | Sketching::Product { .. } => panic!("{metric} has no sketch"),
+            Sketching::None => panic!("{metric} has no sketch"),
+            Sketching::Product { .. } => return,
             Sketching::Vector { norm, dimension } => {
-                let (scale, gap) =
-                    (space.scale(), embedded_distance(space, norm, dimension, [a, b]));
-                let error = (gap - scale.to_index(distance)).abs();
-                assert!(error <= 2.0 * scale.point_error() + gap * 1e-13, "{metric}");
+                let (gap, allowed) = embedded_distance(space, norm, dimension, [a, b]);
+                let error = (gap - space.scale().to_index(distance)).abs();
+                assert!(error <= allowed + gap * 1e-13, "{metric}");
                 distance
             }
             Sketching::Signature { rule, words } => {
@@ -146,7 +162,7 @@ fn sketches_are_true_and_useful_bounds() {
             useful.insert(metric);
         }
     });
-    assert_eq!(useful.len(), Builtin::ALL.len());
+    assert_eq!(useful.len(), Builtin::ALL.len() - 1, "all but the inner product");
 }
 
 /// Files hold signatures, so these values can never change.
@@ -189,7 +205,8 @@ fn damaged_bytes_give_an_error_or_a_distance() {
                 space.probe(&bytes).and_then(|mut probe| probe.distance_within(&sound, 1e9)),
             ];
             refused += distances.iter().filter(|distance| distance.is_err()).count();
-            assert!(distances.iter().flatten().all(|d| d.is_finite() && *d >= 0.0), "{metric}");
+            let is_distance = |d: &f64| d.is_finite() && (*d >= 0.0 || !space.scale().is_metric());
+            assert!(distances.iter().flatten().all(is_distance), "{metric}");
 
             let mut point = Vec::new();
             _ = (space.sketching(&bytes), space.signature(&bytes), space.embed(&bytes, &mut point));

@@ -10,7 +10,7 @@ use crate::refusal;
 fn names_are_fixed_and_parse_back() {
     let names: Vec<String> = Builtin::ALL.iter().map(Builtin::to_string).collect();
     let expected = "l2 l1 linf angular cosine haversine levenshtein damerau hamming tanimoto \
-                    jaccard sparse-angular";
+                    jaccard sparse-angular inner-product";
     assert_eq!(names.join(" "), expected);
     for (name, metric) in names.iter().zip(Builtin::ALL) {
         assert_eq!(name.parse::<Builtin>().unwrap(), *metric);

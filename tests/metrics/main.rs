@@ -1,8 +1,10 @@
 //! The built-in metrics against naive forms, and the checks on users' own metrics.
 #![cfg(test)]
 
+mod angles;
 mod audit;
 mod builtin;
+mod dtypes;
 mod places;
 mod sets;
 mod text;

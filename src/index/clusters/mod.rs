@@ -19,6 +19,7 @@ mod rows;
 mod set;
 mod settings;
 mod spill;
+mod state;
 mod sweep;
 mod write;
 
@@ -27,12 +28,12 @@ use std::sync::OnceLock;
 pub(super) use settings::Variant;
 
 use self::directory::Directory;
-use self::layout::ClusterLayout;
 use self::set::ClusterSet;
 use self::settings::Settings;
+use self::state::StoredState;
 use super::{Index, Query, ReadContext, WriteContext};
-use crate::pager::{PageId, Pages};
-use crate::store::{BTree, Decoder, PageVisitor, RecordId, free_visited};
+use crate::pager::Pages;
+use crate::store::{PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
 
 /// A bulk load is several times cheaper per record than an insertion, and leaves better clusters.
@@ -44,7 +45,7 @@ const SETTLED_SIZE: u64 = 1024;
 pub(super) struct Clusters {
     settings: Settings,
     /// `None` while the index is empty.
-    stored: Option<(ClusterLayout, BTree)>,
+    stored: Option<StoredState>,
     /// Read on first use. Each later commit inherits it from the one before.
     loaded: OnceLock<ClusterSet>,
 }
@@ -55,20 +56,14 @@ impl Clusters {
         options: &[(String, String)],
         state: &[u8],
     ) -> Result<Self> {
-        let mut stored = None;
-        if !state.is_empty() {
-            let mut decoder = Decoder::new(state, "a cluster index's state");
-            let directory = BTree { root: PageId(decoder.u32()?) };
-            stored = Some((ClusterLayout::decode(&mut decoder)?, directory));
-        }
+        let stored = (!state.is_empty()).then(|| StoredState::decode(state)).transpose()?;
         Ok(Self { settings: Settings::parse(variant, options)?, stored, loaded: OnceLock::new() })
     }
 
     fn set(&self, reading: &ReadContext) -> Result<Option<&ClusterSet>> {
-        let Some((layout, tree)) = self.stored else { return Ok(None) };
+        let Some(stored) = &self.stored else { return Ok(None) };
         if self.loaded.get().is_none() {
-            let directory = Directory::load(reading.pages, tree)?;
-            let set = ClusterSet::new(reading, self.settings, layout, directory)?;
+            let set = ClusterSet::load(reading, self.settings, stored)?;
             return Ok(Some(self.loaded.get_or_init(|| set)));
         }
         Ok(self.loaded.get())
@@ -81,10 +76,8 @@ impl Clusters {
             .ok_or_else(|| Error::damaged("a cluster index is empty, but should hold records"))
     }
 
-    /// Chooses a layout for the records at hand, and starts an empty directory.
     fn start(&mut self, writing: &mut WriteContext) -> Result<&mut ClusterSet> {
-        let layout = ClusterLayout::choose(&writing.reading(), &self.settings)?;
-        self.stored = Some((layout, BTree::create(writing.pages)?));
+        self.stored = Some(StoredState::create(writing, &self.settings)?);
         self.set_mut(&writing.reading())
     }
 
@@ -101,12 +94,7 @@ impl Index for Clusters {
     }
 
     fn state(&self) -> Vec<u8> {
-        let mut state = Vec::new();
-        if let Some((layout, directory)) = self.stored {
-            state.extend(directory.root.0.to_le_bytes());
-            layout.encode(&mut state);
-        }
-        state
+        self.stored.as_ref().map(StoredState::encode).unwrap_or_default()
     }
 
     fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
@@ -148,9 +136,11 @@ impl Index for Clusters {
     }
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        match (self.loaded.get(), self.stored) {
+        match (self.loaded.get(), &self.stored) {
             (Some(set), _) => set.directory.visit_pages(pages, visit),
-            (None, Some((_, tree))) => Directory::load(pages, tree)?.visit_pages(pages, visit),
+            (None, Some(stored)) => {
+                Directory::load(pages, stored.directory)?.visit_pages(pages, visit)
+            }
             (None, None) => Ok(()),
         }
     }
@@ -160,10 +150,9 @@ impl Index for Clusters {
         reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
-        let Some((layout, tree)) = self.stored else { return Ok(()) };
+        let Some(state) = &self.stored else { return Ok(()) };
         // The file's copy is checked first, and then the copy in memory is compared with it.
-        let stored =
-            ClusterSet::new(reading, self.settings, layout, Directory::load(reading.pages, tree)?)?;
+        let stored = ClusterSet::load(reading, self.settings, state)?;
         stored.check(reading, found)?;
         self.loaded.get().map_or(Ok(()), |loaded| loaded.check_against(reading, &stored))
     }

@@ -14,6 +14,7 @@ use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
 use super::rows::{Row, Rows};
 use super::settings::{Settings, Variant};
+use super::state::StoredState;
 use crate::index::{PreparedDistance, ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
@@ -50,17 +51,19 @@ impl AsRef<[u8]> for PageBody {
 type MemberVisitor<'a> = dyn FnMut(RecordId, &[u8]) -> Result<bool> + 'a;
 
 impl ClusterSet {
-    pub(super) fn new(
+    /// Reads the directory, and arranges its centres.
+    pub(super) fn load(
         reading: &ReadContext,
         settings: Settings,
-        layout: ClusterLayout,
-        directory: Directory,
+        state: &StoredState,
     ) -> Result<Self> {
+        let (layout, directory) = (state.layout, Directory::load(reading.pages, state.directory)?);
         let columns = Columns::new(layout, reading.pages.body_size());
         let (geometry, mut centres): (Arc<dyn Geometry>, Box<dyn Centres>) = match layout {
             ClusterLayout::Means(sketches) => {
-                let means = Means { sketches, columns, cluster_size: settings.cluster_size };
-                (Arc::new(means), Box::new(MeanBlocks::new(means)))
+                let (cluster_size, origin) = (settings.cluster_size, state.origin.clone());
+                let means = Means { sketches, columns, cluster_size, origin };
+                (Arc::new(means.clone()), Box::new(MeanBlocks::new(means)))
             }
             ClusterLayout::Boxes(signatures) => {
                 let boxes = Boxes { signatures, columns, cluster_size: settings.cluster_size };

@@ -80,8 +80,8 @@ pub(super) struct PageScan<'a> {
 
 /// The part of a search that depends on the geometry.
 pub(super) trait Scanner {
-    /// What the distances to the centres may be off by, beyond their rounding.
-    fn slack(&self) -> f64 {
+    /// What a query's distances to the centres may be off by, beyond their rounding.
+    fn slack(&self, _query: usize) -> f64 {
         0.0
     }
 
@@ -124,7 +124,7 @@ impl<'a, S: Scanner> Sweep<'a, S> {
     ) -> Result<()> {
         let (mut round, mut read) = (1, 0);
         loop {
-            let radius = queries[query].radius() + self.scanner.slack();
+            let radius = queries[query].radius() + self.scanner.slack(query);
             if radius.is_finite() {
                 candidates.retain(|candidate| candidate.bound <= radius);
             }
@@ -223,7 +223,7 @@ impl<'a, S: Scanner> Sweep<'a, S> {
     #[inline(always)]
     fn needs(&self, query: &Query, visit: &Visit, summary: &PageSummary) -> bool {
         let Candidate { to_centre, bound, .. } = visit.candidate;
-        let bound = summary.bound(to_centre).max(bound) - self.scanner.slack();
+        let bound = summary.bound(to_centre).max(bound) - self.scanner.slack(visit.query);
         query.could_take_any(summary.oldest, summary.newest, bound)
     }
 }

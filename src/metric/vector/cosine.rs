@@ -1,6 +1,7 @@
 //! Cosine distance.
 
-use super::{Value, Vector, VectorMetric, impl_metric};
+use super::{RoughVersine, Value, Vector, VectorMetric, impl_metric};
+use crate::metric::angle::Angle;
 use crate::metric::space::Norm;
 
 /// One minus the cosine of the angle between two vectors, from 0 to 2. The zero vector is refused.
@@ -23,8 +24,13 @@ impl VectorMetric for Cosine {
     const DIRECTIONAL: bool = true;
 
     #[inline(always)]
-    fn measure<A: Value, B: Value>(a: Vector<A>, b: Vector<B>, _cutoff: f64) -> f64 {
-        // Half the squared chord is 1 - cos, without the cancellation at small angles.
+    fn measure<A: Value, B: Value>(a: Vector<A>, b: Vector<B>, cutoff: f64) -> f64 {
+        a.angle_within(b, cutoff).map_or_else(|RoughVersine(rough)| rough, Angle::versine)
+    }
+
+    #[inline(always)]
+    fn measure_by_chord<A: Value, B: Value>(a: Vector<A>, b: Vector<B>) -> f64 {
+        // Half the squared chord is 1 - cos.
         (a.chord_squared(-1.0, b) / 2.0).clamp(0.0, 2.0)
     }
 }

@@ -2,36 +2,12 @@
 //!
 //! The order decides the last bits of reported distances, and is part of the file format.
 
+use super::Value;
+
 const WIDE: usize = 16;
 const NARROW: usize = 4;
 /// How many wide chunks pass between two checks of the cut-off.
 const CHUNKS_PER_CHECK: usize = 8;
-
-/// A vector's value as it lies in a caller's slice, a page or a prepared query.
-pub(in crate::metric) trait Value: Copy {
-    fn widen(self) -> f64;
-}
-
-impl Value for f32 {
-    #[inline(always)]
-    fn widen(self) -> f64 {
-        self.into()
-    }
-}
-
-impl Value for [u8; 4] {
-    #[inline(always)]
-    fn widen(self) -> f64 {
-        f32::from_le_bytes(self).into()
-    }
-}
-
-impl Value for f64 {
-    #[inline(always)]
-    fn widen(self) -> f64 {
-        self
-    }
-}
 
 #[inline(always)]
 pub(super) fn sum<A: Value, B: Value>(a: &[A], b: &[B], term: impl Fn(f64, f64) -> f64) -> f64 {
@@ -40,7 +16,8 @@ pub(super) fn sum<A: Value, B: Value>(a: &[A], b: &[B], term: impl Fn(f64, f64) 
 
 /// Combines the terms of all pairs of values, or returns the first partial result that is `enough`.
 ///
-/// Terms are not negative and `combine` never shrinks, so no partial result exceeds the whole.
+/// To stop early, terms must not be negative and `combine` must never shrink: no partial result
+/// then exceeds the whole.
 #[inline(always)]
 pub(super) fn reduce<A: Value, B: Value>(
     a: &[A],
@@ -89,7 +66,7 @@ fn finish<A: Value, B: Value>(
     accumulate(&mut narrow, narrow_a, narrow_b, term, combine);
     let mut total = fold_narrow(before_folding(narrow), combine);
     for (x, y) in a.iter().zip(b) {
-        total = combine(total, term(x.widen(), y.widen()));
+        total = combine(total, term(x.as_f64(), y.as_f64()));
     }
     total
 }
@@ -104,7 +81,7 @@ fn accumulate<A: Value, B: Value, const N: usize>(
 ) {
     for (a, b) in a.iter().zip(b) {
         for lane in 0..N {
-            lanes[lane] = combine(lanes[lane], term(a[lane].widen(), b[lane].widen()));
+            lanes[lane] = combine(lanes[lane], term(a[lane].as_f64(), b[lane].as_f64()));
         }
     }
 }

@@ -128,7 +128,7 @@ impl Centres for MeanBlocks {
     }
 
     fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
-        let scanner = MeanScanner::new(self.geometry, reading.space, queries)?;
+        let scanner = MeanScanner::new(&self.geometry, reading.space, queries)?;
         let (mut sweep, mut candidates) = (Sweep::new(reading, set, scanner), Vec::new());
         // A query's first clusters are not shared with the batch, so it reads only one if they are large.
         let first =

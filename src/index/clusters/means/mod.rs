@@ -4,7 +4,10 @@
 
 mod blocks;
 mod plane;
+mod point_error;
 mod scan;
+
+use std::sync::Arc;
 
 use fastrand::Rng;
 
@@ -24,11 +27,13 @@ const MOST_BOXED_DIMENSIONS: usize = 32;
 
 /// A row is a point. A centre is the mean and then, in few dimensions, the lowest and the highest
 /// corner of the members' bounding box.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Means {
     pub(super) sketches: VectorSketches,
     pub(super) columns: Columns,
     pub(super) cluster_size: Option<usize>,
+    /// What points are measured from, or no values for zero.
+    pub(super) origin: Arc<[f64]>,
 }
 
 impl Means {
@@ -65,7 +70,7 @@ impl Means {
 impl Geometry for Means {
     fn make_row(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
         let mut values = Vec::with_capacity(self.sketches.dimension);
-        space.embed(object, &mut values)?;
+        space.embed_from(&self.origin, object, &mut values)?;
         if values.len() != self.sketches.dimension {
             return Err(Error::damaged("a vector does not have the dimension of its index"));
         }

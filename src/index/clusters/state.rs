@@ -1,0 +1,66 @@
+//! What the catalog keeps for a cluster index that is not empty.
+
+use std::sync::Arc;
+
+use super::layout::ClusterLayout;
+use super::settings::Settings;
+use crate::index::{ReadContext, WriteContext};
+use crate::pager::PageId;
+use crate::store::{BTree, Decoder, RecordId, StoredRecord};
+use crate::{Error, Result};
+
+const ORIGIN_SAMPLE_SIZE: u64 = 32;
+
+#[derive(Clone)]
+pub(super) struct StoredState {
+    pub(super) directory: BTree,
+    pub(super) layout: ClusterLayout,
+    /// What points are measured from, or no values for zero: see `Space::origin`.
+    pub(super) origin: Arc<[f64]>,
+}
+
+impl StoredState {
+    /// Chooses a layout for the records at hand, and starts an empty directory.
+    pub(super) fn create(writing: &mut WriteContext, settings: &Settings) -> Result<Self> {
+        let reading = writing.reading();
+        let layout = ClusterLayout::choose(&reading, settings)?;
+        let origin = match layout {
+            ClusterLayout::Means(_) if !reading.space.has_exact_points() => {
+                let sample = sample_records(&reading)?;
+                reading
+                    .space
+                    .origin(&sample.iter().map(StoredRecord::object).collect::<Vec<_>>())?
+            }
+            _ => Vec::new(),
+        };
+        Ok(Self { directory: BTree::create(writing.pages)?, layout, origin: origin.into() })
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut bytes = self.directory.root.0.to_le_bytes().to_vec();
+        self.layout.encode(&mut bytes);
+        bytes.extend(self.origin.iter().flat_map(|value| value.to_le_bytes()));
+        bytes
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Result<Self> {
+        let mut decoder = Decoder::new(bytes, "a cluster index's state");
+        let directory = BTree { root: PageId(decoder.u32()?) };
+        let layout = ClusterLayout::decode(&mut decoder)?;
+        let mut origin = Vec::new();
+        while !decoder.is_empty() {
+            origin.push(f64::from_bits(decoder.u64()?));
+        }
+        if !origin.iter().all(|value| value.is_finite()) {
+            return Err(Error::damaged("a cluster index's origin is not finite"));
+        }
+        Ok(Self { directory, layout, origin: origin.into() })
+    }
+}
+
+/// Records from all over the collection, since the first ones may be unlike the rest.
+fn sample_records(reading: &ReadContext) -> Result<Vec<StoredRecord>> {
+    let end = reading.records.next_id().0;
+    let starts = (0..ORIGIN_SAMPLE_SIZE).map(|step| RecordId(end * step / ORIGIN_SAMPLE_SIZE));
+    starts.filter_map(|from| reading.records.scan(from).next(reading.pages).transpose()).collect()
+}
