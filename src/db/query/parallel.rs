@@ -20,6 +20,13 @@ pub(super) fn thread_count(requested: usize) -> usize {
     if requested == 0 { *CORES } else { requested }
 }
 
+/// Equal chunks of at most `most` items, as many for each thread.
+pub(super) fn split_evenly<T>(items: &[T], threads: usize, most: usize) -> Vec<&[T]> {
+    let threads = thread_count(threads).clamp(1, items.len().max(1));
+    let count = items.len().div_ceil(most).next_multiple_of(threads).max(1);
+    items.chunks(items.len().div_ceil(count).max(1)).collect()
+}
+
 /// Calls `work` on equal chunks of `items`, and returns its results in the items' order.
 ///
 /// The calling thread works too, and is the only one that reports progress.
@@ -29,9 +36,21 @@ pub(super) fn map_chunks<T: Sync, R: Send>(
     meter: &mut Meter,
     work: impl Fn(&[T]) -> Result<Vec<R>> + Sync,
 ) -> Result<Vec<R>> {
-    let threads = thread_count(threads).clamp(1, items.len().max(1));
-    let passes = items.len().div_ceil(QUERIES_PER_PASS).next_multiple_of(threads).max(1);
-    let chunks: Vec<&[T]> = items.chunks(items.len().div_ceil(passes).max(1)).collect();
+    let chunks = split_evenly(items, threads, QUERIES_PER_PASS);
+    let results = map_each(&chunks, threads, &mut |items| meter.advance(items as u64), work)?;
+    Ok(results.into_iter().flatten().collect())
+}
+
+/// Calls `work` on each chunk, and returns its results in the chunks' order.
+///
+/// Between its own chunks, the calling thread tells `report` how many more items are finished.
+pub(super) fn map_each<T: Sync, R: Send>(
+    chunks: &[&[T]],
+    threads: usize,
+    report: &mut dyn FnMut(usize) -> Result<()>,
+    work: impl Fn(&[T]) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let threads = thread_count(threads).min(chunks.len());
     let (next, finished) = (AtomicUsize::new(0), AtomicUsize::new(0));
 
     let take_chunks = |after_each: &mut dyn FnMut() -> Result<()>| {
@@ -45,7 +64,7 @@ pub(super) fn map_chunks<T: Sync, R: Send>(
             after_each()?;
         }
     };
-    let mut report = || meter.advance(finished.swap(0, Ordering::Relaxed) as u64);
+    let mut report = || report(finished.swap(0, Ordering::Relaxed));
 
     let mut results = thread::scope(|scope| {
         // A thread that the system refuses only leaves more for the others.
@@ -63,7 +82,7 @@ pub(super) fn map_chunks<T: Sync, R: Send>(
     .collect::<Vec<_>>();
     report()?;
     results.sort_unstable_by_key(|(index, _)| *index);
-    Ok(results.into_iter().flat_map(|(_, results)| results).collect())
+    Ok(results.into_iter().map(|(_, result)| result).collect())
 }
 
 /// Leaves no chunk to take once a thread stops, whether it finished, failed or panicked.

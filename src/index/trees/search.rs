@@ -13,7 +13,7 @@ use crate::index::{Measured, Query, ReadContext};
 use crate::memory::frontier::Frontier;
 use crate::memory::pruning::{InheritedBounds, PruningRule, Sibling, Subtree};
 use crate::metric::rounding::gap;
-use crate::pager::{Page, PageId, Pages};
+use crate::pager::{MemoryLoan, Page, PageId, Pages};
 use crate::store::RecordId;
 
 const NEWEST: RecordId = RecordId(u64::MAX);
@@ -205,6 +205,22 @@ impl Pages for CountedPages<'_> {
 
     fn page_count(&self) -> u32 {
         self.pages.page_count()
+    }
+
+    fn format_version(&self) -> u32 {
+        self.pages.format_version()
+    }
+
+    fn memory_budget(&self) -> usize {
+        self.pages.memory_budget()
+    }
+
+    fn borrow_up_to(&self, bytes: usize) -> MemoryLoan {
+        self.pages.borrow_up_to(bytes)
+    }
+
+    fn prefetch(&self, id: PageId) {
+        self.pages.prefetch(id);
     }
 
     fn read_any(&self, id: PageId) -> Result<Page> {

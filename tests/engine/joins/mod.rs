@@ -1,42 +1,16 @@
 //! Similarity joins against a double loop.
 
+mod nested_loop;
+mod partitions;
+
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
 use metricdb::metric::{Builtin, L2, Levenshtein};
-use metricdb::{Database, Error, IndexKind, Join};
+use metricdb::{Database, Error, IndexKind};
 
-use crate::support::{Model, every_metric_and_index, small_pages, within};
-
-type Pairs = Vec<(String, String, f64)>;
-
-fn pairs(join: Join) -> Pairs {
-    let (mut pairs, text) = (Vec::new(), |key: &[u8]| String::from_utf8(key.to_vec()).unwrap());
-    let collect = |pair: metricdb::Pair| {
-        pairs.push((text(pair.left()), text(pair.right()), pair.distance()));
-    };
-    join.for_each(collect).unwrap();
-    pairs
-}
-
-/// `right` gives the records that the left one at an index is compared with.
-fn double_loop(left: &Model, right: impl Fn(usize) -> Model, radius: f64) -> Pairs {
-    let partners = |(index, (key, object)): (usize, &(String, _))| {
-        let key = key.clone();
-        within(&right(index).scan(object), radius)
-            .into_iter()
-            .map(move |(other, distance)| (key.clone(), other, distance))
-    };
-    left.records.iter().enumerate().flat_map(partners).collect()
-}
-
-fn self_join(model: &Model, radius: f64) -> Pairs {
-    double_loop(
-        model,
-        |index| Model { records: model.records[index + 1..].to_vec(), ..*model },
-        radius,
-    )
-}
+use self::nested_loop::{components, cross_join, nearest_others, pairs, self_join};
+use crate::support::{Model, every_metric_and_index, small_pages};
 
 #[test]
 fn joins_give_each_pair_once_on_every_metric_and_index() {
@@ -56,8 +30,53 @@ fn joins_give_each_pair_once_on_every_metric_and_index() {
         let (left, right) = transaction.views(&left, &right).unwrap();
         assert_eq!(
             pairs(right.join_with(&left, radius)),
-            double_loop(&theirs, |_| ours.clone(), radius)
+            cross_join(&theirs, &ours, radius, usize::MAX)
         );
+    }
+}
+
+#[test]
+fn each_record_gets_its_nearest_partners_on_every_metric_and_index() {
+    let mut random = Rng::with_seed(4);
+    for (metric, kind) in every_metric_and_index() {
+        let db = small_pages();
+        let [ours, theirs] = [90, 40].map(|size| Model::random(metric, size, &mut random));
+        let left = ours.store(&db, "left", kind).view().unwrap();
+        let right = theirs.store(&db, "right", kind).view().unwrap();
+        let near = ours.scan(&ours.records[0].1)[3].1;
+        for (radius, k) in [(f64::INFINITY, 3), (near, 2), (near, 0), (near, usize::MAX)] {
+            let case = format!("{metric} {kind} {radius} {k}");
+            let expected = nearest_others(&ours, radius, k);
+            assert_eq!(pairs(left.join(radius).nearest(k)), expected, "{case}");
+            let groups = left.join(radius).nearest(k).groups().unwrap();
+            assert_eq!(groups, components(&ours, &expected), "{case}");
+            let joined = pairs(left.join_with(&right, radius).nearest(k));
+            assert_eq!(joined, cross_join(&ours, &theirs, radius, k), "{case}");
+        }
+    }
+}
+
+#[test]
+fn pairs_carry_their_objects_on_request() {
+    let mut random = Rng::with_seed(5);
+    for (&metric, scan) in Builtin::ALL.iter().flat_map(|metric| [(metric, false), (metric, true)])
+    {
+        let model = Model::random(metric, 150, &mut random);
+        let things = model.store(&small_pages(), "things", IndexKind::Auto);
+        let radius = model.scan(&model.records[0].1)[3].1;
+        let (stored, mut count) = (|key: &[u8]| things.get(key).unwrap().unwrap(), 0);
+        let check = |pair: metricdb::Pair| {
+            let [left, right] = pair.objects(&things).unwrap();
+            assert_eq!(
+                (&*left, &*right),
+                (stored(pair.left()).object(), stored(pair.right()).object())
+            );
+            count += 1;
+        };
+        things.join(radius).scan(scan).objects(true).for_each(check).unwrap();
+        assert!(count >= 3);
+        let outcome = things.join(radius).try_for_each(|pair| pair.objects(&things).map(drop));
+        assert!(matches!(outcome, Err(Error::InvalidArgument { .. })));
     }
 }
 
@@ -73,7 +92,7 @@ fn a_record_with_thousands_of_partners_gets_them_all() {
         let (left, right) = (few.store(&db, "few", kind), many.store(&db, "many", kind));
         let joined = pairs(left.view().unwrap().join_with(&right.view().unwrap(), 100.0));
         assert_eq!(joined.len(), 7500);
-        assert_eq!(joined, double_loop(&few, |_| many.clone(), 100.0), "{metric} {kind}");
+        assert_eq!(joined, cross_join(&few, &many, 100.0, usize::MAX), "{metric} {kind}");
     }
 }
 
@@ -82,22 +101,7 @@ fn groups_are_the_connected_components() {
     let model = Model::random(Builtin::Levenshtein, 700, &mut Rng::with_seed(3));
     let collection = model.store(&small_pages(), "things", IndexKind::Auto);
     for radius in [0.0, 1.0] {
-        let mut labels: Vec<usize> = (0..700).collect();
-        for (left, right, _) in self_join(&model, radius) {
-            let [a, b] = [left, right].map(|key| labels[key.parse::<usize>().unwrap()]);
-            labels
-                .iter_mut()
-                .filter(|label| **label == a.max(b))
-                .for_each(|label| *label = a.min(b));
-        }
-        let members = |label| {
-            (0..700)
-                .filter(|key| labels[*key] == label)
-                .map(|key| key.to_string().into_bytes())
-                .collect()
-        };
-        let expected: Vec<Vec<_>> =
-            (0..700).map(members).filter(|group: &Vec<_>| group.len() > 1).collect();
+        let expected = components(&model, &self_join(&model, radius));
         assert!(expected.len() > 1);
         assert_eq!(collection.join(radius).groups().unwrap(), expected);
     }

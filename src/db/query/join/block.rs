@@ -1,0 +1,152 @@
+//! Records copied out of their pages.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::db::source::Source;
+use crate::prefetch::prefetch;
+use crate::store::{RecordId, StoredRecord};
+
+pub(super) const ALL_IDS: Range<RecordId> = RecordId(0)..RecordId(u64::MAX);
+
+/// How many selected records are fetched together.
+const FETCHED_AT_ONCE: usize = 256;
+
+/// The ids, objects and keys of some records, by rising id. A record's position is its slot.
+#[derive(Default)]
+pub(super) struct Block {
+    spans: Vec<Span>,
+    /// Each record's object, then its key.
+    bytes: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+struct Span {
+    id: RecordId,
+    start: usize,
+    object_len: u32,
+    key_len: u32,
+}
+
+impl Block {
+    /// Reads the selected records among `ids` until `is_full`, but at least one if there is any.
+    /// It leaves the rest in `ids`, which is empty if no record remains.
+    pub(super) fn read(
+        source: &Source,
+        ids: &mut Range<RecordId>,
+        is_full: impl Fn(&Self) -> bool,
+    ) -> Result<Self> {
+        let (reading, mut block) = (source.reading(), Self::default());
+        let mut first_unread = None;
+        let mut take = |record: &StoredRecord| {
+            if first_unread.is_none() && (block.is_empty() || !is_full(&block)) {
+                block.push(record, true);
+            } else {
+                first_unread.get_or_insert(record.id());
+            }
+            first_unread.is_none()
+        };
+        if let Some(selection) = &source.selection {
+            let next = |id: &RecordId| selection.first_from(RecordId(id.0 + 1));
+            let selected = std::iter::successors(selection.first_from(ids.start), next);
+            let mut selected =
+                selected.take_while(|id| *id < ids.end).map(|id| (id, ())).peekable();
+            let mut has_room = true;
+            while has_room && selected.peek().is_some() {
+                let mut wanted: Vec<_> = selected.by_ref().take(FETCHED_AT_ONCE).collect();
+                reading.fetch_each(&mut wanted, 0, |(), record| {
+                    has_room = take(record);
+                    Ok(())
+                })?;
+            }
+        } else {
+            let mut cursor = reading.records.scan(ids.start);
+            while let Some(record) = cursor.next(reading.pages)?
+                && record.id() < ids.end
+                && take(&record)
+            {}
+        }
+        ids.start = first_unread.unwrap_or(ids.end);
+        Ok(block)
+    }
+
+    /// Appends a record, whose id must be greater than all before.
+    pub(super) fn push(&mut self, record: &StoredRecord, with_object: bool) {
+        let (key, object) = (record.key(), if with_object { record.object() } else { &[] });
+        self.spans.push(Span {
+            id: record.id(),
+            start: self.bytes.len(),
+            object_len: object.len() as u32,
+            key_len: key.len() as u32,
+        });
+        self.bytes.extend_from_slice(object);
+        self.bytes.extend_from_slice(key);
+    }
+
+    pub(super) fn shrink_to_fit(&mut self) {
+        self.spans.shrink_to_fit();
+        self.bytes.shrink_to_fit();
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    pub(super) fn slots(&self) -> Range<u32> {
+        0..self.len() as u32
+    }
+
+    /// The bytes that the records take in memory.
+    pub(super) fn size(&self) -> usize {
+        self.len() * size_of::<Span>() + self.bytes.len()
+    }
+
+    #[inline]
+    pub(super) fn id(&self, slot: u32) -> RecordId {
+        self.spans[slot as usize].id
+    }
+
+    #[inline]
+    pub(super) fn object(&self, slot: u32) -> &[u8] {
+        let span = self.spans[slot as usize];
+        &self.bytes[span.start..][..span.object_len as usize]
+    }
+
+    #[inline]
+    pub(super) fn key(&self, slot: u32) -> &[u8] {
+        let span = self.spans[slot as usize];
+        &self.bytes[span.start + span.object_len as usize..][..span.key_len as usize]
+    }
+
+    /// The first slot whose id is `id` or greater, or the length if there is none.
+    #[inline]
+    pub(super) fn first_slot_from(&self, id: RecordId) -> u32 {
+        let (Some(first), Some(last)) = (self.spans.first(), self.spans.last()) else { return 0 };
+        // Ids rise by at least one for each slot, so only the gaps among them need a search.
+        let at_most = id.0.saturating_sub(first.id.0).min(self.len() as u64) as usize;
+        let from_id_on = last.id.0.saturating_add(1).saturating_sub(id.0);
+        let at_least = ((self.len() as u64).saturating_sub(from_id_on) as usize).min(at_most);
+        (at_least + self.spans[at_least..at_most].partition_point(|span| span.id < id)) as u32
+    }
+
+    #[inline]
+    pub(super) fn slot_of(&self, id: RecordId) -> Option<u32> {
+        let slot = self.first_slot_from(id);
+        (self.spans.get(slot as usize)?.id == id).then_some(slot)
+    }
+
+    /// The first of the two cache misses on the way to a record's bytes.
+    #[inline]
+    pub(super) fn prefetch_span(&self, slot: u32) {
+        prefetch(self.spans.as_ptr().wrapping_add(slot as usize).cast());
+    }
+
+    #[inline]
+    pub(super) fn prefetch_object(&self, slot: u32) {
+        prefetch(self.object(slot).as_ptr());
+    }
+}

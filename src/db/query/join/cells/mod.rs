@@ -1,0 +1,170 @@
+//! Maps objects to cells so that two within the radius always meet in one.
+//!
+//! A cell is known by a 32-bit hash. Two cells with the same hash only cost extra distances.
+
+mod bits;
+mod grid;
+mod text;
+
+#[cfg(test)]
+mod tests;
+
+use super::block::Block;
+use crate::Result;
+use crate::metric::Builtin;
+use crate::metric::space::Space;
+
+/// The most cells that one object is stored in.
+const MOST_STORED: usize = 256;
+
+/// If `left` and `right` are within the radius, `searched(left)` has a cell of `stored(right)`.
+pub(super) trait Cells: Sync {
+    fn stored(&self, object: &[u8], list: &mut CellList) -> Result<()>;
+
+    fn searched(&self, object: &[u8], list: &mut CellList) -> Result<()>;
+
+    /// The most cells that `stored` adds.
+    fn most_stored(&self) -> usize;
+}
+
+/// Ever finer cells: each has fewer objects in a cell than the one before, and takes more lookups.
+type Series<'a> = Box<dyn Iterator<Item = Box<dyn Cells + 'a>> + 'a>;
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Text { swaps: bool },
+    Bits,
+    Points,
+}
+
+impl Kind {
+    fn of(space: &dyn Space) -> Option<Self> {
+        use Builtin::{Angular, Cosine, Damerau, Hamming, Haversine, L1, L2, Levenshtein, Linf};
+        match space.builtin()? {
+            Levenshtein => Some(Self::Text { swaps: false }),
+            Damerau => Some(Self::Text { swaps: true }),
+            Hamming => Some(Self::Bits),
+            L1 | L2 | Linf | Angular | Cosine | Haversine => Some(Self::Points),
+            _ => None,
+        }
+    }
+}
+
+/// Whether there are cells for this metric and radius.
+pub(super) fn serve(space: &dyn Space, radius: f64) -> bool {
+    Kind::of(space).is_some() && radius.is_finite()
+}
+
+/// The cells that are worth trying for objects like those of `sample`, which is not empty.
+pub(super) fn choices<'a>(
+    space: &'a dyn Space,
+    radius: f64,
+    sample: &Block,
+) -> Result<Vec<Series<'a>>> {
+    let objects: Vec<&[u8]> = sample.slots().map(|slot| sample.object(slot)).collect();
+    choices_for(space, radius, &objects)
+}
+
+fn choices_for<'a>(space: &'a dyn Space, radius: f64, sample: &[&[u8]]) -> Result<Vec<Series<'a>>> {
+    // The cast rounds down, as a whole distance allows.
+    let errors = radius as usize;
+    Ok(match Kind::of(space) {
+        Some(Kind::Text { swaps }) => vec![text::series(errors, swaps, sample)?],
+        Some(Kind::Bits) => vec![bits::series(errors, sample[0].len())],
+        Some(Kind::Points) => grid::series(space, radius, sample)?,
+        None => Vec::new(),
+    })
+}
+
+/// The rough nanoseconds for a distance between objects of `size` bytes.
+pub(super) fn distance_cost(space: &dyn Space, size: usize) -> f64 {
+    let per_byte = match Kind::of(space) {
+        Some(Kind::Text { .. }) => 2.0,
+        _ if space.builtin() == Some(Builtin::Haversine) => 4.0,
+        _ => 0.06,
+    };
+    10.0 + per_byte * size as f64
+}
+
+/// The cells of some objects, and working memory for finding them.
+#[derive(Default)]
+pub(super) struct CellList {
+    cells: Vec<u32>,
+    /// Where each object's cells end.
+    ends: Vec<u32>,
+    hashes: Vec<u64>,
+    powers: Vec<u64>,
+    point: Vec<f32>,
+}
+
+impl CellList {
+    pub(super) fn with_capacity(objects: usize, cells_each: usize) -> Self {
+        let cells = Vec::with_capacity(objects * cells_each);
+        Self { cells, ends: Vec::with_capacity(objects), ..Self::default() }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.cells.clear();
+        self.ends.clear();
+    }
+
+    /// Says that the cells added since the last call are those of one object.
+    pub(super) fn end_object(&mut self) {
+        self.ends.push(self.cells.len() as u32);
+    }
+
+    pub(super) fn without_scratch(self) -> Self {
+        Self { cells: self.cells, ends: self.ends, ..Self::default() }
+    }
+
+    pub(super) fn all(&self) -> &[u32] {
+        &self.cells
+    }
+
+    pub(super) fn by_object(&self) -> impl Iterator<Item = &[u32]> {
+        let starts = [&0].into_iter().chain(&self.ends);
+        starts.zip(&self.ends).map(|(&start, &end)| &self.cells[start as usize..end as usize])
+    }
+}
+
+/// Adds a value to a hash.
+#[inline]
+fn mix(hash: u64, value: u64) -> u64 {
+    let product = u128::from(hash ^ value ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+    (product >> 64) as u64 ^ product as u64
+}
+
+#[inline]
+fn cell_of(hash: u64) -> u32 {
+    (mix(hash, 0) >> 32) as u32
+}
+
+/// The numbers of pieces to try for `errors` errors, each with its subsets of that many pieces.
+///
+/// An object cut into pieces has errors in at most `errors` of them, so one of the subsets covers
+/// them all. More pieces leave more of the object outside a subset, but there are more subsets.
+fn piece_counts(errors: usize) -> impl Iterator<Item = usize> {
+    let more = move |&pieces: &usize| {
+        (errors > 0).then(|| pieces + (pieces / 6).max(1).min(pieces - errors))
+    };
+    std::iter::successors((errors < 64).then(|| errors + 1), more)
+        .take_while(move |&pieces| pieces <= 64 && subset_count(pieces, errors) <= MOST_STORED)
+}
+
+/// The binomial coefficient, or more than `MOST_STORED`.
+fn subset_count(pieces: usize, size: usize) -> usize {
+    let grow = |count: usize, taken: usize| {
+        if count > MOST_STORED { count } else { count * (pieces - taken) / (taken + 1) }
+    };
+    (0..size.min(pieces - size)).fold(1, grow)
+}
+
+/// Each subset of `size` among `pieces`, as a bit mask.
+fn subsets(pieces: usize, size: usize) -> Vec<u64> {
+    if size == 0 {
+        return vec![0];
+    }
+    let with_highest =
+        |highest| subsets(highest, size - 1).into_iter().map(move |rest| rest | 1 << highest);
+    (size - 1..pieces).flat_map(with_highest).collect()
+}

@@ -1,0 +1,201 @@
+//! Cells for edit distances: a string without the pieces that edits may have touched.
+//!
+//! A stored string is cut into pieces at positions that depend only on its length. A cell is that
+//! length, a subset of r pieces that is left out, and the text of the runs of pieces that are kept.
+//!
+//! Give each of r edits its own piece: the one that it lies in, or else the nearest free one. Then
+//! each gap of h adjacent left-out pieces holds h edits, so it shifts the text after it by at most
+//! h. A search tries every length, subset and such shift.
+//!
+//! A swap counts for the piece of its second character. Its first may end the piece before, so
+//! with swaps a kept run gives up its last character to the gap that follows.
+
+use std::ops::Range;
+
+use super::{CellList, Cells, Series, cell_of, mix, piece_counts, subsets};
+use crate::{Error, Result};
+
+/// The most cells that one string searches.
+const MOST_SEARCHED: usize = 8192;
+/// A longer string is stored by its length alone, which bounds the memory for its hashes.
+const LONGEST: usize = 1 << 15;
+/// The base of the polynomial hash of a substring.
+const BASE: u64 = 0x9e37_79b9_7f4a_7c15;
+
+struct TextCells {
+    edits: usize,
+    swaps: bool,
+    /// How many characters most strings share at their start and end. They tell no two apart, so
+    /// the first and the last piece take them in addition to their share of the rest.
+    shared: [usize; 2],
+    /// The patterns for `edits + 1` pieces, and so on up. A short string has one for each character.
+    cuts: Vec<Cut>,
+}
+
+/// The cells of strings that are cut into one number of pieces.
+struct Cut {
+    stored: Vec<Pattern>,
+    /// For each length of the searching string, from `edits` less than the stored one to as many more.
+    searched: Vec<Vec<Pattern>>,
+}
+
+#[derive(Clone)]
+struct Pattern {
+    left_out: u64,
+    runs: Vec<Run>,
+}
+
+/// Adjacent pieces that are kept, and how far they have moved in the searching string.
+#[derive(Clone)]
+struct Run {
+    pieces: Range<usize>,
+    shift: isize,
+}
+
+pub(super) fn series<'a>(edits: usize, swaps: bool, sample: &[&[u8]]) -> Result<Series<'a>> {
+    let sample = sample.iter().map(|object| utf8(object)).collect::<Result<Vec<_>>>()?;
+    let shared = [
+        median_shared(&sample, |a, b| a.chars().zip(b.chars()).take_while(|(a, b)| a == b).count()),
+        median_shared(&sample, |a, b| {
+            a.chars().rev().zip(b.chars().rev()).take_while(|(a, b)| a == b).count()
+        }),
+    ];
+    Ok(Box::new(piece_counts(edits).map_while(move |most_pieces| {
+        let cuts = (edits + 1..=most_pieces).map(|pieces| Cut::new(pieces, edits));
+        Some(Box::new(TextCells { edits, swaps, shared, cuts: cuts.collect::<Option<_>>()? }) as _)
+    })))
+}
+
+fn median_shared(sample: &[&str], shared: impl Fn(&str, &str) -> usize) -> usize {
+    let pairs = sample.iter().zip(&sample[sample.len() / 2..]).filter(|(a, b)| a != b);
+    let mut lengths: Vec<usize> = pairs.map(|(a, b)| shared(a, b)).collect();
+    lengths.sort_unstable();
+    lengths.get(lengths.len() / 2).copied().unwrap_or(0)
+}
+
+impl Cut {
+    /// `None` if a search would have too many cells.
+    fn new(pieces: usize, edits: usize) -> Option<Self> {
+        let mut cut = Self { stored: Vec::new(), searched: vec![Vec::new(); 2 * edits + 1] };
+        let (numbers, mut count): (Vec<usize>, _) = ((0..pieces).collect(), 0);
+        for left_out in subsets(pieces, edits) {
+            let is_gap = |piece: &usize| left_out >> piece & 1 == 1;
+            // Each pattern so far, with the shift at its end.
+            let mut patterns = vec![(Pattern { left_out, runs: Vec::new() }, 0)];
+            for group in numbers.chunk_by(|a, b| is_gap(a) == is_gap(b)) {
+                let (pieces, most) = (group[0]..group[0] + group.len(), group.len().cast_signed());
+                if is_gap(&group[0]) {
+                    if count + patterns.len() * (2 * group.len() + 1) > MOST_SEARCHED {
+                        return None;
+                    }
+                    let shifted = |(pattern, shift): (Pattern, isize)| {
+                        (-most..=most).map(move |more| (pattern.clone(), shift + more))
+                    };
+                    patterns = patterns.into_iter().flat_map(shifted).collect();
+                } else {
+                    for (pattern, shift) in &mut patterns {
+                        pattern.runs.push(Run { pieces: pieces.clone(), shift: *shift });
+                    }
+                }
+            }
+            count += patterns.len();
+            // The shifts are in order and symmetric, so the pattern without any is in the middle.
+            cut.stored.push(patterns[patterns.len() / 2].0.clone());
+            for (pattern, growth) in patterns {
+                cut.searched[edits.wrapping_add_signed(growth)].push(pattern);
+            }
+        }
+        Some(cut)
+    }
+}
+
+impl TextCells {
+    /// Fills `list` with the hash of each prefix of a string, and returns the string's length.
+    fn hash_prefixes(&self, object: &[u8], list: &mut CellList) -> Result<usize> {
+        let (text, most) = (utf8(object)?, LONGEST + self.edits);
+        let mut hash = 0_u64;
+        list.hashes.clear();
+        list.hashes.push(hash);
+        let mut characters = text.chars();
+        list.hashes.extend(characters.by_ref().take(most).map(|character| {
+            hash = hash.wrapping_mul(BASE).wrapping_add(character.into());
+            hash
+        }));
+        while list.powers.len() < list.hashes.len() {
+            list.powers.push(list.powers.last().map_or(1, |power| power.wrapping_mul(BASE)));
+        }
+        Ok(list.hashes.len() - 1 + characters.count())
+    }
+
+    /// Adds the cells of stored strings of `length`, for the string whose prefixes are in `list`.
+    fn add_cells<'s>(
+        &'s self,
+        length: usize,
+        patterns_of: impl Fn(&'s Cut) -> &'s [Pattern],
+        list: &mut CellList,
+    ) {
+        let seed = mix(0, length as u64);
+        if length <= self.edits || length > LONGEST {
+            return list.cells.push(cell_of(seed));
+        }
+        let pieces = length.min(self.edits + self.cuts.len());
+        let borders = self.borders(length, pieces);
+        let CellList { cells, hashes, powers, .. } = list;
+        let hash_run = |hash, run: &Run| {
+            let gives_up_last = self.swaps && run.pieces.end < pieces;
+            let start = usize::from(borders[run.pieces.start]);
+            let len = usize::from(borders[run.pieces.end]) - usize::from(gives_up_last) - start;
+            if len == 0 {
+                return Some(hash);
+            }
+            let start = start.checked_add_signed(run.shift)?;
+            let whole = hashes.get(start + len)?;
+            Some(mix(hash, whole.wrapping_sub(hashes[start].wrapping_mul(powers[len]))))
+        };
+        for pattern in patterns_of(&self.cuts[pieces - self.edits - 1]) {
+            cells.extend(
+                pattern.runs.iter().try_fold(mix(seed, pattern.left_out), hash_run).map(cell_of),
+            );
+        }
+    }
+
+    /// Where each piece starts, and the last one ends. No piece is empty.
+    #[inline]
+    fn borders(&self, length: usize, pieces: usize) -> [u16; 65] {
+        let [prefix, suffix] = self.shared;
+        let [start, span] = match length.checked_sub(prefix + suffix) {
+            Some(span) if span >= pieces => [prefix, span],
+            _ => [0, length],
+        };
+        let mut borders = [0; 65];
+        for (piece, border) in (0..pieces as u32).zip(&mut borders).skip(1) {
+            *border = (start as u32 + span as u32 * piece / pieces as u32) as u16;
+        }
+        borders[pieces] = length as u16;
+        borders
+    }
+}
+
+impl Cells for TextCells {
+    fn stored(&self, object: &[u8], list: &mut CellList) -> Result<()> {
+        let length = self.hash_prefixes(object, list)?;
+        self.add_cells(length, |cut| &cut.stored, list);
+        Ok(())
+    }
+
+    fn searched(&self, object: &[u8], list: &mut CellList) -> Result<()> {
+        let own_length = self.hash_prefixes(object, list)?;
+        for length in own_length.saturating_sub(self.edits)..=own_length + self.edits {
+            self.add_cells(length, |cut| &cut.searched[own_length + self.edits - length], list);
+        }
+        Ok(())
+    }
+
+    fn most_stored(&self) -> usize {
+        self.cuts.last().map_or(1, |cut| cut.stored.len())
+    }
+}
+
+fn utf8(object: &[u8]) -> Result<&str> {
+    str::from_utf8(object).map_err(|_| Error::damaged("a stored object is not UTF-8 text"))
+}

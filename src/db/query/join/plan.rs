@@ -1,0 +1,282 @@
+//! Chooses between a partition and the index, by the work that each does on a sample.
+//!
+//! Costs are rough nanoseconds. They come from counts and never from a clock, so the same join
+//! always takes the same way.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::block::Block;
+use super::cells::{self, CellList, Cells};
+use super::partition::Partition;
+use super::spec::{IdPair, Spec};
+use crate::Result;
+use crate::db::query::Criteria;
+use crate::db::source::Source;
+use crate::pager::MemoryLoan;
+use crate::store::RecordId;
+
+/// Copying a record out of its page.
+const READ_COST: f64 = 60.0;
+/// Storing a record in one cell.
+const STORE_COST: f64 = 20.0;
+const LOOKUP_COST: f64 = 15.0;
+/// Getting to a record that shares a cell, before it is measured.
+const CANDIDATE_COST: f64 = 10.0;
+/// No search of an index costs less, so a partition that does needs no comparison.
+const SEARCH_COST: f64 = 2500.0;
+const PAGE_COST: f64 = 150.0;
+
+/// With fewer left records, planning would cost about as much as searching for them.
+const FEWEST_LEFTS: u64 = 32;
+const MOST_TRIAL_SEARCHES: usize = 16;
+
+/// The memory that a join may use beside the cached pages.
+#[derive(Clone, Copy)]
+pub(super) struct Budget(usize);
+
+impl Budget {
+    pub(super) fn of(spec: &Spec) -> Self {
+        Self((spec.right().reading().pages.memory_budget() / 2).max(256 << 10))
+    }
+
+    /// The bytes for one buffer: a round's left records, its pairs, or the right records fetched.
+    pub(super) fn buffer(self) -> usize {
+        (self.0 / 16).clamp(64 << 10, 16 << 20)
+    }
+
+    /// The bytes for all buffers. A round's pairs are there twice while they are put together.
+    pub(super) fn buffers(self) -> usize {
+        (4 * self.buffer()).min(self.0 / 4)
+    }
+
+    /// The bytes for a partition, and for held pairs if it takes several blocks.
+    fn partition(self) -> usize {
+        self.0 - self.buffers()
+    }
+}
+
+/// How to partition the right side.
+pub(super) struct Plan<'a> {
+    pub(super) cells: Box<dyn Cells + 'a>,
+    /// The memory for one block and its hash table.
+    pub(super) block_bytes: usize,
+    pub(super) most_held_pairs: usize,
+    /// A sweep that finishes fewer left records costs more than searching for them.
+    pub(super) fewest_lefts_per_sweep: u64,
+    _loan: MemoryLoan,
+}
+
+/// What a partition by some cells would cost.
+struct Estimate {
+    /// Partitioning the whole right side once.
+    build: f64,
+    lookups: f64,
+    candidates: f64,
+    /// The size of the whole right side, partitioned.
+    bytes: f64,
+}
+
+impl Estimate {
+    fn total(&self) -> f64 {
+        self.build + self.lookups + self.candidates
+    }
+}
+
+impl<'a> Plan<'a> {
+    /// The cheapest partition, or `None` if searching is cheaper.
+    pub(super) fn choose(
+        spec: &'a Spec,
+        budget: Budget,
+        skips_copies: bool,
+    ) -> Result<Option<Self>> {
+        let space = spec.right().reading().space;
+        if spec.scan || !cells::serve(space, spec.radius) || spec.left.len() < FEWEST_LEFTS {
+            return Ok(None);
+        }
+        let mut planner = Planner::new(spec, budget, skips_copies)?;
+        if planner.rights.is_empty() || planner.index_beats(READ_COST * planner.right_count)? {
+            return Ok(None);
+        }
+        let Some((cells, estimate)) = planner.cheapest_cells()? else { return Ok(None) };
+        if planner.index_beats(estimate.total())? {
+            return Ok(None);
+        }
+        // The size comes from a sample, so the loan leaves room for an error.
+        let wanted = budget.partition().min((estimate.bytes * 1.5) as usize + budget.buffer());
+        let loan = spec.right().reading().pages.borrow_up_to(wanted + budget.buffers());
+        let bytes = loan.bytes().saturating_sub(budget.buffers()).max(wanted.min(192 << 10));
+        let fits = estimate.bytes * 1.1 <= bytes as f64;
+        let search_cost = if fits { SEARCH_COST } else { planner.search_cost()? };
+        Ok(Some(Self {
+            cells,
+            block_bytes: if fits { bytes } else { bytes / 2 },
+            // Sorting the held pairs takes half as much memory again.
+            most_held_pairs: bytes / 3 / size_of::<IdPair>(),
+            fewest_lefts_per_sweep: (estimate.build / search_cost) as u64,
+            _loan: loan,
+        }))
+    }
+}
+
+struct Planner<'a> {
+    spec: &'a Spec<'a>,
+    budget: Budget,
+    left_count: f64,
+    right_count: f64,
+    /// Samples of the two sides. Within one collection they have no record in common.
+    lefts: Block,
+    rights: Block,
+    /// The slots of `lefts` that the join would search for.
+    searched: Vec<u32>,
+    distance_cost: f64,
+    search_cost: Option<f64>,
+}
+
+impl<'a> Planner<'a> {
+    fn new(spec: &'a Spec, budget: Budget, skips_copies: bool) -> Result<Self> {
+        let (left_count, right_count) = (spec.left.len(), spec.right().len());
+        // Two samples of this size show a quarter of a candidate for each left record.
+        let size = 2 * right_count.isqrt() as usize + 16;
+        let random = &mut fastrand::Rng::with_seed(0);
+        let mut samples = [Block::default(), Block::default()];
+        if spec.is_self_join() {
+            sample(&spec.left, 2 * size, &mut samples, budget, random)?;
+        } else {
+            sample(&spec.left, size, &mut samples[..1], budget, random)?;
+            sample(spec.right(), size, &mut samples[1..], budget, random)?;
+        }
+        let [lefts, rights] = samples;
+        let objects = || rights.slots().map(|slot| rights.object(slot));
+        let copied: FxHashSet<_> = objects().filter(|_| skips_copies).collect();
+        let searched = lefts.slots().filter(|&slot| !copied.contains(lefts.object(slot))).collect();
+        let object_size = objects().map(<[u8]>::len).sum::<usize>() / rights.len().max(1);
+        Ok(Self {
+            spec,
+            budget,
+            left_count: left_count as f64,
+            right_count: right_count as f64,
+            searched,
+            distance_cost: cells::distance_cost(spec.right().reading().space, object_size),
+            search_cost: None,
+            lefts,
+            rights,
+        })
+    }
+
+    /// The cheapest cells, unless none are cheaper than measuring every pair.
+    fn cheapest_cells(&self) -> Result<Option<(Box<dyn Cells + 'a>, Estimate)>> {
+        let mut best = None;
+        let mut least = self.left_count * self.right_count * self.distance_cost;
+        let space = self.spec.right().reading().space;
+        for series in cells::choices(space, self.spec.radius, &self.rights)? {
+            for cells in series {
+                let estimate = self.estimate(cells.as_ref())?;
+                // The rest of a series has fewer candidates, but costs more before it gets to them.
+                let is_final = estimate.build + estimate.lookups >= least
+                    || estimate.candidates < 0.1 * estimate.total();
+                if estimate.total() < least {
+                    least = estimate.total();
+                    best = Some((cells, estimate));
+                }
+                if is_final {
+                    break;
+                }
+            }
+        }
+        Ok(best)
+    }
+
+    fn estimate(&self, cells: &dyn Cells) -> Result<Estimate> {
+        let (mut list, mut cell_sizes) = (CellList::default(), FxHashMap::<u32, u64>::default());
+        let (mut lookups, mut candidates) = (0, 0);
+        for slot in self.rights.slots() {
+            list.clear();
+            cells.stored(self.rights.object(slot), &mut list)?;
+            list.all().iter().for_each(|&cell| *cell_sizes.entry(cell).or_default() += 1);
+        }
+        for &slot in &self.searched {
+            list.clear();
+            cells.searched(self.lefts.object(slot), &mut list)?;
+            lookups += list.all().len();
+            candidates += list.all().iter().filter_map(|cell| cell_sizes.get(cell)).sum::<u64>();
+        }
+        let left_scale = self.left_count / self.lefts.len().max(1) as f64;
+        let right_scale = self.right_count / self.rights.len() as f64;
+        let entries = self.right_count * cells.most_stored() as f64;
+        let bytes =
+            self.rights.size() as f64 * right_scale + entries * Partition::BYTES_PER_ENTRY as f64;
+        let share = if self.spec.pairs_younger_only() { 0.5 } else { 1.0 };
+        // Each left record is looked up in every block that may hold its partners.
+        let fill = bytes / self.budget.partition() as f64;
+        let passes = if fill <= 1.0 { 1.0 } else { 2.0 * fill * share + 0.5 };
+        Ok(Estimate {
+            build: self.right_count * READ_COST + entries * STORE_COST,
+            lookups: passes
+                * (self.left_count * READ_COST + lookups as f64 * left_scale * LOOKUP_COST),
+            candidates: candidates as f64
+                * left_scale
+                * right_scale
+                * share
+                * (CANDIDATE_COST + self.distance_cost),
+            bytes,
+        })
+    }
+
+    fn index_beats(&mut self, cost: f64) -> Result<bool> {
+        let per_left = cost / self.left_count;
+        Ok(per_left > SEARCH_COST && per_left > self.search_cost()?)
+    }
+
+    /// The mean cost of searching the index for a left record's partners, from a few trials.
+    fn search_cost(&mut self) -> Result<f64> {
+        if let Some(cost) = self.search_cost {
+            return Ok(cost);
+        }
+        let count = (self.left_count as usize / 64).clamp(1, MOST_TRIAL_SEARCHES);
+        let slots = self.searched.iter().step_by(self.searched.len().div_ceil(count).max(1));
+        let targets: Vec<_> = slots.map(|&slot| self.spec.target(&self.lefts, slot)).collect();
+        let criteria = Criteria { count_only: true, ..self.spec.criteria() };
+        let sketch_cost = 0.7 + self.rights.size() as f64 / self.rights.len() as f64 / 256.0;
+        let mut total = 0.0;
+        for answer in criteria.answer(self.spec.right(), &targets)? {
+            // A count need not measure its matches, but a join does.
+            total += answer.stats.distances().max(answer.count) as f64 * self.distance_cost
+                + answer.stats.sketches() as f64 * sketch_cost
+                + answer.stats.pages().max(answer.count) as f64 * PAGE_COST;
+        }
+        Ok(*self.search_cost.insert(SEARCH_COST + total / targets.len().max(1) as f64))
+    }
+}
+
+/// Deals up to `size` random records of `source` out to `blocks` by turns.
+fn sample(
+    source: &Source,
+    size: usize,
+    blocks: &mut [Block],
+    budget: Budget,
+    random: &mut fastrand::Rng,
+) -> Result<()> {
+    let reading = source.reading();
+    let mut ids: Vec<RecordId> = match &source.selection {
+        Some(selection) => random.choose_multiple(selection.iter(), size),
+        None => {
+            let Some(first) = reading.records.scan(RecordId(0)).next(reading.pages)? else {
+                return Ok(());
+            };
+            let ids = first.id().0..reading.records.next_id().0.max(first.id().0 + 1);
+            (0..size).map(|_| RecordId(random.u64(ids.clone()))).collect()
+        }
+    };
+    ids.sort_unstable();
+    let mut unread = RecordId(0);
+    for (turn, id) in ids.into_iter().enumerate() {
+        // An id that is deleted or already taken stands for the next record.
+        let Some(record) = reading.records.scan(id.max(unread)).next(reading.pages)? else { break };
+        unread = RecordId(record.id().0 + 1);
+        let block = &mut blocks[turn % blocks.len()];
+        if block.size() < 2 * budget.buffer() {
+            block.push(&record, true);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! What a join is asked to do, and what it finds.
+
+use super::block::Block;
+use crate::db::query::{Criteria, Target};
+use crate::db::source::Source;
+use crate::index::Match;
+use crate::store::RecordId;
+use crate::{Result, Stats};
+
+pub(super) struct Spec<'a> {
+    pub(super) left: Source<'a>,
+    /// The right side, unless it is the left one.
+    other: Option<Source<'a>>,
+    pub(super) radius: f64,
+    /// The most partners of a left record.
+    pub(super) limit: Option<usize>,
+    pub(super) with_objects: bool,
+    pub(super) scan: bool,
+    pub(super) threads: usize,
+}
+
+impl<'a> Spec<'a> {
+    pub(super) fn new(left: Source<'a>, other: Option<Source<'a>>, radius: f64) -> Result<Self> {
+        let spec =
+            Self { left, other, radius, limit: None, with_objects: false, scan: false, threads: 0 };
+        spec.criteria().validate(&spec.left)?;
+        Ok(spec)
+    }
+
+    pub(super) fn right(&self) -> &Source<'a> {
+        self.other.as_ref().unwrap_or(&self.left)
+    }
+
+    pub(super) fn is_self_join(&self) -> bool {
+        self.other.is_none()
+    }
+
+    /// Whether a record is paired only with younger ones, so that each pair comes once.
+    pub(super) fn pairs_younger_only(&self) -> bool {
+        self.is_self_join() && self.limit.is_none()
+    }
+
+    /// The least id that a partner of `left` may have.
+    pub(super) fn first_partner(&self, left: RecordId) -> RecordId {
+        RecordId(if self.pairs_younger_only() { left.0 + 1 } else { 0 })
+    }
+
+    /// The right record that `left` must not be paired with.
+    pub(super) fn excluded_partner(&self, left: RecordId) -> Option<RecordId> {
+        self.is_self_join().then_some(left)
+    }
+
+    /// The settings of a search of the right side for one left record's partners.
+    pub(super) fn criteria(&self) -> Criteria<'static> {
+        Criteria {
+            radius: Some(self.radius),
+            limit: self.limit,
+            scan: self.scan,
+            ..Criteria::default()
+        }
+    }
+
+    pub(super) fn target(&self, lefts: &Block, slot: u32) -> Target {
+        let id = lefts.id(slot);
+        Target {
+            first: self.first_partner(id),
+            excluded: self.excluded_partner(id),
+            ..Target::at(lefts.object(slot).to_vec())
+        }
+    }
+}
+
+/// A pair before its keys are known. Pairs sort in the order in which a join returns them.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct IdPair {
+    pub(super) left: RecordId,
+    pub(super) right: Match,
+}
+
+/// The pairs of the first `done` records of a chunk, in order.
+#[derive(Default)]
+pub(super) struct ChunkPairs {
+    pub(super) pairs: Vec<IdPair>,
+    pub(super) done: usize,
+    pub(super) stats: Stats,
+}
+
+/// A way to find the partners of left records.
+pub(super) trait PartnerSource: Sync {
+    /// The most left records that a thread should take at once.
+    fn chunk_size(&self) -> usize;
+
+    /// Finds the partners of the records of `lefts` in `slots`. To bound its memory, it stops
+    /// after the record that takes it past `most_pairs`.
+    fn find(&self, lefts: &Block, slots: &[u32], most_pairs: usize) -> Result<ChunkPairs>;
+}
