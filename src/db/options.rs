@@ -54,8 +54,9 @@ impl Options {
     /// Opens read-only through a memory mapping instead of the buffer pool, so that processes
     /// share one copy of the pages.
     ///
-    /// If another program ignores the file's lock and cuts the file short, the operating system
-    /// ends this process with `SIGBUS`.
+    /// The handle keeps metricdb's writers out, but the lock is advisory. **Nothing else may write
+    /// to the file while it is mapped**: any such write is undefined behaviour in this process, and
+    /// cutting the file short ends it with `SIGBUS`.
     pub fn mapped(mut self, mapped: bool) -> Self {
         self.mapped = mapped;
         self

@@ -7,14 +7,14 @@ pub use recording::{PageAccesses, count_page_accesses};
 use super::{PageId, PageKind};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Touch {
+pub(super) enum AccessKind {
     Read,
     Change,
 }
 
 #[cfg(not(feature = "internals"))]
 #[inline]
-pub(super) fn record(_: Touch, _: PageId, _: PageKind) {}
+pub(super) fn record(_: AccessKind, _: PageId, _: PageKind) {}
 
 #[cfg(feature = "internals")]
 pub(super) use recording::record;
@@ -25,12 +25,12 @@ mod recording {
 
     use rustc_hash::FxHashMap;
 
-    use super::{PageId, PageKind, Touch};
+    use super::{AccessKind, PageId, PageKind};
 
     thread_local! {
         // Apart from the map, because a value without a destructor is cheaper to reach.
         static ACTIVE: Cell<bool> = const { Cell::new(false) };
-        static TOUCHED: RefCell<FxHashMap<(Touch, PageId), PageKind>> = RefCell::default();
+        static TOUCHED: RefCell<FxHashMap<(AccessKind, PageId), PageKind>> = RefCell::default();
     }
 
     /// The distinct pages that an operation touched. Changing a page in place also reads it.
@@ -59,17 +59,17 @@ mod recording {
                 PageKind::FreeList | PageKind::Leaf | PageKind::Branch | PageKind::Overflow
             );
             *match (in_index, touch) {
-                (true, Touch::Read) => &mut counts.index_reads,
-                (true, Touch::Change) => &mut counts.index_changes,
-                (false, Touch::Read) => &mut counts.other_reads,
-                (false, Touch::Change) => &mut counts.other_changes,
+                (true, AccessKind::Read) => &mut counts.index_reads,
+                (true, AccessKind::Change) => &mut counts.index_changes,
+                (false, AccessKind::Read) => &mut counts.other_reads,
+                (false, AccessKind::Change) => &mut counts.other_changes,
             } += 1;
         }
         (result, counts)
     }
 
     #[inline]
-    pub(in crate::pager) fn record(touch: Touch, id: PageId, kind: PageKind) {
+    pub(in crate::pager) fn record(touch: AccessKind, id: PageId, kind: PageKind) {
         if ACTIVE.get() {
             TOUCHED.with_borrow_mut(|touched| touched.insert((touch, id), kind));
         }

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::disk::RunWriter;
-use super::free_list::{self, Role};
+use super::free_list::{self, FreePage};
 use super::header::first_page;
 use super::page::seal;
-use super::temporary::Temporary;
+use super::temporary::TemporaryFile;
 use super::{Page, PageId, PageKind, PageSnapshot};
 use crate::Result;
 
@@ -22,26 +22,26 @@ impl PageSnapshot {
         destination: &Path,
         progress: &mut dyn FnMut(u64, u64) -> Result<()>,
     ) -> Result<()> {
-        let (volume, roots) = (&self.commit.volume, self.commit.roots);
-        let destination = self.pager.vacant_place(destination)?;
+        let (reader, roots) = (&self.commit.reader, self.commit.roots);
+        let destination = self.pager.vacant_location(destination)?;
         let copy =
-            Temporary::with_header(&destination, self.commit.format, volume.page_size, roots)?;
-        copy.file.copy_permissions(&volume.main_file()?)?;
+            TemporaryFile::with_header(&destination, self.commit.format, reader.page_size, roots)?;
+        copy.file.copy_permissions(&reader.main_file()?)?;
 
         let mut is_unused = vec![false; roots.page_count as usize];
         free_list::walk(self, &mut |id, role| {
-            is_unused[id.0 as usize] = role == Role::Unused;
+            is_unused[id.0 as usize] = role == FreePage::Unused;
             Ok(())
         })?;
-        let mut blank = vec![0; volume.page_size];
+        let mut blank = vec![0; reader.page_size];
         let mut runs = RunWriter::new(&copy.file);
-        for id in (first_page(volume.page_size)..roots.page_count).map(PageId) {
+        for id in (first_page(reader.page_size)..roots.page_count).map(PageId) {
             if is_unused[id.0 as usize] {
-                // What was deleted stays out of the copy.
+                // Free pages are blanked, so that deleted records stay out of the copy.
                 seal(id, PageKind::FreeList, &mut blank);
                 runs.write(id, &blank)?;
             } else {
-                let page = Page::verify(id, volume.fetch(self.commit.key(id))?)?;
+                let page = Page::verify(id, reader.fetch(self.commit.key(id))?)?;
                 runs.write(id, page.memory().bytes())?;
             }
             if id.0.is_multiple_of(PROGRESS_STEP) {

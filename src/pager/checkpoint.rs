@@ -3,32 +3,32 @@
 use std::sync::Weak;
 
 use super::PageId;
+use super::committer::{Committer, OpenLog};
 use super::disk::RunWriter;
 use super::header::Header;
-use super::journal::{Journal, OpenLog};
 use super::pool::PageKey;
 use crate::Result;
 
-impl Journal {
+impl Committer {
     pub(super) fn checkpoint_if_full(&mut self) -> Result<()> {
-        let pages = self.latest.volume.inspect(|sources| Ok(sources.logged.len()))?;
+        let pages = self.latest.reader.inspect(|sources| Ok(sources.logged.len()))?;
         let (images, limit) = (pages as u64 * self.header.page_size as u64, self.checkpoint_size);
         let is_full = |log: &mut OpenLog| log.writer.used() + images >= limit.max(1);
         let Some(mut log) = self.log.take_if(is_full) else { return Ok(()) };
         self.checkpoint(&mut log, true)?;
-        log.place.blame("shorten", log.writer.restart(self.header.epoch, limit))?;
+        log.location.context("shorten", log.writer.restart(self.header.epoch, limit))?;
         self.log = Some(log);
         Ok(())
     }
 
     /// Leaves a main file that stands alone, and no log.
     pub(super) fn retire_log(&mut self) -> Result<()> {
-        self.or_halt(|journal| {
-            let Some(mut log) = journal.log.take() else { return Ok(()) };
-            journal.checkpoint(&mut log, false)?;
-            match journal.latest.volume.update(|sources| sources.log.take())? {
+        self.or_halt(|committer| {
+            let Some(mut log) = committer.log.take() else { return Ok(()) };
+            committer.checkpoint(&mut log, false)?;
+            match committer.latest.reader.update(|sources| sources.log.take())? {
                 // If the files were deleted while open, the name may be another database's log.
-                Some(file) if file.has_its_name()? => log.place.remove(),
+                Some(file) if file.is_at_its_path()? => log.location.remove(),
                 _ => Ok(()),
             }
         })
@@ -36,33 +36,33 @@ impl Journal {
 
     /// Until the header changes, recovery repeats all of this from the log.
     fn checkpoint(&mut self, log: &mut OpenLog, log_needed: bool) -> Result<()> {
-        let volume = self.latest.volume.clone();
+        let reader = self.latest.reader.clone();
         let mut ids: Vec<PageId> =
-            volume.inspect(|sources| Ok(sources.logged.keys().copied().collect()))?;
+            reader.inspect(|sources| Ok(sources.logged.keys().copied().collect()))?;
         ids.sort_unstable();
         let keys: Vec<PageKey> = ids.into_iter().map(|id| self.latest.key(id)).collect();
 
         self.preserve_old_versions(&keys)?;
         self.log_images(log, &keys)?;
         let mut runs = RunWriter::new(&self.main);
-        keys.iter().try_for_each(|&key| runs.write(key.0, volume.fetch(key)?.bytes()))?;
+        keys.iter().try_for_each(|&key| runs.write(key.0, reader.fetch(key)?.bytes()))?;
         runs.flush()?;
         self.main.sync()?;
 
         let (epoch, roots) = (self.header.epoch + 1, self.latest.roots);
         self.header = Header { epoch, roots, log_needed, ..self.header };
         self.header.write(&self.main)?;
-        volume.update(|sources| std::mem::take(&mut sources.logged)).map(drop)
+        reader.update(|sources| std::mem::take(&mut sources.logged)).map(drop)
     }
 
-    /// Copies to the attic what older snapshots see of the pages that are about to be overwritten.
+    /// Saves what older snapshots see of the pages that are about to be overwritten.
     fn preserve_old_versions(&self, latest: &[PageKey]) -> Result<()> {
         // A snapshot can only be had of the latest commit or from another snapshot, so a commit
         // that has none now will never have one again.
         let live: Vec<_> = self.earlier.iter().filter_map(Weak::upgrade).collect();
-        let volume = &self.latest.volume;
-        let mut attic = volume.inspect(|sources| Ok(sources.attic.clone()))?;
-        attic.retain(|key| live.iter().any(|commit| commit.sees(key)));
+        let reader = &self.latest.reader;
+        let mut old_versions = reader.inspect(|sources| Ok(sources.old_versions.clone()))?;
+        old_versions.retain(|key| live.iter().any(|commit| commit.sees(key)));
         let mut superseded = Vec::new();
         for &newest in latest {
             let seen = live.iter().map(|commit| (commit, commit.key(newest.0)));
@@ -72,25 +72,27 @@ impl Journal {
                 }
             }
         }
-        attic.store(&superseded, volume, &self.main.place)?;
-        volume.update(|sources| std::mem::replace(&mut sources.attic, attic)).map(drop)
+        old_versions.store(&superseded, reader, &self.main.location)?;
+        reader
+            .update(|sources| std::mem::replace(&mut sources.old_versions, old_versions))
+            .map(drop)
     }
 
     /// A crash can leave anything in a page that is being overwritten, so first the log must be
     /// able to rebuild each without the main file. Readers then do the same.
     fn log_images(&self, log: &mut OpenLog, keys: &[PageKey]) -> Result<()> {
-        let volume = &self.latest.volume;
+        let reader = &self.latest.reader;
         let mut images = Vec::new();
         for &(id, version) in keys {
-            if volume.inspect(|sources| Ok(sources.needs_main_file((id, version))))? {
-                let image = log.writer.append(id.0, None, volume.fetch((id, version))?.bytes());
-                images.push((version, log.place.blame("write", image)?));
+            if reader.inspect(|sources| Ok(sources.needs_main_file((id, version))))? {
+                let image = log.writer.append(id.0, None, reader.fetch((id, version))?.bytes());
+                images.push((version, log.location.context("write", image)?));
             }
         }
         if !images.is_empty() {
-            log.place.blame("write", log.writer.commit(self.latest.roots.encode()))?;
+            log.location.context("write", log.writer.commit(self.latest.roots.encode()))?;
         }
-        log.place.blame("sync", log.writer.sync())?;
-        volume.update(|sources| sources.record(images))
+        log.location.context("sync", log.writer.sync())?;
+        reader.update(|sources| sources.record(images))
     }
 }

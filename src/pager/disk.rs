@@ -14,23 +14,23 @@ const RUN_BYTES: usize = 1 << 20;
 
 /// A path in a file system.
 #[derive(Clone)]
-pub(super) struct Place {
+pub(super) struct Location {
     pub(super) file_system: Arc<dyn FileSystem>,
     pub(super) path: PathBuf,
 }
 
-impl Place {
+impl Location {
     /// Follows links, so that every way to a database finds the same log.
     pub(super) fn resolve(file_system: &Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
         let given = Self { file_system: file_system.clone(), path: path.to_owned() };
-        let path = given.blame("open", file_system.resolve(path))?;
+        let path = given.context("open", file_system.resolve(path))?;
         Ok(Self { path, ..given })
     }
 
     pub(super) fn with_suffix(&self, suffix: &str) -> Self {
-        let mut place = self.clone();
-        place.path.as_mut_os_string().push(suffix);
-        place
+        let mut location = self.clone();
+        location.path.as_mut_os_string().push(suffix);
+        location
     }
 
     pub(super) fn log(&self) -> Self {
@@ -41,13 +41,13 @@ impl Place {
         Error::Io { action, path: self.path.clone(), cause }
     }
 
-    pub(super) fn blame<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
+    pub(super) fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
         result.map_err(|cause| self.error(action, cause))
     }
 
     pub(super) fn open(&self, mode: Mode) -> Result<DiskFile> {
-        let file = self.blame("open", self.file_system.open(&self.path, mode))?;
-        Ok(DiskFile { file, place: self.clone() })
+        let file = self.context("open", self.file_system.open(&self.path, mode))?;
+        Ok(DiskFile { file, location: self.clone() })
     }
 
     pub(super) fn open_if_present(&self, mode: Mode) -> Result<Option<DiskFile>> {
@@ -58,17 +58,17 @@ impl Place {
     }
 
     pub(super) fn create(&self) -> Result<DiskFile> {
-        let file = self.blame("create", self.file_system.create(&self.path))?;
-        Ok(DiskFile { file, place: self.clone() })
+        let file = self.context("create", self.file_system.create(&self.path))?;
+        Ok(DiskFile { file, location: self.clone() })
     }
 
     pub(super) fn sync_directory(&self) -> Result<()> {
-        self.blame("sync the directory of", self.file_system.sync_directory(&self.path))
+        self.context("sync the directory of", self.file_system.sync_directory(&self.path))
     }
 
     /// Durably, so that the file cannot come back beside a database that has since been replaced.
     pub(super) fn remove(&self) -> Result<()> {
-        self.blame("remove", self.file_system.remove(&self.path))?;
+        self.context("remove", self.file_system.remove(&self.path))?;
         self.sync_directory()
     }
 }
@@ -77,27 +77,27 @@ impl Place {
 #[derive(Clone)]
 pub(super) struct DiskFile {
     pub(super) file: Arc<dyn File>,
-    pub(super) place: Place,
+    pub(super) location: Location,
 }
 
 impl DiskFile {
     pub(super) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
-        self.place.blame("read", self.file.read_exact_at(buffer, offset))
+        self.location.context("read", self.file.read_exact_at(buffer, offset))
     }
 
     pub(super) fn read_page(&self, id: PageId, page: &mut [u8]) -> Result<()> {
         match self.file.read_exact_at(page, id.offset(page.len())) {
-            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Err(cut_off(id)),
-            result => self.place.blame("read", result),
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Err(truncated(id)),
+            result => self.location.context("read", result),
         }
     }
 
     pub(super) fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {
-        self.place.blame("write", self.file.write_all_at(bytes, offset))
+        self.location.context("write", self.file.write_all_at(bytes, offset))
     }
 
     pub(super) fn size(&self) -> Result<u64> {
-        self.place.blame("read the size of", self.file.size())
+        self.location.context("read the size of", self.file.size())
     }
 
     /// Shortens the file to `size`, if it is longer.
@@ -105,44 +105,44 @@ impl DiskFile {
         if self.size()? <= size {
             return Ok(());
         }
-        self.place.blame("shorten", self.file.set_size(size))
+        self.location.context("shorten", self.file.set_size(size))
     }
 
     pub(super) fn sync(&self) -> Result<()> {
-        self.place.blame("sync", self.file.sync())
+        self.location.context("sync", self.file.sync())
     }
 
     pub(super) fn copy_permissions(&self, model: &Self) -> Result<()> {
-        self.place.blame("set the permissions of", self.file.copy_permissions(&*model.file))
+        self.location.context("set the permissions of", self.file.copy_permissions(&*model.file))
     }
 
     /// Whether its path still leads to this file, and not to another or to none.
-    pub(super) fn has_its_name(&self) -> Result<bool> {
-        let identity = |file: &Self| file.place.blame("inspect", file.file.identity());
-        match self.place.open_if_present(Mode::Read)? {
+    pub(super) fn is_at_its_path(&self) -> Result<bool> {
+        let identity = |file: &Self| file.location.context("inspect", file.file.identity());
+        match self.location.open_if_present(Mode::Read)? {
             Some(named) => Ok(identity(&named)? == identity(self)?),
             None => Ok(false),
         }
     }
 
     /// For steps that act on the path, where another database may have taken this one's place.
-    pub(super) fn require_its_name(&self) -> Result<()> {
-        if self.has_its_name()? {
+    pub(super) fn require_at_its_path(&self) -> Result<()> {
+        if self.is_at_its_path()? {
             return Ok(());
         }
         let cause = io::Error::new(io::ErrorKind::NotFound, "it was moved or deleted while open");
-        Err(self.place.error("write", cause))
+        Err(self.location.error("write", cause))
     }
 
     pub(super) fn lock(&self, mode: Mode) -> Result<Arc<FileLock>> {
-        if !self.place.blame("lock", self.file.try_lock(mode))? {
-            return Err(Error::Locked { path: self.place.path.clone() });
+        if !self.location.context("lock", self.file.try_lock(mode))? {
+            return Err(Error::Locked { path: self.location.path.clone() });
         }
         Ok(Arc::new(FileLock { file: self.file.clone(), process: process::id() }))
     }
 }
 
-pub(super) fn cut_off(id: PageId) -> Error {
+pub(super) fn truncated(id: PageId) -> Error {
     id.damaged("the file is cut off before the end of this page")
 }
 
@@ -197,19 +197,19 @@ impl<'a> RunWriter<'a> {
 #[derive(Clone)]
 pub(crate) struct ScratchFile {
     file: Arc<dyn File>,
-    beside: Place,
+    beside: Location,
 }
 
 impl ScratchFile {
-    pub(super) fn create(beside: &Place) -> Result<Self> {
+    pub(super) fn create(beside: &Location) -> Result<Self> {
         let created = beside.file_system.create_scratch(&beside.path);
-        let file = beside.blame("create a temporary file beside", created)?;
+        let file = beside.context("create a temporary file beside", created)?;
         Ok(Self { file, beside: beside.clone() })
     }
 
     pub(super) fn get_or_create<'a>(
         slot: &'a mut Option<Self>,
-        beside: &Place,
+        beside: &Location,
     ) -> Result<&'a Self> {
         match slot {
             Some(file) => Ok(file),
@@ -218,10 +218,10 @@ impl ScratchFile {
     }
 
     pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
-        self.beside.blame("read a temporary file beside", self.file.read_exact_at(buffer, offset))
+        self.beside.context("read a temporary file beside", self.file.read_exact_at(buffer, offset))
     }
 
     pub(crate) fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {
-        self.beside.blame("write a temporary file beside", self.file.write_all_at(bytes, offset))
+        self.beside.context("write a temporary file beside", self.file.write_all_at(bytes, offset))
     }
 }

@@ -14,7 +14,7 @@ const ENTRIES_AT: usize = 8;
 
 /// What a free page holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub(super) enum FreePage {
     Trunk,
     Unused,
 }
@@ -91,19 +91,19 @@ pub(super) fn pop(writer: &mut PageWriter) -> Result<Option<PageId>> {
 
 pub(super) fn walk(
     snapshot: &PageSnapshot,
-    visit: &mut dyn FnMut(PageId, Role) -> Result<()>,
+    visit: &mut dyn FnMut(PageId, FreePage) -> Result<()>,
 ) -> Result<()> {
-    let (roots, page_size) = (snapshot.commit.roots, snapshot.commit.volume.page_size);
+    let (roots, page_size) = (snapshot.commit.roots, snapshot.commit.reader.page_size);
     // Counting down also ends a chain that loops.
     let (mut id, mut remaining) = (roots.free_list, roots.free_count as usize);
     while id.0 != 0 {
         let page = snapshot.read(id, PageKind::FreeList)?;
         let trunk = Trunk::parse(id, page.body())?;
         remaining = remaining.checked_sub(1 + trunk.count).ok_or_else(wrong_length)?;
-        visit(id, Role::Trunk)?;
+        visit(id, FreePage::Trunk)?;
         for entry in (0..trunk.count).map(|index| trunk.entry(index)) {
             roots.check_bounds(entry, page_size)?;
-            visit(entry, Role::Unused)?;
+            visit(entry, FreePage::Unused)?;
         }
         id = trunk.next();
     }

@@ -1,4 +1,4 @@
-//! The handle on an open file, and the turns that its writers take.
+//! The handle on an open file, and the lock that lets one thread write at a time.
 
 use std::path::Path;
 use std::process;
@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use metricdb_wal::{MemoryFileSystem, Mode};
 
-use super::disk::Place;
-use super::journal::Journal;
-use super::snapshot::Commit;
+use super::committer::Committer;
+use super::disk::Location;
+use super::snapshot::CommittedPages;
 use super::sync::{Condvar, Mutex, thread, wait};
 use super::temporary::check_vacant;
 use super::{Access, Config, PageSnapshot, PageWriter, open};
@@ -17,74 +17,74 @@ use crate::{Error, Result};
 /// An open file. Clones share it.
 #[derive(Clone)]
 pub(crate) struct Pager {
-    shared: Arc<Shared>,
+    shared: Arc<PagerState>,
 }
 
-struct Shared {
-    place: Place,
+struct PagerState {
+    location: Location,
     /// As it was given: for a database in memory, its file system is not the database's.
     config: Config,
     /// A forked child inherits the handle, and must leave the files to its parent.
     process: u32,
-    published: Mutex<Arc<Commit>>,
-    /// The thread that has the current turn.
+    published: Mutex<Arc<CommittedPages>>,
+    /// The thread that holds the writer lock.
     writer: Mutex<Option<thread::ThreadId>>,
-    turn_ended: Condvar,
-    /// Locked only by whoever has the turn. `None` once closed.
-    journal: Mutex<Option<Journal>>,
+    writer_left: Condvar,
+    /// Locked only by the holder of the writer lock. `None` once closed.
+    committer: Mutex<Option<Committer>>,
 }
 
 impl Pager {
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
-        let place = Place::resolve(&config.file_system, path)?;
-        Ok(Self::new(open::open(&place, config)?, config))
+        let location = Location::resolve(&config.file_system, path)?;
+        Ok(Self::new(open::open(&location, config)?, config))
     }
 
     /// An empty database on a private file system in memory.
     pub(crate) fn in_memory(config: &Config) -> Result<Self> {
         let file_system = Arc::new(MemoryFileSystem::default());
-        let place = Place { file_system, path: "(memory)".into() };
+        let location = Location { file_system, path: "(memory)".into() };
         let config = Config { access: Access::Create, ..config.clone() };
-        Ok(Self::new(open::open(&place, &config)?, &config))
+        Ok(Self::new(open::open(&location, &config)?, &config))
     }
 
-    pub(super) fn new(journal: Journal, config: &Config) -> Self {
-        let shared = Shared {
-            place: journal.main.place.clone(),
+    pub(super) fn new(committer: Committer, config: &Config) -> Self {
+        let shared = PagerState {
+            location: committer.main.location.clone(),
             config: config.clone(),
             process: process::id(),
-            published: Mutex::new(journal.latest.clone()),
+            published: Mutex::new(committer.latest.clone()),
             writer: Mutex::new(None),
-            turn_ended: Condvar::new(),
-            journal: Mutex::new(Some(journal)),
+            writer_left: Condvar::new(),
+            committer: Mutex::new(Some(committer)),
         };
         Self { shared: Arc::new(shared) }
     }
 
     pub(crate) fn page_size(&self) -> usize {
-        self.shared.published.lock().volume.page_size
+        self.shared.published.lock().reader.page_size
     }
 
     /// The file's path in the file system of `config`, with links resolved.
     pub(crate) fn path(&self) -> &Path {
-        &self.shared.place.path
+        &self.shared.location.path
     }
 
     /// The settings in force, with the file's own page size, format and file system.
     pub(crate) fn config(&self) -> Config {
-        let file_system = self.shared.place.file_system.clone();
+        let file_system = self.shared.location.file_system.clone();
         let format = self.shared.published.lock().format;
         Config { file_system, format, page_size: self.page_size(), ..self.shared.config.clone() }
     }
 
-    pub(super) fn place(&self) -> &Place {
-        &self.shared.place
+    pub(super) fn location(&self) -> &Location {
+        &self.shared.location
     }
 
     /// A place for a copy. The path is among the user's files, even if the database is in memory.
-    pub(super) fn vacant_place(&self, path: &Path) -> Result<Place> {
-        let place = Place::resolve(&self.shared.config.file_system, path)?;
-        check_vacant(&place).map(|()| place)
+    pub(super) fn vacant_location(&self, path: &Path) -> Result<Location> {
+        let location = Location::resolve(&self.shared.config.file_system, path)?;
+        check_vacant(&location).map(|()| location)
     }
 
     /// The latest commit.
@@ -98,19 +98,19 @@ impl Pager {
         if self.shared.config.access.mode() == Mode::Read {
             return Err(Error::ReadOnly);
         }
-        let turn = self.take_turn()?;
-        let (base, version) = turn.with_journal(Journal::begin)?;
-        Ok(PageWriter::new(turn, base, version))
+        let writer_lock = self.lock_writer()?;
+        let (base, version) = writer_lock.with_committer(Committer::begin)?;
+        Ok(PageWriter::new(writer_lock, base, version))
     }
 
     /// Waits for the writer, checkpoints, removes the log and releases the file lock. Later writes,
     /// and reads that need the file, get `Error::Closed`. Dropping the last user does the same.
     pub(crate) fn close(&self) -> Result<()> {
-        let _turn = self.take_turn()?;
+        let _lock = self.lock_writer()?;
         self.shared.close()
     }
 
-    pub(super) fn take_turn(&self) -> Result<Turn> {
+    pub(super) fn lock_writer(&self) -> Result<WriterLock> {
         if self.shared.process != process::id() {
             return Err(Error::Closed);
         }
@@ -120,24 +120,24 @@ impl Pager {
             if holder == this_thread {
                 return Err(Error::NestedWrite);
             }
-            writer = wait(&self.shared.turn_ended, writer);
+            writer = wait(&self.shared.writer_left, writer);
         }
         *writer = Some(this_thread);
-        Ok(Turn { pager: self.clone(), holder: this_thread })
+        Ok(WriterLock { pager: self.clone(), holder: this_thread })
     }
 }
 
-impl Shared {
+impl PagerState {
     fn close(&self) -> Result<()> {
-        let Some(mut journal) = self.journal.lock().take() else { return Ok(()) };
-        let retired = journal.retire_log();
-        // Readers stop before the lock goes with the journal, for then another process may write.
-        journal.latest.volume.close();
+        let Some(mut committer) = self.committer.lock().take() else { return Ok(()) };
+        let retired = committer.retire_log();
+        // Readers stop before the lock goes with the committer, for then another process may write.
+        committer.latest.reader.close();
         retired
     }
 }
 
-impl Drop for Shared {
+impl Drop for PagerState {
     fn drop(&mut self) {
         // A failure loses nothing: the log stays, and the next open replays it.
         if self.process == process::id() {
@@ -147,13 +147,13 @@ impl Drop for Shared {
 }
 
 /// The right to write, until dropped. Unlike a lock's guard, it can move to another thread.
-pub(super) struct Turn {
+pub(super) struct WriterLock {
     pub(super) pager: Pager,
     holder: thread::ThreadId,
 }
 
-impl Turn {
-    /// Makes this thread the one that would wait for itself.
+impl WriterLock {
+    /// Records this thread as the holder, so that its second request fails and does not deadlock.
     #[inline]
     pub(super) fn claim(&mut self) {
         let this_thread = thread::current().id();
@@ -162,19 +162,19 @@ impl Turn {
         }
     }
 
-    pub(super) fn with_journal<T>(
+    pub(super) fn with_committer<T>(
         &self,
-        work: impl FnOnce(&mut Journal) -> Result<T>,
+        work: impl FnOnce(&mut Committer) -> Result<T>,
     ) -> Result<T> {
         let shared = &self.pager.shared;
         if shared.process != process::id() {
             return Err(Error::Closed);
         }
-        work(shared.journal.lock().as_mut().ok_or(Error::Closed)?)
+        work(shared.committer.lock().as_mut().ok_or(Error::Closed)?)
     }
 
     /// Makes `commit` what new snapshots see.
-    pub(super) fn publish(&self, commit: Arc<Commit>) -> PageSnapshot {
+    pub(super) fn publish(&self, commit: Arc<CommittedPages>) -> PageSnapshot {
         let superseded =
             std::mem::replace(&mut *self.pager.shared.published.lock(), commit.clone());
         drop(superseded);
@@ -182,9 +182,9 @@ impl Turn {
     }
 }
 
-impl Drop for Turn {
+impl Drop for WriterLock {
     fn drop(&mut self) {
         *self.pager.shared.writer.lock() = None;
-        self.pager.shared.turn_ended.notify_all();
+        self.pager.shared.writer_left.notify_all();
     }
 }

@@ -4,7 +4,7 @@ use byteorder::{ByteOrder, LE};
 use metricdb_wal::{CommitNote, Expected, Identity, Mode};
 
 use super::PageId;
-use super::disk::{DiskFile, cut_off};
+use super::disk::{DiskFile, truncated};
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"\x89MSIDB\r\n";
@@ -88,8 +88,8 @@ pub(super) struct Header {
 /// The header as it was read.
 pub(super) struct FoundHeader {
     pub(super) header: Header,
-    /// Unless both copies agree, the offset of the one that is damaged or else newer. Either way,
-    /// it is the one that may not be sound on the disk.
+    /// If the copies differ, the offset of the one that may not be safely on the disk: the
+    /// damaged one, or else the newer.
     pub(super) doubtful_copy: Option<u64>,
 }
 
@@ -133,7 +133,7 @@ impl Header {
             return Err(not_a_database(file, &start, size));
         }
         if size < RESERVED_BYTES as u64 {
-            return Err(cut_off(PageId(0)));
+            return Err(truncated(PageId(0)));
         }
         let decoded = [Self::decode(copies[0], COPIES[0])?, Self::decode(copies[1], COPIES[1])?];
         let age = |header: &Self| (header.epoch, header.format);
@@ -207,7 +207,7 @@ pub(super) fn verify_page(file: &DiskFile, id: PageId, page_size: usize) -> Resu
         file.read_at(&mut copy, offset)?;
         // While there is a log, a copy may be halfway through a write, and will be written again.
         if Header::decode(&copy, offset)?.is_none()
-            && file.place.log().open_if_present(Mode::Read)?.is_none()
+            && file.location.log().open_if_present(Mode::Read)?.is_none()
         {
             return Err(id.damaged(format!(
                 "the header's copy at byte {offset} does not verify; opening the file for \
@@ -240,5 +240,5 @@ fn not_a_database(file: &DiskFile, start: &[u8], size: u64) -> Error {
     } else {
         "it does not start with the metricdb signature"
     };
-    Error::NotADatabase { path: file.place.path.clone(), reason: reason.to_owned() }
+    Error::NotADatabase { path: file.location.path.clone(), reason: reason.to_owned() }
 }

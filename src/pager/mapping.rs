@@ -21,7 +21,7 @@ impl Mapping {
         // SAFETY: the bytes must not change while they are mapped. The shared lock, which the
         // mapping holds, keeps every writing handle out. That no other program changes the file
         // is the documented condition of the mapped mode.
-        let map = main.place.blame("map", unsafe { Mmap::map(file) })?;
+        let map = main.location.context("map", unsafe { Mmap::map(file) })?;
         Ok(Some(Arc::new(Self { map, _lock: lock.clone() })))
     }
 

@@ -2,24 +2,26 @@
 //!
 //! Every write transaction has a number, which is the *version* of each page that it changes. A
 //! snapshot maps pages to versions, and the contents of a (page, version) pair never change. The
-//! [`pool`] caches such pairs, and the [`volume`] finds those that it lacks. The one [`writer`]
-//! collects changes, and hands them to the [`journal`], which alone writes to the files.
+//! [`pool`] caches such pairs, and the [`reader`] finds those that it lacks. The one [`writer`]
+//! collects changes, and hands them to the [`committer`], which alone writes to the files.
 
 mod accesses;
-mod attic;
 mod backup;
 mod checkpoint;
+mod committer;
 mod config;
 mod dirty;
 mod disk;
 mod free_list;
 mod handle;
 mod header;
-mod journal;
 mod mapping;
+mod old_versions;
 mod open;
 mod page;
 mod pool;
+mod prefetch_hints;
+mod reader;
 mod salvage;
 mod snapshot;
 mod staged_file;
@@ -27,8 +29,6 @@ mod sync;
 mod temporary;
 #[cfg(test)]
 mod tests;
-mod volume;
-mod whereabouts;
 mod writer;
 
 #[cfg(feature = "internals")]

@@ -19,7 +19,7 @@ const CHECKSUM: usize = 4;
 pub(crate) struct PageId(pub(crate) u32);
 
 impl PageId {
-    /// The error that blames this page.
+    /// The error for damage in this page.
     #[cold]
     pub(crate) fn damaged(self, reason: impl Into<String>) -> Error {
         Error::Damaged { page: Some(self.0.into()), reason: reason.into() }
@@ -205,7 +205,7 @@ fn checksum(id: PageId, covered: &[u8]) -> u32 {
 pub(crate) trait Pages: Sync {
     /// The length of every page's body.
     fn body_size(&self) -> usize;
-    /// One more than the highest page number. No honest walk visits more pages than this.
+    /// One more than the highest page number. A walk that visits more pages is in a cycle.
     fn page_count(&self) -> u32;
     /// The file's format version. Layouts that version 1 lacks may be written only from 2 on.
     fn format_version(&self) -> u32 {

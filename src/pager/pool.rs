@@ -8,7 +8,7 @@ use quick_cache::{OptionsBuilder, Weighter};
 use rustc_hash::FxBuildHasher;
 
 use super::page::Memory;
-use super::whereabouts::Whereabouts;
+use super::prefetch_hints::PrefetchHints;
 use super::{Page, PageId, Version};
 use crate::{Error, Result};
 
@@ -37,7 +37,7 @@ impl Weighter<PageKey, Page> for ByBytes {
 /// A page that is read once stays in a small cold queue, so a scan does not flush the hot ones.
 pub(super) struct Pool {
     cache: Cache<PageKey, Page, ByBytes, FxBuildHasher>,
-    whereabouts: Whereabouts,
+    prefetch_hints: PrefetchHints,
     page_size: usize,
     budget: usize,
     lent: Mutex<usize>,
@@ -54,8 +54,8 @@ impl Pool {
             .map_err(|error| Error::invalid_argument(format!("invalid cache size: {error}")))?;
         let cache =
             Cache::with_options(options, ByBytes, FxBuildHasher, DefaultLifecycle::default());
-        let whereabouts = Whereabouts::for_pages(budget / page_size);
-        Ok(Arc::new(Self { cache, whereabouts, page_size, budget, lent: Mutex::new(0) }))
+        let prefetch_hints = PrefetchHints::for_pages(budget / page_size);
+        Ok(Arc::new(Self { cache, prefetch_hints, page_size, budget, lent: Mutex::new(0) }))
     }
 
     #[inline]
@@ -68,7 +68,7 @@ impl Pool {
     /// Makes a `get` that follows soon cheaper.
     #[inline]
     pub(super) fn prefetch(&self, id: PageId) {
-        self.whereabouts.prefetch(id);
+        self.prefetch_hints.prefetch(id);
     }
 
     /// Like `get`, but does not count as a use.
@@ -77,7 +77,7 @@ impl Pool {
     }
 
     pub(super) fn insert(&self, version: Version, page: Page) {
-        self.whereabouts.note(&page);
+        self.prefetch_hints.note(&page);
         self.cache.insert((page.id(), version), page);
     }
 

@@ -4,12 +4,12 @@ use std::path::Path;
 
 use metricdb_wal::{Mode, Recovery, RecoveryError};
 
-use super::disk::{DiskFile, Place};
+use super::committer::Committer;
+use super::disk::{DiskFile, Location};
 use super::header::{Header, LATEST_FORMAT, PAGE_SIZES, Roots, first_page};
-use super::journal::Journal;
 use super::open::{first_missing_page, log_error, open_locked, replay_into, whole_pages};
 use super::page::{Frame, Memory};
-use super::volume::Sources;
+use super::reader::PageSources;
 use super::{Access, Config, Page, PageId, Pager};
 use crate::{Error, Result};
 
@@ -24,10 +24,10 @@ impl Pager {
     /// they are read, but without the whole log they may be of different commits.
     pub(crate) fn open_for_salvage(path: &Path, config: &Config) -> Result<(Self, Vec<String>)> {
         let config = Config { access: Access::ReadOnly, ..config.clone() };
-        let (main, lock) = open_locked(&Place::resolve(&config.file_system, path)?, Mode::Read)?;
+        let (main, lock) = open_locked(&Location::resolve(&config.file_system, path)?, Mode::Read)?;
         let mut ignored = Vec::new();
         let header = read_or_guess_header(&main, &mut ignored)?;
-        let mut sources = Sources::new(main.clone(), header.page_size);
+        let mut sources = PageSources::new(main.clone(), header.page_size);
         let mut roots = match replay_what_verifies(&mut sources, &header, &mut ignored) {
             Ok(roots) => roots,
             Err(error) => {
@@ -42,8 +42,8 @@ impl Pager {
             let reachable = logged_ends.filter(|end| end.saturating_sub(in_file) <= MAX_GAP);
             roots.page_count = reachable.fold(in_file.max(first_page(header.page_size)), u32::max);
         }
-        let journal = Journal::new(main, lock, header, sources, roots, &config)?;
-        Ok((Self::new(journal, &config), ignored))
+        let committer = Committer::new(main, lock, header, sources, roots, &config)?;
+        Ok((Self::new(committer, &config), ignored))
     }
 }
 
@@ -71,12 +71,12 @@ fn guess_page_size(main: &DiskFile) -> Option<usize> {
 }
 
 fn replay_what_verifies(
-    sources: &mut Sources,
+    sources: &mut PageSources,
     header: &Header,
     ignored: &mut Vec<String>,
 ) -> Result<Roots> {
-    let place = sources.main.place.log();
-    let log = place.open_if_present(Mode::Read)?;
+    let location = sources.main.location.log();
+    let log = location.open_if_present(Mode::Read)?;
     let file = log.as_ref().map(|log| &*log.file);
     let replay = match metricdb_wal::recover(file, header.expected_log()) {
         Ok(Recovery::Clean | Recovery::Leftover) => None,
@@ -86,7 +86,7 @@ fn replay_what_verifies(
                 .push(format!("the log is damaged at byte {offset}; its later commits are lost"));
             Some(*intact)
         }
-        Err(error) => return Err(log_error(&place, error)),
+        Err(error) => return Err(log_error(&location, error)),
     };
     match (replay, log) {
         (Some(replay), Some(log)) => replay_into(sources, &replay, &log, header),

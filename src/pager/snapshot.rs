@@ -2,24 +2,24 @@
 
 use std::sync::Arc;
 
-use super::accesses::{self, Touch};
+use super::accesses::{self, AccessKind};
 use super::header::{self, Roots, first_page};
 use super::page::TRAILER;
 use super::pool::PageKey;
-use super::volume::Volume;
+use super::reader::PageReader;
 use super::{MemoryLoan, Page, PageId, Pager, Pages, Version, free_list};
 use crate::Result;
 use crate::shared_array::SharedArray;
 
 /// One state of the database.
-pub(super) struct Commit {
-    pub(super) volume: Arc<Volume>,
+pub(super) struct CommittedPages {
+    pub(super) reader: Arc<PageReader>,
     pub(super) format: u32,
     pub(super) roots: Roots,
     pub(super) versions: SharedArray<Version>,
 }
 
-impl Commit {
+impl CommittedPages {
     #[inline]
     pub(super) fn key(&self, id: PageId) -> PageKey {
         (id, self.versions.get(id.0 as usize).copied().unwrap_or(0))
@@ -34,7 +34,7 @@ impl Commit {
 /// The pages as of one commit. Cheap to clone; keeps the pager open.
 #[derive(Clone)]
 pub(crate) struct PageSnapshot {
-    pub(super) commit: Arc<Commit>,
+    pub(super) commit: Arc<CommittedPages>,
     pub(super) pager: Pager,
 }
 
@@ -50,26 +50,26 @@ impl PageSnapshot {
 
     /// Verifies what the files hold for any page, whatever the pool has.
     pub(crate) fn verify_on_disk(&self, id: PageId) -> Result<()> {
-        let volume = &self.commit.volume;
-        volume.inspect(|sources| {
-            if id.0 < first_page(volume.page_size) {
-                return header::verify_page(&sources.main, id, volume.page_size);
+        let reader = &self.commit.reader;
+        reader.inspect(|sources| {
+            if id.0 < first_page(reader.page_size) {
+                return header::verify_page(&sources.main, id, reader.page_size);
             }
-            self.commit.roots.check_bounds(id, volume.page_size)?;
+            self.commit.roots.check_bounds(id, reader.page_size)?;
             Page::verify(id, sources.fetch(self.commit.key(id))?).map(drop)
         })
     }
 
     /// Calls `visit` with every page that the pager itself owns: header, free list and free pages.
     pub(crate) fn visit_pages(&self, visit: &mut dyn FnMut(PageId) -> Result<()>) -> Result<()> {
-        (0..first_page(self.commit.volume.page_size)).map(PageId).try_for_each(&mut *visit)?;
+        (0..first_page(self.commit.reader.page_size)).map(PageId).try_for_each(&mut *visit)?;
         free_list::walk(self, &mut |id, _| visit(id))
     }
 }
 
 impl Pages for PageSnapshot {
     fn body_size(&self) -> usize {
-        self.commit.volume.page_size - TRAILER
+        self.commit.reader.page_size - TRAILER
     }
 
     fn page_count(&self) -> u32 {
@@ -81,23 +81,23 @@ impl Pages for PageSnapshot {
     }
 
     fn memory_budget(&self) -> usize {
-        self.commit.volume.pool.budget()
+        self.commit.reader.pool.budget()
     }
 
     fn borrow_up_to(&self, bytes: usize) -> MemoryLoan {
-        self.commit.volume.pool.lend_up_to(bytes)
+        self.commit.reader.pool.lend_up_to(bytes)
     }
 
     #[inline(always)]
     fn read_any(&self, id: PageId) -> Result<Page> {
         let commit = &*self.commit;
-        commit.roots.check_bounds(id, commit.volume.page_size)?;
-        let page = commit.volume.read(commit.key(id))?;
-        accesses::record(Touch::Read, id, page.kind());
+        commit.roots.check_bounds(id, commit.reader.page_size)?;
+        let page = commit.reader.read(commit.key(id))?;
+        accesses::record(AccessKind::Read, id, page.kind());
         Ok(page)
     }
 
     fn prefetch(&self, id: PageId) {
-        self.commit.volume.pool.prefetch(id);
+        self.commit.reader.pool.prefetch(id);
     }
 }

@@ -7,14 +7,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::accesses::{self, Touch};
+use super::accesses::{self, AccessKind};
+use super::committer::ChangeSet;
 use super::dirty::DirtyPages;
 use super::free_list;
-use super::handle::Turn;
+use super::handle::WriterLock;
 use super::header::{LATEST_FORMAT, Roots};
-use super::journal::Transaction;
 use super::page::{Frame, Memory, TRAILER, expect_kind};
-use super::snapshot::Commit;
+use super::snapshot::CommittedPages;
 use super::{MemoryLoan, Page, PageId, PageKind, PageSnapshot, Pages, ScratchFile, Version};
 use crate::{Error, Result};
 
@@ -26,7 +26,7 @@ const DIRECT_BYTES: usize = 256 << 10;
 
 /// The one write transaction. `Send + Sync + 'static`. Dropping it rolls back.
 pub(crate) struct PageWriter {
-    base: Arc<Commit>,
+    base: Arc<CommittedPages>,
     version: Version,
     format: u32,
     pub(super) roots: Roots,
@@ -39,30 +39,34 @@ pub(crate) struct PageWriter {
     spill_offsets: BTreeMap<PageId, u64>,
     /// Whether a rollback has anything to clear out of the main file or the pool.
     has_spilled: bool,
-    pub(super) turn: Turn,
+    pub(super) writer_lock: WriterLock,
 }
 
 impl PageWriter {
-    pub(super) fn new(turn: Turn, base: Arc<Commit>, version: Version) -> Self {
+    pub(super) fn new(
+        writer_lock: WriterLock,
+        base: Arc<CommittedPages>,
+        version: Version,
+    ) -> Self {
         Self {
             version,
             format: base.format,
             roots: base.roots,
             dirty: DirtyPages::default(),
-            dirty_loan: base.volume.pool.lend(0),
+            dirty_loan: base.reader.pool.lend(0),
             freed: BTreeSet::new(),
             spill_file: None,
             spill_offsets: BTreeMap::new(),
             has_spilled: false,
             base,
-            turn,
+            writer_lock,
         }
     }
 
     /// Takes note that the transaction may have moved to this thread.
     #[inline]
     pub(crate) fn claim(&mut self) {
-        self.turn.claim();
+        self.writer_lock.claim();
     }
 
     pub(crate) fn root(&self) -> Option<PageId> {
@@ -101,8 +105,8 @@ impl PageWriter {
             None => self.make_dirty(id, kind)?,
         };
         expect_kind(id, self.dirty.page(slot).kind, kind)?;
-        accesses::record(Touch::Read, id, kind);
-        accesses::record(Touch::Change, id, kind);
+        accesses::record(AccessKind::Read, id, kind);
+        accesses::record(AccessKind::Change, id, kind);
         Ok(self.dirty.body_mut(slot))
     }
 
@@ -120,13 +124,13 @@ impl PageWriter {
 
     /// A nameless temporary file beside the database.
     pub(crate) fn scratch_file(&self) -> Result<ScratchFile> {
-        ScratchFile::create(self.turn.pager.place())
+        ScratchFile::create(self.writer_lock.pager.location())
     }
 
     /// Takes half of the pool's budget for the caller's own use, until the loan is dropped. A
     /// second loan gets half of what is left.
     pub(crate) fn borrow_memory(&mut self) -> Result<MemoryLoan> {
-        let loan = self.base.volume.pool.lend(self.budget() / 2);
+        let loan = self.base.reader.pool.lend(self.budget() / 2);
         self.make_room()?;
         Ok(loan)
     }
@@ -145,7 +149,7 @@ impl PageWriter {
         let added = (self.roots.page_count - self.base.roots.page_count) as usize;
         let direct = added > new.len() || added * self.page_size() >= DIRECT_BYTES;
         let spilled = self.spill_offsets.keys().filter(|id| self.dirty.slot_of(**id).is_none());
-        let transaction = Transaction {
+        let transaction = ChangeSet {
             version: self.version,
             roots: self.roots,
             format: self.format,
@@ -155,20 +159,20 @@ impl PageWriter {
                 .map(|page| Ok(page.clone()))
                 .chain(spilled.map(|&id| self.read_clean(id))),
         };
-        let commit = self.turn.with_journal(|journal| journal.commit(transaction))?;
+        let commit = self.writer_lock.with_committer(|committer| committer.commit(transaction))?;
         self.has_spilled = false;
-        pages.into_iter().for_each(|page| commit.volume.pool.insert(self.version, page));
-        publish(self.turn.publish(commit));
+        pages.into_iter().for_each(|page| commit.reader.pool.insert(self.version, page));
+        publish(self.writer_lock.publish(commit));
         Ok(())
     }
 
     fn page_size(&self) -> usize {
-        self.base.volume.page_size
+        self.base.reader.page_size
     }
 
     /// What the pool and the changed pages have between them.
     fn budget(&self) -> usize {
-        self.base.volume.pool.available() + self.dirty_loan.bytes()
+        self.base.reader.pool.available() + self.dirty_loan.bytes()
     }
 
     fn is_new(&self, id: PageId) -> bool {
@@ -189,7 +193,7 @@ impl PageWriter {
     }
 
     fn blank(&mut self, id: PageId, kind: PageKind) -> &mut [u8] {
-        accesses::record(Touch::Change, id, kind);
+        accesses::record(AccessKind::Change, id, kind);
         let slot = self.put(id, kind, Frame::zeroed(self.page_size()));
         self.dirty.body_mut(slot)
     }
@@ -205,28 +209,28 @@ impl PageWriter {
     fn put(&mut self, id: PageId, kind: PageKind, frame: Frame) -> usize {
         if self.has_spilled {
             // Only this transaction knows its version, so it alone may give that new contents.
-            self.base.volume.pool.remove((id, self.version));
+            self.base.reader.pool.remove((id, self.version));
         }
         self.dirty.put(id, kind, frame)
     }
 
     /// A page that is not in `dirty`.
     fn read_clean(&self, id: PageId) -> Result<Page> {
-        let volume = &self.base.volume;
-        self.roots.check_bounds(id, volume.page_size)?;
+        let reader = &self.base.reader;
+        self.roots.check_bounds(id, reader.page_size)?;
         if self.is_new(id) {
-            return volume.read((id, self.version));
+            return reader.read((id, self.version));
         }
         let (Some(file), Some(&offset)) = (&self.spill_file, self.spill_offsets.get(&id)) else {
-            return volume.read(self.base.key(id));
+            return reader.read(self.base.key(id));
         };
-        if let Some(page) = volume.pool.get((id, self.version)) {
+        if let Some(page) = reader.pool.get((id, self.version)) {
             return Ok(page);
         }
-        let mut frame = Frame::zeroed(volume.page_size);
+        let mut frame = Frame::zeroed(reader.page_size);
         file.read_at(frame.bytes_mut(), offset)?;
         let page = Page::verify(id, Memory::Owned(frame))?;
-        volume.pool.insert(self.version, page.clone());
+        reader.pool.insert(self.version, page.clone());
         Ok(page)
     }
 
@@ -251,17 +255,17 @@ impl PageWriter {
         self.has_spilled = true;
         let pages = self.dirty.seal_oldest(count);
         let (changed, new) = self.split_at_old_end(&pages);
-        self.turn.with_journal(|journal| journal.spill(new))?;
+        self.writer_lock.with_committer(|committer| committer.spill(new))?;
         for page in changed {
             let bytes = page.memory().bytes();
             let end = self.spill_offsets.len() as u64 * bytes.len() as u64;
             let offset = *self.spill_offsets.entry(page.id()).or_insert(end);
-            ScratchFile::get_or_create(&mut self.spill_file, self.turn.pager.place())?
+            ScratchFile::get_or_create(&mut self.spill_file, self.writer_lock.pager.location())?
                 .write_at(bytes, offset)?;
         }
         for page in pages {
             self.dirty.remove(page.id());
-            self.base.volume.pool.insert(self.version, page);
+            self.base.reader.pool.insert(self.version, page);
         }
         Ok(())
     }
@@ -269,9 +273,9 @@ impl PageWriter {
     /// Undoes what spilling left outside this transaction.
     pub(super) fn discard_spills(&mut self) {
         if std::mem::take(&mut self.has_spilled) {
-            self.base.volume.pool.remove_version(self.version);
-            // A failure halts the journal, so the next writer hears of it.
-            let _ = self.turn.with_journal(|journal| journal.trim());
+            self.base.reader.pool.remove_version(self.version);
+            // A failure halts the committer, so the next writer hears of it.
+            let _ = self.writer_lock.with_committer(|committer| committer.trim());
         }
     }
 }
@@ -290,11 +294,11 @@ impl Pages for PageWriter {
     }
 
     fn memory_budget(&self) -> usize {
-        self.base.volume.pool.budget()
+        self.base.reader.pool.budget()
     }
 
     fn borrow_up_to(&self, bytes: usize) -> MemoryLoan {
-        self.base.volume.pool.lend_up_to(bytes)
+        self.base.reader.pool.lend_up_to(bytes)
     }
 
     #[inline]
@@ -303,7 +307,7 @@ impl Pages for PageWriter {
             Some(slot) => self.dirty.page(slot).share(),
             None => self.read_clean(id)?,
         };
-        accesses::record(Touch::Read, id, page.kind());
+        accesses::record(AccessKind::Read, id, page.kind());
         Ok(page)
     }
 }

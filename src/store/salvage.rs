@@ -2,7 +2,7 @@
 //!
 //! A leaf whose branch is lost is an *orphan*, known by the owner in its header. A freed leaf looks
 //! just the same, with records that may have been deleted since. So an orphan counts only if the
-//! free list clears it, or record by record where the key tree vouches for them.
+//! free list shows that it is in use. Failing that, a record counts if the key tree still has its id.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -14,8 +14,8 @@ use super::{BTree, Catalog, CatalogEntry, ColumnCopy, Columns, RecordId, Records
 use crate::pager::{PageId, PageSnapshot, Pages};
 use crate::{Error, Result};
 
-/// Hears of each fault, and ends the salvage by returning an error.
-type Witness<'a> = dyn FnMut(Error) -> Result<()> + 'a;
+/// Called with each fault. Returning an error ends the salvage.
+type FaultHandler<'a> = dyn FnMut(Error) -> Result<()> + 'a;
 
 /// A damaged file, after one pass over its pages.
 pub(crate) struct DamagedFile<'a> {
@@ -33,7 +33,7 @@ pub(crate) struct Remains {
 }
 
 /// The leaves that stand for a range of a tree's keys.
-enum Stretch {
+enum LeafRange {
     Reached(Node),
     Orphans(Subtree, Vec<PageId>),
 }
@@ -43,7 +43,7 @@ impl<'a> DamagedFile<'a> {
     pub(crate) fn scan(
         pages: &'a PageSnapshot,
         tick: &mut dyn FnMut() -> Result<()>,
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
     ) -> Result<Self> {
         let mut free = FxHashSet::default();
         let visited = pages.visit_pages(&mut |page| {
@@ -52,7 +52,7 @@ impl<'a> DamagedFile<'a> {
         });
         // With the header goes the root, and the start of the free list.
         let knows_free_pages = visited.is_ok() && pages.root().is_some();
-        visited.or_else(&mut *witness)?;
+        visited.or_else(&mut *on_fault)?;
 
         let mut leaves = BTreeMap::<_, Vec<_>>::new();
         for id in (0..pages.page_count()).map(PageId) {
@@ -69,12 +69,15 @@ impl<'a> DamagedFile<'a> {
     }
 
     /// The collections that either catalog still describes.
-    pub(crate) fn collections(&self, witness: &mut Witness) -> Result<BTreeMap<String, Remains>> {
+    pub(crate) fn collections(
+        &self,
+        on_fault: &mut FaultHandler,
+    ) -> Result<BTreeMap<String, Remains>> {
         let mut found = BTreeMap::new();
         let main = self.pages.root().or_else(|| self.roots(Role::Catalog).next());
         let mut is_whole = main.is_some();
-        let mut read = |root, role, witness: &mut Witness| {
-            self.for_each_sure_cell(BTree { root }, role, witness, &mut |name, entry| {
+        let mut read = |root, role, on_fault: &mut FaultHandler| {
+            self.for_each_live_cell(BTree { root }, role, on_fault, &mut |name, entry| {
                 if let Some((name, entry)) = Catalog::parse(name, entry)? {
                     found
                         .entry(name)
@@ -86,83 +89,82 @@ impl<'a> DamagedFile<'a> {
         if let Some(root) = main {
             read(root, Role::Catalog, &mut |fault| {
                 is_whole = false;
-                witness(fault)
+                on_fault(fault)
             })?;
         }
         if !is_whole && let Some(root) = self.roots(Role::SpareCatalog).next() {
-            read(root, Role::SpareCatalog, witness)?;
+            read(root, Role::SpareCatalog, on_fault)?;
         }
         Ok(found)
     }
 
     /// The records that belong to none of `named`, by the root of their id tree.
-    pub(crate) fn nameless(
+    pub(crate) fn unnamed(
         &self,
         named: &BTreeMap<String, Remains>,
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
     ) -> Result<Vec<(PageId, Records)>> {
         let is_named = |root| named.values().any(|named| named.entry.records.by_id.root == root);
-        let mut nameless = Vec::new();
+        let mut unnamed = Vec::new();
         for root in self.roots(Role::Ids).filter(|root| !is_named(*root)) {
             if self.knows_free_pages {
-                nameless
-                    .push((root, Records::uncounted(BTree { root: PageId(0) }, BTree { root })));
+                unnamed.push((root, Records::uncounted(BTree { root: PageId(0) }, BTree { root })));
             } else if named.is_empty() {
-                witness(root.damaged("its records were left out: they may have been dropped"))?;
+                on_fault(root.damaged("its records were left out: they may have been dropped"))?;
             }
         }
-        Ok(nameless)
+        Ok(unnamed)
     }
 
     /// Calls `keep` with each live record that can be read, in id order.
     pub(crate) fn records(
         &self,
         records: &Records,
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
         keep: &mut dyn FnMut(&StoredRecord) -> Result<()>,
     ) -> Result<()> {
-        self.for_each_stretch(records.by_id, Role::Ids, witness, &mut |stretch, witness| {
-            match stretch {
-                Stretch::Reached(leaf) => (0..leaf.len()).try_for_each(|index| {
+        self.for_each_leaf_range(records.by_id, Role::Ids, on_fault, &mut |leaf_range, on_fault| {
+            match leaf_range {
+                LeafRange::Reached(leaf) => (0..leaf.len()).try_for_each(|index| {
                     StoredRecord::in_leaf(self.pages, &leaf, index)
-                        .map_or_else(&mut *witness, |record| keep(&record))
+                        .map_or_else(&mut *on_fault, |record| keep(&record))
                 }),
-                Stretch::Orphans(place, leaves) => {
-                    self.merge_orphans(records, &place, &leaves, witness, keep)
+                LeafRange::Orphans(subtree, leaves) => {
+                    self.merge_orphans(records, &subtree, &leaves, on_fault, keep)
                 }
             }
         })
     }
 
     /// Calls `visit` with each key that the key tree still has, in order. An error from `visit`
-    /// goes to `witness`.
+    /// goes to `on_fault`.
     pub(crate) fn keys(
         &self,
         records: &Records,
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
         visit: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        self.for_each_sure_cell(records.by_key, Role::Keys, witness, &mut |key, _| visit(key))
+        self.for_each_live_cell(records.by_key, Role::Keys, on_fault, &mut |key, _| visit(key))
     }
 
     /// Hands `copy` each segment of the fields that can be read.
     pub(crate) fn fields(
         &self,
         columns: &Columns,
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
         copy: &mut ColumnCopy,
     ) -> Result<()> {
         let take = &mut |key: &[u8], segment: &[u8]| copy.take(key, segment);
-        self.for_each_sure_cell(columns.tree(), Role::Fields, witness, take)
+        self.for_each_live_cell(columns.tree(), Role::Fields, on_fault, take)
     }
 
     /// Stale leaves overlap live ones, so the orphans' records are merged by id.
     fn merge_orphans(
         &self,
         records: &Records,
-        place: &Subtree,
+        subtree: &Subtree,
         leaves: &[PageId],
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
         keep: &mut dyn FnMut(&StoredRecord) -> Result<()>,
     ) -> Result<()> {
         let mut queue: BinaryHeap<_> =
@@ -175,16 +177,16 @@ impl<'a> DamagedFile<'a> {
             if next < leaf.len() {
                 match RecordId::parse(leaf.cell(next)?.key) {
                     Ok(id) => queue.push(Reverse((Some(id), leaf.id(), next))),
-                    Err(fault) => witness(fault)?,
+                    Err(fault) => on_fault(fault)?,
                 }
             }
-            if id <= last_kept || !place.keys.contains(leaf.cell(index)?.key) {
+            if id <= last_kept || !subtree.keys.contains(leaf.cell(index)?.key) {
                 continue;
             }
             let record = match StoredRecord::in_leaf(self.pages, &leaf, index) {
                 Ok(record) => record,
                 Err(fault) => {
-                    witness(fault)?;
+                    on_fault(fault)?;
                     continue;
                 }
             };
@@ -202,7 +204,7 @@ impl<'a> DamagedFile<'a> {
         if doubtful.is_empty() {
             return Ok(());
         }
-        witness(Error::damaged(format!(
+        on_fault(Error::damaged(format!(
             "{} readable records were left out, because nothing shows whether they were deleted",
             doubtful.len()
         )))
@@ -210,47 +212,49 @@ impl<'a> DamagedFile<'a> {
 
     /// Visits the keys and values in leaves that are known to be live. An error from `visit` is a
     /// fault of that cell.
-    fn for_each_sure_cell(
+    fn for_each_live_cell(
         &self,
         tree: BTree,
         role: Role,
-        witness: &mut Witness,
+        on_fault: &mut FaultHandler,
         visit: &mut impl FnMut(&[u8], &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let mut read = |leaf: Node, witness: &mut Witness| {
+        let mut read = |leaf: Node, on_fault: &mut FaultHandler| {
             leaf.cells().try_for_each(|cell| {
                 let visited = cell.and_then(|cell| visit(cell.key, &cell.value(self.pages)?));
-                visited.or_else(&mut *witness)
+                visited.or_else(&mut *on_fault)
             })
         };
-        self.for_each_stretch(tree, role, witness, &mut |stretch, witness| match stretch {
-            Stretch::Reached(leaf) => read(leaf, witness),
-            Stretch::Orphans(_, leaves) if self.knows_free_pages => (leaves.into_iter())
-                .try_for_each(|leaf| read(Node::open(self.pages.read_any(leaf)?)?, witness)),
-            Stretch::Orphans(..) => Ok(()),
+        self.for_each_leaf_range(tree, role, on_fault, &mut |leaf_range, on_fault| match leaf_range
+        {
+            LeafRange::Reached(leaf) => read(leaf, on_fault),
+            LeafRange::Orphans(_, leaves) if self.knows_free_pages => (leaves.into_iter())
+                .try_for_each(|leaf| read(Node::open(self.pages.read_any(leaf)?)?, on_fault)),
+            LeafRange::Orphans(..) => Ok(()),
         })
     }
 
     /// Goes through a tree in key order.
-    fn for_each_stretch(
+    fn for_each_leaf_range(
         &self,
         tree: BTree,
         role: Role,
-        witness: &mut Witness,
-        visit: &mut dyn FnMut(Stretch, &mut Witness) -> Result<()>,
+        on_fault: &mut FaultHandler,
+        visit: &mut dyn FnMut(LeafRange, &mut FaultHandler) -> Result<()>,
     ) -> Result<()> {
-        let mut spans = None;
-        for (place, node) in tree.walk(self.pages) {
+        let mut leaf_bounds = None;
+        for (subtree, node) in tree.walk(self.pages) {
             match node {
-                Ok(leaf) if leaf.is_leaf() => visit(Stretch::Reached(leaf), witness)?,
+                Ok(leaf) if leaf.is_leaf() => visit(LeafRange::Reached(leaf), on_fault)?,
                 Ok(_) => {}
                 Err(fault) => {
-                    witness(fault)?;
-                    if place.level != Some(0) {
-                        let spans = spans.get_or_insert_with(|| self.spans(tree, role));
-                        let orphans = spans.iter().filter(|span| span.meets(&place));
-                        let orphans = orphans.map(|span| span.leaf).collect();
-                        visit(Stretch::Orphans(place, orphans), witness)?;
+                    on_fault(fault)?;
+                    if subtree.level != Some(0) {
+                        let leaf_bounds =
+                            leaf_bounds.get_or_insert_with(|| self.leaf_bounds(tree, role));
+                        let orphans = leaf_bounds.iter().filter(|bounds| bounds.overlaps(&subtree));
+                        let orphans = orphans.map(|bounds| bounds.leaf).collect();
+                        visit(LeafRange::Orphans(subtree, orphans), on_fault)?;
                     }
                 }
             }
@@ -259,17 +263,17 @@ impl<'a> DamagedFile<'a> {
     }
 
     /// The sound leaves of a tree, in the order of their first keys.
-    fn spans(&self, tree: BTree, role: Role) -> Vec<Span> {
-        let span = |&leaf: &PageId| -> Result<Span> {
+    fn leaf_bounds(&self, tree: BTree, role: Role) -> Vec<LeafBounds> {
+        let bounds = |&leaf: &PageId| -> Result<LeafBounds> {
             let node = Node::open(self.pages.read_any(leaf)?)?;
             node.verify()?;
             let first = node.cell(0)?.key.to_vec();
-            Ok(Span { first, last: node.cell(node.len() - 1)?.key.to_vec(), leaf })
+            Ok(LeafBounds { first, last: node.cell(node.len() - 1)?.key.to_vec(), leaf })
         };
         let leaves = self.leaves.get(&(tree.root, role)).into_iter().flatten();
-        let mut spans: Vec<_> = leaves.flat_map(span).collect();
-        spans.sort_unstable_by(|a, b| a.first.cmp(&b.first));
-        spans
+        let mut leaf_bounds: Vec<_> = leaves.flat_map(bounds).collect();
+        leaf_bounds.sort_unstable_by(|a, b| a.first.cmp(&b.first));
+        leaf_bounds
     }
 
     fn roots(&self, role: Role) -> impl Iterator<Item = PageId> {
@@ -278,14 +282,14 @@ impl<'a> DamagedFile<'a> {
 }
 
 /// A leaf, with its first and last keys.
-struct Span {
+struct LeafBounds {
     first: Vec<u8>,
     last: Vec<u8>,
     leaf: PageId,
 }
 
-impl Span {
-    fn meets(&self, Subtree { keys, .. }: &Subtree) -> bool {
+impl LeafBounds {
+    fn overlaps(&self, Subtree { keys, .. }: &Subtree) -> bool {
         keys.start <= self.last && keys.end.as_ref().is_none_or(|end| self.first < *end)
     }
 }

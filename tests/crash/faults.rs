@@ -22,14 +22,14 @@ enum Fault {
 }
 
 /// The first call that failed.
-struct Struck {
+struct FailedCall {
     operation: Operation,
     in_database: bool,
 }
 
-fn inject(disk: &SimulatedDisk, fault: Fault, nth: usize) -> Arc<OnceLock<Struck>> {
-    let (struck, calls) = (Arc::new(OnceLock::new()), AtomicUsize::new(0));
-    let first = struck.clone();
+fn inject(disk: &SimulatedDisk, fault: Fault, nth: usize) -> Arc<OnceLock<FailedCall>> {
+    let (failed, calls) = (Arc::new(OnceLock::new()), AtomicUsize::new(0));
+    let first = failed.clone();
     disk.control(move |_, call| {
         let operation = call.operation;
         if fault == Fault::FullDisk && !matches!(operation, Operation::Write(_) | Operation::Create)
@@ -41,18 +41,18 @@ fn inject(disk: &SimulatedDisk, fault: Fault, nth: usize) -> Arc<OnceLock<Struck
             return Outcome::Succeed;
         }
         let in_database = is_named(call.path, PATH) || is_named(call.path, LOG);
-        first.get_or_init(|| Struck { operation, in_database });
+        first.get_or_init(|| FailedCall { operation, in_database });
         Outcome::Fail(if fault == Fault::FullDisk {
             ErrorKind::StorageFull
         } else {
             ErrorKind::Other
         })
     });
-    struck
+    failed
 }
 
 /// Calls `trial` with N from 0, until it says that there was no Nth call.
-fn for_every_call(what: &str, mut trial: impl FnMut(usize) -> Verdict<bool>) {
+fn for_every_call(what: &str, mut trial: impl FnMut(usize) -> TestResult<bool>) {
     let ends = |nth: &usize| {
         !trial(*nth).unwrap_or_else(|failure| panic!("{what}, call {nth}: {failure}"))
     };
@@ -61,44 +61,44 @@ fn for_every_call(what: &str, mut trial: impl FnMut(usize) -> Verdict<bool>) {
     assert!(calls > 3);
 }
 
-fn expect_reported(outcome: Verdict, struck: &Struck) -> Verdict {
+fn expect_reported(outcome: TestResult, failed: &FailedCall) -> TestResult {
     match outcome.map_err(|failure| failure.downcast::<Error>()) {
         // A rollback cannot report a failure, so the next writer does.
         Err(Ok(error)) if matches!(*error, Error::Io { .. } | Error::WritesHalted) => Ok(()),
         Err(Ok(error)) => Err(format!("a fault was reported as: {error}").into()),
         Err(Err(wrong_answer)) => Err(wrong_answer),
-        Ok(()) if struck.operation == Operation::Remove && !struck.in_database => Ok(()),
-        Ok(()) => Err(format!("a failed {:?} went unreported", struck.operation).into()),
+        Ok(()) if failed.operation == Operation::Remove && !failed.in_database => Ok(()),
+        Ok(()) => Err(format!("a failed {:?} went unreported", failed.operation).into()),
     }
 }
 
 /// Reopens without a reboot, so that the system may still show what a failed sync dropped. The
 /// power then fails during that recovery, and after it.
-fn reopen_then_cut(disk: &SimulatedDisk, allowed: &[State], choice: usize) -> Verdict {
+fn reopen_then_cut(disk: &SimulatedDisk, allowed: &[State], choice: usize) -> TestResult {
     let open = |_: &dyn Fn(usize)| State::identify(&on(disk, Options::new()).open(PATH)?, allowed);
     let (state, cuts) = record_cuts(disk, |_| Outcome::Succeed, open)?;
     cuts[choice % cuts.len()].recover(allowed)?;
     cuts[cuts.len() - 1].recover(slice::from_ref(state)).map(drop)
 }
 
-fn fail_during_work(workload: &Workload, fault: Fault, nth: usize) -> Verdict<bool> {
+fn fail_during_work(workload: &Workload, fault: Fault, nth: usize) -> TestResult<bool> {
     let disk = SimulatedDisk::new(nth as u64);
-    let struck = inject(&disk, fault, nth);
-    let mut session = Session::new(workload, on(&disk, workload.options()), PATH);
-    let outcome = session.run(drop).and_then(|()| session.close());
-    let Some(struck) = struck.get() else { return outcome.map(|()| false) };
-    expect_reported(outcome, struck)?;
+    let failed = inject(&disk, fault, nth);
+    let mut runner = Runner::new(workload, on(&disk, workload.options()), PATH);
+    let outcome = runner.run(drop).and_then(|()| runner.close());
+    let Some(failed) = failed.get() else { return outcome.map(|()| false) };
+    expect_reported(outcome, failed)?;
 
-    let done = session.done;
-    if let (Some(db), Fault::Once | Fault::FullDisk) = (&session.db, fault) {
+    let done = runner.done;
+    if let (Some(db), Fault::Once | Fault::FullDisk) = (&runner.db, fault) {
         State::identify(db, &workload.states[done..=done])?;
         let must_halt =
-            struck.in_database && matches!(struck.operation, Operation::Write(_) | Operation::Sync);
+            failed.in_database && matches!(failed.operation, Operation::Write(_) | Operation::Sync);
         if must_halt && !matches!(db.begin_write(), Err(Error::WritesHalted)) {
             return Err("writing went on after a failed write or sync".into());
         }
     }
-    drop(session);
+    drop(runner);
     reopen_then_cut(&disk, workload.after_stop(done), nth).map(|()| true)
 }
 
@@ -132,10 +132,10 @@ fn during_recovery() {
     for fault in FAULTS {
         for_every_call(&format!("recovery, {fault:?}"), |nth| {
             let disk = cut.disk.after_power_cut(nth as u64);
-            let struck = inject(&disk, fault, nth);
+            let failed = inject(&disk, fault, nth);
             let outcome = on(&disk, Options::new()).open(PATH).map(drop).map_err(Failure::from);
-            let Some(struck) = struck.get() else { return outcome.map(|()| false) };
-            expect_reported(outcome, struck)?;
+            let Some(failed) = failed.get() else { return outcome.map(|()| false) };
+            expect_reported(outcome, failed)?;
             reopen_then_cut(&disk, workload.after_stop(cut.done), nth).map(|()| true)
         });
     }

@@ -11,13 +11,13 @@ use crate::mutated_file::reseal_page;
 fn finished(seed: u64, close: bool) -> (Workload, SimulatedDisk) {
     let (workload, disk) = (Workload::new(seed, 40), SimulatedDisk::new(seed));
     let options = on(&disk, workload.options().page_size(PAGE_SIZE).checkpoint_size(1 << 30));
-    let mut session = Session::new(&workload, options, PATH);
-    session.run(drop).unwrap();
+    let mut runner = Runner::new(&workload, options, PATH);
+    runner.run(drop).unwrap();
     if close {
-        session.close().unwrap();
+        runner.close().unwrap();
     }
     let disk = disk.after_power_cut(0);
-    drop(session);
+    drop(runner);
     (workload, disk)
 }
 
@@ -28,7 +28,7 @@ fn with_flip(disk: &SimulatedDisk, name: &str, at: usize, mask: u8) -> Simulated
     copy
 }
 
-fn read(disk: &SimulatedDisk, allowed: &[State]) -> Verdict {
+fn read(disk: &SimulatedDisk, allowed: &[State]) -> TestResult {
     State::identify(&on(disk, Options::new()).open(PATH)?, allowed).map(drop)
 }
 

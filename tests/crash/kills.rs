@@ -8,7 +8,7 @@ use std::{env, thread};
 
 use metricdb::Database;
 
-use crate::harness::{PATH, Session, State, Verdict, Workload, check};
+use crate::harness::{PATH, Runner, State, TestResult, Workload, check};
 
 const KILLS: usize = 200;
 const BULK: usize = 40;
@@ -20,8 +20,8 @@ const VICTIM_PATH: &str = "METRICDB_VICTIM_PATH";
 fn no_acknowledged_commit_is_lost() {
     if let (Ok(seed), Some(path)) = (env::var(VICTIM_SEED), env::var_os(VICTIM_PATH)) {
         let workload = Workload::new(seed.parse().unwrap(), BULK);
-        let mut session = Session::new(&workload, workload.options(), path);
-        return session.run(|done| println!("done {done}")).unwrap();
+        let mut runner = Runner::new(&workload, workload.options(), path);
+        return runner.run(|done| println!("done {done}")).unwrap();
     }
     let in_time =
         |&seed: &u64| kill(seed).unwrap_or_else(|failure| panic!("seed {seed}: {failure}"));
@@ -29,7 +29,7 @@ fn no_acknowledged_commit_is_lost() {
 }
 
 /// Says whether the victim was still at work.
-fn kill(seed: u64) -> Verdict<bool> {
+fn kill(seed: u64) -> TestResult<bool> {
     let (workload, folder) = (Workload::new(seed, BULK), tempfile::tempdir()?);
     let path = folder.path().join(PATH);
     let done = run_victim(seed, &path, workload.steps.len())?;
@@ -40,7 +40,7 @@ fn kill(seed: u64) -> Verdict<bool> {
 }
 
 /// Returns the last step that the victim acknowledged.
-fn run_victim(seed: u64, path: &Path, steps: usize) -> Verdict<usize> {
+fn run_victim(seed: u64, path: &Path, steps: usize) -> TestResult<usize> {
     let mut victim = Command::new(env::current_exe()?)
         .args(["--exact", "kills::no_acknowledged_commit_is_lost", "--nocapture"])
         .env(VICTIM_SEED, seed.to_string())

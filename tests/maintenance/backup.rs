@@ -34,7 +34,7 @@ fn a_cancelled_refused_or_failed_backup_leaves_nothing() {
     assert!(refusal.to_string().contains("exists"), "{refusal}");
     assert!(folder.files() == files);
 
-    image.wreck(leaf);
+    image.overwrite(leaf);
     image.write();
     let failure = folder.open().backup(folder.copy()).run();
     assert!(matches!(failure, Err(Error::Damaged { page, .. }) if page == Some(leaf as u64)));

@@ -169,7 +169,7 @@ fn every_rotten_page_is_named_though_the_pool_has_a_sound_copy() {
     let db = options().read_only(true).open(folder.source()).unwrap();
     assert_sound(&db);
     let rotten: Vec<_> = image.pages().step_by(7).chain([1]).collect();
-    rotten.iter().for_each(|&page| image.wreck(page));
+    rotten.iter().for_each(|&page| image.overwrite(page));
     image.write();
     let report = db.check().run().unwrap();
     assert!(rotten.iter().all(|&page| blames(&report, Some(page), "")), "{report:#?}");

@@ -118,7 +118,7 @@ fn a_cancelled_refused_or_failed_compaction_changes_nothing() {
     assert!(folder.files() == files);
 
     let mut image = Image::read(&folder.source());
-    image.wreck(image.leftmost(IDS, 0));
+    image.overwrite(image.leftmost(IDS, 0));
     image.write();
     let files = folder.files();
     assert!(matches!(folder.open().compact().run(), Err(Error::Damaged { .. })));

@@ -123,7 +123,7 @@ impl Image {
     }
 
     /// Overwrites a page, as a failing disk would.
-    pub fn wreck(&mut self, page: usize) {
+    pub fn overwrite(&mut self, page: usize) {
         self.bytes[page * PAGE_SIZE..][..PAGE_SIZE].fill(0xee);
     }
 

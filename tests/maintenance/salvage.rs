@@ -22,14 +22,14 @@ fn salvage(folder: &Folder) -> (SalvageReport, Database) {
     (report, copy)
 }
 
-/// Salvages `sound` with `pages` wrecked. Whatever comes back must be live, and in its old order.
+/// Salvages `sound` with `pages` overwritten. Whatever comes back must be live, and in its old order.
 fn salvage_without(
     (folder, live): &(Folder, Vec<Row>),
     sound: &Image,
     pages: &[usize],
 ) -> (SalvageReport, Vec<Row>) {
     let mut image = sound.clone();
-    pages.iter().for_each(|&page| image.wreck(page));
+    pages.iter().for_each(|&page| image.overwrite(page));
     image.write();
     let (report, copy) = salvage(folder);
     let found = rows(&words(&copy));
@@ -94,7 +94,7 @@ fn the_records_of_a_bad_leaf_or_chain_are_reported_by_key() {
 }
 
 #[test]
-fn records_that_nothing_vouches_for_are_left_out() {
+fn records_that_may_be_deleted_are_left_out() {
     let file = used_file(DEEP);
     let sound = Image::read(&file.0.source());
     let pages = [sound.root(IDS), sound.first_of_kind(FREE_LIST), sound.leftmost(KEYS, 0)];
@@ -169,14 +169,14 @@ fn a_lost_catalog_brings_back_no_dropped_collection() {
     db.close().unwrap();
 
     let mut image = Image::read(&folder.source());
-    image.wreck(image.root(CATALOG));
+    image.overwrite(image.root(CATALOG));
     image.write();
     let (_, copy) = salvage(&folder);
     assert_eq!(copy.collections().unwrap(), described);
     assert!(rows(&words(&copy)) == live);
     drop(copy);
 
-    image.wreck(image.root(SPARE_CATALOG));
+    image.overwrite(image.root(SPARE_CATALOG));
     image.write();
     let (report, copy) = salvage(&folder);
     let name = format!("unnamed-{}", image.root(IDS));

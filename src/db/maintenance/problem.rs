@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::{Error, Result};
 
-/// A wrecked file has a problem in every page, and nobody reads that many.
+/// A badly damaged file has a problem in every page, and nobody reads that many.
 const MAX_LISTED: usize = 1000;
 
 /// One piece of damage. It displays as a line for a person to read.

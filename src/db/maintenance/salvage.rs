@@ -125,9 +125,9 @@ impl Options {
         Task::new(move |meter| {
             let (source, ignored) = Pager::open_for_salvage(&path, &config)?;
             let staged = source.stage_copy(&destination)?;
-            let rescue = Rescue { target: staged.pager(), problems: RefCell::default() };
-            ignored.into_iter().for_each(|reason| rescue.problems.borrow_mut().add(None, reason));
-            let report = rescue.run(&source, meter)?;
+            let salvage = SalvageRun { target: staged.pager(), problems: RefCell::default() };
+            ignored.into_iter().for_each(|reason| salvage.problems.borrow_mut().add(None, reason));
+            let report = salvage.run(&source, meter)?;
             meter.advance(u64::MAX)?;
             staged.persist().map(|()| report)
         })
@@ -135,21 +135,21 @@ impl Options {
 }
 
 /// One salvage under way.
-struct Rescue<'a> {
+struct SalvageRun<'a> {
     target: &'a Pager,
     problems: RefCell<Problems>,
 }
 
-impl Rescue<'_> {
+impl SalvageRun<'_> {
     fn run(self, source: &Pager, meter: &mut Meter) -> Result<SalvageReport> {
         let pages = source.snapshot();
-        let witness = &mut |fault| self.witness(fault);
+        let on_fault = &mut |fault| self.on_fault(fault);
         meter.add_total(pages.page_count().into());
-        let damaged = DamagedFile::scan(&pages, &mut || meter.advance(1), witness)?;
+        let damaged = DamagedFile::scan(&pages, &mut || meter.advance(1), on_fault)?;
 
-        let mut found = damaged.collections(witness)?;
-        for (root, records) in damaged.nameless(&found, witness)? {
-            let remains = Remains { entry: nameless_entry(records), is_counted: false };
+        let mut found = damaged.collections(on_fault)?;
+        for (root, records) in damaged.unnamed(&found, on_fault)? {
+            let remains = Remains { entry: unnamed_entry(records), is_counted: false };
             found.entry(format!("unnamed-{}", root.0)).or_insert(remains);
         }
         found
@@ -171,22 +171,22 @@ impl Rescue<'_> {
         self.problems.borrow_mut().collection = Some(name.clone());
         let (mut is_whole, mut lost_fields) = (true, false);
         let table = rebuild::store(self.target, (&name, entry), |pages, records| {
-            let witness = &mut |fault| {
+            let on_fault = &mut |fault| {
                 is_whole = false;
-                self.witness(fault)
+                self.on_fault(fault)
             };
             let mut ids = Renumbering::default();
-            damaged.records(&entry.records, witness, &mut |record| {
+            damaged.records(&entry.records, on_fault, &mut |record| {
                 keep(pages, records, record, &mut ids)?;
                 meter.advance(1)
             })?;
             let Some(columns) = &entry.columns else { return Ok(None) };
             let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
-            let witness = &mut |fault| {
+            let on_fault = &mut |fault| {
                 lost_fields = true;
-                self.witness(fault)
+                self.on_fault(fault)
             };
-            damaged.fields(columns, witness, &mut copy)?;
+            damaged.fields(columns, on_fault, &mut copy)?;
             copy.finish().map(Some)
         })?;
 
@@ -218,7 +218,7 @@ impl Rescue<'_> {
         entry: &CatalogEntry,
     ) -> Result<Vec<Vec<u8>>> {
         let (pages, mut missing) = (self.target.snapshot(), Vec::new());
-        damaged.keys(&entry.records, &mut |fault| self.witness(fault), &mut |key| {
+        damaged.keys(&entry.records, &mut |fault| self.on_fault(fault), &mut |key| {
             if copy.find(&pages, key)?.is_none() {
                 missing.push(key.to_vec());
             }
@@ -228,7 +228,7 @@ impl Rescue<'_> {
     }
 
     /// A sector that the disk cannot read is damage like any other here.
-    fn witness(&self, fault: Error) -> Result<()> {
+    fn on_fault(&self, fault: Error) -> Result<()> {
         let mut problems = self.problems.borrow_mut();
         if matches!(fault, Error::Io { .. }) {
             problems.add(None, fault.to_string());
@@ -255,7 +255,7 @@ fn keep(
     Ok(())
 }
 
-fn nameless_entry(records: Records) -> CatalogEntry {
+fn unnamed_entry(records: Records) -> CatalogEntry {
     CatalogEntry {
         metric: UNKNOWN_METRIC.to_owned(),
         metric_parameters: Some(String::new()),

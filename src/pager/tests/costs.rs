@@ -97,9 +97,9 @@ fn rebuilding_a_page_takes_a_bounded_number_of_reads() {
     let ids = add_pages(&pager, 1, 1);
     (0..=250).for_each(|byte| set_first_bytes(&pager, &ids, byte));
     let snapshot = pager.snapshot();
-    snapshot.commit.volume.pool.clear();
+    snapshot.commit.reader.pool.clear();
     let reads = calls_on(LOG, &disk, || assert_eq!(first_byte(&snapshot, ids[0]), 250)).len();
-    assert!((2..=journal::MAX_CHAIN).contains(&reads), "{reads} reads");
+    assert!((2..=committer::MAX_CHAIN).contains(&reads), "{reads} reads");
 }
 
 #[test]

@@ -118,7 +118,7 @@ fn whoever_opened_a_file_just_before_it_was_replaced_gets_the_new_one() {
 }
 
 #[test]
-fn a_draft_is_all_or_nothing_and_overwrites_nothing() {
+fn a_staged_file_is_all_or_nothing_and_overwrites_nothing() {
     let disk = SimulatedDisk::new(0);
     let staged = |byte| {
         let staged = StagedFile::create(Path::new(PATH), &config(&disk, 8)).unwrap();
@@ -207,7 +207,7 @@ fn a_replacement_that_has_returned_survives_a_power_cut() {
     let disk = SimulatedDisk::new(0);
     let pager = open(&config(&disk, 8));
     add_pages(&pager, 5, 1);
-    // Without a commit, nothing else has had a reason to sync the draft.
+    // Without a commit, nothing else has had a reason to sync the staged file.
     let staged = StagedFile::create(pager.path(), &pager.config()).unwrap();
     pager.begin_write().unwrap().replace_file(staged, drop).unwrap();
     for seed in 0..20 {

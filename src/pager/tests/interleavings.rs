@@ -49,7 +49,7 @@ fn model(scenario: fn(&Pager, [PageId; 2], &SimulatedDisk)) {
 }
 
 fn evict(snapshot: &PageSnapshot) {
-    snapshot.commit.volume.pool.clear();
+    snapshot.commit.reader.pool.clear();
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn a_snapshot_is_one_commit_while_others_are_made_and_checkpointed() {
 }
 
 #[test]
-fn writers_take_turns_and_publish_in_order() {
+fn writers_lock_writers_and_publish_in_order() {
     model(|pager, [id, _], _| {
         let published = Arc::new(AtomicUsize::new(1));
         let increment = move |pager: &Pager| {

@@ -11,7 +11,7 @@ use metricdb_wal::FileSystem;
 use metricdb_wal::simulation::{Call, Operation, Outcome, SimulatedDisk};
 use parking_lot::Mutex;
 
-use super::{LOG, PATH, Session, State, Verdict, Workload, check, on};
+use super::{LOG, PATH, Runner, State, TestResult, Workload, check, on};
 
 /// The recovery from one cut in this many is itself cut at every call.
 const NESTED_EVERY: usize = 24;
@@ -28,8 +28,8 @@ pub struct Cut {
 pub fn record_cuts<T>(
     disk: &SimulatedDisk,
     answer: fn(Call) -> Outcome,
-    work: impl FnOnce(&dyn Fn(usize)) -> Verdict<T>,
-) -> Verdict<(T, Vec<Cut>)> {
+    work: impl FnOnce(&dyn Fn(usize)) -> TestResult<T>,
+) -> TestResult<(T, Vec<Cut>)> {
     let shared = Arc::new((Mutex::new(Vec::new()), AtomicUsize::new(0)));
     let recorder = shared.clone();
     let cut = move |disk: &SimulatedDisk, before| {
@@ -51,16 +51,16 @@ pub fn record_cuts<T>(
 }
 
 impl Workload {
-    pub fn cuts(&self, seed: u64, answer: fn(Call) -> Outcome) -> Verdict<Vec<Cut>> {
+    pub fn cuts(&self, seed: u64, answer: fn(Call) -> Outcome) -> TestResult<Vec<Cut>> {
         let disk = SimulatedDisk::new(seed);
-        let mut session = Session::new(self, on(&disk, self.options()), PATH);
-        let run = |report: &dyn Fn(usize)| session.run(report).and_then(|()| session.close());
+        let mut runner = Runner::new(self, on(&disk, self.options()), PATH);
+        let run = |report: &dyn Fn(usize)| runner.run(report).and_then(|()| runner.close());
         record_cuts(&disk, answer, run).map(|((), cuts)| cuts)
     }
 }
 
 /// Verifies what each cut left, and returns the number of crash points.
-pub fn survive_cuts(workload: &Workload, cuts: Vec<Cut>) -> Verdict<usize> {
+pub fn survive_cuts(workload: &Workload, cuts: Vec<Cut>) -> TestResult<usize> {
     let mut points = 0;
     for (number, cut) in cuts.into_iter().enumerate() {
         let nested = number % NESTED_EVERY == NESTED_EVERY - 1;
@@ -74,7 +74,12 @@ pub fn survive_cuts(workload: &Workload, cuts: Vec<Cut>) -> Verdict<usize> {
 }
 
 impl Cut {
-    pub fn survive(&self, workload: &Workload, nested: bool, read_first: bool) -> Verdict<usize> {
+    pub fn survive(
+        &self,
+        workload: &Workload,
+        nested: bool,
+        read_first: bool,
+    ) -> TestResult<usize> {
         let mut allowed = workload.after_power_cut(self.done);
         let names = self.disk.names();
         if read_first && names.iter().any(|name| name == Path::new(PATH)) {
@@ -82,8 +87,8 @@ impl Cut {
         }
         let (backup, is_due) = workload.backup(self.done);
         let just_made = is_due && !workload.backup(self.done - 1).1;
-        if just_made || !is_due && names.iter().any(|name| name == Path::new(Session::BACKUP)) {
-            self.read_only(Session::BACKUP, backup)?;
+        if just_made || !is_due && names.iter().any(|name| name == Path::new(Runner::BACKUP)) {
+            self.read_only(Runner::BACKUP, backup)?;
         }
         if !nested {
             return self.recover(allowed).map(|_| 1);
@@ -97,12 +102,12 @@ impl Cut {
         Ok(1 + cuts.len())
     }
 
-    fn read_only<'a>(&self, path: &str, allowed: &'a [State]) -> Verdict<&'a State> {
+    fn read_only<'a>(&self, path: &str, allowed: &'a [State]) -> TestResult<&'a State> {
         let db = on(&self.disk, Options::new().read_only(true)).open(path)?;
         State::identify(&db, allowed)
     }
 
-    pub fn recover<'a>(&self, allowed: &'a [State]) -> Verdict<&'a State> {
+    pub fn recover<'a>(&self, allowed: &'a [State]) -> TestResult<&'a State> {
         let db = on(&self.disk, Options::new()).open(PATH)?;
         let state = State::identify(&db, allowed)?;
         check(&db)?;

@@ -1,7 +1,7 @@
 //! Seeded workloads, and the means to interrupt them and judge what is left.
 
 mod cuts;
-mod session;
+mod runner;
 mod state;
 mod workload;
 
@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub use cuts::{Cut, record_cuts, survive_cuts};
 use metricdb::Options;
 use metricdb_wal::simulation::SimulatedDisk;
-pub use session::Session;
+pub use runner::Runner;
 pub use state::{State, check};
 pub use workload::Workload;
 
@@ -19,7 +19,7 @@ pub use crate::specimen::{LOG, PAGE_SIZE, PATH};
 
 /// An error of the engine's, or a wrong answer in words.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
-pub type Verdict<T = ()> = Result<T, Failure>;
+pub type TestResult<T = ()> = Result<T, Failure>;
 
 pub fn on(disk: &SimulatedDisk, options: Options) -> Options {
     options.file_system(Arc::new(disk.clone()))

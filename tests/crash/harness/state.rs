@@ -6,7 +6,7 @@ use fastrand::Rng;
 use metricdb::metric::{L2, Levenshtein};
 use metricdb::{Database, Error, Metric, Snapshot};
 
-use super::Verdict;
+use super::TestResult;
 
 pub const POINTS: &str = "points";
 /// A second collection, in which every commit notes its number. So each commit spans both.
@@ -43,7 +43,7 @@ pub struct State {
 
 impl State {
     /// The one of `allowed` that the database is in, records and searches included.
-    pub fn identify<'a>(db: &Database, allowed: &'a [Self]) -> Verdict<&'a Self> {
+    pub fn identify<'a>(db: &Database, allowed: &'a [Self]) -> TestResult<&'a Self> {
         let snapshot = db.snapshot()?;
         let commits = commits_in(db, &snapshot)?;
         let Some(state) = allowed.iter().find(|state| state.commits == commits) else {
@@ -53,7 +53,7 @@ impl State {
         state.compare(db, &snapshot).map(|()| state)
     }
 
-    pub fn compare(&self, db: &Database, snapshot: &Snapshot) -> Verdict {
+    pub fn compare(&self, db: &Database, snapshot: &Snapshot) -> TestResult {
         require(commits_in(db, snapshot)? == self.commits, "the mark is another commit's")?;
         if self.commits == 0 {
             return require(snapshot.collections().is_empty(), "half of the first commit is there");
@@ -83,7 +83,7 @@ impl State {
     }
 }
 
-fn commits_in(db: &Database, snapshot: &Snapshot) -> Verdict<usize> {
+fn commits_in(db: &Database, snapshot: &Snapshot) -> TestResult<usize> {
     let marks = match db.existing_collection(MARKS, Levenshtein) {
         Err(Error::NoSuchCollection { .. }) => return Ok(0),
         marks => snapshot.view(&marks?)?,
@@ -91,11 +91,11 @@ fn commits_in(db: &Database, snapshot: &Snapshot) -> Verdict<usize> {
     Ok(marks.get(MARK)?.ok_or("the mark is missing")?.object().parse()?)
 }
 
-pub fn check(db: &Database) -> Verdict {
+pub fn check(db: &Database) -> TestResult {
     let report = db.check().run()?;
     report.problems().first().map_or(Ok(()), |problem| Err(format!("check: {problem}").into()))
 }
 
-fn require(condition: bool, complaint: &str) -> Verdict {
+fn require(condition: bool, complaint: &str) -> TestResult {
     if condition { Ok(()) } else { Err(complaint.into()) }
 }

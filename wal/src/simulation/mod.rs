@@ -1,9 +1,9 @@
 //! A seeded disk that loses power and fails on request.
 //!
-//! Reads see a [`MemoryFileSystem`], which plays the system's cache. Beside it, a ledger keeps
-//! what has reached the platter and what is still on its way.
+//! Reads see a [`MemoryFileSystem`], which plays the system's cache. Beside it, a `DurableState` tracks
+//! what has reached stable storage and what is still on its way.
 
-mod ledger;
+mod durable;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use parking_lot::Mutex;
 
-use self::ledger::{FileNumber, Ledger, Pending};
+use self::durable::{DurableState, FileNumber, Pending};
 use crate::files::blocks::Blocks;
 use crate::{File, FileSystem, MemoryFileSystem, Mode};
 
@@ -68,7 +68,7 @@ pub struct SimulatedDisk {
 }
 
 struct State {
-    ledger: Ledger,
+    durable: DurableState,
     random: Rng,
     controller: Option<Arc<Controller>>,
 }
@@ -76,8 +76,11 @@ struct State {
 impl SimulatedDisk {
     /// An empty disk. The seed decides its ids, and what its failures leave behind.
     pub fn new(seed: u64) -> Self {
-        let state =
-            State { ledger: Ledger::default(), random: Rng::with_seed(seed), controller: None };
+        let state = State {
+            durable: DurableState::default(),
+            random: Rng::with_seed(seed),
+            controller: None,
+        };
         Self { cache: Arc::default(), state: Arc::new(Mutex::new(state)) }
     }
 
@@ -93,7 +96,7 @@ impl SimulatedDisk {
     /// order. Within a write, each sector that it changes is old, new or garbage.
     pub fn after_power_cut(&self, seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
-        let survivors = self.state.lock().ledger.survivors(&mut random);
+        let survivors = self.state.lock().durable.survivors(&mut random);
         let disk = Self::new(random.u64(..));
         survivors.into_iter().for_each(|(path, contents)| disk.install(&path, contents));
         disk
@@ -101,7 +104,7 @@ impl SimulatedDisk {
 
     /// The names of the files, in order.
     pub fn names(&self) -> Vec<PathBuf> {
-        self.state.lock().ledger.names()
+        self.state.lock().durable.names()
     }
 
     /// What reading a whole file would give.
@@ -120,7 +123,7 @@ impl SimulatedDisk {
 
     fn install(&self, path: &Path, contents: Blocks) {
         self.cache.install(path, contents.clone());
-        self.state.lock().ledger.install(path, contents);
+        self.state.lock().durable.install(path, contents);
     }
 
     /// `Ok(false)` if a sync is to be skipped.
@@ -141,13 +144,13 @@ impl FileSystem for SimulatedDisk {
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Arc<dyn File>> {
         self.ask(Operation::Read, Some(path))?;
         let state = self.state.lock();
-        Ok(self.wrap(self.cache.open(path, mode)?, state.ledger.number_of(path)))
+        Ok(self.wrap(self.cache.open(path, mode)?, state.durable.number_of(path)))
     }
 
     fn create(&self, path: &Path) -> io::Result<Arc<dyn File>> {
         self.ask(Operation::Create, Some(path))?;
         let mut state = self.state.lock();
-        Ok(self.wrap(self.cache.create(path)?, Some(state.ledger.create(path))))
+        Ok(self.wrap(self.cache.create(path)?, Some(state.durable.create(path))))
     }
 
     fn create_scratch(&self, beside: &Path) -> io::Result<Arc<dyn File>> {
@@ -158,24 +161,24 @@ impl FileSystem for SimulatedDisk {
     fn replace(&self, from: &Path, to: &Path) -> io::Result<()> {
         self.ask(Operation::Rename, Some(to))?;
         let mut state = self.state.lock();
-        self.cache.replace(from, to).map(|()| state.ledger.rename(from, Some(to)))
+        self.cache.replace(from, to).map(|()| state.durable.rename(from, Some(to)))
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
         self.ask(Operation::Rename, Some(to))?;
         let mut state = self.state.lock();
-        self.cache.rename_new(from, to).map(|()| state.ledger.rename(from, Some(to)))
+        self.cache.rename_new(from, to).map(|()| state.durable.rename(from, Some(to)))
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
         self.ask(Operation::Remove, Some(path))?;
         let mut state = self.state.lock();
-        self.cache.remove(path).map(|()| state.ledger.rename(path, None))
+        self.cache.remove(path).map(|()| state.durable.rename(path, None))
     }
 
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
         if self.ask(Operation::SyncDirectory, Some(path))? {
-            self.state.lock().ledger.sync_names();
+            self.state.lock().durable.sync_names();
         }
         Ok(())
     }
@@ -194,13 +197,13 @@ struct SimulatedFile {
 
 impl SimulatedFile {
     fn ask(&self, operation: Operation) -> io::Result<bool> {
-        let name = self.number.and_then(|number| self.disk.state.lock().ledger.name_of(number));
+        let name = self.number.and_then(|number| self.disk.state.lock().durable.name_of(number));
         self.disk.ask(operation, name.as_deref())
     }
 
     fn queue(&self, change: impl FnOnce() -> Pending) {
         if let Some(number) = self.number {
-            self.disk.state.lock().ledger.file(number).queue(change());
+            self.disk.state.lock().durable.file(number).queue(change());
         }
     }
 }
@@ -234,11 +237,11 @@ impl File for SimulatedFile {
     fn sync(&self) -> io::Result<()> {
         let outcome = self.ask(Operation::Sync);
         if let Some(number) = self.number {
-            let State { ledger, random, .. } = &mut *self.disk.state.lock();
+            let State { durable, random, .. } = &mut *self.disk.state.lock();
             match outcome {
-                Ok(true) => ledger.file(number).sync(self.cached.size()?),
+                Ok(true) => durable.file(number).sync(self.cached.size()?),
                 Ok(false) => {}
-                Err(_) => ledger.file(number).fail_sync(random),
+                Err(_) => durable.file(number).fail_sync(random),
             }
         }
         outcome.map(drop)

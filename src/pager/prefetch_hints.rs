@@ -13,9 +13,9 @@ const MOST_ENTRIES: usize = 1 << 18;
 /// The reference count, and then the page's header and first slots.
 const LINES: usize = 3;
 
-pub(super) struct Whereabouts(Box<[AtomicUsize]>);
+pub(super) struct PrefetchHints(Box<[AtomicUsize]>);
 
-impl Whereabouts {
+impl PrefetchHints {
     pub(super) fn for_pages(pages: usize) -> Self {
         Self(bytemuck::zeroed_slice_box(pages.min(MOST_ENTRIES).next_power_of_two()))
     }

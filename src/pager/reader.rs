@@ -6,27 +6,27 @@ use std::sync::Arc;
 use metricdb_wal::Change;
 use rustc_hash::FxHashMap;
 
-use super::attic::Attic;
-use super::disk::{DiskFile, cut_off};
+use super::disk::{DiskFile, truncated};
 use super::mapping::Mapping;
+use super::old_versions::OldVersions;
 use super::page::{Frame, Memory};
 use super::pool::{PageKey, Pool};
 use super::sync::RwLock;
 use super::{Page, PageId, Version};
 use crate::{Error, Result};
 
-pub(super) struct Volume {
+pub(super) struct PageReader {
     pub(super) page_size: usize,
     pub(super) pool: Arc<Pool>,
     /// `None` once closed. A reader holds the lock while it reads one page, so after `update`
     /// returns, nobody is still reading from a place that the update gave up.
-    sources: RwLock<Option<Sources>>,
+    sources: RwLock<Option<PageSources>>,
     /// A forked child must not read the files: its parent goes on changing them.
     process: u32,
 }
 
-impl Volume {
-    pub(super) fn new(sources: Sources, cache_size: usize) -> Result<Arc<Self>> {
+impl PageReader {
+    pub(super) fn new(sources: PageSources, cache_size: usize) -> Result<Arc<Self>> {
         let page_size = sources.page_size;
         let pool = Pool::new(cache_size, page_size)?;
         Ok(Arc::new(Self {
@@ -67,7 +67,7 @@ impl Volume {
         self.inspect(|sources| Ok(sources.main.clone()))
     }
 
-    pub(super) fn inspect<T>(&self, look: impl FnOnce(&Sources) -> Result<T>) -> Result<T> {
+    pub(super) fn inspect<T>(&self, look: impl FnOnce(&PageSources) -> Result<T>) -> Result<T> {
         if self.process != process::id() {
             return Err(Error::Closed);
         }
@@ -75,7 +75,7 @@ impl Volume {
     }
 
     /// Readers that miss the pool wait for `change`, so it must do no I/O.
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut Sources) -> T) -> Result<T> {
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut PageSources) -> T) -> Result<T> {
         self.sources.write().as_mut().map(change).ok_or(Error::Closed)
     }
 
@@ -87,20 +87,20 @@ impl Volume {
 }
 
 /// The places that hold pages.
-pub(super) struct Sources {
+pub(super) struct PageSources {
     page_size: usize,
     pub(super) main: DiskFile,
     pub(super) mapping: Option<Arc<Mapping>>,
     pub(super) log: Option<DiskFile>,
     /// The changes since the last checkpoint, oldest first.
     pub(super) logged: FxHashMap<PageId, Vec<(Version, Change)>>,
-    pub(super) attic: Attic,
+    pub(super) old_versions: OldVersions,
 }
 
-impl Sources {
+impl PageSources {
     pub(super) fn new(main: DiskFile, page_size: usize) -> Self {
-        let (logged, attic) = Default::default();
-        Self { page_size, main, mapping: None, log: None, logged, attic }
+        let (logged, old_versions) = Default::default();
+        Self { page_size, main, mapping: None, log: None, logged, old_versions }
     }
 
     pub(super) fn record(&mut self, changes: impl IntoIterator<Item = (Version, Change)>) {
@@ -125,7 +125,7 @@ impl Sources {
         if let (Some(mapping), []) = (&self.mapping, chain) {
             let end = id.offset(self.page_size) + self.page_size as u64;
             if end > mapping.bytes().len() as u64 {
-                return Err(cut_off(id));
+                return Err(truncated(id));
             }
             return Ok(Memory::Mapped(
                 mapping.clone(),
@@ -134,13 +134,13 @@ impl Sources {
         }
         let mut frame = Frame::zeroed(self.page_size);
         let page = frame.bytes_mut();
-        if !self.attic.read(key, page)? {
+        if !self.old_versions.read(key, page)? {
             if needs_main_file(chain) {
                 self.main.read_page(id, page)?;
             }
             if let Some(log) = &self.log {
                 for (_, change) in chain {
-                    log.place.blame("read", change.apply(&*log.file, page))?;
+                    log.location.context("read", change.apply(&*log.file, page))?;
                 }
             }
         }

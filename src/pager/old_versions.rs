@@ -2,19 +2,19 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::disk::{Place, ScratchFile};
+use super::disk::{Location, ScratchFile};
 use super::pool::PageKey;
-use super::volume::Volume;
+use super::reader::PageReader;
 use crate::Result;
 
 /// A scratch file with a slot for each version. It exists only while some snapshot needs it.
 #[derive(Clone, Default)]
-pub(super) struct Attic {
+pub(super) struct OldVersions {
     file: Option<ScratchFile>,
     offsets: FxHashMap<PageKey, u64>,
 }
 
-impl Attic {
+impl OldVersions {
     /// Fills `page`, if that version is here. Says whether it was.
     pub(super) fn read(&self, key: PageKey, page: &mut [u8]) -> Result<bool> {
         match (&self.file, self.offsets.get(&key)) {
@@ -31,21 +31,21 @@ impl Attic {
         }
     }
 
-    /// Copies versions from `volume` into the lowest free slots.
+    /// Copies versions from `reader` into the lowest free slots.
     pub(super) fn store(
         &mut self,
         keys: &[PageKey],
-        volume: &Volume,
-        beside: &Place,
+        reader: &PageReader,
+        beside: &Location,
     ) -> Result<()> {
         let taken: FxHashSet<u64> = self.offsets.values().copied().collect();
-        let mut free = (0..).step_by(volume.page_size).filter(|offset| !taken.contains(offset));
+        let mut free = (0..).step_by(reader.page_size).filter(|offset| !taken.contains(offset));
         for &key in keys {
             if !self.offsets.contains_key(&key)
                 && let Some(offset) = free.next()
             {
                 let file = ScratchFile::get_or_create(&mut self.file, beside)?;
-                file.write_at(volume.fetch(key)?.bytes(), offset)?;
+                file.write_at(reader.fetch(key)?.bytes(), offset)?;
                 self.offsets.insert(key, offset);
             }
         }

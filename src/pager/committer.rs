@@ -4,10 +4,10 @@ use std::sync::{Arc, Weak};
 
 use metricdb_wal::{Identity, Log};
 
-use super::disk::{DiskFile, FileLock, Place, RunWriter};
+use super::disk::{DiskFile, FileLock, Location, RunWriter};
 use super::header::{Header, Roots};
-use super::snapshot::Commit;
-use super::volume::{Sources, Volume};
+use super::reader::{PageReader, PageSources};
+use super::snapshot::CommittedPages;
 use super::{Config, Durability, Page, PageId, Version};
 use crate::{Error, Result};
 
@@ -15,7 +15,7 @@ use crate::{Error, Result};
 pub(super) const MAX_CHAIN: usize = 64;
 
 /// What a write transaction hands over. All pages are sealed.
-pub(super) struct Transaction<'a> {
+pub(super) struct ChangeSet<'a> {
     pub(super) version: Version,
     pub(super) roots: Roots,
     pub(super) format: u32,
@@ -26,42 +26,42 @@ pub(super) struct Transaction<'a> {
 
 pub(super) struct OpenLog {
     pub(super) writer: Log,
-    pub(super) place: Place,
+    pub(super) location: Location,
 }
 
-pub(super) struct Journal {
+pub(super) struct Committer {
     pub(super) main: DiskFile,
     pub(super) lock: Arc<FileLock>,
     /// As it is on disk.
     pub(super) header: Header,
     /// Present from the first commit.
     pub(super) log: Option<OpenLog>,
-    pub(super) latest: Arc<Commit>,
+    pub(super) latest: Arc<CommittedPages>,
     /// Earlier commits, which snapshots may still be reading.
-    pub(super) earlier: Vec<Weak<Commit>>,
+    pub(super) earlier: Vec<Weak<CommittedPages>>,
     pub(super) checkpoint_size: u64,
     durability: Durability,
     last_version: Version,
     halted: bool,
 }
 
-impl Journal {
+impl Committer {
     pub(super) fn new(
         main: DiskFile,
         lock: Arc<FileLock>,
         header: Header,
-        sources: Sources,
+        sources: PageSources,
         roots: Roots,
         config: &Config,
     ) -> Result<Self> {
-        let volume = Volume::new(sources, config.cache_size)?;
+        let reader = PageReader::new(sources, config.cache_size)?;
         Ok(Self {
             main,
             lock,
             header,
             log: None,
-            latest: Arc::new(Commit {
-                volume,
+            latest: Arc::new(CommittedPages {
+                reader,
                 format: header.format,
                 roots,
                 versions: Default::default(),
@@ -86,7 +86,7 @@ impl Journal {
     }
 
     /// The state that a new transaction starts from, and its version.
-    pub(super) fn begin(&mut self) -> Result<(Arc<Commit>, Version)> {
+    pub(super) fn begin(&mut self) -> Result<(Arc<CommittedPages>, Version)> {
         self.or_halt(Self::checkpoint_if_full)?;
         self.last_version += 1;
         Ok((self.latest.clone(), self.last_version))
@@ -94,17 +94,17 @@ impl Journal {
 
     /// Writes pages that lie past the committed end.
     pub(super) fn spill(&mut self, pages: &[Page]) -> Result<()> {
-        self.or_halt(|journal| journal.write_in_place(pages))
+        self.or_halt(|committer| committer.write_in_place(pages))
     }
 
     /// Removes whatever lies past the committed end.
     pub(super) fn trim(&mut self) -> Result<()> {
         let end = PageId(self.latest.roots.page_count).offset(self.header.page_size);
-        self.or_halt(|journal| journal.main.trim(end))
+        self.or_halt(|committer| committer.main.trim(end))
     }
 
-    pub(super) fn commit(&mut self, transaction: Transaction) -> Result<Arc<Commit>> {
-        self.or_halt(|journal| journal.write_commit(transaction))?;
+    pub(super) fn commit(&mut self, transaction: ChangeSet) -> Result<Arc<CommittedPages>> {
+        self.or_halt(|committer| committer.write_commit(transaction))?;
         Ok(self.latest.clone())
     }
 
@@ -114,8 +114,8 @@ impl Journal {
         runs.flush()
     }
 
-    fn write_commit(&mut self, transaction: Transaction) -> Result<()> {
-        let Transaction { version, roots, format, direct, logged } = transaction;
+    fn write_commit(&mut self, transaction: ChangeSet) -> Result<()> {
+        let ChangeSet { version, roots, format, direct, logged } = transaction;
         let (base, mut logged) = (self.latest.clone(), logged.peekable());
         if logged.peek().is_none() && (roots, format) == (base.roots, base.format) {
             return Ok(());
@@ -137,24 +137,24 @@ impl Journal {
             let before = base.cached_base_for_ranges(page.id())?;
             let before = before.as_ref().map(|before| before.memory().bytes());
             let change = log.writer.append(page.id().0, before, page.memory().bytes());
-            changes.push((version, log.place.blame("write", change)?));
+            changes.push((version, log.location.context("write", change)?));
         }
-        log.place.blame("write", log.writer.commit(roots.encode()))?;
+        log.location.context("write", log.writer.commit(roots.encode()))?;
         if self.durability == Durability::Full {
-            log.place.blame("sync", log.writer.sync())?;
+            log.location.context("sync", log.writer.sync())?;
         }
         self.log = Some(log);
 
-        let (volume, mut versions) = (base.volume.clone(), base.versions.clone());
+        let (reader, mut versions) = (base.reader.clone(), base.versions.clone());
         for id in changes.iter().map(|(_, change)| PageId(change.page())) {
-            volume.pool.remove(base.key(id));
+            reader.pool.remove(base.key(id));
             *versions.get_mut(id.0 as usize) = version;
         }
         for new in base.roots.page_count..roots.page_count {
             *versions.get_mut(new as usize) = version;
         }
-        volume.update(|sources| sources.record(changes))?;
-        self.latest = Arc::new(Commit { volume, format, roots, versions });
+        reader.update(|sources| sources.record(changes))?;
+        self.latest = Arc::new(CommittedPages { reader, format, roots, versions });
         if self.earlier.len() == self.earlier.capacity() {
             self.earlier.retain(|commit| commit.strong_count() > 0);
         }
@@ -164,28 +164,28 @@ impl Journal {
 
     /// The header says that a log is needed only once that log would survive a crash.
     fn start_log(&mut self) -> Result<OpenLog> {
-        self.main.require_its_name()?;
-        let place = self.main.place.log();
-        let identity = Identity { log: place.file_system.unique_id(), ..self.header.identity };
+        self.main.require_at_its_path()?;
+        let location = self.main.location.log();
+        let identity = Identity { log: location.file_system.unique_id(), ..self.header.identity };
         let header =
             Header { identity, epoch: self.header.epoch + 1, log_needed: true, ..self.header };
-        let file = place.create()?;
+        let file = location.create()?;
         file.copy_permissions(&self.main)?;
         let writer =
-            place.blame("write", Log::create(file.file.clone(), identity, header.epoch))?;
-        place.sync_directory()?;
+            location.context("write", Log::create(file.file.clone(), identity, header.epoch))?;
+        location.sync_directory()?;
         header.write(&self.main)?;
         self.header = header;
-        self.latest.volume.update(|sources| sources.log = Some(file))?;
-        Ok(OpenLog { writer, place })
+        self.latest.reader.update(|sources| sources.log = Some(file))?;
+        Ok(OpenLog { writer, location })
     }
 }
 
-impl Commit {
+impl CommittedPages {
     /// The page to log a change against, or `None` if the change should be a whole image.
     fn cached_base_for_ranges(&self, id: PageId) -> Result<Option<Page>> {
         let key = self.key(id);
-        let Some(page) = self.volume.pool.peek(key) else { return Ok(None) };
-        self.volume.inspect(|sources| Ok((sources.chain(key).len() < MAX_CHAIN).then_some(page)))
+        let Some(page) = self.reader.pool.peek(key) else { return Ok(None) };
+        self.reader.inspect(|sources| Ok((sources.chain(key).len() < MAX_CHAIN).then_some(page)))
     }
 }

@@ -7,9 +7,9 @@ use metricdb::{CollectionOptions, Database, Options, Snapshot, Transaction};
 
 use super::state::{MARK, MARKS, POINTS};
 use super::workload::{Change, Step};
-use super::{State, Verdict, Workload};
+use super::{State, TestResult, Workload};
 
-pub struct Session<'a> {
+pub struct Runner<'a> {
     workload: &'a Workload,
     options: Options,
     path: PathBuf,
@@ -19,7 +19,7 @@ pub struct Session<'a> {
     pub done: usize,
 }
 
-impl<'a> Session<'a> {
+impl<'a> Runner<'a> {
     pub const BACKUP: &'static str = "backup.msi";
 
     pub fn new(workload: &'a Workload, options: Options, path: impl AsRef<Path>) -> Self {
@@ -27,7 +27,7 @@ impl<'a> Session<'a> {
     }
 
     /// Takes every step, up to the first failure, and leaves the database open.
-    pub fn run(&mut self, mut report: impl FnMut(usize)) -> Verdict {
+    pub fn run(&mut self, mut report: impl FnMut(usize)) -> TestResult {
         for step in &self.workload.steps {
             self.take(step)?;
             self.done += 1;
@@ -36,7 +36,7 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    pub fn close(&mut self) -> Verdict {
+    pub fn close(&mut self) -> TestResult {
         let Some(db) = &self.db else { return Ok(()) };
         if let Some((snapshot, state)) = self.held.take() {
             state.compare(db, &snapshot)?;
@@ -44,7 +44,7 @@ impl<'a> Session<'a> {
         Ok(self.db.take().unwrap().close()?)
     }
 
-    fn take(&mut self, step: &Step) -> Verdict {
+    fn take(&mut self, step: &Step) -> TestResult {
         let db = match &self.db {
             Some(db) => db,
             None => self.db.insert(self.options.open(&self.path)?),
@@ -62,7 +62,7 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn write(&self, db: &Database, changes: &[Change]) -> Verdict<Transaction> {
+    fn write(&self, db: &Database, changes: &[Change]) -> TestResult<Transaction> {
         let options = CollectionOptions::new().index(self.workload.kind);
         let mut transaction = db.begin_write()?;
         let points = transaction.collection_with(POINTS, L2, &options)?;

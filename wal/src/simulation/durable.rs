@@ -1,4 +1,4 @@
-//! What is on the simulated platter, what is on its way there, and what a power cut makes of both.
+//! What is on the simulated disk, what is on its way there, and what a power cut makes of both.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -23,8 +23,8 @@ pub(super) struct StoredFile {
     pending: Vec<Pending>,
 }
 
-/// A creation, rename or removal. It reaches the platter whole or not at all.
-struct Renaming {
+/// A creation, rename or removal. It reaches stable storage whole or not at all.
+struct NameChange {
     file: FileNumber,
     from: Option<PathBuf>,
     to: Option<PathBuf>,
@@ -33,14 +33,14 @@ struct Renaming {
 type Names = BTreeMap<PathBuf, FileNumber>;
 
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct DurableState {
     files: Vec<StoredFile>,
     names: Names,
     durable_names: Names,
-    renamings: Vec<Renaming>,
+    name_changes: Vec<NameChange>,
 }
 
-impl Ledger {
+impl DurableState {
     pub(super) fn names(&self) -> Vec<PathBuf> {
         self.names.keys().cloned().collect()
     }
@@ -66,34 +66,41 @@ impl Ledger {
     pub(super) fn create(&mut self, path: &Path) -> FileNumber {
         let file = FileNumber(self.files.len());
         self.files.push(StoredFile::default());
-        self.queue(Renaming { file, from: None, to: Some(path.to_owned()) });
+        self.queue(NameChange { file, from: None, to: Some(path.to_owned()) });
         file
     }
 
     pub(super) fn rename(&mut self, from: &Path, to: Option<&Path>) {
         if let Some(file) = self.number_of(from) {
-            self.queue(Renaming { file, from: Some(from.to_owned()), to: to.map(Path::to_owned) });
+            self.queue(NameChange {
+                file,
+                from: Some(from.to_owned()),
+                to: to.map(Path::to_owned),
+            });
         }
     }
 
-    fn queue(&mut self, renaming: Renaming) {
-        renaming.apply(&mut self.names);
-        self.renamings.push(renaming);
+    fn queue(&mut self, change: NameChange) {
+        change.apply(&mut self.names);
+        self.name_changes.push(change);
     }
 
     pub(super) fn sync_names(&mut self) {
-        self.renamings.clear();
+        self.name_changes.clear();
         self.durable_names = self.names.clone();
     }
 
     pub(super) fn survivors(&self, random: &mut Rng) -> Vec<(PathBuf, Blocks)> {
         let mut names = self.durable_names.clone();
-        self.renamings.iter().filter(|_| random.bool()).for_each(|change| change.apply(&mut names));
+        self.name_changes
+            .iter()
+            .filter(|_| random.bool())
+            .for_each(|change| change.apply(&mut names));
         names.into_iter().map(|(name, file)| (name, self.files[file.0].torn(random))).collect()
     }
 }
 
-impl Renaming {
+impl NameChange {
     fn apply(&self, names: &mut Names) {
         if let Some(from) = self.from.as_ref().filter(|from| names.get(*from) == Some(&self.file)) {
             names.remove(from);
