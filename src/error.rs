@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -19,6 +20,7 @@ pub enum Error {
         /// The file it was done to.
         path: PathBuf,
         /// What the operating system said.
+        #[source]
         cause: io::Error,
     },
 
@@ -66,6 +68,17 @@ pub enum Error {
     Locked {
         /// The database file.
         path: PathBuf,
+    },
+
+    /// A shared handle did not get its turn to write within its
+    /// [`busy_timeout`](crate::Options::busy_timeout). Nothing was changed, so it can try again.
+    #[error("{} is busy: other writers kept it for more than {timeout:?}; try again, or raise the timeout", path.display())]
+    #[non_exhaustive]
+    Busy {
+        /// The database file.
+        path: PathBuf,
+        /// How long the handle waited.
+        timeout: Duration,
     },
 
     /// A write was attempted through a read-only handle.

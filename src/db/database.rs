@@ -134,6 +134,14 @@ impl Database {
         })
     }
 
+    /// Makes this handle's commits so far survive a power cut, as
+    /// [`Durability::Full`](crate::Durability::Full) does for each one.
+    ///
+    /// It waits for another thread's transaction.
+    pub fn sync(&self) -> Result<()> {
+        self.shared.pager.sync()
+    }
+
     /// Moves the log into the file, removes it and releases the lock, for every clone of this handle.
     ///
     /// It waits for another thread's transaction. Snapshots and views then fail with [`Error::Closed`].

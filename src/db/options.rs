@@ -2,10 +2,13 @@
 
 use std::fmt;
 use std::path::Path;
+use std::time::Duration;
 
 use super::Database;
 use crate::pager::{Access, Config, Pager};
 use crate::{Durability, Result};
+
+const SHARED_BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// How to open a database.
 ///
@@ -25,11 +28,18 @@ pub struct Options {
     create: bool,
     read_only: bool,
     mapped: bool,
+    busy_timeout: Option<Duration>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { config: Config::default(), create: true, read_only: false, mapped: false }
+        Self {
+            config: Config::default(),
+            create: true,
+            read_only: false,
+            mapped: false,
+            busy_timeout: None,
+        }
     }
 }
 
@@ -59,6 +69,25 @@ impl Options {
     /// cutting the file short ends it with `SIGBUS`.
     pub fn mapped(mut self, mapped: bool) -> Self {
         self.mapped = mapped;
+        self
+    }
+
+    /// Lets other shared handles, in this process or others, write to the file too. Their
+    /// transactions take turns in the order in which they asked.
+    ///
+    /// Without this, a handle that writes refuses every other writer with
+    /// [`Error::Locked`](crate::Error::Locked). Read-only handles are welcome either way.
+    pub fn shared(mut self, shared: bool) -> Self {
+        self.config.shared = shared;
+        self
+    }
+
+    /// How long to wait for other handles: for a turn to write, before
+    /// [`Error::Busy`](crate::Error::Busy), and to open a file that is in use, before
+    /// [`Error::Locked`](crate::Error::Locked). The default is 5 seconds for a
+    /// [`shared`](Self::shared) handle, and no wait for any other.
+    pub fn busy_timeout(mut self, timeout: Duration) -> Self {
+        self.busy_timeout = Some(timeout);
         self
     }
 
@@ -99,7 +128,9 @@ impl Options {
             Self { create: true, .. } => Access::Create,
             _ => Access::Write,
         };
-        Config { access, ..self.config.clone() }
+        let default_timeout = if self.config.shared { SHARED_BUSY_TIMEOUT } else { Duration::ZERO };
+        let busy_timeout = self.busy_timeout.unwrap_or(default_timeout);
+        Config { access, busy_timeout, ..self.config.clone() }
     }
 }
 
@@ -124,13 +155,16 @@ impl Options {
 
 impl fmt::Debug for Options {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Config { access, page_size, cache_size, durability, .. } = self.config();
+        let Config { access, page_size, cache_size, durability, shared, busy_timeout, .. } =
+            self.config();
         formatter
             .debug_struct("Options")
             .field("access", &access)
             .field("page_size", &page_size)
             .field("cache_size", &cache_size)
             .field("durability", &durability)
+            .field("shared", &shared)
+            .field("busy_timeout", &busy_timeout)
             .finish()
     }
 }

@@ -41,7 +41,7 @@ impl PageSnapshot {
                 seal(id, PageKind::FreeList, &mut blank);
                 runs.write(id, &blank)?;
             } else {
-                let page = Page::verify(id, reader.fetch(self.commit.key(id))?)?;
+                let page = Page::verify(id, self.commit.fetch(id)?)?;
                 runs.write(id, page.memory().bytes())?;
             }
             if id.0.is_multiple_of(PROGRESS_STEP) {

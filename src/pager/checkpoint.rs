@@ -3,10 +3,10 @@
 use std::sync::Weak;
 
 use super::PageId;
+use super::PageKey;
 use super::committer::{Committer, OpenLog};
 use super::disk::RunWriter;
 use super::header::Header;
-use super::pool::PageKey;
 use crate::Result;
 
 impl Committer {
@@ -45,7 +45,7 @@ impl Committer {
         self.preserve_old_versions(&keys)?;
         self.log_images(log, &keys)?;
         let mut runs = RunWriter::new(&self.main);
-        keys.iter().try_for_each(|&key| runs.write(key.0, reader.fetch(key)?.bytes()))?;
+        keys.iter().try_for_each(|&key| runs.write(key.0, self.latest.fetch(key.0)?.bytes()))?;
         runs.flush()?;
         self.main.sync()?;
 
@@ -85,7 +85,7 @@ impl Committer {
         let mut images = Vec::new();
         for &(id, version) in keys {
             if reader.inspect(|sources| Ok(sources.needs_main_file((id, version))))? {
-                let image = log.writer.append(id.0, None, reader.fetch((id, version))?.bytes());
+                let image = log.writer.append(id.0, None, self.latest.fetch(id)?.bytes());
                 images.push((version, log.location.context("write", image)?));
             }
         }

@@ -62,6 +62,7 @@ impl Committer {
             log: None,
             latest: Arc::new(CommittedPages {
                 reader,
+                version: 0,
                 format: header.format,
                 roots,
                 versions: Default::default(),
@@ -108,6 +109,14 @@ impl Committer {
         Ok(self.latest.clone())
     }
 
+    /// Makes every commit so far durable.
+    pub(super) fn sync(&mut self) -> Result<()> {
+        self.or_halt(|committer| match &mut committer.log {
+            Some(log) => log.location.context("sync", log.writer.sync()),
+            None => Ok(()),
+        })
+    }
+
     fn write_in_place(&self, pages: &[Page]) -> Result<()> {
         let mut runs = RunWriter::new(&self.main);
         pages.iter().try_for_each(|page| runs.write(page.id(), page.memory().bytes()))?;
@@ -147,14 +156,16 @@ impl Committer {
 
         let (reader, mut versions) = (base.reader.clone(), base.versions.clone());
         for id in changes.iter().map(|(_, change)| PageId(change.page())) {
-            reader.pool.remove(base.key(id));
             *versions.get_mut(id.0 as usize) = version;
         }
         for new in base.roots.page_count..roots.page_count {
             *versions.get_mut(new as usize) = version;
         }
+        let changed = changes.iter().map(|(_, change)| PageId(change.page()));
+        let new = (base.roots.page_count..roots.page_count).map(PageId);
+        reader.pool.mark_changed(changed.chain(new), version);
         reader.update(|sources| sources.record(changes))?;
-        self.latest = Arc::new(CommittedPages { reader, format, roots, versions });
+        self.latest = Arc::new(CommittedPages { reader, version, format, roots, versions });
         if self.earlier.len() == self.earlier.capacity() {
             self.earlier.retain(|commit| commit.strong_count() > 0);
         }
@@ -185,7 +196,7 @@ impl CommittedPages {
     /// The page to log a change against, or `None` if the change should be a whole image.
     fn cached_base_for_ranges(&self, id: PageId) -> Result<Option<Page>> {
         let key = self.key(id);
-        let Some(page) = self.reader.pool.peek(key) else { return Ok(None) };
+        let Some(page) = self.reader.pool.peek(id, self.version) else { return Ok(None) };
         self.reader.inspect(|sources| Ok((sources.chain(key).len() < MAX_CHAIN).then_some(page)))
     }
 }

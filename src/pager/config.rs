@@ -1,6 +1,7 @@
 //! How a file is opened.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use metricdb_wal::{FileSystem, Mode, OsFileSystem};
 
@@ -51,6 +52,10 @@ pub(crate) struct Config {
     /// that the checkpoint will add.
     pub(crate) checkpoint_size: u64,
     pub(crate) durability: Durability,
+    /// Whether a writing handle takes turns with others.
+    pub(crate) shared: bool,
+    /// How long to wait for a lock that another handle holds.
+    pub(crate) busy_timeout: Duration,
 }
 
 /// The operating system's files, `Access::Create`, 16 KiB pages and a 256 MiB pool.
@@ -64,6 +69,8 @@ impl Default for Config {
             cache_size: 256 << 20,
             checkpoint_size: 64 << 20,
             durability: Durability::Full,
+            shared: false,
+            busy_timeout: Duration::ZERO,
         }
     }
 }

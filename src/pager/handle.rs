@@ -103,6 +103,11 @@ impl Pager {
         Ok(PageWriter::new(writer_lock, base, version))
     }
 
+    /// Waits for the writer, then makes every commit so far durable.
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.lock_writer()?.with_committer(Committer::sync)
+    }
+
     /// Waits for the writer, checkpoints, removes the log and releases the file lock. Later writes,
     /// and reads that need the file, get `Error::Closed`. Dropping the last user does the same.
     pub(crate) fn close(&self) -> Result<()> {

@@ -1,10 +1,12 @@
 //! The database file mapped into memory, for reading only.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use memmap2::Mmap;
 
-use super::disk::{DiskFile, FileLock};
+use super::PageId;
+use super::disk::{DiskFile, FileLock, truncated};
 use crate::Result;
 
 pub(super) struct Mapping {
@@ -25,8 +27,25 @@ impl Mapping {
         Ok(Some(Arc::new(Self { map, _lock: lock.clone() })))
     }
 
+    pub(super) fn page(self: &Arc<Self>, id: PageId, page_size: usize) -> Result<Arc<MappedPage>> {
+        let end = id.offset(page_size) + page_size as u64;
+        if end > self.map.len() as u64 {
+            return Err(truncated(id));
+        }
+        let range = end as usize - page_size..end as usize;
+        Ok(Arc::new(MappedPage { mapping: self.clone(), range }))
+    }
+}
+
+/// A page with a reference count of its own, so that threads do not contend for the mapping's.
+pub(super) struct MappedPage {
+    mapping: Arc<Mapping>,
+    range: Range<usize>,
+}
+
+impl MappedPage {
     #[inline]
     pub(super) fn bytes(&self) -> &[u8] {
-        &self.map
+        &self.mapping.map[self.range.clone()]
     }
 }

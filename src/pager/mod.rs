@@ -20,7 +20,6 @@ mod old_versions;
 mod open;
 mod page;
 mod pool;
-mod prefetch_hints;
 mod reader;
 mod salvage;
 mod snapshot;
@@ -42,6 +41,8 @@ pub(crate) use pool::MemoryLoan;
 pub(crate) use snapshot::PageSnapshot;
 pub(crate) use staged_file::StagedFile;
 pub(crate) use writer::PageWriter;
+
+type PageKey = (PageId, Version);
 
 /// The number of the write transaction that last changed a page, or 0 if none has since the file
 /// was opened. Transactions that roll back use up a number too.

@@ -2,8 +2,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::PageKey;
 use super::disk::{Location, ScratchFile};
-use super::pool::PageKey;
 use super::reader::PageReader;
 use crate::Result;
 

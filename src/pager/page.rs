@@ -1,13 +1,12 @@
 //! A page in memory, and the trailer that guards it on disk.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use byteorder::{ByteOrder, LE};
 
 use super::MemoryLoan;
-use super::mapping::Mapping;
+use super::mapping::MappedPage;
 use crate::{Error, Result};
 
 /// The kind, three zeros and the checksum.
@@ -100,7 +99,7 @@ impl Frame {
 #[derive(Clone)]
 pub(super) enum Memory {
     Owned(Frame),
-    Mapped(Arc<Mapping>, Range<usize>),
+    Mapped(Arc<MappedPage>),
 }
 
 impl Memory {
@@ -108,7 +107,7 @@ impl Memory {
     pub(super) fn bytes(&self) -> &[u8] {
         match self {
             Self::Owned(frame) => frame.bytes(),
-            Self::Mapped(mapping, range) => &mapping.bytes()[range.clone()],
+            Self::Mapped(page) => page.bytes(),
         }
     }
 }

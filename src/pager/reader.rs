@@ -6,13 +6,13 @@ use std::sync::Arc;
 use metricdb_wal::Change;
 use rustc_hash::FxHashMap;
 
-use super::disk::{DiskFile, truncated};
+use super::disk::DiskFile;
 use super::mapping::Mapping;
 use super::old_versions::OldVersions;
 use super::page::{Frame, Memory};
-use super::pool::{PageKey, Pool};
+use super::pool::Pool;
 use super::sync::RwLock;
-use super::{Page, PageId, Version};
+use super::{PageId, PageKey, Version};
 use crate::{Error, Result};
 
 pub(super) struct PageReader {
@@ -28,7 +28,7 @@ pub(super) struct PageReader {
 impl PageReader {
     pub(super) fn new(sources: PageSources, cache_size: usize) -> Result<Arc<Self>> {
         let page_size = sources.page_size;
-        let pool = Pool::new(cache_size, page_size)?;
+        let pool = Pool::new(cache_size, page_size, sources.mapping.is_some());
         Ok(Arc::new(Self {
             page_size,
             pool,
@@ -37,30 +37,9 @@ impl PageReader {
         }))
     }
 
-    #[inline]
-    pub(super) fn read(&self, key: PageKey) -> Result<Page> {
-        match self.pool.get(key) {
-            Some(page) => Ok(page),
-            None => self.read_into_pool(key),
-        }
-    }
-
-    #[inline(never)]
-    fn read_into_pool(&self, key: PageKey) -> Result<Page> {
-        self.inspect(|sources| {
-            let page = Page::verify(key.0, sources.fetch(key)?)?;
-            self.pool.insert(key.1, page.clone());
-            Ok(page)
-        })
-    }
-
-    /// A page's bytes for copying, which leaves the pool alone. They are not verified: a damaged
-    /// page stays damaged in its new place, and fails only those who read it.
+    /// A page's bytes from the files. They are not verified.
     pub(super) fn fetch(&self, key: PageKey) -> Result<Memory> {
-        match self.pool.peek(key) {
-            Some(page) => Ok(page.memory().clone()),
-            None => self.inspect(|sources| sources.fetch(key)),
-        }
+        self.inspect(|sources| sources.fetch(key))
     }
 
     pub(super) fn main_file(&self) -> Result<DiskFile> {
@@ -123,14 +102,7 @@ impl PageSources {
     pub(super) fn fetch(&self, key: PageKey) -> Result<Memory> {
         let (id, chain) = (key.0, self.chain(key));
         if let (Some(mapping), []) = (&self.mapping, chain) {
-            let end = id.offset(self.page_size) + self.page_size as u64;
-            if end > mapping.bytes().len() as u64 {
-                return Err(truncated(id));
-            }
-            return Ok(Memory::Mapped(
-                mapping.clone(),
-                end as usize - self.page_size..end as usize,
-            ));
+            return mapping.page(id, self.page_size).map(Memory::Mapped);
         }
         let mut frame = Frame::zeroed(self.page_size);
         let page = frame.bytes_mut();

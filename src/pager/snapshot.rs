@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use super::PageKey;
 use super::accesses::{self, AccessKind};
 use super::header::{self, Roots, first_page};
-use super::page::TRAILER;
-use super::pool::PageKey;
+use super::page::{Memory, TRAILER};
 use super::reader::PageReader;
 use super::{MemoryLoan, Page, PageId, Pager, Pages, Version, free_list};
 use crate::Result;
@@ -14,6 +14,7 @@ use crate::shared_array::SharedArray;
 /// One state of the database.
 pub(super) struct CommittedPages {
     pub(super) reader: Arc<PageReader>,
+    pub(super) version: Version,
     pub(super) format: u32,
     pub(super) roots: Roots,
     pub(super) versions: SharedArray<Version>,
@@ -23,6 +24,32 @@ impl CommittedPages {
     #[inline]
     pub(super) fn key(&self, id: PageId) -> PageKey {
         (id, self.versions.get(id.0 as usize).copied().unwrap_or(0))
+    }
+
+    #[inline]
+    pub(super) fn read(&self, id: PageId) -> Result<Page> {
+        match self.reader.pool.get(id, self.version) {
+            Some(page) => Ok(page),
+            None => self.read_into_pool(id),
+        }
+    }
+
+    #[inline(never)]
+    fn read_into_pool(&self, id: PageId) -> Result<Page> {
+        self.reader.inspect(|sources| {
+            let page = Page::verify(id, sources.fetch(self.key(id))?)?;
+            self.reader.pool.insert(page.clone(), self.version);
+            Ok(page)
+        })
+    }
+
+    /// A page's bytes for copying, which leaves the pool alone. They are not verified: a damaged
+    /// page stays damaged in its new place, and fails only those who read it.
+    pub(super) fn fetch(&self, id: PageId) -> Result<Memory> {
+        match self.reader.pool.peek(id, self.version) {
+            Some(page) => Ok(page.memory().clone()),
+            None => self.reader.fetch(self.key(id)),
+        }
     }
 
     /// Whether a reader of this state can ask for that version.
@@ -92,7 +119,7 @@ impl Pages for PageSnapshot {
     fn read_any(&self, id: PageId) -> Result<Page> {
         let commit = &*self.commit;
         commit.roots.check_bounds(id, commit.reader.page_size)?;
-        let page = commit.reader.read(commit.key(id))?;
+        let page = commit.read(id)?;
         accesses::record(AccessKind::Read, id, page.kind());
         Ok(page)
     }

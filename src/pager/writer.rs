@@ -161,7 +161,7 @@ impl PageWriter {
         };
         let commit = self.writer_lock.with_committer(|committer| committer.commit(transaction))?;
         self.has_spilled = false;
-        pages.into_iter().for_each(|page| commit.reader.pool.insert(self.version, page));
+        pages.into_iter().for_each(|page| commit.reader.pool.insert(page, self.version));
         publish(self.writer_lock.publish(commit));
         Ok(())
     }
@@ -209,7 +209,7 @@ impl PageWriter {
     fn put(&mut self, id: PageId, kind: PageKind, frame: Frame) -> usize {
         if self.has_spilled {
             // Only this transaction knows its version, so it alone may give that new contents.
-            self.base.reader.pool.remove((id, self.version));
+            self.base.reader.pool.remove_uncommitted(id, self.version);
         }
         self.dirty.put(id, kind, frame)
     }
@@ -218,19 +218,20 @@ impl PageWriter {
     fn read_clean(&self, id: PageId) -> Result<Page> {
         let reader = &self.base.reader;
         self.roots.check_bounds(id, reader.page_size)?;
-        if self.is_new(id) {
-            return reader.read((id, self.version));
+        let spill = self.spill_file.as_ref().zip(self.spill_offsets.get(&id));
+        if spill.is_none() && !self.is_new(id) {
+            return self.base.read(id);
         }
-        let (Some(file), Some(&offset)) = (&self.spill_file, self.spill_offsets.get(&id)) else {
-            return reader.read(self.base.key(id));
-        };
-        if let Some(page) = reader.pool.get((id, self.version)) {
+        if let Some(page) = reader.pool.get_uncommitted(id, self.version) {
             return Ok(page);
         }
         let mut frame = Frame::zeroed(reader.page_size);
-        file.read_at(frame.bytes_mut(), offset)?;
+        match spill {
+            Some((file, &offset)) => file.read_at(frame.bytes_mut(), offset)?,
+            None => reader.main_file()?.read_page(id, frame.bytes_mut())?,
+        }
         let page = Page::verify(id, Memory::Owned(frame))?;
-        reader.pool.insert(self.version, page.clone());
+        reader.pool.insert_uncommitted(page.clone(), self.version);
         Ok(page)
     }
 
@@ -243,7 +244,7 @@ impl PageWriter {
         }
         let bytes = (self.dirty.len() + 1) * page_size;
         if bytes > UNCOUNTED_BYTES.min(budget / 16) {
-            // In few steps, because resizing the pool visits all its shards.
+            // In few steps, because each takes the pool's locks.
             let wanted = bytes.next_power_of_two().max(self.dirty_loan.bytes());
             self.dirty_loan.resize(wanted.min(limit * page_size));
         }
@@ -265,7 +266,7 @@ impl PageWriter {
         }
         for page in pages {
             self.dirty.remove(page.id());
-            self.base.reader.pool.insert(self.version, page);
+            self.base.reader.pool.insert_uncommitted(page, self.version);
         }
         Ok(())
     }
@@ -299,6 +300,10 @@ impl Pages for PageWriter {
 
     fn borrow_up_to(&self, bytes: usize) -> MemoryLoan {
         self.base.reader.pool.lend_up_to(bytes)
+    }
+
+    fn prefetch(&self, id: PageId) {
+        self.base.reader.pool.prefetch(id);
     }
 
     #[inline]

@@ -55,6 +55,7 @@ pub struct SalvagedCollection {
     lost: Option<u64>,
     lost_keys: Vec<Vec<u8>>,
     lost_fields: bool,
+    is_of_unknown_commit: bool,
 }
 
 impl SalvagedCollection {
@@ -81,6 +82,12 @@ impl SalvagedCollection {
     /// Whether some records in the copy may lack fields that they had.
     pub fn lost_fields(&self) -> bool {
         self.lost_fields
+    }
+
+    /// Whether its records were found past the last commit that the file still shows. They may be
+    /// of a commit whose log is lost, or of a transaction that never committed.
+    pub fn is_of_unknown_commit(&self) -> bool {
+        self.is_of_unknown_commit
     }
 }
 
@@ -208,7 +215,14 @@ impl SalvageRun<'_> {
             )
             .or_else(|fault| self.problems.borrow_mut().note(fault))?;
         }
-        Ok(SalvagedCollection { name, recovered: copy.len(), lost, lost_keys, lost_fields })
+        Ok(SalvagedCollection {
+            name,
+            recovered: copy.len(),
+            lost,
+            lost_keys,
+            lost_fields,
+            is_of_unknown_commit: false,
+        })
     }
 
     fn keys_missing_from(

@@ -91,6 +91,23 @@ fn a_scan_does_not_flush_the_pages_in_use() {
 }
 
 #[test]
+fn a_repeated_scan_keeps_a_fixed_part_and_a_new_one_takes_over() {
+    let disk = SimulatedDisk::new(0);
+    let ids = add_pages(&open(&config(&disk, 200)), 1000, 1);
+    let snapshot = open(&config(&disk, 200)).snapshot();
+    let misses = |ids: &[PageId]| {
+        let scan = || ids.iter().for_each(|&id| assert_eq!(first_byte(&snapshot, id), 1));
+        (0..10).for_each(|_| scan());
+        calls_on(PATH, &disk, scan).len()
+    };
+    for length in [220, 300, 500, 900] {
+        let misses = misses(&ids[..length]);
+        assert!((length - 200..length - 170).contains(&misses), "{misses} of {length}");
+    }
+    assert_eq!(misses(&ids[900..]), 0);
+}
+
+#[test]
 fn rebuilding_a_page_takes_a_bounded_number_of_reads() {
     let disk = SimulatedDisk::new(0);
     let pager = open(&config(&disk, 64));
