@@ -14,7 +14,7 @@ use super::{
     Collection, CollectionInfo, CollectionOptions, IndexOptions, Options, Snapshot, Task,
     Transaction,
 };
-use crate::metric::space::{Space, space_of};
+use crate::metric::space::Space;
 use crate::pager::Pager;
 use crate::{Error, Metric, Result};
 
@@ -185,8 +185,10 @@ impl Database {
 
     /// A collection's metric, if it is built in or was opened through this handle.
     pub(super) fn space_for(&self, table: &Table) -> Option<Arc<dyn Space>> {
-        let builtin = table.metric.builtin().map(|builtin| space_of(&Arc::new(builtin)));
-        builtin.or_else(|| self.shared.spaces.lock().get(&table.metric).cloned())
+        table
+            .metric
+            .builtin_space()
+            .or_else(|| self.shared.spaces.lock().get(&table.metric).cloned())
     }
 }
 

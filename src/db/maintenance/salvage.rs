@@ -2,13 +2,11 @@
 
 use std::cell::RefCell;
 use std::path::Path;
-use std::sync::Arc;
 
 use super::problem::Problems;
 use super::{Problem, rebuild};
 use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
-use crate::metric::space::space_of;
 use crate::pager::{PageWriter, Pager, Pages};
 use crate::store::{
     CatalogEntry, ColumnCopy, DamagedFile, RecordId, Records, Remains, Renumbering, StoredRecord,
@@ -206,14 +204,9 @@ impl SalvageRun<'_> {
             lost = lost.map(|count| count.max(lost_keys.len() as u64));
         }
 
-        if let Some(metric) = table.metric.builtin() {
-            rebuild::index(
-                self.target,
-                (&name, table),
-                space_of(&Arc::new(metric)).as_ref(),
-                meter,
-            )
-            .or_else(|fault| self.problems.borrow_mut().note(fault))?;
+        if let Some(space) = table.metric.builtin_space() {
+            rebuild::index(self.target, (&name, table), space.as_ref(), meter)
+                .or_else(|fault| self.problems.borrow_mut().note(fault))?;
         }
         Ok(SalvagedCollection {
             name,
