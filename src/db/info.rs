@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::metric_id::MetricId;
 use super::table::Table;
 use super::{CollectionOptions, Database, IndexOptions};
-use crate::metric::Builtin;
+use crate::metric::{Builtin, Dtype, ObjectKind, TypedBuiltin};
 use crate::{FieldType, Result};
 
 /// What the file records about a collection.
@@ -47,12 +47,23 @@ impl CollectionInfo {
 
     /// The metric's name.
     pub fn metric(&self) -> &str {
-        self.metric.name()
+        self.metric.plain_name()
     }
 
     /// The metric, unless it is a program's own.
     pub fn builtin(&self) -> Option<Builtin> {
         self.metric.builtin()
+    }
+
+    /// The metric with its stored type, unless it is a program's own.
+    pub fn typed_builtin(&self) -> Option<TypedBuiltin> {
+        self.metric.typed_builtin()
+    }
+
+    /// The type that values are stored as, under a built-in metric on vectors.
+    pub fn dtype(&self) -> Option<Dtype> {
+        let holds_vectors = |metric: &TypedBuiltin| metric.object_kind() == ObjectKind::Vector;
+        self.typed_builtin().filter(holds_vectors).map(TypedBuiltin::dtype)
     }
 
     /// The metric's [`parameters`](crate::Metric::parameters).

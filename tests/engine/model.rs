@@ -9,7 +9,7 @@ use metricdb::{
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::support::{Model, assert_sound, found, random_object, within};
+use crate::support::{Model, assert_sound, can_index, found, random_object, within};
 
 const KEYS: usize = 500;
 
@@ -139,6 +139,7 @@ proptest! {
         cache_size in prop::sample::select(&[16 << 10, 64 << 20][..]),
         steps in steps(),
     ) {
+        let kind = if can_index(kind, metric) { kind } else { IndexKind::Auto };
         let index = match (kind, cluster_size) {
             (IndexKind::Auto | IndexKind::Dsc | IndexKind::Dlc, Some(size)) => IndexOptions::new(kind).set("cluster-size", size),
             _ => kind.into(),

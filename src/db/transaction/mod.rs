@@ -245,8 +245,8 @@ impl Transaction {
     }
 
     pub(super) fn replace_index(&mut self, name: &str, options: &IndexOptions) -> Result<()> {
-        options.validate()?;
         let table = table_mut(&mut self.tables, name)?;
+        options.validate_for(&table.metric)?;
         let space = self.database.space_for(table).ok_or_else(|| {
             let metric = &table.entry.metric;
             Error::invalid_argument(format!(
@@ -264,6 +264,9 @@ impl Transaction {
         }
         options.validate(&binding.metric)?;
         self.guarded(|this| {
+            if binding.metric.needs_format_2() {
+                this.pages.upgrade_format();
+            }
             let table = Table::create(&mut this.pages, &binding.metric, options)?;
             this.tables.insert(binding.name.clone(), Arc::new(table));
             this.changed.insert(binding.name.clone(), binding.space.clone());
