@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::metric_id::MetricId;
 use super::progress::Meter;
 use super::{CollectionOptions, IndexOptions};
-use crate::index::{Index, Query, ReadContext, WriteContext};
+use crate::index::{AccessPath, Index, Query, ReadContext, WriteContext};
 use crate::metric::TextForm;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
@@ -112,6 +112,9 @@ impl Table {
         if self.unindexed() > 0 {
             return self.scan(reading, RecordId(0), queries);
         }
+        if let Some(path) = self.kind.access_path() {
+            queries.iter_mut().for_each(|query| query.note_path(path));
+        }
         self.index.search(reading, queries)
     }
 
@@ -122,9 +125,8 @@ impl Table {
         first: RecordId,
         queries: &mut [Query],
     ) -> Result<()> {
-        self.entry.records.scan(first).for_each_object(reading.pages, &mut |id, object| {
-            queries.iter_mut().try_for_each(|query| query.consider(id, object))
-        })
+        queries.iter_mut().for_each(|query| query.note_path(AccessPath::Scan));
+        reading.scan(first, queries)
     }
 
     /// Stores a record, and says whether it replaced one. The index learns of it in `index_pending`,

@@ -1,5 +1,6 @@
 //! What an index needs from its collection in order to read or to change.
 
+use super::Query;
 use crate::Result;
 use crate::metric::space::{Probe, Scale, Space};
 use crate::pager::{PageWriter, Pages};
@@ -15,6 +16,13 @@ pub(crate) struct ReadContext<'a> {
 impl<'a> ReadContext<'a> {
     pub(crate) fn fetch(&self, id: RecordId) -> Result<StoredRecord> {
         self.records.fetch(self.pages, id)
+    }
+
+    /// Measures every record from `first` on against each of the queries.
+    pub(crate) fn scan(&self, first: RecordId, queries: &mut [Query]) -> Result<()> {
+        self.records.scan(first).for_each_object(self.pages, &mut |id, object| {
+            queries.iter_mut().try_for_each(|query| query.consider(id, object))
+        })
     }
 
     /// See [`Records::fetch_each`].

@@ -5,6 +5,7 @@ mod clusters;
 mod context;
 mod dsacl;
 mod kind;
+mod lists;
 mod options;
 mod query;
 mod stats;

@@ -81,14 +81,7 @@ impl<M: Metric> Stored<M> {
 impl<M: Metric<Object = Object>> Subject for Stored<M> {
     fn apply(&mut self, changes: &[Change], outcome: &Scan) {
         let mut writer = self.database.begin_write().unwrap();
-        for change in changes {
-            match change {
-                Change::Put(key, object) => {
-                    writer.insert(&self.collection, key.to_be_bytes(), object, b"").unwrap()
-                }
-                Change::Delete(key) => writer.delete(&self.collection, key.to_be_bytes()).unwrap(),
-            };
-        }
+        changes.iter().for_each(|change| change.make(&mut writer, &self.collection));
         writer.commit().unwrap();
         assert_eq!(self.collection.len().unwrap(), outcome.records().count() as u64);
     }

@@ -5,6 +5,7 @@
 mod scenarios;
 
 mod disk;
+mod lists;
 mod memory;
 #[path = "../support/mod.rs"]
 mod support;

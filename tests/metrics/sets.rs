@@ -89,6 +89,20 @@ fn unrelated_documents_tie_exactly() {
 }
 
 #[test]
+fn multiples_are_zero_apart_and_equal_angles_tie() {
+    let vector = |weights: [u8; 3], factor: u8| {
+        TermWeights::from_iter(
+            ["a", "b", "c"].into_iter().zip(weights.map(|w| f32::from(w * factor))),
+        )
+    };
+    for factor in 1..30 {
+        assert_eq!(SparseAngular.distance(&vector([1, 2, 7], 1), &vector([1, 2, 7], factor)), 0.0);
+        let angle = SparseAngular.distance(&vector([1, 1, 0], 1), &vector([0, 1, 1], factor));
+        assert_eq!(angle, 60_f64.to_radians());
+    }
+}
+
+#[test]
 fn repeated_terms_add_up_and_bad_weights_are_named() {
     let terms = TermWeights::from_iter([("b", 1.0), ("a", 2.0), ("b", -1.0), ("a", 0.5)]);
     assert_eq!(terms.iter().collect::<Vec<_>>(), [("a", 2.5)]);

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use metricdb::metric::Object;
+use metricdb::{Collection, Metric, Transaction};
 
 use super::Distance;
 
@@ -15,6 +16,16 @@ pub enum Change {
     /// Inserts or replaces. Either way the record becomes the newest.
     Put(Key, Object),
     Delete(Key),
+}
+
+impl Change {
+    /// Makes the change to a collection, whose keys are the numbers in big-endian form.
+    pub fn make(&self, writer: &mut Transaction, to: &Collection<impl Metric<Object = Object>>) {
+        match self {
+            Self::Put(key, object) => writer.insert(to, key.to_be_bytes(), object, b"").unwrap(),
+            Self::Delete(key) => writer.delete(to, key.to_be_bytes()).unwrap(),
+        };
+    }
 }
 
 #[derive(Default)]

@@ -84,8 +84,13 @@ impl<'a, const N: usize> Entries<'a, N> {
     }
 }
 
-/// The bit of a signature that stands for `string`. This hash is part of the file format.
+/// The bit of a signature that stands for `string`.
 pub(super) fn signature_bit(string: &[u8]) -> usize {
+    (hash(string) >> (u64::BITS - SIGNATURE_BITS.ilog2())) as usize
+}
+
+/// The hash behind signatures and inverted lists. It is part of the file format.
+pub(super) fn hash(string: &[u8]) -> u64 {
     const FNV_OFFSET: u64 = 0xcbf2_9ce4_8422_2325;
     const FNV_PRIME: u64 = 0x0100_0000_01b3;
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -93,5 +98,5 @@ pub(super) fn signature_bit(string: &[u8]) -> usize {
     let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME);
     let hash = string.iter().fold(FNV_OFFSET, step);
     // FNV-1a alone barely lets the last byte reach the top bits.
-    (hash.wrapping_mul(GOLDEN_RATIO) >> (u64::BITS - SIGNATURE_BITS.ilog2())) as usize
+    hash.wrapping_mul(GOLDEN_RATIO)
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::TokenSet;
-use super::entries::{Entries, signature_bit};
+use super::entries::{Entries, hash, signature_bit};
 use crate::metric::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::metric::{Builtin, Metric, TextForm};
 use crate::{Error, Result};
@@ -34,6 +34,16 @@ impl Metric for Jaccard {
     fn decode<'a>(&self, bytes: &'a [u8]) -> Result<Cow<'a, TokenSet>> {
         let invalid = || Error::invalid_object(format!("the bytes are not {EXPECTED}"));
         TokenSet::from_bytes(bytes).map(Cow::Owned).ok_or_else(invalid)
+    }
+}
+
+impl TokenSet {
+    /// The number of tokens in an encoded set, and their hashes.
+    pub(crate) fn hashes(object: &[u8]) -> Result<(usize, impl Iterator<Item = u64>)> {
+        let mut tokens = Entries::<0>(object);
+        let count = tokens.by_ref().count();
+        let hashes = Entries::<0>(object).map(|(token, _)| hash(token));
+        if tokens.reached_end() { Ok((count, hashes)) } else { Err(malformed(EXPECTED)) }
     }
 }
 

@@ -1,10 +1,11 @@
 //! The angle between sparse vectors.
 
 use std::borrow::Cow;
+use std::f64::consts::FRAC_PI_2;
 
 use super::TermWeights;
-use super::entries::{Entries, SIGNATURE_BITS, signature_bit};
-use crate::metric::angle::angle_from_chords;
+use super::entries::{Entries, SIGNATURE_BITS, hash, signature_bit};
+use crate::metric::angle::{Angle, angle_from_chords};
 use crate::metric::space::{Probe, Scale, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::metric::{Builtin, Metric, TextForm};
 use crate::{Error, Result};
@@ -53,10 +54,11 @@ fn validate(terms: &TermWeights) -> Result<()> {
     Ok(())
 }
 
-/// Encoded terms, and the factor that gives them unit length.
+/// Encoded terms, with their squared length and the factor that gives them unit length.
 #[derive(Clone, Copy)]
 struct UnitVector<'a> {
     bytes: &'a [u8],
+    squares: f64,
     scale: f64,
 }
 
@@ -65,15 +67,34 @@ impl<'a> UnitVector<'a> {
         let mut terms = Entries(bytes);
         let squares: f64 = terms.by_ref().map(|(_, weight)| square(widen(weight))).sum();
         if terms.reached_end() && squares.is_normal() {
-            Ok(Self { bytes, scale: 1.0 / squares.sqrt() })
+            Ok(Self { bytes, squares, scale: 1.0 / squares.sqrt() })
         } else {
             Err(malformed(EXPECTED))
         }
     }
 
     fn angle_to(self, other: Self) -> f64 {
-        let (mut chord, mut antipodal, mut overlap) = (0.0, 0.0, false);
         // `read` has seen that neither side is cut short.
+        let (own, theirs, mut dot) = (Entries(self.bytes), Entries(other.bytes), 0.0);
+        own.clone().merge(theirs.clone(), |own, theirs| {
+            if let (Some(own), Some(theirs)) = (own, theirs) {
+                dot += widen(own) * widen(theirs);
+            }
+        });
+        if dot == 0.0 {
+            return FRAC_PI_2;
+        }
+        let pairs = || {
+            let mut pairs = Vec::new();
+            own.merge(theirs, |a, b| pairs.push((a.map_or(0.0, widen), b.map_or(0.0, widen))));
+            pairs.into_iter()
+        };
+        Angle::new(dot, [self.squares, other.squares], pairs).radians()
+    }
+
+    /// The angle as indexes store it. Its last bits are part of the file format.
+    fn stored_angle_to(self, other: Self) -> f64 {
+        let (mut chord, mut antipodal, mut overlap) = (0.0, 0.0, false);
         Entries(self.bytes).merge(Entries(other.bytes), |own, theirs| {
             overlap |= own.is_some() && theirs.is_some();
             let own = own.map_or(0.0, widen) * self.scale;
@@ -81,8 +102,7 @@ impl<'a> UnitVector<'a> {
             chord += square(own - theirs);
             antipodal += square(own + theirs);
         });
-        // Unrelated documents are the commonest tie, and rounding should not be what orders them.
-        if overlap { angle_from_chords(chord, || antipodal) } else { std::f64::consts::FRAC_PI_2 }
+        if overlap { angle_from_chords(chord, || antipodal) } else { FRAC_PI_2 }
     }
 
     /// Each term's bit in a signature, and its share of the squared length.
@@ -98,6 +118,14 @@ impl<'a> UnitVector<'a> {
             count += 1;
         }
         Signature::new(words, count)
+    }
+}
+
+impl TermWeights {
+    /// The hash of each term of an encoded vector, with its weight in the unit vector.
+    pub(crate) fn unit_weights(object: &[u8]) -> Result<impl Iterator<Item = (u64, f64)>> {
+        let scale = UnitVector::read(object)?.scale;
+        Ok(Entries(object).map(move |(term, weight)| (hash(term), widen(weight) * scale)))
     }
 }
 
@@ -121,11 +149,16 @@ impl Space for TermSpace {
         let mut shares = [0.0; SIGNATURE_BITS];
         query.shares().for_each(|(bit, share)| shares[bit] += share);
         let signature = query.signature();
-        Ok(Box::new(TermProbe { bytes: object.into(), scale: query.scale, signature, shares }))
+        let UnitVector { squares, scale, .. } = query;
+        Ok(Box::new(TermProbe { bytes: object.into(), squares, scale, signature, shares }))
     }
 
     fn distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
         Ok(UnitVector::read(a)?.angle_to(UnitVector::read(b)?))
+    }
+
+    fn stored_distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
+        Ok(UnitVector::read(a)?.stored_angle_to(UnitVector::read(b)?))
     }
 
     fn scale(&self) -> Scale {
@@ -152,16 +185,26 @@ impl Space for TermSpace {
 
 struct TermProbe {
     bytes: Box<[u8]>,
+    squares: f64,
     scale: f64,
     signature: Signature,
     /// How much of the query's squared length lies on each bit.
     shares: [f64; SIGNATURE_BITS],
 }
 
+impl TermProbe {
+    fn vector(&self) -> UnitVector<'_> {
+        UnitVector { bytes: &self.bytes, squares: self.squares, scale: self.scale }
+    }
+}
+
 impl Probe for TermProbe {
     fn distance_within(&mut self, object: &[u8], _cutoff: f64) -> Result<f64> {
-        let query = UnitVector { bytes: &self.bytes, scale: self.scale };
-        Ok(query.angle_to(UnitVector::read(object)?))
+        Ok(self.vector().angle_to(UnitVector::read(object)?))
+    }
+
+    fn stored_distance(&mut self, object: &[u8]) -> Result<f64> {
+        Ok(self.vector().stored_angle_to(UnitVector::read(object)?))
     }
 
     /// The object lies in the span of its own terms, and the query's distance from that span is at
