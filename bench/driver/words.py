@@ -14,7 +14,7 @@ from .vectors import each, same_keys
 JOIN_CHUNK = 2048
 
 
-def _extract(words: list[str], radius: int, query: str) -> list[int]:
+def extract(words: list[str], radius: int, query: str) -> list[int]:
     found = process.extract(
         query, words, scorer=Levenshtein.distance, score_cutoff=radius, limit=None
     )
@@ -45,8 +45,8 @@ def against_rapidfuzz(bench: Bench) -> Iterator[Row]:
     queries = [query for query in bench.data.lines("misspellings")[::4] if query not in words]
     with bench.loaded("levenshtein", words) as ours:
         for radius, target in ((1, 80), (2, 35), (3, 12)):
-            search, extract = partial(ours.search, radius=radius), partial(_extract, words, radius)
-            times = race(len(queries), each(search, queries), each(extract, queries), same_keys, 3)
+            search, peer = partial(ours.search, radius=radius), partial(extract, words, radius)
+            times = race(len(queries), each(search, queries), each(peer, queries), same_keys, 3)
             yield speedup(f"words, r = {radius}", "RapidFuzz extract", times, target)
 
     english = bench.data.lines("sisap-english")
