@@ -9,7 +9,7 @@
 """
 
 from ._collection import Collection
-from ._database import CustomMetric, Database, Snapshot, in_memory, open
+from ._database import Database, Snapshot
 from ._errors import (
     ClosedError,
     DamagedError,
@@ -23,7 +23,9 @@ from ._errors import (
     StorageError,
     TransactionError,
 )
+from ._metrics import CustomMetric
 from ._native import VERSION as __version__
+from ._opening import in_memory, open
 from ._results import BatchHits, CheckReport, CollectionInfo, Hit, Hits, Pairs, Record, Stats
 from ._rows import BadRow
 from ._salvage import SalvagedCollection, SalvageReport, salvage

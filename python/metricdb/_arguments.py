@@ -23,6 +23,11 @@ def non_negative(number: SupportsIndex, name: str) -> int:
     return min(whole, sys.maxsize)
 
 
+def optional_size(size: SupportsIndex | None, name: str) -> int | None:
+    """Like `non_negative`, where None stands for the default."""
+    return None if size is None else non_negative(size, name)
+
+
 def limit(k: SupportsIndex | None, radius: object) -> int | None:
     """The most hits that a search returns."""
     if k is None:

@@ -1,25 +1,35 @@
 """Writing to a collection."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._arguments import Key
-from ._errors import NotFoundError
-from ._progress import Progress, reporting, stage
+from ._errors import NotFoundError, warn
+from ._fields import field_columns, field_dict
+from ._progress import Progress, Reporter, reporting, stage
+from ._reader import Among, Params
 from ._rows import (
     OnBadRow,
     Rows,
     as_column,
     as_list,
     chunks,
+    column_names,
     parallel_column,
     report_skipped,
     require_order,
 )
 from ._view import View
+
+
+def _is_one_key(keys: object) -> bool:
+    is_many = isinstance(keys, Iterable) or column_names(keys) is not None
+    return isinstance(keys, str | bytes | bytearray) or not is_many
 
 
 class Collection(View):
@@ -36,6 +46,7 @@ class Collection(View):
         keys: None = None,
         values: Iterable[Key] | None = None,
         *,
+        fields: Any = None,
         on_bad_row: OnBadRow | None = None,
         progress: Progress = False,
     ) -> NDArray[np.int64]: ...
@@ -47,6 +58,7 @@ class Collection(View):
         keys: Iterable[Key],
         values: Iterable[Key] | None = None,
         *,
+        fields: Any = None,
         on_bad_row: OnBadRow | None = None,
         progress: Progress = False,
     ) -> None: ...
@@ -57,6 +69,7 @@ class Collection(View):
         keys: Iterable[Key] | None = None,
         values: Iterable[Key] | None = None,
         *,
+        fields: Any = None,
         on_bad_row: OnBadRow | None = None,
         progress: Progress = False,
     ) -> NDArray[np.int64] | None:
@@ -68,6 +81,8 @@ class Collection(View):
             keys: One for each object. A key that is in use, or is repeated, gets the later object.
                 By default they are the unused whole numbers from `len(self)` up.
             values: One for each object. By default they are empty.
+            fields: A dict from each field's name to its column; a pandas, polars or Arrow table; or
+                a list with a dict for each object.
             on_bad_row: If given, a row that would be refused is skipped instead, and this function
                 gets a `BadRow` for it. If the function raises, nothing is stored.
             progress: True for a progress bar, or a function of the rows done and the rows in all.
@@ -84,15 +99,15 @@ class Collection(View):
             return parallel_column(items, what, len(rows))
 
         key_rows, value_rows = beside_rows(keys, "keys"), beside_rows(values, "values")
+        if fields is not None:
+            require_order(objects, "objects")
+        field_rows = field_columns(fields, len(rows), "objects")
         chosen = np.empty(len(rows) if keys is None else 0, np.int64)
-        writer = self._session.writer
         # A commit of its own indexes the rows, which counts as the second half of the work.
-        stored = len(rows) if writer.thread.transaction is not None else len(rows) // 2
+        stored = len(rows) if self._scope() is not None else len(rows) // 2
         with (
             reporting(progress, "add") as reporter,
-            writer.change(
-                self._binding.metric, stage(reporter, stored, len(rows), len(rows))
-            ) as transaction,
+            self._change(stage(reporter, stored, len(rows), len(rows))) as transaction,
         ):
             for chunk in chunks(rows):
                 packed = self._codec.pack_rows(rows[chunk], self._dimension)
@@ -103,6 +118,7 @@ class Collection(View):
                     packed,
                     as_list((chosen if key_rows is None else key_rows)[chunk]),
                     None if value_rows is None else as_list(value_rows[chunk]),
+                    [column.pack(chunk) for column in field_rows],
                 )
                 skipped = transaction.insert(
                     self._handle, chunk.start, columns, on_bad_row is not None
@@ -112,20 +128,63 @@ class Collection(View):
                 report_skipped(skipped, on_bad_row)
                 if reporter is not None:
                     reporter(chunk.stop * stored // len(rows), len(rows))
+            self._warn_of_rounding(len(rows))
         return chosen if keys is None else None
 
-    def put(self, key: Key, object: Any, value: Key = "") -> bool:
+    def put(
+        self, key: Key, object: Any, value: Key = "", *, fields: Mapping[str, Any] | None = None
+    ) -> bool:
         """Stores one record, and says whether it replaced one with the same key."""
-        with self._session.writer.change(self._binding.metric) as transaction:
-            return transaction.put(self._handle, key, self._codec.pack(object), value)
+        with self._change() as transaction:
+            row = key, self._codec.pack(object), value, field_dict(fields)
+            replaced = transaction.put(self._handle, row)
+            self._warn_of_rounding(1)
+        return replaced
 
-    def delete(self, keys: Key | Iterable[Key]) -> int:
-        """Deletes the record with one key, or with each of many, and counts those that existed."""
-        is_one = isinstance(keys, str | bytes | bytearray) or not (
-            isinstance(keys, Iterable) or hasattr(keys, "column_names")
-        )
-        rows = [keys] if is_one else as_column(keys, "keys")
-        with self._session.writer.change(self._binding.metric) as transaction:
+    def set_fields(self, keys: Key | Iterable[Key], fields: Any) -> None:
+        """Changes the named fields of one record, or of many, and leaves the rest as it is.
+
+        A value of None removes a field. If a key has no record, nothing is changed.
+
+        Args:
+            fields: For one key, a dict of values. For many, columns as in `add`.
+        """
+        if _is_one_key(keys):
+            with self._change() as transaction:
+                transaction.set_fields(self._handle, keys, field_dict(fields))
+            return
+        require_order(keys, "keys")
+        rows = as_column(keys, "keys")
+        columns = field_columns(fields, len(rows), "keys")
+        with self._change() as transaction:
+            for chunk in chunks(rows):
+                packed = [column.pack(chunk) for column in columns]
+                transaction.set_field_columns(
+                    self._handle, chunk.start, as_list(rows[chunk]), packed
+                )
+
+    def delete(
+        self,
+        keys: Key | Iterable[Key] | None = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+    ) -> int:
+        """Deletes the record with one key, or with each of many, and counts those that existed.
+
+        With `where`, `params` or `among`, it deletes the records of that `subset`, or just those of
+        them that have the `keys`.
+        """
+        if keys is None and where is None and among is None:
+            raise TypeError("delete needs keys or a condition")
+        rows = None if keys is None else [keys] if _is_one_key(keys) else as_column(keys, "keys")
+        subset = self._narrowed(where, params, among)
+        with self._change() as transaction:
+            if rows is None:
+                return transaction.delete_selected(subset)
+            if subset is not self._handle:
+                return transaction.delete_selected(subset.subset((None, [], as_list(rows))))
             return sum(
                 transaction.delete(self._handle, chunk.start, as_list(rows[chunk]))
                 for chunk in chunks(rows)
@@ -134,3 +193,12 @@ class Collection(View):
     def __delitem__(self, key: Key) -> None:
         if not self.delete([key]):
             raise NotFoundError(f"there is no record with the key {key!r}")
+
+    def _change(
+        self, reporter: Reporter | None = None
+    ) -> AbstractContextManager[_native.Transaction]:
+        return self._session.writer.change(self._binding.metric, reporter)
+
+    def _warn_of_rounding(self, rows: int) -> None:
+        if (message := self._handle.take_rounding_warning(rows)) is not None:
+            warn(message)

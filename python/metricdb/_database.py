@@ -1,58 +1,24 @@
-"""Opening a file, and what applies to all of it."""
+"""An open file, and what applies to all of it."""
 
-import functools
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Self, TypeAlias
+
+from numpy.typing import DTypeLike
 
 from . import _native
-from ._arguments import Path, non_negative
+from ._arguments import Path
 from ._collection import Collection
 from ._errors import InvalidInputError, NotFoundError
+from ._metrics import CustomMetric, Metric, named, with_dtype
 from ._progress import Progress, reporting
+from ._reader import Binding
 from ._results import CheckReport, CollectionInfo
 from ._session import Session
-from ._view import Binding, View
+from ._view import View
 
 ResultType: TypeAlias = type[str] | type[bytes] | type[int]
-
-
-@dataclass(frozen=True)
-class CustomMetric:
-    """A Python function as a metric.
-
-    Searches are exact only if it is symmetric, is 0 from an object to itself, and obeys the
-    triangle inequality.
-
-    Attributes:
-        name: Stored with the collection, which then refuses a metric of any other name.
-        distance: Takes two objects and returns a finite number that is not negative.
-        objects: What it measures: `str` or `bytes`.
-    """
-
-    name: str
-    distance: Callable[[Any, Any], float]
-    objects: type[str] | type[bytes] = str
-
-    def __post_init__(self) -> None:
-        if not callable(self.distance):
-            raise TypeError(f"the distance must be a function, not {self.distance!r}")
-        if self.objects not in (str, bytes):
-            raise InvalidInputError(f"a custom metric measures str or bytes, not {self.objects!r}")
-
-
-Metric: TypeAlias = str | CustomMetric | Callable[[str, str], float]
-
-
-def _named(metric: Metric) -> str | CustomMetric:
-    if isinstance(metric, str | CustomMetric):
-        return metric
-    custom = CustomMetric(getattr(metric, "__name__", ""), metric)
-    if not custom.name.isidentifier():
-        raise InvalidInputError("the function has no name to store; wrap it in a CustomMetric")
-    return custom
 
 
 def _index(kind: str, options: Mapping[str, object] | None) -> "_native.IndexChoice":
@@ -68,9 +34,9 @@ class Snapshot:
     def __init__(self, handle: _native.Snapshot) -> None:
         self._handle = handle
 
-    def view(self, collection: Collection) -> View:
-        """The collection as it was when the snapshot was taken."""
-        if not isinstance(collection, Collection):
+    def view(self, collection: View) -> View:
+        """The collection, or a subset of it, as it was when the snapshot was taken."""
+        if not isinstance(collection, View):
             raise TypeError(f"expected a Collection, not {type(collection).__name__}")
         return View(collection._session, collection._binding, collection._handle, self._handle)
 
@@ -99,6 +65,7 @@ class Database:
         name: str,
         metric: Metric | None = None,
         *,
+        dtype: DTypeLike | None = None,
         index: str = "auto",
         index_parameters: Mapping[str, object] | None = None,
         normalize: bool = False,
@@ -113,7 +80,9 @@ class Database:
 
         Args:
             metric: A built-in metric's name, a function of two strings, or a `CustomMetric`. It
-                may be left out for a committed collection with a built-in metric.
+                may be left out for an existing collection with a built-in metric.
+            dtype: The type in which vectors are stored: float32, float64, float16, int8 or uint8.
+                By default it is the collection's own, or float32 for a new one.
             index: The kind of index: auto, dsc, dlc, dsat-star, dsat-plus or dsacl-star.
             index_parameters: The index's parameters, such as `{"arity": 32}`.
             normalize: Brings text to Unicode NFC, so that composed and decomposed accents match.
@@ -121,29 +90,31 @@ class Database:
             key_type: The type in which this handle returns keys: `str`, `bytes` or `int`.
             value_type: Likewise for values.
         """
-        stored = {info.name: info for info in self.collections()}
+        stored = self._stored(name)
         if metric is not None:
-            chosen = _named(metric)
-        elif name not in stored:
+            chosen = named(metric)
+        elif stored is None:
             raise NotFoundError(
                 f"there is no collection named {name!r}; give a metric to create it"
             )
         else:
-            chosen = stored[name].metric
-            if stored[name].custom_metric:
+            chosen = stored.metric
+            if stored.custom_metric:
                 raise InvalidInputError(f"collection {name!r} needs its custom metric, {chosen!r}")
 
+        typed = with_dtype(chosen, dtype, stored)
         if isinstance(chosen, CustomMetric):
             self._session.metrics[chosen.name] = chosen
 
         types = (key_type, value_type)
-        if name in stored and self._writer.thread.transaction is None:
-            handle = self._handle.existing_collection(name, chosen, types)
+        if stored is not None and self._writer.thread.transaction is None:
+            handle = self._handle.existing_collection(name, typed, types)
         else:
             with self._writer.change(chosen) as transaction:
                 handle = transaction.collection(
-                    name, chosen, types, _index(index, index_parameters), (normalize, fold_case)
+                    name, typed, types, _index(index, index_parameters), (normalize, fold_case)
                 )
+                self._writer.uncommitted[name] = CollectionInfo(**handle.info(transaction))
         return Collection(self._session, Binding(name, chosen, *types), handle)
 
     def collections(self) -> list[CollectionInfo]:
@@ -153,7 +124,9 @@ class Database:
     def drop_collection(self, name: str) -> bool:
         """Deletes a collection and its records, and says whether there was one."""
         with self._writer.change() as transaction:
-            return transaction.drop_collection(name)
+            existed = transaction.drop_collection(name)
+            self._writer.uncommitted[name] = None
+        return existed
 
     @contextmanager
     def transaction(self, *, progress: Progress = False) -> Iterator[None]:
@@ -165,6 +138,11 @@ class Database:
         """
         with reporting(progress, "commit") as reporter, self._writer.transaction(reporter):
             yield
+
+    def sync(self) -> None:
+        """Makes every commit so far durable, which matters with `durability="relaxed"`."""
+        with self._writer.exclusive("sync"):
+            self._handle.sync()
 
     def snapshot(self) -> Snapshot:
         """The latest commit, which stays as it is until the snapshot is closed."""
@@ -184,7 +162,7 @@ class Database:
         """
         with self._writer.exclusive("reindex"), reporting(progress, "reindex") as reporter:
             if index is None:
-                stored = next((info for info in self.collections() if info.name == name), None)
+                stored = self._stored(name)
                 if stored is None:
                     raise NotFoundError(f"there is no collection named {name!r}")
                 index = stored.index
@@ -234,50 +212,9 @@ class Database:
     def __repr__(self) -> str:
         return f"<metricdb.Database {self._label}{', closed' if self.closed else ''}>"
 
-
-def open(
-    path: Path,
-    *,
-    create: bool = True,
-    read_only: bool = False,
-    mapped: bool = False,
-    cache_size: int | None = None,
-    page_size: int | None = None,
-    durability: Literal["full", "relaxed"] = "full",
-) -> Database:
-    """Opens a `.msi` file, and recovers its last commits if it was not closed.
-
-    Args:
-        create: Whether a missing file is created. Opening read-only never creates one.
-        read_only: Writes nothing, and shares the file with other read-only handles.
-        mapped: Opens read-only through a memory mapping, which processes share. If another
-            program then cuts the file short, this process ends with SIGBUS.
-        cache_size: The memory budget in bytes. The default is 256 MiB.
-        page_size: For a new file, a power of two from 4 to 64 KiB, in bytes.
-        durability: With "relaxed", commits skip the sync. A power cut may then lose the last
-            ones, but never part of one.
-    """
-    if durability not in ("full", "relaxed"):
-        raise InvalidInputError(f'durability is "full" or "relaxed", not {durability!r}')
-    name = os.fsdecode(path)
-    flags = dict(create=create, read_only=read_only, mapped=mapped, relaxed=durability != "full")
-    handle = _native.Database(name, flags | _sizes(cache_size, page_size))
-    reopen = None
-    if read_only or mapped:
-        options: dict[str, Any] = dict(read_only=True, mapped=mapped, cache_size=cache_size)
-        reopen = functools.partial(open, os.path.realpath(name), **options)
-    return Database(Session(handle, reopen), repr(name))
-
-
-def in_memory(*, cache_size: int | None = None, page_size: int | None = None) -> Database:
-    """An empty database that lives in memory, for tests and scratch work. See `open`."""
-    flags = dict(create=True, read_only=False, mapped=False, relaxed=False)
-    handle = _native.Database(None, flags | _sizes(cache_size, page_size))
-    return Database(Session(handle, None), "in memory")
-
-
-def _sizes(cache_size: int | None, page_size: int | None) -> dict[str, int | None]:
-    sizes = {"cache_size": cache_size, "page_size": page_size}
-    return {
-        name: None if size is None else non_negative(size, name) for name, size in sizes.items()
-    }
+    def _stored(self, name: str) -> CollectionInfo | None:
+        """Describes a collection as this thread sees it."""
+        if self._writer.thread.transaction is not None and name in self._writer.uncommitted:
+            return self._writer.uncommitted[name]
+        attributes = self._handle.collection_info(name)
+        return None if attributes is None else CollectionInfo(**attributes)

@@ -25,7 +25,7 @@ class StorageError(Error, OSError):
 
 
 class LockedError(StorageError):
-    """Another handle, usually in another process, has the file."""
+    """Another handle, usually in another process, had the file or the turn to write too long."""
 
 
 class FormatError(Error):

@@ -18,8 +18,8 @@ from ._errors import InvalidInputError
 from ._places import has_names, ordered_place, ordered_places
 from ._rows import Rows, SparseRows, as_array, as_list, as_rows, is_missing, is_sparse, only_column
 
-Packed: TypeAlias = list[Any] | tuple[bytes, int]
-"""An array's bytes and its number of rows; or a list of objects, with exceptions for bad rows."""
+Packed: TypeAlias = list[Any] | tuple[bytes, int, int]
+"""An array's bytes, item size and rows; or a list of objects, with exceptions for bad rows."""
 Dimension: TypeAlias = Callable[[], int | None]
 """Looks up the collection's dimension. It is called only for rows that may differ in length."""
 
@@ -59,6 +59,9 @@ def _matrix(rows: Rows) -> NDArray[Any] | None:
 class Codec:
     """Converts objects of one kind. This base class passes them through unchanged."""
 
+    _empty_dtype: type = object
+    """For an empty column. polars and Arrow cannot tell a type from an empty array of objects."""
+
     def rows(self, items: Any, what: str) -> Rows:
         """Many objects, as rows that `pack_rows` takes a slice at a time."""
         column = only_column(items)
@@ -80,9 +83,19 @@ class Codec:
         """An object from the native module, for the user."""
         return item
 
+    def unpack_column(self, items: list[Any]) -> NDArray[Any]:
+        """Many objects from the native module, as a flat array."""
+        if not items:
+            return np.empty(0, self._empty_dtype)
+        return np.fromiter(map(self.unpack, items), object, len(items))
+
     def _holds_objects(self, column: Any) -> bool:
         """Whether the cells of a frame's only column are whole objects, and not parts of them."""
         return True
+
+
+class _Text(Codec):
+    _empty_dtype = str
 
 
 class _Sets(Codec):
@@ -145,39 +158,48 @@ class _FixedLength(Codec):
 
 
 class _Floats(_FixedLength):
-    def __init__(self, dtype: type[np.floating[Any]]) -> None:
-        self._dtype = np.dtype(dtype)
+    """Passes numbers as float64, or as float32 where that loses nothing. The engine rounds them."""
 
-    def pack(self, item: Any) -> bytes:
+    def pack(self, item: Any) -> tuple[bytes, int]:
         return self._to_bytes(_one_row(item))
 
     def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
         matrix = _matrix(rows)
         if matrix is None:
             return self._pack_each(rows, dimension)
-        return self._to_bytes(matrix), len(rows)
+        return *self._to_bytes(matrix), len(rows)
 
-    def _to_bytes(self, array: NDArray[Any]) -> bytes:
-        # A value that overflows becomes infinite, and the engine then names its position.
-        return np.ascontiguousarray(array, self._dtype).tobytes()
+    def _to_bytes(self, array: NDArray[Any]) -> tuple[bytes, int]:
+        array = np.ascontiguousarray(array, np.float32 if self._is_narrow(array) else np.float64)
+        return array.tobytes(), array.itemsize
 
-    def _dimension(self, packed: bytes) -> int:
-        return len(packed) // self._dtype.itemsize
+    def _is_narrow(self, array: NDArray[Any]) -> bool:
+        return False
+
+    def _dimension(self, packed: tuple[bytes, int]) -> int:
+        return len(packed[0]) // packed[1]
 
     def _holds_objects(self, column: Any) -> bool:
         return any(np.ndim(cell) > 0 for cell in column if not is_missing(cell))
 
 
 class _Vectors(_Floats):
-    def unpack(self, item: bytearray) -> NDArray[np.float32]:
-        return np.frombuffer(item, np.float32)
+    def __init__(self, dtype: str) -> None:
+        self._dtype = np.dtype(dtype)
+        self._native_dtype = np.dtype(np.float64 if dtype == "float64" else np.float32)
+
+    def unpack(self, item: bytearray) -> NDArray[Any]:
+        return np.frombuffer(item, self._native_dtype).astype(self._dtype, copy=False)
+
+    def _is_narrow(self, array: NDArray[Any]) -> bool:
+        return array.itemsize <= (4 if array.dtype.kind == "f" else 2)
 
 
 class _Places(_Floats):
     def rows(self, items: Any, what: str) -> Rows:
         return super().rows(ordered_places(items), what)
 
-    def pack(self, item: Any) -> bytes:
+    def pack(self, item: Any) -> tuple[bytes, int]:
         return super().pack(ordered_place(item))
 
     def pack_rows(self, rows: Rows, dimension: Dimension) -> Packed:
@@ -188,6 +210,8 @@ class _Places(_Floats):
 
 
 class _Bits(_FixedLength):
+    _empty_dtype = bytes
+
     def pack(self, item: Any) -> bytes:
         if isinstance(item, bytes | bytearray | memoryview):
             return bytes(item)
@@ -207,14 +231,14 @@ class _Bits(_FixedLength):
             matrix = _matrix(rows)
             if matrix is not None:
                 with contextlib.suppress(InvalidInputError):
-                    return self._to_bytes(matrix), len(rows)
+                    return self._to_bytes(matrix), 1, len(rows)
             return self._pack_each(rows, dimension)
         if not np.ma.is_masked(rows):
             if self._are_hashes(rows):
-                return _native.pack_hashes(rows.astype(np.uint64).tobytes()), len(rows)
+                return _native.pack_hashes(rows.astype(np.uint64).tobytes()), 1, len(rows)
             if rows.dtype.kind == "S":
                 # Taken one by one, NumPy's strings would lose their trailing zero bytes.
-                return rows.tobytes(), len(rows)
+                return rows.tobytes(), 1, len(rows)
         if rows.dtype.kind in "biuf" and len(rows) > 0 and not self._are_hashes(rows):
             raise InvalidInputError(
                 f"a 1-D array must hold 64-bit hashes, not {rows.dtype}; "
@@ -253,8 +277,9 @@ class _Bits(_FixedLength):
 
 
 CODECS: dict[str, Codec] = {
-    "vector": _Vectors(np.float32),
-    "place": _Places(np.float64),
+    **{dtype: _Vectors(dtype) for dtype in ("float32", "float64", "float16", "int8", "uint8")},
+    "place": _Places(),
+    "text": _Text(),
     "bits": _Bits(),
     "tokens": _Sets(weighted=False),
     "terms": _Sets(weighted=True),

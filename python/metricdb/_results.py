@@ -1,32 +1,67 @@
 """What calls return."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._fields import to_array
 
-class Hit(NamedTuple):
-    """A record that a search found. The key and value have the collection's chosen types."""
 
+class _HasFields:
+    """Gives a result its `fields`, which are converted when they are first read."""
+
+    _stored_fields: Any = None
+    """None, a dict, or an object of the native module."""
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The fields by name. One that is missing is left out."""
+        stored = self._stored_fields
+        if isinstance(stored, dict):
+            return stored
+        fields = self._stored_fields = {} if stored is None else self._convert_fields(stored)
+        return fields
+
+    def _convert_fields(self, stored: Any) -> dict[str, Any]:
+        return dict(stored.to_dict())
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._stored_fields is None:
+            return vars(self)
+        return vars(self) | {"_stored_fields": self.fields}
+
+
+class _HitItems(NamedTuple):
     key: Any
     distance: float
     value: Any
+
+
+class Hit(_HitItems, _HasFields):
+    """A record that a search found. The key and value have the collection's chosen types.
+
+    It is a tuple of the key, the distance and the value. `fields` and `object` are attributes only.
+    """
+
+    object: Any = None
+    """The record's object, if the search asked for `objects`."""
 
 
 new_hit = partial(tuple.__new__, Hit)
 """Makes a hit of a tuple. The native module calls it, since `Hit(...)` would run Python code."""
 
 
-class Record(NamedTuple):
-    """A key with its object and its value."""
-
+class _RecordItems(NamedTuple):
     key: Any
     object: Any
     value: Any
+
+
+class Record(_RecordItems, _HasFields):
+    """A tuple of a key, its object and its value. `fields` is an attribute only."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +111,8 @@ class _Columns(dict[str, NDArray[Any]]):
     """What the whole call cost."""
 
     @classmethod
-    def _of(cls, columns: Mapping[str, Any], counts: Counts) -> Self:
-        table = cls((name, _column(name, cells)) for name, cells in columns.items())
+    def _of(cls, names: list[str], columns: list[Any], counts: Counts) -> Self:
+        table = cls(zip(names, map(_column, names, columns), strict=True))
         table.stats = stats_of(counts)
         return table
 
@@ -86,11 +121,17 @@ class _Columns(dict[str, NDArray[Any]]):
         """Each row's distance."""
         return self["distance"]
 
+    def _requested(self, name: str) -> NDArray[Any]:
+        if name not in self:
+            raise AttributeError(f"there is no {name!r} without objects=True")
+        return self[name]
 
-class BatchHits(_Columns):
+
+class BatchHits(_Columns, _HasFields):
     """The hits of many queries, as a dict of flat arrays with one row for each hit.
 
     Rows are in the order of the queries, then nearest first. `pandas.DataFrame` takes it as it is.
+    `fields` is another such dict, with an array for each field of the collection.
     """
 
     @property
@@ -108,6 +149,14 @@ class BatchHits(_Columns):
         """Each hit's value."""
         return self["value"]
 
+    @property
+    def object(self) -> NDArray[Any]:
+        """Each hit's object, if the search asked for `objects`."""
+        return self._requested("object")
+
+    def _convert_fields(self, stored: Any) -> dict[str, Any]:
+        return {name: to_array(field_type, cells) for name, field_type, cells in stored.columns()}
+
 
 class Pairs(_Columns):
     """The result of a join, as a dict of flat arrays with one row for each pair.
@@ -117,13 +166,23 @@ class Pairs(_Columns):
 
     @property
     def left(self) -> NDArray[Any]:
-        """The key on the left. Within one collection, that of the older record."""
+        """The key on the left. Within one collection and without `k`, that of the older record."""
         return self["left"]
 
     @property
     def right(self) -> NDArray[Any]:
         """The other key."""
         return self["right"]
+
+    @property
+    def left_object(self) -> NDArray[Any]:
+        """The object on the left, if the join asked for `objects`."""
+        return self._requested("left_object")
+
+    @property
+    def right_object(self) -> NDArray[Any]:
+        """The other object."""
+        return self._requested("right_object")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +198,10 @@ class CollectionInfo:
     index_parameters: dict[str, str]
     normalize: bool
     fold_case: bool
+    dtype: str | None = None
+    """The type in which vectors are stored, or None if the objects are not vectors."""
+    fields: dict[str, str] = field(default_factory=dict)
+    """Each field's type: "int", "float", "text", "bool", "timestamp" or "tags"."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 
 from . import _native
-from ._arguments import Path, non_negative
+from ._arguments import Path, optional_size
 from ._progress import Progress, reporting
 
 
@@ -18,6 +18,10 @@ class SalvagedCollection:
     """The number of records that are not in the copy, if the file still tells."""
     lost_keys: list[str]
     """The keys of lost records, as far as the file still has them."""
+    lost_fields: bool
+    """Whether some records in the copy may lack fields that they had."""
+    unknown_commit: bool
+    """Whether its records were found beyond the last known commit, and may never have committed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +45,7 @@ def salvage(
     a custom metric, by the next write.
     """
     paths = os.fsdecode(path), os.fsdecode(destination)
-    budget = None if cache_size is None else non_negative(cache_size, "cache_size")
+    budget = optional_size(cache_size, "cache_size")
     with reporting(progress, "salvage") as reporter:
         complete, found, problems = _native.salvage(*paths, budget, reporter)
     collections = [SalvagedCollection(**attributes) for attributes in found]

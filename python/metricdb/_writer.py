@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from . import _native
 from ._errors import TransactionError
 from ._progress import Reporter
+from ._results import CollectionInfo
 
 
 class _PerThread(threading.local):
@@ -22,6 +23,8 @@ class Writer:
         # The engine has a lock of its own, but Ctrl-C could not end a wait for that one.
         self._lock = threading.RLock()
         self._metrics: dict[int, object] = {}
+        self.uncommitted: dict[str, CollectionInfo | None] = {}
+        """The collections that the open transaction has opened, or with None, dropped."""
 
     @contextmanager
     def exclusive(self, action: str) -> Iterator[None]:
@@ -45,6 +48,7 @@ class Writer:
                 self.thread.transaction = None
                 transaction.rollback()
                 self._metrics.clear()
+                self.uncommitted.clear()
 
     @contextmanager
     def change(

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from ._arguments import Path
 from ._collection import Collection
-from ._database import Database, Metric, in_memory, open
-from ._errors import InvalidInputError
+from ._database import Database
+from ._errors import InvalidInputError, NotFoundError
+from ._metrics import Metric
+from ._opening import in_memory, open
 
 try:
     from scipy import sparse
@@ -39,7 +41,7 @@ _SYNONYMS = {
     "chebyshev": "linf",
     "infinity": "linf",
 }
-_VECTOR_METRICS = {"l2", "l1", "linf", "angular", "cosine", "inner-product"}
+_VECTOR_METRICS = ("l2", "l1", "linf", "angular", "cosine", "inner-product")
 
 
 class _Space(NamedTuple):
@@ -134,6 +136,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         is_matrix = _is_matrix(X, metric)
         X = self._validated(X, is_matrix, reset=True)
         self._form = metric, X.shape[1] if is_matrix else None, sparse.issparse(X)
+        self._dtype = X.dtype if is_matrix else None
         # A name of its own lets an earlier fit to the same path fail, and not answer wrongly.
         self._name = _COLLECTION_PREFIX + uuid.uuid4().hex
         self._file = None if self.path is None else os.path.abspath(self.path)
@@ -142,7 +145,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if self._file is None:
             self._samples = self._store(in_memory(), objects)
         else:
-            with open(self._file) as db:
+            with open(self._file, shared=True) as db:
                 self._store(db, objects)
         self.n_samples_fit_ = self._n_features_out = len(self._collection())
         return self
@@ -157,7 +160,11 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if radius is not None and space.from_stored is not None:
             # The conversion rounds, so the search goes a little further and is cut afterwards.
             radius = space.to_stored(radius) * (1 + 1e-9)
-        hits = self._collection().search_batch(queries, self._k(), radius=radius)
+        try:
+            hits = self._collection().search_batch(queries, self._k(), radius=radius)
+        except NotFoundError as error:
+            message = f"a later fit has replaced the samples in {self._file!r}"
+            raise InvalidInputError(message) from error
         distances = hits.distance if space.from_stored is None else space.from_stored(hits.distance)
         kept = slice(None) if self.radius is None else distances <= self.radius
         weights = distances[kept] if self.mode == "distance" else np.ones_like(distances[kept])
@@ -218,7 +225,9 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             for earlier in db.collections():
                 if earlier.name.startswith(_COLLECTION_PREFIX):
                     db.drop_collection(earlier.name)
-            samples = db.collection(self._name, _space_for(*self._form).metric, key_type=int)
+            metric = _space_for(*self._form).metric
+            dtype = self._dtype if metric in _VECTOR_METRICS else None
+            samples = db.collection(self._name, metric, dtype=dtype, key_type=int)
             samples.add(objects)
         return samples
 
@@ -226,8 +235,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if self._samples is None:
             assert self._file is not None
             db = open(self._file, read_only=True)
-            if self._name not in [info.name for info in db.collections()]:
-                raise InvalidInputError(f"a later fit has replaced the samples in {self._file!r}")
+            if db._stored(self._name) is None:
+                raise NotFoundError(self._name)
             self._samples = db.collection(self._name, _space_for(*self._form).metric, key_type=int)
         return self._samples
 

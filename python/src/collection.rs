@@ -1,19 +1,24 @@
 //! A collection's handle, and the reading of its records.
 
+use std::sync::Arc;
+
 use metricdb::metric::ObjectKind;
+use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyType};
 
 use crate::calls::without_gil;
 use crate::columns::{ResultType, to_bytes};
 use crate::cursor::{self, Cursor, Items, Record};
-use crate::database::{Snapshot, describe};
+use crate::database::describe;
 use crate::errors::Outcome;
 use crate::joins::{self, JoinSettings};
-use crate::metric::{AnyCollection, AnyView, either};
-use crate::queries::{self, Criteria};
-use crate::rows::Skipped;
+use crate::metric::{AnyCollection, AnyView, Either, either};
+use crate::queries::{self, BatchSettings, Criteria};
+use crate::rounding::RoundingWatch;
+use crate::selection::{Restriction, Selection};
 use crate::session::SessionHandle;
+use crate::snapshot::Snapshot;
 use crate::transaction::Transaction;
 
 /// The state that a read sees: a `Snapshot`, a `Transaction`, or `None` for the latest commit.
@@ -23,12 +28,19 @@ pub(crate) fn transaction_in<'a>(scope: Scope<'a, '_>) -> Option<&'a Transaction
     Some(scope?.cast::<Transaction>().ok()?.get())
 }
 
+pub(crate) fn snapshot_in<'a>(scope: Scope<'a, '_>) -> Option<&'a Snapshot> {
+    Some(scope?.cast::<Snapshot>().ok()?.get())
+}
+
 #[pyclass(frozen, module = "metricdb._native")]
 pub(crate) struct Collection {
     handle: SessionHandle<AnyCollection>,
+    /// The records that reads see, or `None` for all.
+    pub(crate) selection: Option<Arc<Selection>>,
     pub(crate) object_kind: ObjectKind,
     pub(crate) keys: ResultType,
     pub(crate) values: ResultType,
+    pub(crate) rounding: Option<Mutex<RoundingWatch>>,
 }
 
 impl Collection {
@@ -37,19 +49,19 @@ impl Collection {
         types: &[Bound<PyType>; 2],
     ) -> Outcome<Self> {
         let object_kind = either!(handle.get()?, collection => collection.metric().object_kind());
-        Ok(Self {
-            handle,
-            object_kind,
-            keys: ResultType::of(&types[0])?,
-            values: ResultType::of(&types[1])?,
-        })
+        let rounding = match handle.get()? {
+            Either::Builtin(collection) => Some(RoundingWatch::new(*collection.metric()).into()),
+            Either::Function(_) => None,
+        };
+        let (keys, values) = (ResultType::of(&types[0])?, ResultType::of(&types[1])?);
+        Ok(Self { handle, selection: None, object_kind, keys, values, rounding })
     }
 
     pub(crate) fn get(&self) -> PyResult<&AnyCollection> {
         self.handle.get()
     }
 
-    /// Runs `work` on the collection as `scope` sees it, without the GIL.
+    /// Runs `work` on the selected records as `scope` sees them, without the GIL.
     pub(crate) fn read<T: Send>(
         &self,
         py: Python,
@@ -57,23 +69,33 @@ impl Collection {
         work: impl FnOnce(&AnyView) -> Outcome<T> + Send,
     ) -> Outcome<T> {
         if let Some(transaction) = transaction_in(scope) {
-            let collection = self.get()?;
-            return transaction.run(py, |transaction| {
-                work(&either!(map collection, collection => transaction.view(collection)?))
-            });
+            return transaction.run(py, |transaction| work(&self.uncommitted(transaction)?));
         }
-        let view = self.committed(scope)?;
-        without_gil(py, move || work(&view))
+        let snapshot = snapshot_in(scope);
+        without_gil(py, || work(&self.committed(snapshot)?))
     }
 
-    /// The view for a scope that is not a transaction.
-    pub(crate) fn committed(&self, scope: Scope) -> Outcome<AnyView<'static>> {
-        let collection = self.get()?;
-        let Some(snapshot) = scope else {
-            return Ok(either!(map collection, collection => collection.view()?));
-        };
-        let snapshot = snapshot.cast::<Snapshot>().map_err(PyErr::from)?.get().get()?;
-        Ok(either!(map collection, collection => snapshot.view(collection)?))
+    /// The selected records in a snapshot, or in the latest commit.
+    pub(crate) fn committed(&self, snapshot: Option<&Snapshot>) -> Outcome<AnyView<'static>> {
+        match snapshot {
+            Some(snapshot) => snapshot.view(self.get()?, self.selection.as_ref()),
+            None => self.narrow(either!(map self.get()?, collection => collection.view()?)),
+        }
+    }
+
+    /// The selected records in a transaction.
+    pub(crate) fn uncommitted<'t>(
+        &self,
+        transaction: &'t mut metricdb::Transaction,
+    ) -> Outcome<AnyView<'t>> {
+        self.narrow(either!(map self.get()?, collection => transaction.view(collection)?))
+    }
+
+    pub(crate) fn narrow<'a>(&self, view: AnyView<'a>) -> Outcome<AnyView<'a>> {
+        match &self.selection {
+            Some(selection) => Ok(selection.narrow(view)?),
+            None => Ok(view),
+        }
     }
 
     /// A cursor over the items that `open` takes from a view.
@@ -87,10 +109,16 @@ impl Collection {
             // The transaction may change before the iteration ends.
             Box::new(self.read(py, scope, |view| Ok(Vec::from_iter(open(view)?)))?.into_iter())
         } else {
-            let view = self.committed(scope)?;
-            without_gil(py, || open(&view))?
+            let snapshot = snapshot_in(scope);
+            without_gil(py, || open(&self.committed(snapshot)?))?
         };
         Ok(Cursor(self.handle.slot(items)))
+    }
+
+    /// The scope's transaction, if it can answer without a view. A view would index the pending
+    /// records, which breaks up a bulk load.
+    fn direct<'a>(&self, scope: Scope<'a, '_>) -> Option<&'a Transaction> {
+        transaction_in(scope).filter(|_| self.selection.is_none())
     }
 }
 
@@ -99,10 +127,11 @@ impl Collection {
     /// Names the codec in `metricdb._objects` that prepares its objects.
     #[getter]
     fn kind(&self) -> PyResult<&'static str> {
+        let Either::Builtin(collection) = self.get()? else { return Ok("plain") };
         Ok(match self.object_kind {
-            _ if self.calls_python()? => "plain",
-            ObjectKind::Vector => "vector",
+            ObjectKind::Vector => collection.metric().dtype().name(),
             ObjectKind::Place => "place",
+            ObjectKind::Text => "text",
             ObjectKind::Bits => "bits",
             ObjectKind::Tokens => "tokens",
             ObjectKind::Terms => "terms",
@@ -115,16 +144,29 @@ impl Collection {
         Ok(matches!(self.get()?, AnyCollection::Function(_)))
     }
 
+    /// A handle that reads only those of this one's records that pass `restriction`.
+    fn subset(&self, restriction: Restriction) -> Outcome<Self> {
+        let selection = Some(Arc::new(Selection::new(self.selection.clone(), restriction)?));
+        let handle = self.handle.sibling(self.get()?.clone());
+        Ok(Self { handle, selection, rounding: None, ..*self })
+    }
+
+    fn take_rounding_warning(&self, rows: usize) -> Option<String> {
+        self.rounding.as_ref()?.lock().take_warning(rows)
+    }
+
     fn info<'py>(&self, py: Python<'py>, scope: Scope) -> Outcome<Bound<'py, PyDict>> {
-        let info = self.read(py, scope, |view| Ok(either!(view, view => view.info())))?;
+        let info = match transaction_in(scope) {
+            Some(transaction) => either!(self.get()?, collection => {
+                transaction.run(py, |transaction| Ok(transaction.info(collection)?))
+            }),
+            None => self.read(py, scope, |view| Ok(either!(view, view => view.info()))),
+        }?;
         Ok(describe(py, &info)?)
     }
 
-    // A view of a transaction indexes its pending records, which breaks up a bulk load. So `len`,
-    // `contains` and `record` ask the transaction directly.
-
     fn len(&self, py: Python, scope: Scope) -> Outcome<u64> {
-        match transaction_in(scope) {
+        match self.direct(scope) {
             Some(transaction) => either!(self.get()?, collection => {
                 transaction.run(py, |transaction| Ok(transaction.len(collection)?))
             }),
@@ -134,7 +176,7 @@ impl Collection {
 
     fn contains(&self, py: Python, scope: Scope, key: &Bound<PyAny>) -> Outcome<bool> {
         let key = to_bytes(key)?;
-        match transaction_in(scope) {
+        match self.direct(scope) {
             Some(transaction) => either!(self.get()?, collection => {
                 transaction.run(py, |transaction| Ok(transaction.contains(collection, key)?))
             }),
@@ -148,7 +190,7 @@ impl Collection {
         key: &Bound<'py, PyAny>,
     ) -> Outcome<Option<Bound<'py, PyAny>>> {
         let (py, key) = (key.py(), to_bytes(key)?);
-        let found = match transaction_in(scope) {
+        let found = match self.direct(scope) {
             Some(transaction) => either!(self.get()?, collection => {
                 transaction.run(py, |transaction| Ok(transaction.get(collection, key)?.map(Record::new)))
             }),
@@ -201,8 +243,8 @@ impl Collection {
         scope: Scope,
         queries: &Bound<'py, PyAny>,
         criteria: Criteria,
-        settings: queries::BatchSettings,
-    ) -> Outcome<(queries::Table<'py>, Skipped)> {
+        settings: BatchSettings,
+    ) -> Outcome<queries::BatchResult<'py>> {
         queries::batch(self, scope, queries, criteria, settings)
     }
 

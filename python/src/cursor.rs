@@ -3,7 +3,7 @@
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use metricdb::metric::Object;
-use metricdb::{Hit, Metric};
+use metricdb::{Fields, Hit, Metric};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
@@ -12,7 +12,7 @@ use crate::collection::Collection;
 use crate::errors::Outcome;
 use crate::metric::{AnyView, either};
 use crate::session::Slot;
-use crate::{objects, results};
+use crate::{fields, objects, results};
 
 /// As many as the first round of a nearest-first search finds, so that no fetch starts a round early.
 const ITEMS_PER_FETCH: usize = 16;
@@ -22,6 +22,7 @@ pub(crate) struct Record {
     key: Vec<u8>,
     object: Object,
     value: Vec<u8>,
+    fields: Fields,
 }
 
 impl Record {
@@ -29,11 +30,12 @@ impl Record {
         Self {
             key: record.key().into(),
             value: record.value().into(),
+            fields: record.fields().clone(),
             object: record.into_object(),
         }
     }
 
-    /// A tuple of the key, the object and the value.
+    /// A tuple of the key, the object, the value and the fields, if there are any.
     pub(crate) fn to_python<'py>(
         &self,
         py: Python<'py>,
@@ -41,13 +43,16 @@ impl Record {
     ) -> PyResult<Bound<'py, PyAny>> {
         let (key, value) =
             (collection.keys.item(py, &self.key)?, collection.values.item(py, &self.value)?);
-        (key, objects::to_python(py, &self.object)?, value).into_bound_py_any(py)
+        let fields = (!self.fields.is_empty()).then(|| fields::to_python(py, &self.fields));
+        (key, objects::to_python(py, &self.object)?, value, fields.transpose()?)
+            .into_bound_py_any(py)
     }
 }
 
 pub(crate) enum Item {
     Record(Record),
-    Hit(Hit),
+    /// A hit, and whether it has its object.
+    Hit(Hit, bool),
 }
 
 pub(crate) type Items<'a> = Box<dyn Iterator<Item = metricdb::Result<Item>> + Send + 'a>;
@@ -81,9 +86,9 @@ impl Cursor {
             Ok(items.take(ITEMS_PER_FETCH).collect::<metricdb::Result<_>>()?)
         })?;
         let convert = |item| match item {
-            Item::Record(record) => record.to_python(py, collection),
-            Item::Hit(hit) => results::hit(py, collection, &hit),
+            Item::Record(record) => Ok(record.to_python(py, collection)?),
+            Item::Hit(hit, has_object) => results::hit(py, collection, hit, has_object),
         };
-        Ok(found.into_iter().map(convert).collect::<PyResult<_>>()?)
+        found.into_iter().map(convert).collect()
     }
 }

@@ -5,16 +5,17 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
+use metricdb::metric::Dtype;
 use metricdb::{CollectionInfo, Durability, IndexOptions, Options};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyType};
+use pyo3::types::{IntoPyDict, PyDict, PyType};
 
 use crate::calls::{Reporter, begin_exit, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::errors::Outcome;
-use crate::errors::raised::ClosedError;
 use crate::metric::{self, either};
-use crate::session::{SessionHandle, Slot};
+use crate::session::SessionHandle;
+use crate::snapshot::Snapshot;
 use crate::transaction::Transaction;
 
 /// How long the interpreter's exit waits for a daemon thread's call to end.
@@ -44,16 +45,21 @@ pub(crate) fn describe<'py>(
     attributes.set_item("index_parameters", parameters)?;
     attributes.set_item("normalize", info.normalizes())?;
     attributes.set_item("fold_case", info.folds_case())?;
+    attributes.set_item("dtype", info.dtype().map(Dtype::name))?;
+    let fields = info.fields().map(|(name, field_type)| (name, field_type.name()));
+    attributes.set_item("fields", fields.into_py_dict(py)?)?;
     Ok(attributes)
 }
 
+/// The Python `OpenOptions`.
 #[derive(FromPyObject)]
-#[pyo3(from_item_all)]
 struct OpenOptions {
     create: bool,
     read_only: bool,
     mapped: bool,
     relaxed: bool,
+    shared: bool,
+    timeout: Option<Duration>,
     cache_size: Option<usize>,
     page_size: Option<usize>,
 }
@@ -64,12 +70,16 @@ impl From<OpenOptions> for Options {
             .create(chosen.create)
             .read_only(chosen.read_only)
             .mapped(chosen.mapped)
+            .shared(chosen.shared)
             .durability(if chosen.relaxed { Durability::Relaxed } else { Durability::Full });
         if let Some(bytes) = chosen.cache_size {
             options = options.cache_size(bytes);
         }
         if let Some(bytes) = chosen.page_size {
             options = options.page_size(bytes);
+        }
+        if let Some(timeout) = chosen.timeout {
+            options = options.busy_timeout(timeout);
         }
         options
     }
@@ -122,6 +132,15 @@ impl Database {
         Ok(collections.iter().map(|info| describe(py, info)).collect::<PyResult<_>>()?)
     }
 
+    fn collection_info<'py>(
+        &self,
+        py: Python<'py>,
+        name: &str,
+    ) -> Outcome<Option<Bound<'py, PyDict>>> {
+        let info = self.0.get()?.collection_info(name)?;
+        Ok(info.map(|info| describe(py, &info)).transpose()?)
+    }
+
     fn existing_collection(
         &self,
         name: &str,
@@ -138,8 +157,13 @@ impl Database {
         Ok(Transaction::new(&self.0, without_gil(py, || Ok(database.begin_write()?))?))
     }
 
+    fn sync(&self, py: Python) -> Outcome<()> {
+        let database = self.0.get()?;
+        without_gil(py, || Ok(database.sync()?))
+    }
+
     fn snapshot(&self) -> Outcome<Snapshot> {
-        Ok(Snapshot(self.0.slot(self.0.get()?.snapshot()?)))
+        Ok(Snapshot::new(&self.0, self.0.get()?.snapshot()?))
     }
 
     fn reindex(
@@ -185,23 +209,5 @@ impl Database {
                 database.backup(destination).progress(on_progress).run()
             })
         })
-    }
-}
-
-#[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Snapshot(Slot<metricdb::Snapshot>);
-
-impl Snapshot {
-    pub(crate) fn get(&self) -> PyResult<metricdb::Snapshot> {
-        self.0.get()?.lock().clone().ok_or_else(|| ClosedError::new_err("the snapshot is closed"))
-    }
-}
-
-#[pymethods]
-impl Snapshot {
-    fn close(&self) {
-        if let Some(snapshot) = self.0.if_open() {
-            snapshot.lock().take();
-        }
     }
 }

@@ -38,7 +38,7 @@ impl From<Error> for Failure {
                 None => raised::StorageError::new_err(message),
             },
             Error::WritesHalted => raised::StorageError::new_err(message),
-            Error::Locked { .. } => raised::LockedError::new_err(message),
+            Error::Locked { .. } | Error::Busy { .. } => raised::LockedError::new_err(message),
             Error::NotADatabase { .. } | Error::Unsupported { .. } => {
                 raised::FormatError::new_err(message)
             }
@@ -53,6 +53,8 @@ impl From<Error> for Failure {
             | Error::WrongDimension { .. }
             | Error::InvalidObject { .. }
             | Error::InvalidArgument { .. }
+            | Error::InvalidField { .. }
+            | Error::InvalidCondition { .. }
             | Error::TooLarge { .. }
             | Error::InvalidDistance { .. } => raised::InvalidInputError::new_err(message),
             _ => raised::Error::new_err(message),

@@ -7,16 +7,21 @@ mod columns;
 mod cursor;
 mod database;
 mod errors;
+mod fields;
 mod joins;
 mod metric;
 mod objects;
 mod queries;
 mod results;
+mod rounding;
 mod rows;
 mod rules;
 mod salvage;
+mod selection;
 mod session;
+mod snapshot;
 mod transaction;
+mod writes;
 
 #[pyo3::pymodule]
 mod _native {
@@ -25,13 +30,17 @@ mod _native {
     #[pymodule_export]
     use crate::cursor::Cursor;
     #[pymodule_export]
-    use crate::database::{Database, Snapshot};
+    use crate::database::Database;
     #[pymodule_export]
     use crate::metric::builtin_metrics;
+    #[pymodule_export]
+    use crate::results::{BatchFields, HitFields};
     #[pymodule_export]
     use crate::rules::{has_longitude_first, pack_flags, pack_hashes, place_columns};
     #[pymodule_export]
     use crate::salvage::salvage;
+    #[pymodule_export]
+    use crate::snapshot::Snapshot;
     #[pymodule_export]
     use crate::transaction::Transaction;
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use metricdb::metric::{Builtin, Object, ObjectKind};
+use metricdb::metric::{Builtin, Object, ObjectKind, TypedBuiltin};
 use metricdb::{Error, Metric, Result};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyWeakrefReference};
@@ -13,15 +13,17 @@ use crate::errors::raised::ClosedError;
 use crate::objects;
 
 /// A value whose type depends on whether the metric is built in or a Python function.
+#[derive(Clone)]
 pub(crate) enum Either<B, F> {
     Builtin(B),
     Function(F),
 }
 
-pub(crate) type AnyMetric = Either<Builtin, Function>;
+pub(crate) type AnyMetric = Either<TypedBuiltin, Function>;
 pub(crate) type AnyCollection =
-    Either<metricdb::Collection<Builtin>, metricdb::Collection<Function>>;
-pub(crate) type AnyView<'a> = Either<metricdb::View<'a, Builtin>, metricdb::View<'a, Function>>;
+    Either<metricdb::Collection<TypedBuiltin>, metricdb::Collection<Function>>;
+pub(crate) type AnyView<'a> =
+    Either<metricdb::View<'a, TypedBuiltin>, metricdb::View<'a, Function>>;
 
 /// Evaluates an expression on what an `Either` holds. With `map`, wraps the result likewise.
 macro_rules! either {
@@ -45,10 +47,11 @@ pub(crate) fn builtin_metrics() -> Vec<&'static str> {
     Builtin::ALL.iter().map(Metric::name).collect()
 }
 
-/// A built-in metric's name, or a `CustomMetric`.
+/// A built-in metric's name with that of its stored type, or a `CustomMetric`.
 pub(crate) fn parse(metric: &Bound<PyAny>) -> Outcome<AnyMetric> {
-    if let Ok(name) = metric.extract::<&str>() {
-        return Ok(Either::Builtin(name.parse()?));
+    if let Ok((name, dtype)) = metric.extract::<(String, Option<String>)>() {
+        let dtype = dtype.map(|dtype| dtype.parse()).transpose()?.unwrap_or_default();
+        return Ok(Either::Builtin(name.parse::<Builtin>()?.with_dtype(dtype)?));
     }
     let takes_bytes = metric.getattr("objects")?.is(metric.py().get_type::<PyBytes>());
     Ok(Either::Function(Function {

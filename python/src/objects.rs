@@ -4,9 +4,12 @@ use metricdb::metric::{Object, ObjectKind};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyBytes, PyDict, PyFrozenSet, PyIterator, PyString, PyTuple};
+use pyo3::types::{
+    PyByteArray, PyBytes, PyDict, PyFrozenSet, PyIterator, PyList, PyString, PyTuple,
+};
 
-use crate::errors::Failure;
+use crate::columns::array;
+use crate::errors::{Failure, Outcome};
 use crate::rows::BadRows;
 
 pub(crate) fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
@@ -32,14 +35,19 @@ pub(crate) fn from_python(kind: ObjectKind, object: &Bound<PyAny>) -> PyResult<O
                 .collect::<PyResult<_>>()
                 .map(Object::Terms)
         }
+        ObjectKind::Vector | ObjectKind::Place => {
+            let (bytes, item_size): (Bound<PyBytes>, usize) = object.extract()?;
+            unpack(kind, bytes.as_bytes(), item_size)
+        }
         _ => match object.cast::<PyBytes>() {
-            Ok(bytes) => unpack(kind, bytes.as_bytes()),
+            Ok(bytes) => unpack(kind, bytes.as_bytes(), 1),
             Err(_) => Err(wrong_type("bytes", object)),
         },
     }
 }
 
-/// Reads objects from a list, or from the bytes of an array and its number of rows.
+/// Reads objects from a list, or from the bytes of an array, the size of its items and its number
+/// of rows.
 pub(crate) fn rows_from_python(
     kind: ObjectKind,
     rows: &Bound<PyAny>,
@@ -48,15 +56,18 @@ pub(crate) fn rows_from_python(
     if !rows.is_instance_of::<PyTuple>() {
         return bad_rows.convert_each(rows, |object| from_python(kind, object));
     }
-    let (bytes, count): (Bound<PyBytes>, usize) = rows.extract()?;
+    let (bytes, item_size, count): (Bound<PyBytes>, usize, usize) = rows.extract()?;
     let bytes = bytes.as_bytes();
     let width = bytes.len() / count.max(1);
-    let unpack_row = |row| unpack(kind, &bytes[row * width..][..width]);
+    let unpack_row = |row| unpack(kind, &bytes[row * width..][..width], item_size);
     (0..count).map(|row| bad_rows.check(rows.py(), row, unpack_row(row))).collect()
 }
 
-fn unpack(kind: ObjectKind, bytes: &[u8]) -> PyResult<Object> {
+fn unpack(kind: ObjectKind, bytes: &[u8], item_size: usize) -> PyResult<Object> {
     match (kind, bytes.as_chunks()) {
+        (ObjectKind::Vector, (values, _)) if item_size == size_of::<f64>() => {
+            Ok(Object::Vector64(values.iter().copied().map(f64::from_ne_bytes).collect()))
+        }
         (ObjectKind::Vector, _) => Ok(Object::Vector(
             bytes.as_chunks().0.iter().copied().map(f32::from_ne_bytes).collect(),
         )),
@@ -91,6 +102,9 @@ pub(crate) fn to_python<'py>(py: Python<'py>, object: &Object) -> PyResult<Bound
             let bytes: Vec<u8> = values.iter().flat_map(|value| value.to_ne_bytes()).collect();
             Ok(PyByteArray::new(py, &bytes).into_any())
         }
+        Object::Vector64(values) => {
+            Ok(array(py, values.iter().map(|value| value.to_ne_bytes())).into_any())
+        }
         Object::Place([latitude, longitude]) => (latitude, longitude).into_bound_py_any(py),
         Object::Text(text) => text.into_bound_py_any(py),
         Object::Bits(bits) => Ok(PyBytes::new(py, bits).into_any()),
@@ -102,4 +116,16 @@ pub(crate) fn to_python<'py>(py: Python<'py>, object: &Object) -> PyResult<Bound
         }
         other => Err(PyTypeError::new_err(format!("Python has no form for {}", other.kind()))),
     }
+}
+
+pub(crate) fn list<'py>(
+    py: Python<'py>,
+    objects: impl Iterator<Item = Outcome<Object>>,
+) -> Outcome<Bound<'py, PyAny>> {
+    let list = PyList::empty(py);
+    for object in objects {
+        py.check_signals()?;
+        list.append(to_python(py, &object?)?)?;
+    }
+    Ok(list.into_any())
 }

@@ -11,24 +11,34 @@ use crate::cursor::{Cursor, Item};
 use crate::errors::Outcome;
 use crate::metric::{AnyView, either};
 use crate::objects;
-use crate::results::{self, Counts, counts};
+use crate::results::{self, BatchFields, Counts, counts};
 use crate::rows::{BadRows, Skipped};
 
-/// The limit, the radius, the filter, and whether to scan.
-pub(crate) type Criteria = (Option<usize>, Option<f64>, Option<Py<PyAny>>, bool);
-/// The number of threads, whether to skip bad queries, and where to report progress.
-pub(crate) type BatchSettings = (usize, bool, Reporter);
+/// The limit, the radius, the filter, whether to scan, and whether hits carry their objects.
+pub(crate) type Criteria = (Option<usize>, Option<f64>, Option<Py<PyAny>>, bool, bool);
+
+/// The Python `BatchSettings`.
+#[derive(FromPyObject)]
+pub(crate) struct BatchSettings {
+    radii: Option<Vec<f64>>,
+    threads: usize,
+    skips: bool,
+    reporter: Reporter,
+}
 
 /// Python `Hit`s.
 pub(crate) type Found<'py> = (Vec<Bound<'py, PyAny>>, Counts);
 /// Columns of one length.
 pub(crate) type Table<'py> = (Vec<Bound<'py, PyAny>>, Counts);
 
+/// A batch's columns, its fields if the collection has any, and the queries that were skipped.
+pub(crate) type BatchResult<'py> = (Table<'py>, Option<BatchFields>, Skipped);
+
 /// Applies `Criteria` to a `Search` or a `Batch`, which have the same methods but no common trait.
 macro_rules! with_criteria {
     ($builder:expr, $collection:expr, $criteria:expr) => {{
-        let (limit, radius, filter, scan) = $criteria;
-        let mut builder = $builder.scan(scan);
+        let (limit, radius, filter, scan, objects) = $criteria;
+        let mut builder = $builder.scan(scan).objects(objects);
         if let Some(limit) = limit {
             builder = builder.limit(limit);
         }
@@ -58,7 +68,7 @@ pub(crate) fn search<'py>(
     by_key: bool,
     criteria: Criteria,
 ) -> Outcome<Found<'py>> {
-    let py = query.py();
+    let (py, has_objects) = (query.py(), criteria.4);
     let run = |search: Search| Ok(with_criteria!(search, collection, criteria).run()?);
     let hits = if by_key {
         let key = to_bytes(query)?;
@@ -67,8 +77,9 @@ pub(crate) fn search<'py>(
         let query = objects::from_python(collection.object_kind, query)?;
         collection.read(py, scope, |view| run(either!(view, view => view.search(&query))))?
     };
-    let found = hits.iter().map(|hit| results::hit(py, collection, hit));
-    Ok((found.collect::<PyResult<_>>()?, counts(hits.stats())))
+    let counts = counts(hits.stats());
+    let found = hits.into_iter().map(|hit| results::hit(py, collection, hit, has_objects));
+    Ok((found.collect::<Outcome<_>>()?, counts))
 }
 
 pub(crate) fn nearest_first(
@@ -78,10 +89,11 @@ pub(crate) fn nearest_first(
     criteria: Criteria,
 ) -> Outcome<Cursor> {
     let (py, query) = (query.py(), objects::from_python(collection.object_kind, query)?);
+    let has_objects = criteria.4;
     collection.cursor(py, scope, |view| {
         let search =
             with_criteria!(either!(view, view => view.search(&query)), collection, criteria);
-        Ok(Box::new(search.nearest_first()?.map(|hit| hit.map(Item::Hit))))
+        Ok(Box::new(search.nearest_first()?.map(move |hit| Ok(Item::Hit(hit?, has_objects)))))
     })
 }
 
@@ -98,19 +110,23 @@ pub(crate) fn count(
     })
 }
 
-/// The columns are the query's position, the key, the distance and the value.
+/// The columns are the query's position, the key, the distance, the value and, on request, the
+/// object.
 pub(crate) fn batch<'py>(
     collection: &Collection,
     scope: Scope,
     queries: &Bound<'py, PyAny>,
     criteria: Criteria,
-    (threads, skips, reporter): BatchSettings,
-) -> Outcome<(Table<'py>, Skipped)> {
+    BatchSettings { radii, threads, skips, reporter }: BatchSettings,
+) -> Outcome<BatchResult<'py>> {
     let (py, mut bad_rows) = (queries.py(), BadRows::new(0, skips));
     let queries = objects::rows_from_python(collection.object_kind, queries, &mut bad_rows)?;
     let mut queries: Vec<(usize, Object)> =
         queries.into_iter().enumerate().filter_map(|(row, query)| Some((row, query?))).collect();
+    let (has_objects, mut schema) = (criteria.4, Vec::new());
     let answers = collection.read(py, scope, |view| {
+        let info = either!(view, view => view.info());
+        schema.extend(info.fields().map(|(name, field_type)| (name.to_owned(), field_type)));
         if bad_rows.skips() {
             queries = valid_queries(view, std::mem::take(&mut queries), &mut bad_rows)?;
         }
@@ -121,7 +137,11 @@ pub(crate) fn batch<'py>(
             query
         });
         let batch = either!(view, view => view.search_batch(taken)).threads(threads);
-        let batch = with_criteria!(batch, collection, criteria);
+        let mut batch = with_criteria!(batch, collection, criteria);
+        if let Some(radii) = radii {
+            batch =
+                batch.within_each(queries.iter().filter_map(|&(row, _)| radii.get(row).copied()));
+        }
         let outcome =
             interruptible(&reporter, |on_progress| Ok(batch.progress(on_progress).run()))?;
         outcome.or_else(|error| BadRows::new(0, false).refuse(last_taken, error).map(|()| vec![]))
@@ -134,13 +154,17 @@ pub(crate) fn batch<'py>(
         .zip(&answers)
         .flat_map(|(&(row, _), hits)| std::iter::repeat_n((row as u64).to_ne_bytes(), hits.len()));
     let hits = || answers.iter().flat_map(|hits| hits.iter());
-    let columns = vec![
+    let mut columns = vec![
         array(py, rows).into_any(),
         collection.keys.column(py, hits().map(Hit::key))?,
         array(py, hits().map(|hit| hit.distance().to_ne_bytes())).into_any(),
         collection.values.column(py, hits().map(Hit::value))?,
     ];
-    Ok(((columns, counts(stats)), bad_rows.into_skipped()))
+    if has_objects {
+        columns.push(objects::list(py, hits().map(|hit| results::object_of(collection, hit)))?);
+    }
+    let fields = (!schema.is_empty()).then_some(BatchFields { schema, answers });
+    Ok(((columns, counts(stats)), fields, bad_rows.into_skipped()))
 }
 
 /// Leaves out the queries that the engine refuses. A search for no hits only validates its query.

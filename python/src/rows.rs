@@ -35,7 +35,7 @@ impl BadRows {
     pub(crate) fn convert_each<T>(
         &mut self,
         items: &Bound<PyAny>,
-        convert: impl Fn(&Bound<PyAny>) -> PyResult<T>,
+        mut convert: impl FnMut(&Bound<PyAny>) -> PyResult<T>,
     ) -> PyResult<Vec<Option<T>>> {
         let convert_row = |(row, item): (usize, PyResult<Bound<PyAny>>)| {
             let item = item?;
@@ -74,9 +74,10 @@ impl BadRows {
     /// Takes an error of the engine, which is the row's fault only if the row was refused.
     pub(crate) fn refuse(&mut self, row: usize, error: Error) -> Outcome<()> {
         match error {
-            Error::InvalidObject { .. } | Error::WrongDimension { .. } | Error::TooLarge { .. } => {
-                Ok(self.add(row, self.invalid(row, error))?)
-            }
+            Error::InvalidObject { .. }
+            | Error::WrongDimension { .. }
+            | Error::TooLarge { .. }
+            | Error::InvalidField { .. } => Ok(self.add(row, self.invalid(row, error))?),
             other => Err(other.into()),
         }
     }

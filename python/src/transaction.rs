@@ -7,21 +7,19 @@ use metricdb::CollectionOptions;
 use metricdb::front_end::Numbering;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyType};
+use pyo3::types::{PyByteArray, PyDict, PyType};
 
 use crate::calls::{Reporter, interruptible, without_gil};
 use crate::collection::Collection;
-use crate::columns::{array, to_bytes};
+use crate::columns::array;
 use crate::database::{IndexChoice, index_options};
 use crate::errors::Outcome;
 use crate::errors::raised::TransactionError;
+use crate::fields::PackedColumn;
 use crate::metric::{self, either};
-use crate::objects;
 use crate::rows::{BadRows, Skipped};
 use crate::session::{SessionHandle, Slot};
-
-/// The objects, the keys and the values of some rows.
-type Chunk<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Option<Bound<'py, PyAny>>);
+use crate::writes::{Chunk, Row, Writes};
 
 #[pyclass(frozen, module = "metricdb._native")]
 pub(crate) struct Transaction {
@@ -59,7 +57,11 @@ impl Transaction {
         })
     }
 
-    fn count_change(&self) {
+    fn writes<'a>(&'a self, collection: &'a Collection) -> Writes<'a> {
+        Writes { transaction: self, collection }
+    }
+
+    pub(crate) fn count_change(&self) {
         self.changes.fetch_add(1, Ordering::Relaxed);
     }
 }
@@ -71,7 +73,7 @@ fn take(slot: &Mutex<Option<metricdb::Transaction>>) -> PyResult<metricdb::Trans
 
 #[pymethods]
 impl Transaction {
-    /// Grows with every row that `insert` or `delete` applies.
+    /// Grows with every row that is stored, changed or deleted.
     #[getter]
     fn changes(&self) -> u64 {
         self.changes.load(Ordering::Relaxed)
@@ -123,59 +125,43 @@ impl Transaction {
     /// Stores a chunk of rows. `first` is its position in the caller's input.
     fn insert(
         &self,
-        py: Python,
         collection: &Collection,
         first: usize,
         chunk: Chunk,
         skips: bool,
     ) -> Outcome<Skipped> {
-        let mut bad_rows = BadRows::new(first, skips);
-        let objects = objects::rows_from_python(collection.object_kind, &chunk.0, &mut bad_rows)?;
-        let keys = bad_rows.convert_each(&chunk.1, to_bytes)?;
-        let values = match &chunk.2 {
-            Some(values) => bad_rows.convert_each(values, to_bytes)?,
-            None => vec![Some(Vec::new()); keys.len()],
-        };
-        either!(collection.get()?, collection => self.run(py, |transaction| {
-            for (row, record) in keys.iter().zip(&objects).zip(&values).enumerate() {
-                let ((Some(key), Some(object)), Some(value)) = record else { continue };
-                match transaction.insert(collection, key, object, value) {
-                    Ok(_) => self.count_change(),
-                    Err(error) => bad_rows.refuse(row, error)?,
-                }
-            }
-            Ok(bad_rows.into_skipped())
-        }))
+        self.writes(collection).insert(chunk, BadRows::new(first, skips))
     }
 
-    /// Says whether it replaced a record.
-    fn put(
+    fn put(&self, collection: &Collection, row: Row) -> Outcome<bool> {
+        self.writes(collection).put(row)
+    }
+
+    fn set_fields(
         &self,
         collection: &Collection,
         key: &Bound<PyAny>,
-        item: &Bound<PyAny>,
-        value: &Bound<PyAny>,
-    ) -> Outcome<bool> {
-        let (py, key, value) = (key.py(), to_bytes(key)?, to_bytes(value)?);
-        let object = objects::from_python(collection.object_kind, item)?;
-        either!(collection.get()?, collection => self.run(py, |transaction| {
-            Ok(transaction.insert(collection, key, &object, value)?)
-        }))
+        fields: &Bound<PyDict>,
+    ) -> Outcome<()> {
+        self.writes(collection).set_fields(key, fields)
     }
 
-    /// Counts the keys that had a record.
-    fn delete(&self, collection: &Collection, first: usize, keys: &Bound<PyAny>) -> Outcome<usize> {
-        let (py, keys) = (keys.py(), BadRows::new(first, false).convert_each(keys, to_bytes)?);
-        either!(collection.get()?, collection => self.run(py, |transaction| {
-            let mut deleted = 0;
-            for key in keys.iter().flatten() {
-                if transaction.delete(collection, key)? {
-                    deleted += 1;
-                    self.count_change();
-                }
-            }
-            Ok(deleted)
-        }))
+    fn set_field_columns(
+        &self,
+        collection: &Collection,
+        first: usize,
+        keys: &Bound<PyAny>,
+        fields: Vec<PackedColumn>,
+    ) -> Outcome<()> {
+        self.writes(collection).set_field_columns(keys, fields, BadRows::new(first, false))
+    }
+
+    fn delete(&self, collection: &Collection, first: usize, keys: &Bound<PyAny>) -> Outcome<u64> {
+        self.writes(collection).delete_keys(keys, BadRows::new(first, false))
+    }
+
+    fn delete_selected(&self, py: Python, subset: &Collection) -> Outcome<u64> {
+        self.writes(subset).delete_selected(py)
     }
 
     fn commit(&self, py: Python, reporter: Reporter) -> Outcome<()> {

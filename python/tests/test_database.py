@@ -104,7 +104,7 @@ def test_half_an_addition_can_never_be_committed(db, points):
 def test_what_cannot_run_inside_a_transaction_says_so(db, points):
     with db.transaction():
         points.delete("a")
-        for call in [db.transaction().__enter__, db.compact, db.close]:
+        for call in [db.transaction().__enter__, db.compact, db.sync, db.close]:
             with pytest.raises(metricdb.TransactionError, match="inside a transaction"):
                 call()
     assert len(points) == 4
@@ -139,7 +139,15 @@ def test_everything_raises_after_close(db, points, path):
     db.close()
     assert db.closed
     calls = [lambda: points.search([0, 0]), lambda: points.put("f", [0, 0]), lambda: len(view)]
-    for call in [*calls, lambda: next(records), db.collections, db.snapshot, db.check, db.compact]:
+    for call in [
+        *calls,
+        lambda: next(records),
+        db.collections,
+        db.snapshot,
+        db.check,
+        db.compact,
+        db.sync,
+    ]:
         with pytest.raises(metricdb.ClosedError):
             call()
     # The handles that are still held do not keep the file locked.

@@ -1,0 +1,149 @@
+"""Reading the records of a collection, or of a part of it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, Self, TypeAlias
+
+from . import _native
+from ._arguments import Key
+from ._errors import InvalidInputError, NotFoundError
+from ._fields import parameters
+from ._objects import CODECS
+from ._results import CollectionInfo, Record
+from ._rows import as_column, as_list
+from ._session import Session
+
+Params: TypeAlias = Iterable[Any] | None
+Among: TypeAlias = Iterable[Key] | None
+Restriction: TypeAlias = tuple[str | None, list[Any], list[Any] | None]
+"""The text of a condition, its parameters, and a list of keys."""
+
+
+class Binding(NamedTuple):
+    """The arguments with which a collection was opened, and the subsets that were taken of it."""
+
+    name: str
+    metric: object
+    key_type: type
+    value_type: type
+    restrictions: tuple[Restriction, ...] = ()
+
+
+def restriction(where: str | None, params: Params, among: Among) -> Restriction:
+    """The arguments that narrow a call, in the form that the native module reads."""
+    if where is None and params is not None:
+        raise InvalidInputError("there are params but no where")
+    if not isinstance(where, str | None):
+        raise TypeError(f"where is the text of a condition, not {type(where).__name__}")
+    keys = None if among is None else list(as_list(as_column(among, "keys")))
+    return where, parameters(params), keys
+
+
+def _unpickle(reopen: Callable[[], Any], binding: Binding) -> Any:
+    name, metric, key_type, value_type, restrictions = binding
+    view = reopen().collection(name, metric, key_type=key_type, value_type=value_type)
+    for where, params, among in restrictions:
+        view = view.subset(where, params or None, among=among)
+    return view
+
+
+class Reader:
+    """The part of `View` that does not search."""
+
+    def __init__(
+        self,
+        session: Session,
+        binding: Binding,
+        handle: _native.Collection,
+        snapshot: _native.Snapshot | None = None,
+    ) -> None:
+        self._session = session
+        self._binding = binding
+        self._handle = handle
+        self._codec = CODECS[handle.kind]
+        self._snapshot = snapshot
+
+    @property
+    def name(self) -> str:
+        """The collection's name."""
+        return self._binding.name
+
+    def info(self) -> CollectionInfo:
+        """Describes the whole collection."""
+        return CollectionInfo(**self._handle.info(self._scope()))
+
+    def get(self, key: Key) -> Record | None:
+        """The record with this key, or None."""
+        row = self._handle.record(self._scope(), key)
+        return None if row is None else self._record(*row)
+
+    def records(
+        self, *, where: str | None = None, params: Params = None, among: Among = None
+    ) -> Iterator[Record]:
+        """The records as they are now, in the order of insertion."""
+        return self._records(self._narrowed(where, params, among).records(self._scope(), None))
+
+    def range(
+        self,
+        start: Key | None = None,
+        stop: Key | None = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+    ) -> Iterator[Record]:
+        """The records with start <= key < stop, in the order of the keys' bytes."""
+        handle = self._narrowed(where, params, among)
+        return self._records(handle.records(self._scope(), (start, stop)))
+
+    def __len__(self) -> int:
+        return self._handle.len(self._scope())
+
+    def __contains__(self, key: Key) -> bool:
+        return self._handle.contains(self._scope(), key)
+
+    def __getitem__(self, key: Key) -> Record:
+        record = self.get(key)
+        if record is None:
+            raise NotFoundError(f"there is no record with the key {key!r}")
+        return record
+
+    def __iter__(self) -> Iterator[Any]:
+        return (record.key for record in self.records())
+
+    # Without this, reversed() would look up the keys len - 1 down to 0.
+    __reversed__ = None
+
+    def __repr__(self) -> str:
+        return f"<metricdb.{type(self).__name__} {self.name!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._snapshot is not None:
+            raise TypeError("a snapshot's view cannot be pickled; pickle the collection")
+        return _unpickle, (self._session.reopener(), self._binding)
+
+    def __copy__(self) -> Self:
+        return type(self)(self._session, self._binding, self._handle, self._snapshot)
+
+    def _scope(self) -> "_native.Scope":
+        return self._snapshot or self._session.writer.thread.transaction
+
+    def _narrowed(self, where: str | None, params: Params, among: Among) -> _native.Collection:
+        if where is None and params is None and among is None:
+            return self._handle
+        return self._handle.subset(restriction(where, params, among))
+
+    def _dimension(self) -> int | None:
+        return self.info().dimension
+
+    def _record(self, key: Any, item: Any, value: Any, fields: dict[str, Any] | None) -> Record:
+        record = Record(key, self._codec.unpack(item), value)
+        if fields is not None:
+            record._stored_fields = fields
+        return record
+
+    def _read(self, cursor: _native.Cursor) -> Iterator[Any]:
+        while items := cursor.fetch(self._handle):
+            yield from items
+
+    def _records(self, cursor: _native.Cursor) -> Iterator[Record]:
+        return (self._record(*row) for row in self._read(cursor))

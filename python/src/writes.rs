@@ -1,0 +1,182 @@
+//! Storing, changing and deleting records in a transaction.
+
+use metricdb::metric::Object;
+use metricdb::{Error, Fields};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::collection::Collection;
+use crate::columns::to_bytes;
+use crate::errors::Outcome;
+use crate::errors::raised::NotFoundError;
+use crate::fields::{self, FieldColumns, PackedColumn};
+use crate::metric::either;
+use crate::objects;
+use crate::rows::{BadRows, Skipped};
+use crate::transaction::Transaction;
+
+/// The objects, the keys, the values and the fields of some rows.
+pub(crate) type Chunk<'py> =
+    (Bound<'py, PyAny>, Bound<'py, PyAny>, Option<Bound<'py, PyAny>>, Vec<PackedColumn<'py>>);
+/// The key, the object, the value and the fields of one record.
+pub(crate) type Row<'py> =
+    (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyDict>);
+
+/// One call's writes to one collection.
+pub(crate) struct Writes<'a> {
+    pub(crate) transaction: &'a Transaction,
+    pub(crate) collection: &'a Collection,
+}
+
+impl Writes<'_> {
+    pub(crate) fn insert(&self, chunk: Chunk, mut bad_rows: BadRows) -> Outcome<Skipped> {
+        let (objects, keys, values, fields) = chunk;
+        let (py, kind) = (keys.py(), self.collection.object_kind);
+        let objects = objects::rows_from_python(kind, &objects, &mut bad_rows)?;
+        let keys = bad_rows.convert_each(&keys, to_bytes)?;
+        let values = match &values {
+            Some(values) => bad_rows.convert_each(values, to_bytes)?,
+            None => vec![Some(Vec::new()); keys.len()],
+        };
+        let mut fields = FieldColumns::new(fields, &mut bad_rows)?;
+        self.transaction.run(py, |transaction| {
+            self.declare_fields(transaction, &fields)?;
+            let collection = self.collection.get()?;
+            for (row, record) in keys.iter().zip(&objects).zip(&values).enumerate() {
+                let (((Some(key), Some(object)), Some(value)), Some(fields)) =
+                    (record, fields.take(row))
+                else {
+                    continue;
+                };
+                let stored = either!(collection, collection => {
+                    transaction.insert_with_fields(collection, key, object, value, fields)
+                });
+                match stored {
+                    Ok(_) => self.note_stored(object),
+                    Err(error) => bad_rows.refuse(row, error)?,
+                }
+            }
+            Ok(bad_rows.into_skipped())
+        })
+    }
+
+    /// Says whether it replaced a record.
+    pub(crate) fn put(&self, (key, object, value, fields): Row) -> Outcome<bool> {
+        let (py, key, value) = (key.py(), to_bytes(&key)?, to_bytes(&value)?);
+        let object = objects::from_python(self.collection.object_kind, &object)?;
+        let fields = fields::from_python(&fields)?;
+        let replaced = either!(self.collection.get()?, collection => self.transaction.run(py, |transaction| {
+            Ok(transaction.insert_with_fields(collection, key, &object, value, &fields)?)
+        }))?;
+        self.note_stored(&object);
+        Ok(replaced)
+    }
+
+    pub(crate) fn set_fields(&self, key: &Bound<PyAny>, fields: &Bound<PyDict>) -> Outcome<()> {
+        let (py, key, fields) = (key.py(), to_bytes(key)?, fields::from_python(fields)?);
+        self.transaction.run(py, |transaction| Ok(self.set_row(transaction, &key, &fields)??))
+    }
+
+    pub(crate) fn set_field_columns(
+        &self,
+        keys: &Bound<PyAny>,
+        fields: Vec<PackedColumn>,
+        mut bad_rows: BadRows,
+    ) -> Outcome<()> {
+        let (py, keys) = (keys.py(), bad_rows.convert_each(keys, to_bytes)?);
+        let mut fields = FieldColumns::new(fields, &mut bad_rows)?;
+        self.transaction.run(py, |transaction| {
+            self.declare_fields(transaction, &fields)?;
+            for (row, key) in keys.iter().enumerate() {
+                if let (Some(key), Some(fields)) = (key, fields.take(row)) {
+                    self.set_row(transaction, key, fields)?
+                        .or_else(|error| bad_rows.refuse(row, error))?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Counts the keys that had a record.
+    pub(crate) fn delete_keys(&self, keys: &Bound<PyAny>, mut bad_rows: BadRows) -> Outcome<u64> {
+        let (py, keys) = (keys.py(), bad_rows.convert_each(keys, to_bytes)?);
+        self.transaction.run(py, |transaction| self.delete_each(transaction, keys.iter().flatten()))
+    }
+
+    /// Deletes the records of the handle's selection, and counts them.
+    pub(crate) fn delete_selected(&self, py: Python) -> Outcome<u64> {
+        self.transaction.run(py, |transaction| {
+            let selection = self.collection.selection.as_ref();
+            if let Some(condition) = selection.and_then(|selection| selection.only_condition()) {
+                let deleted = either!(self.collection.get()?, collection => {
+                    transaction.delete_matching(collection, condition)?
+                });
+                self.transaction.count_change();
+                return Ok(deleted);
+            }
+            let keys: metricdb::Result<Vec<_>> = either!(self.collection.uncommitted(transaction)?, view => {
+                view.records().map(|record| Ok(record?.key().to_vec())).collect()
+            });
+            self.delete_each(transaction, keys?.iter())
+        })
+    }
+
+    fn delete_each<'k>(
+        &self,
+        transaction: &mut metricdb::Transaction,
+        keys: impl Iterator<Item = &'k Vec<u8>>,
+    ) -> Outcome<u64> {
+        let (collection, mut deleted) = (self.collection.get()?, 0);
+        for key in keys {
+            if either!(collection, collection => transaction.delete(collection, key)?) {
+                deleted += 1;
+                self.transaction.count_change();
+            }
+        }
+        Ok(deleted)
+    }
+
+    /// The inner error is the engine's, which may be the fault of the row.
+    fn set_row(
+        &self,
+        transaction: &mut metricdb::Transaction,
+        key: &[u8],
+        fields: &Fields,
+    ) -> Outcome<Result<(), Error>> {
+        let existed = either!(self.collection.get()?, collection => {
+            transaction.set_fields(collection, key, fields)
+        });
+        if let Ok(false) = existed {
+            let key = String::from_utf8_lossy(key);
+            return Err(
+                NotFoundError::new_err(format!("there is no record with the key {key:?}")).into()
+            );
+        }
+        Ok(existed.map(|_| self.transaction.count_change()))
+    }
+
+    /// Gives a new field the type of its whole column, which its first value may not tell.
+    fn declare_fields(
+        &self,
+        transaction: &mut metricdb::Transaction,
+        fields: &FieldColumns,
+    ) -> Outcome<()> {
+        either!(self.collection.get()?, collection => {
+            let info = transaction.info(collection)?;
+            for (name, field_type) in fields.types() {
+                if info.fields().all(|(known, _)| known != name) {
+                    transaction.declare_field(collection, name, field_type)?;
+                    self.transaction.count_change();
+                }
+            }
+        });
+        Ok(())
+    }
+
+    fn note_stored(&self, object: &Object) {
+        self.transaction.count_change();
+        if let Some(rounding) = &self.collection.rounding {
+            rounding.lock().observe(object);
+        }
+    }
+}
