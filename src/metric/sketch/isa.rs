@@ -93,7 +93,7 @@ pub(super) fn sign_bits(lanes: [i32; LANES]) -> u32 {
 }
 
 #[cfg(target_arch = "x86_64")]
-mod x86 {
+pub(super) mod x86 {
     use std::arch::is_x86_feature_detected as has;
 
     use super::Level;
@@ -110,13 +110,13 @@ mod x86 {
     }
 
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
-    pub(super) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+    pub(in crate::metric::sketch) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
         work()
     }
 
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
     #[target_feature(enable = "avx512f,avx512bw,avx512vl,avx512vnni,avx512vpopcntdq")]
-    pub(super) fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
+    pub(in crate::metric::sketch) fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
         work()
     }
 }

@@ -1,5 +1,6 @@
 //! Sketches, which are short summaries of objects that bound their distances, and their kernels.
 
+pub(crate) mod heads;
 mod isa;
 pub(crate) mod point;
 mod signature;
@@ -29,7 +30,7 @@ impl PrefetchOffset {
         Self(next.as_ptr().addr().wrapping_sub(page.as_ptr().addr()))
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
     fn is_none(self) -> bool {
         self.0 == 0
     }

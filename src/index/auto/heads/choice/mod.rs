@@ -1,0 +1,155 @@
+//! Decides whether a collection gets heads, and of which shape, by trying them on a sample.
+
+mod clusters;
+mod sample;
+mod trial;
+
+use self::sample::Sample;
+use self::trial::Trial;
+use super::Heads;
+use super::model::Model;
+use super::page::{Format, PageLayout};
+use crate::Result;
+use crate::index::WriteContext;
+use crate::index::auto::settings::Preference;
+use crate::metric::sketch::heads::{Fit, GROUP, Measure, Shape};
+use crate::pager::Pages;
+use crate::store::RecordId;
+
+/// In fewer dimensions the boxes around clusters rule out most members unread.
+const FEWEST_DIMENSIONS: usize = 24;
+/// Smaller collections are searched in well under a millisecond in any layout.
+const FEWEST_RECORDS: u64 = 4096;
+/// For the inner product, where the alternative is a scan.
+const FEWEST_RECORDS_TO_BEAT_A_SCAN: u64 = 512;
+/// Finding the axes costs the square of the dimension for each point.
+const MOST_DIMENSIONS_FOR_AXES: usize = 4096;
+/// Even a tiny pool leaves this much to choose with.
+const LEAST_BUDGET: usize = 3 << 20;
+/// The layout in use stays unless another's cost is below this share of its own.
+const WORTH_A_REBUILD: f64 = 0.85;
+/// Axes that hold less of the variance rule out nothing.
+const LEAST_VARIANCE_SHARE: f32 = 0.5;
+const AXIS_COUNTS: [usize; 19] =
+    [0, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 480, 640, 960];
+
+pub(in crate::index::auto) enum Verdict {
+    /// The heads in use are about as good as any.
+    Keep,
+    Build(Box<Model>),
+    NoHeads,
+}
+
+/// Compares the best heads for the records with those in use, and with clusters.
+pub(in crate::index::auto) fn review(
+    writing: &mut WriteContext,
+    current: Option<&Heads>,
+    preference: Preference,
+) -> Result<Verdict> {
+    let Some((measure, dimension)) = vectors_for_heads(writing, preference)? else {
+        return Ok(Verdict::NoHeads);
+    };
+    let (records, body_size) = (writing.records.len(), writing.pages.body_size());
+    let loan = writing.pages.borrow_memory()?;
+    let budget = loan.bytes().max(LEAST_BUDGET);
+    let sample = Sample::draw(&writing.reading(), dimension, budget / 2)?;
+    let most_axes = most_axes(measure, dimension, records, budget / 2);
+    let (members, others) = sample.split();
+    let fit = Fit::new(measure, &sample.points, &others, most_axes.unwrap_or(0));
+    let layout_of =
+        |shape| PageLayout::new(Format::new(shape, sample.frequent.len(), None), body_size);
+
+    let plain = Shape { measure, dimension, axes: None, bits: 8 };
+    let Some(codec) = fit.codec(plain) else { return Ok(Verdict::NoHeads) };
+    let trial = Trial::new(&sample, members, &codec, records);
+    let mut best = (f64::INFINITY, Verdict::NoHeads);
+    if measure != Measure::Product && preference == Preference::Fastest {
+        let cost = clusters::cost(&trial, &fit);
+        best.0 = if current.is_none() { cost * WORTH_A_REBUILD } else { cost };
+    }
+    if let Some(heads) = current {
+        let loaded = heads.loaded(writing.pages)?;
+        let cost = trial.cost(&loaded.model, &loaded.layout) * WORTH_A_REBUILD;
+        if cost < best.0 {
+            best = (cost, Verdict::Keep);
+        }
+    }
+    for (shape, layout) in shapes(plain, most_axes, &fit, layout_of) {
+        writing.advance(0)?;
+        if trial.scan_cost(&layout) < best.0
+            && let Some(codec) = fit.codec(shape)
+        {
+            let model = Model { codec, frequent: sample.frequent.clone() };
+            let cost = trial.cost(&model, &layout);
+            if cost < best.0 {
+                best = (cost, Verdict::Build(Box::new(model)));
+            }
+        }
+    }
+    Ok(best.1)
+}
+
+/// The measure and the dimension, if heads are possible and worth a trial.
+fn vectors_for_heads(
+    writing: &WriteContext,
+    preference: Preference,
+) -> Result<Option<(Measure, usize)>> {
+    let (records, is_metric) = (writing.records.len(), writing.space.scale().is_metric());
+    let (fewest_records, fewest_dimensions) = match preference {
+        Preference::Heads => (1, 1),
+        _ if !is_metric => (FEWEST_RECORDS_TO_BEAT_A_SCAN, 1),
+        Preference::Fastest => (FEWEST_RECORDS, FEWEST_DIMENSIONS),
+        Preference::Clusters => return Ok(None),
+    };
+    if records < fewest_records || writing.pages.format_version() < 2 {
+        return Ok(None);
+    }
+    let Some(first) = writing.records.scan(RecordId(0)).next(&*writing.pages)? else {
+        return Ok(None);
+    };
+    let vectors = Measure::of(writing.space.sketching(first.object())?);
+    Ok(vectors.filter(|(_, dimension)| {
+        (fewest_dimensions..writing.pages.body_size()).contains(dimension)
+    }))
+}
+
+/// `None` under L1, which a rotation does not keep.
+fn most_axes(measure: Measure, dimension: usize, records: u64, budget: usize) -> Option<usize> {
+    // The covariance is held twice.
+    let is_affordable =
+        dimension <= MOST_DIMENSIONS_FOR_AXES && 2 * dimension.pow(2) * size_of::<f32>() <= budget;
+    // More axes than this would take about as much room as the heads.
+    let by_records = (records / 32).clamp(16, 1024) as usize;
+    let most =
+        if is_affordable { dimension.min((dimension / 2).max(384)).min(by_records) } else { 0 };
+    (measure != Measure::L1).then_some(most)
+}
+
+/// The shapes that fit in a page, the shortest heads first.
+fn shapes(
+    plain: Shape,
+    most_axes: Option<usize>,
+    fit: &Fit,
+    layout_of: impl Fn(Shape) -> Option<PageLayout>,
+) -> Vec<(Shape, PageLayout)> {
+    let mut shapes = Vec::new();
+    for bits in [4, 8] {
+        shapes.push(Shape { bits, ..plain });
+        let Some(most) = most_axes else { continue };
+        let with = |axes: usize| Shape { axes: Some(axes), bits, ..plain };
+        let per_page = |axes| layout_of(with(axes)).map(|layout| layout.heads_per_page);
+        for axes in AXIS_COUNTS.into_iter().filter(|axes| *axes < most).chain([most]) {
+            // A few more axes fill what would be left empty in each page.
+            let wider =
+                (axes..=most).step_by(GROUP).take_while(|wider| per_page(*wider) == per_page(axes));
+            let axes = wider.last().unwrap_or(axes);
+            if (axes == 0 || fit.variance_share(axes) >= LEAST_VARIANCE_SHARE)
+                && !shapes.contains(&with(axes))
+            {
+                shapes.push(with(axes));
+            }
+        }
+    }
+    shapes.sort_by_key(|shape| shape.head_size());
+    shapes.into_iter().filter_map(|shape| Some((shape, layout_of(shape)?))).collect()
+}

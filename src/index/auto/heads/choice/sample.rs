@@ -1,0 +1,78 @@
+//! Records from all over a collection.
+
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::super::model::FrequentObjects;
+use crate::index::ReadContext;
+use crate::metric::sketch::LANES;
+use crate::metric::sketch::heads::Points;
+use crate::store::RecordId;
+use crate::{Error, Result};
+
+const MOST_POINTS: u64 = 10_240;
+/// A collection up to this size is taken whole. Of a larger one, a quarter is enough.
+const WHOLE_SIZE: u64 = 2048;
+/// One point in this many is kept out of the fit, for the trial.
+const POINTS_PER_MEMBER: usize = 4;
+/// An object is frequent if the sample has it this often.
+const FREQUENT_COUNT: u32 = 3;
+const MOST_FREQUENT_BYTES: usize = 256 << 10;
+
+pub(super) struct Sample {
+    pub(super) points: Points,
+    /// The [`hash`] of each point's object.
+    pub(super) hashes: Vec<u64>,
+    pub(super) frequent: FrequentObjects,
+}
+
+pub(super) fn hash(object: &[u8]) -> u64 {
+    FxBuildHasher.hash_one(object)
+}
+
+impl Sample {
+    /// Takes records at even steps of their ids, within `budget` bytes.
+    pub(super) fn draw(reading: &ReadContext, dimension: usize, budget: usize) -> Result<Self> {
+        let (records, end) = (reading.records.len(), reading.records.next_id().0);
+        let affordable = budget / (dimension.next_multiple_of(LANES) * size_of::<f32>());
+        let wanted =
+            (records / 4).clamp(WHOLE_SIZE, MOST_POINTS).min(records).min(affordable.max(1) as u64);
+        let mut sample = Self {
+            points: Points::new(dimension),
+            hashes: Vec::new(),
+            frequent: FrequentObjects::default(),
+        };
+        sample.points.reserve(wanted as usize);
+        let (mut counts, mut next) = (FxHashMap::<u64, u32>::default(), 0);
+        // Uneven steps keep clear of any period in the order of the records.
+        let mut random = fastrand::Rng::with_seed(records);
+        for left in (1..=wanted).rev() {
+            let Some(record) = reading.records.scan(RecordId(next)).next(reading.pages)? else {
+                break;
+            };
+            let (object, RecordId(id)) = (record.object(), record.id());
+            sample.points.embed(reading.space, object)?;
+            sample.hashes.push(hash(object));
+            let count = counts.entry(hash(object)).and_modify(|count| *count += 1).or_insert(1);
+            let room = (MOST_FREQUENT_BYTES / object.len().max(1)).min(FrequentObjects::MOST);
+            if *count == FREQUENT_COUNT && sample.frequent.len() < room {
+                sample.frequent.add(object);
+            }
+            let step = (end.saturating_sub(id) / left).max(1);
+            next = id + random.u64(step - step / 2..=step + step / 2);
+        }
+        match sample.hashes.is_empty() {
+            true => Err(Error::damaged("a collection has fewer records than its catalog says")),
+            false => Ok(sample),
+        }
+    }
+
+    /// The points to try sketches on, and the points to fit them to. A lone point serves for both.
+    pub(super) fn split(&self) -> (Vec<usize>, Vec<usize>) {
+        match self.points.len() {
+            1 => (vec![0], vec![0]),
+            len => (0..len).partition(|index| index % POINTS_PER_MEMBER == 0),
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! A search reads the heads of all members, the rows of those that remain, and then the records.
+//!
+//! The later steps cost far more for each member, so they wait until the radius is small. A search
+//! with a limit first [guesses](guess) its radius from a sample. Members that pass the scan of
+//! [heads](scan) become candidates, and wait. Then the [rows] of the most promising shrink the
+//! radius, which rules out most of the others unread.
+
+mod guess;
+mod rows;
+mod scan;
+
+use super::Loaded;
+use super::model::FrequentObjects;
+use crate::index::auto::scan::scan_from;
+use crate::index::{AccessPath, Measured, Query, ReadContext};
+use crate::metric::sketch::Isa;
+use crate::metric::sketch::heads::{HeadTest, Points, QuerySketch, Score};
+use crate::store::RecordId;
+use crate::{Error, Result};
+
+use self::scan::{PlacedPage, Scanner};
+
+/// The candidates that may wait, for all queries together, and the bounds on one query's share.
+const CANDIDATES: usize = 1 << 19;
+const CANDIDATES_PER_QUERY: [usize; 2] = [1024, 8192];
+
+/// A member that its head did not rule out.
+#[derive(Clone, Copy)]
+struct Candidate {
+    score: Score,
+    segment: u32,
+    slot: u16,
+    offset: u16,
+}
+
+/// One query's part in a search.
+struct State {
+    sketch: QuerySketch,
+    /// The heads' test at the present radius.
+    test: HeadTest,
+    /// Members beyond this radius are passed over, in the hope that it holds all the answers.
+    guess: f64,
+    /// Whether the query takes part in the scan of heads.
+    is_scanning: bool,
+    /// In the order of their slots.
+    candidates: Vec<Candidate>,
+    /// The candidates whose rows are to be read next, in the same order.
+    due: Vec<Candidate>,
+    /// How many members not even their rows could settle.
+    unsettled: usize,
+    /// Where the query left the heads for a plain scan of the records.
+    left_at: Option<RecordId>,
+    /// The distances to the frequent objects that it has met, by label.
+    frequent: Vec<Option<Measured>>,
+}
+
+impl State {
+    fn new(sketch: QuerySketch) -> Self {
+        let (test, candidates, due, frequent) = Default::default();
+        let guess = f64::INFINITY;
+        Self {
+            sketch,
+            test,
+            guess,
+            is_scanning: true,
+            candidates,
+            due,
+            unsettled: 0,
+            left_at: None,
+            frequent,
+        }
+    }
+
+    #[inline]
+    fn update_test(&mut self, radius: f64) {
+        self.test = self.sketch.head.within(radius.min(self.guess));
+    }
+
+    /// The distance to the frequent object with this label.
+    #[inline]
+    fn measure_frequent(
+        &mut self,
+        query: &mut Query,
+        frequent: &FrequentObjects,
+        label: u8,
+    ) -> Result<Measured> {
+        let index = usize::from(label) - 1;
+        if let Some(Some(distance)) = self.frequent.get(index) {
+            return Ok(*distance);
+        }
+        let object = frequent.objects().get(index);
+        let object =
+            object.ok_or_else(|| Error::damaged("a member of an index has an unknown label"))?;
+        self.frequent.resize(frequent.len(), None);
+        Ok(*self.frequent[index].insert(query.measure(object)?))
+    }
+}
+
+struct Search<'a, 'q> {
+    reading: &'a ReadContext<'a>,
+    index: &'a Loaded,
+    queries: &'a mut [Query<'q>],
+    states: Vec<State>,
+}
+
+pub(super) fn run(reading: &ReadContext, index: &Loaded, queries: &mut [Query]) -> Result<()> {
+    let codec = &index.model.codec;
+    let mut points = Points::new(codec.shape().dimension);
+    for query in queries.iter_mut() {
+        query.note_path(AccessPath::Heads);
+        points.embed(reading.space, query.object())?;
+    }
+    let states = codec.prepare(Isa::chosen(), &points).into_iter().map(State::new).collect();
+    let mut search = Search { reading, index, queries, states };
+    search.guess_radii()?;
+    search.show_members()?;
+    if search.restart_wrong_guesses() {
+        search.show_members()?;
+    }
+    Ok(())
+}
+
+impl Search<'_, '_> {
+    /// Shows the scanning queries every member within their radii and their guesses.
+    fn show_members(&mut self) -> Result<()> {
+        for (state, query) in self.states.iter_mut().zip(&*self.queries) {
+            state.update_test(query.radius());
+        }
+        let [least, most] = CANDIDATES_PER_QUERY;
+        let room = (CANDIDATES / self.queries.len().max(1)).clamp(least, most);
+        let (index, mut seen) = (self.index, 0);
+        let mut scanner = Scanner::new(self, PlacedPage::all(index));
+        while let Some(page) = scanner.scan_next(self, true)? {
+            seen += page.slots;
+            if scanner.longest_wait() >= room {
+                self.refine()?;
+                self.leave_if_futile(seen, RecordId(page.newest.0 + 1));
+            }
+        }
+        self.refine()?;
+        scan_from(
+            self.reading,
+            self.queries,
+            self.states.iter_mut().map(|state| state.left_at.take()),
+        )
+    }
+
+    /// To fetch records one by one costs more than to scan them. So a query whose sketches leave a
+    /// third of the `seen` members unsettled goes on with a scan.
+    fn leave_if_futile(&mut self, seen: usize, next: RecordId) {
+        for (state, query) in self.states.iter_mut().zip(&*self.queries) {
+            // Until a search has filled its limit twice over, its radius is still loose.
+            let expected = query.goal().limit.unwrap_or(0).saturating_mul(2).min(seen / 3);
+            if state.is_scanning && state.unsettled > expected + seen / 3 {
+                (state.is_scanning, state.left_at) = (false, Some(next));
+            }
+        }
+    }
+
+    /// A guess was right if the query has proven a radius within it. The others start over without
+    /// one, so no answer depends on a guess. It says whether there are any.
+    fn restart_wrong_guesses(&mut self) -> bool {
+        for (state, query) in self.states.iter_mut().zip(&mut *self.queries) {
+            state.is_scanning = query.tighten_radius() > state.guess;
+            if state.is_scanning {
+                query.restart();
+                (state.guess, state.unsettled) = (f64::INFINITY, 0);
+            }
+        }
+        self.states.iter().any(|state| state.is_scanning)
+    }
+}

@@ -1,0 +1,201 @@
+//! Reads pages of heads, each once for all queries, and collects their candidates.
+
+use super::super::Loaded;
+use super::super::model::FrequentObjects;
+use super::super::page::HeadPage;
+use super::super::segment::{PageSummary, Segment};
+use super::{Candidate, Search};
+use crate::Result;
+use crate::metric::sketch::heads::{HeadBlocks, Survivor};
+use crate::metric::sketch::{LANES, PrefetchOffset};
+use crate::pager::{Page, PageKind};
+use crate::prefetch::{CACHE_LINE, prefetch_lines};
+use crate::store::{IdSet, RecordId};
+
+/// The sums of more queries would not fit in the CPU's registers.
+const QUERIES_AT_A_TIME: usize = 4;
+
+/// A page of heads, and where it belongs.
+#[derive(Clone, Copy)]
+pub(super) struct PlacedPage<'a> {
+    position: u32,
+    segment: &'a Segment,
+    pub(super) summary: PageSummary,
+}
+
+impl<'a> PlacedPage<'a> {
+    pub(super) fn all(index: &'a Loaded) -> impl Iterator<Item = Self> + Clone {
+        (0..).zip(index.directory.segments()).flat_map(|(position, segment)| {
+            segment.summaries(&index.layout).map(move |summary| Self { position, segment, summary })
+        })
+    }
+}
+
+pub(super) struct Scanner<'a, I> {
+    pages: I,
+    /// The selection that all queries share.
+    selection: Option<&'a IdSet>,
+    /// The page to scan next. The scan before it prefetches its lines.
+    held: Option<(PlacedPage<'a>, Page)>,
+    /// The page after that, which the pager has been told of.
+    announced: Option<PlacedPage<'a>>,
+    masks: Vec<u16>,
+    /// The queries that need the page at hand.
+    present: Vec<usize>,
+    survivors: Vec<Survivor>,
+    longest_wait: usize,
+}
+
+impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
+    pub(super) fn new<'q: 'a>(search: &Search<'_, 'q>, pages: I) -> Self {
+        let mut selections = search.queries.iter().map(|query| query.goal().selection);
+        let selection = selections.next().flatten();
+        let selection = selection
+            .filter(|first| selections.all(|ids| ids.is_some_and(|ids| std::ptr::eq(ids, *first))));
+        let (masks, present, survivors) = Default::default();
+        Self {
+            pages,
+            selection,
+            held: None,
+            announced: None,
+            masks,
+            present,
+            survivors,
+            longest_wait: 0,
+        }
+    }
+
+    /// The most candidates that any query of the last page has.
+    pub(super) fn longest_wait(&self) -> usize {
+        self.longest_wait
+    }
+
+    /// Scans the next page that any query needs, and returns it. If `offers_frequent`, members with
+    /// a frequent object go straight to their queries.
+    pub(super) fn scan_next(
+        &mut self,
+        search: &mut Search,
+        offers_frequent: bool,
+    ) -> Result<Option<PageSummary>> {
+        if self.held.is_none() {
+            self.announced = self.announced.or_else(|| self.announce(search));
+            self.held = self.read_announced(search)?;
+        }
+        let next = self.read_announced(search)?;
+        let Some((placed, page)) = std::mem::replace(&mut self.held, next) else { return Ok(None) };
+        let heads = search.index.layout.heads(page.body());
+        let blocks_needed = self.set_masks(placed, heads);
+        let mut ahead = PrefetchOffset::default();
+        if let Some((_, next)) = &self.held {
+            let [masks, .., end] = search.index.layout.columns();
+            prefetch_lines(next.body()[masks..].as_ptr(), (end - masks).div_ceil(CACHE_LINE));
+            // The next page is likely to need about as many of its blocks.
+            if 2 * blocks_needed > self.masks.len() {
+                ahead = PrefetchOffset::from_to(page.body(), next.body());
+            }
+        }
+
+        let mut present = std::mem::take(&mut self.present);
+        present.clear();
+        present
+            .extend((0..search.queries.len()).filter(|query| search.needs(*query, placed.summary)));
+        self.longest_wait = 0;
+        let (groups, rest) = present.as_chunks::<QUERIES_AT_A_TIME>();
+        let page = (placed, heads, offers_frequent);
+        groups
+            .iter()
+            .try_for_each(|group| self.scan(search, *group, page, std::mem::take(&mut ahead)))?;
+        rest.iter()
+            .try_for_each(|query| self.scan(search, [*query], page, std::mem::take(&mut ahead)))?;
+        self.present = present;
+        Ok(Some(placed.summary))
+    }
+
+    fn announce(&mut self, search: &Search) -> Option<PlacedPage<'a>> {
+        let next = self.pages.find(|PlacedPage { summary, .. }| {
+            let mut words =
+                (summary.oldest.0 / 64..=summary.newest.0 / 64).map(|word| RecordId(word * 64));
+            self.selection.is_none_or(|ids| words.any(|id| ids.word(id) != 0))
+                && (0..search.queries.len()).any(|query| search.needs(query, *summary))
+        })?;
+        search.reading.pages.prefetch(next.summary.page);
+        Some(next)
+    }
+
+    fn read_announced(&mut self, search: &Search) -> Result<Option<(PlacedPage<'a>, Page)>> {
+        let Some(placed) = self.announced else { return Ok(None) };
+        self.announced = self.announce(search);
+        Ok(Some((placed, search.reading.pages.read(placed.summary.page, PageKind::Heads)?)))
+    }
+
+    /// Finds the members that are live and selected, and says how many blocks have any.
+    fn set_masks(
+        &mut self,
+        PlacedPage { segment, summary, .. }: PlacedPage,
+        heads: HeadPage,
+    ) -> usize {
+        self.masks.clear();
+        self.masks.extend(heads.masks().take(summary.slots.div_ceil(LANES)));
+        // Only in a damaged page is an unused slot live.
+        if let (Some(last), used @ 1..) = (self.masks.last_mut(), summary.slots % LANES) {
+            *last &= (1 << used) - 1;
+        }
+        let Some(ids) = self.selection else { return self.masks.len() };
+        for (block, mask) in self.masks.iter_mut().enumerate() {
+            let id = |lane: usize| segment.id(heads.offset(block * LANES + lane));
+            let first = id(0);
+            *mask &= if id(LANES - 1).0 == first.0 + LANES as u64 - 1 {
+                let words = [first, RecordId(first.0 + LANES as u64 - 1)]
+                    .map(|id| u128::from(ids.word(id)));
+                ((words[1] << 64 | words[0]) >> (first.0 % 64)) as u16
+            } else {
+                (0..LANES).fold(0, |mask, lane| mask | u16::from(ids.contains(id(lane))) << lane)
+            };
+        }
+        self.masks.iter().filter(|mask| **mask != 0).count()
+    }
+
+    fn scan<const Q: usize>(
+        &mut self,
+        search: &mut Search,
+        group: [usize; Q],
+        (placed, heads, offers_frequent): (PlacedPage, HeadPage, bool),
+        ahead: PrefetchOffset,
+    ) -> Result<()> {
+        let Search { index, queries, states, .. } = search;
+        self.survivors.clear();
+        let tests = group.map(|query| (&states[query].sketch.head, states[query].test));
+        HeadBlocks { bytes: heads.blocks, masks: &self.masks, ahead }
+            .scan(tests, &mut self.survivors);
+        for &Survivor { nth, member, score } in &self.survivors {
+            let (query, member) = (group[usize::from(nth)], usize::from(member));
+            let (state, offset, label) =
+                (&mut states[query], heads.offset(member), heads.label(member));
+            if offers_frequent && label != FrequentObjects::UNLABELLED {
+                let distance =
+                    state.measure_frequent(&mut queries[query], &index.model.frequent, label)?;
+                queries[query].offer(placed.segment.id(offset), distance)?;
+            } else {
+                let slot = (placed.summary.first_slot + member) as u16;
+                state.candidates.push(Candidate { score, segment: placed.position, slot, offset });
+            }
+        }
+        for query in group {
+            queries[query].count_pages(1);
+            queries[query].count_sketches(placed.summary.slots);
+            self.longest_wait = self.longest_wait.max(states[query].candidates.len());
+            if offers_frequent && !states[query].frequent.is_empty() {
+                states[query].update_test(queries[query].radius());
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Search<'_, '_> {
+    #[inline]
+    fn needs(&self, query: usize, summary: PageSummary) -> bool {
+        self.states[query].is_scanning
+            && self.queries[query].could_take_any(summary.oldest, summary.newest, f64::MIN)
+    }
+}

@@ -1,0 +1,104 @@
+//! The operations on sixteen lanes that the kernels are written in, for each instruction set.
+
+mod portable;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use bytemuck::{Pod, cast};
+
+use super::GROUP;
+use crate::metric::sketch::{Isa, LANES};
+
+/// A word of each of sixteen members.
+pub(super) type Line = [u8; 4 * LANES];
+/// How many codes of a row one step takes.
+pub(super) const STRIP: usize = 32;
+
+/// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
+pub(super) trait Kernel {
+    type Output;
+
+    fn run<S: Simd>(self, simd: S) -> Self::Output;
+}
+
+#[inline]
+pub(super) fn run<K: Kernel>(isa: Isa, kernel: K) -> K::Output {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = x86::Avx512::of(isa) {
+        return simd.run(kernel);
+    } else if let Some(simd) = x86::Avx2::of(isa) {
+        return simd.run(kernel);
+    }
+    let _ = isa;
+    kernel.run(portable::Portable)
+}
+
+/// The largest query code whose products with a member's codes `isa` can sum. All but AVX-512 add
+/// two products in 16 bits.
+pub(super) fn highest_query_code(isa: Isa, bits: usize) -> i16 {
+    #[cfg(target_arch = "x86_64")]
+    if x86::Avx512::of(isa).is_some() {
+        return 127;
+    }
+    let _ = isa;
+    if bits == 4 { 127 } else { 63 }
+}
+
+/// Every implementation gives the same bits.
+pub(super) trait Simd: Copy {
+    /// Sixteen `i32`s, or four codes for each of sixteen members.
+    type Ints: Pod;
+    /// Sixteen `f32`s.
+    type Floats: Pod;
+    /// Sixteen running totals, in whatever form is fastest to add to.
+    type Sums: Pod;
+    /// Whether sixteen `Floats` leave registers to spare.
+    const HAS_MANY_REGISTERS: bool;
+
+    fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    fn to_floats(self, ints: Self::Ints) -> Self::Floats;
+    /// A bit for each lane that does not exceed `limit`. A NaN exceeds nothing.
+    fn not_above(self, values: Self::Floats, limit: f32) -> u16;
+
+    fn add_ints(self, a: Self::Ints, b: Self::Ints) -> Self::Ints;
+    fn and(self, ints: Self::Ints, mask: u32) -> Self::Ints;
+    /// Shifts each lane left by 16 bits.
+    fn raise_halves(self, ints: Self::Ints) -> Self::Ints;
+    /// The low and the high half of each byte, each in a byte of its own: at the top if `RAISED`.
+    fn nibbles<const RAISED: bool>(self, codes: Self::Ints) -> [Self::Ints; 2];
+
+    /// Adds the products of each member's eight unsigned codes with the query's signed ones.
+    /// `LINES` is 1 if the members' codes are below 16.
+    fn add_products<const LINES: usize>(
+        self,
+        sums: Self::Sums,
+        codes: [Self::Ints; 2],
+        query: &[u8; GROUP],
+    ) -> Self::Sums;
+    /// Adds the distances between each member's eight codes and the query's, all unsigned.
+    fn add_differences(
+        self,
+        sums: Self::Sums,
+        codes: [Self::Ints; 2],
+        query: &[u8; GROUP],
+    ) -> Self::Sums;
+    fn finish(self, sums: Self::Sums) -> Self::Ints;
+
+    /// Adds the products of a row's signed codes with the query's, each to any lane.
+    fn add_strip(self, sums: Self::Ints, codes: &[u8; STRIP], query: &[i16; STRIP]) -> Self::Ints;
+
+    #[inline(always)]
+    fn scale(self, values: Self::Floats, by: f32) -> Self::Floats {
+        self.mul(values, cast([by; LANES]))
+    }
+
+    /// Reads sixteen little-endian words.
+    #[inline(always)]
+    fn words(self, line: &Line) -> Self::Ints {
+        match cfg!(target_endian = "little") {
+            true => cast(*line),
+            false => cast(cast::<_, [u32; LANES]>(*line).map(u32::from_le)),
+        }
+    }
+}

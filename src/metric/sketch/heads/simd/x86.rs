@@ -1,0 +1,194 @@
+//! The instructions of AVX2 and AVX-512. A value of either type proves that the CPU has them.
+#![allow(unsafe_code, reason = "SIMD instructions")]
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use super::{GROUP, Kernel, STRIP, Simd};
+use crate::metric::sketch::Isa;
+use crate::metric::sketch::isa::Level;
+use crate::metric::sketch::isa::x86::{with_avx2, with_avx512};
+
+/// Defines methods of `Simd` whose bodies use the instructions that `self` proves.
+macro_rules! instructions {
+    ($(fn $name:ident $(<const $constant:ident: $kind:ty>)? ($($argument:ident: $type:ty),*) -> $output:ty $body:block)*) => {$(
+        #[inline(always)]
+        fn $name $(<const $constant: $kind>)? (self, $($argument: $type),*) -> $output {
+            // SAFETY: `self` exists, so the CPU has the instructions. None of them takes a pointer.
+            unsafe { $body }
+        }
+    )*};
+}
+
+/// Evaluates an expression for the low and the high half of sixteen lanes.
+macro_rules! halves {
+    (|$half:ident| $value:expr) => {
+        [
+            {
+                let $half = 0;
+                $value
+            },
+            {
+                let $half = 1;
+                $value
+            },
+        ]
+    };
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Avx512(());
+
+impl Avx512 {
+    #[inline(always)]
+    pub(super) fn of(isa: Isa) -> Option<Self> {
+        (isa.level() == Level::Avx512).then_some(Self(()))
+    }
+
+    #[inline(always)]
+    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        // SAFETY: `self` proves the level.
+        unsafe {
+            with_avx512(
+                #[inline(always)]
+                move || kernel.run(self),
+            )
+        }
+    }
+}
+
+impl Simd for Avx512 {
+    type Ints = __m512i;
+    type Floats = __m512;
+    /// Two chains of additions, so that neither waits for the other.
+    type Sums = [__m512i; 2];
+    const HAS_MANY_REGISTERS: bool = true;
+
+    instructions! {
+        fn add(a: __m512, b: __m512) -> __m512 { _mm512_add_ps(a, b) }
+        fn mul(a: __m512, b: __m512) -> __m512 { _mm512_mul_ps(a, b) }
+        fn to_floats(ints: __m512i) -> __m512 { _mm512_cvtepi32_ps(ints) }
+        fn not_above(values: __m512, limit: f32) -> u16 {
+            _mm512_cmp_ps_mask::<_CMP_NGT_UQ>(values, _mm512_set1_ps(limit))
+        }
+        fn add_ints(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi32(a, b) }
+        fn and(ints: __m512i, mask: u32) -> __m512i {
+            _mm512_and_si512(ints, _mm512_set1_epi32(mask.cast_signed()))
+        }
+        fn raise_halves(ints: __m512i) -> __m512i { _mm512_slli_epi32::<16>(ints) }
+        fn nibbles<const RAISED: bool>(codes: __m512i) -> [__m512i; 2] {
+            let (mask, shifted) = match RAISED {
+                true => (0xf0_u8, [_mm512_slli_epi32::<4>(codes), codes]),
+                false => (0x0f, [codes, _mm512_srli_epi32::<4>(codes)]),
+            };
+            halves!(|half| _mm512_and_si512(shifted[half], _mm512_set1_epi8(mask.cast_signed())))
+        }
+        fn add_products<const LINES: usize>(sums: Self::Sums, codes: [__m512i; 2], query: &[u8; GROUP]) -> Self::Sums {
+            halves!(|half| _mm512_dpbusd_epi32(sums[half], codes[half], _mm512_set1_epi32(quad(query, half))))
+        }
+        fn add_differences(sums: Self::Sums, codes: [__m512i; 2], query: &[u8; GROUP]) -> Self::Sums {
+            halves!(|half| {
+                let (codes, query) = (codes[half], _mm512_set1_epi32(quad(query, half)));
+                let distances = _mm512_sub_epi8(_mm512_max_epu8(codes, query), _mm512_min_epu8(codes, query));
+                _mm512_dpbusd_epi32(sums[half], distances, _mm512_set1_epi8(1))
+            })
+        }
+        fn finish(sums: Self::Sums) -> __m512i { _mm512_add_epi32(sums[0], sums[1]) }
+        fn add_strip(sums: __m512i, codes: &[u8; STRIP], query: &[i16; STRIP]) -> __m512i {
+            _mm512_add_epi32(sums, _mm512_madd_epi16(_mm512_cvtepi8_epi16(cast(*codes)), cast(*query)))
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Avx2(());
+
+impl Avx2 {
+    #[inline(always)]
+    pub(super) fn of(isa: Isa) -> Option<Self> {
+        (isa.level() == Level::Avx2).then_some(Self(()))
+    }
+
+    #[inline(always)]
+    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        // SAFETY: `self` proves the level.
+        unsafe {
+            with_avx2(
+                #[inline(always)]
+                move || kernel.run(self),
+            )
+        }
+    }
+}
+
+impl Simd for Avx2 {
+    type Ints = [__m256i; 2];
+    type Floats = [__m256; 2];
+    type Sums = [__m256i; 2];
+    const HAS_MANY_REGISTERS: bool = false;
+
+    instructions! {
+        fn add(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(|half| _mm256_add_ps(a[half], b[half])) }
+        fn mul(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(|half| _mm256_mul_ps(a[half], b[half])) }
+        fn to_floats(ints: Self::Ints) -> Self::Floats { halves!(|half| _mm256_cvtepi32_ps(ints[half])) }
+        fn not_above(values: Self::Floats, limit: f32) -> u16 {
+            let limit = _mm256_set1_ps(limit);
+            let [low, high] = halves!(|half| _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_NGT_UQ>(values[half], limit)));
+            (high << 8 | low) as u16
+        }
+        fn add_ints(a: Self::Ints, b: Self::Ints) -> Self::Ints { halves!(|half| _mm256_add_epi32(a[half], b[half])) }
+        fn and(ints: Self::Ints, mask: u32) -> Self::Ints {
+            halves!(|half| _mm256_and_si256(ints[half], _mm256_set1_epi32(mask.cast_signed())))
+        }
+        fn raise_halves(ints: Self::Ints) -> Self::Ints { halves!(|half| _mm256_slli_epi32::<16>(ints[half])) }
+        fn nibbles<const RAISED: bool>(codes: Self::Ints) -> [Self::Ints; 2] {
+            let (mask, shifted) = match RAISED {
+                true => (0xf0_u8, [halves!(|half| _mm256_slli_epi32::<4>(codes[half])), codes]),
+                false => (0x0f, [codes, halves!(|half| _mm256_srli_epi32::<4>(codes[half]))]),
+            };
+            let mask = _mm256_set1_epi8(mask.cast_signed());
+            halves!(|nth| halves!(|half| _mm256_and_si256(shifted[nth][half], mask)))
+        }
+        fn add_products<const LINES: usize>(sums: Self::Sums, codes: [Self::Ints; 2], query: &[u8; GROUP]) -> Self::Sums {
+            let (query, ones) = (halves!(|nth| _mm256_set1_epi32(quad(query, nth))), _mm256_set1_epi16(1));
+            halves!(|half| {
+                let [first, second] = halves!(|nth| _mm256_maddubs_epi16(codes[nth][half], query[nth]));
+                let products = match LINES {
+                    1 => _mm256_madd_epi16(_mm256_add_epi16(first, second), ones),
+                    _ => _mm256_add_epi32(_mm256_madd_epi16(first, ones), _mm256_madd_epi16(second, ones)),
+                };
+                _mm256_add_epi32(sums[half], products)
+            })
+        }
+        fn add_differences(sums: Self::Sums, codes: [Self::Ints; 2], query: &[u8; GROUP]) -> Self::Sums {
+            let query = halves!(|nth| _mm256_set1_epi32(quad(query, nth)));
+            halves!(|half| {
+                let [first, second] = halves!(|nth| {
+                    let (codes, query) = (codes[nth][half], query[nth]);
+                    let distances = _mm256_sub_epi8(_mm256_max_epu8(codes, query), _mm256_min_epu8(codes, query));
+                    _mm256_maddubs_epi16(distances, _mm256_set1_epi8(1))
+                });
+                let pairs = _mm256_add_epi16(first, second);
+                _mm256_add_epi32(sums[half], _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)))
+            })
+        }
+        fn add_strip(sums: Self::Ints, codes: &[u8; STRIP], query: &[i16; STRIP]) -> Self::Ints {
+            let (codes, query): ([__m128i; 2], Self::Ints) = (cast(*codes), cast(*query));
+            halves!(|half| {
+                _mm256_add_epi32(sums[half], _mm256_madd_epi16(_mm256_cvtepi8_epi16(codes[half]), query[half]))
+            })
+        }
+    }
+
+    #[inline(always)]
+    fn finish(self, sums: Self::Sums) -> Self::Ints {
+        sums
+    }
+}
+
+/// The first or the second four of a query's codes.
+#[inline(always)]
+fn quad(query: &[u8; GROUP], nth: usize) -> i32 {
+    i32::from_le_bytes(query.as_chunks().0[nth])
+}
