@@ -57,6 +57,7 @@
 //! | check, back up, compact or repair a file | [`Database::check`], [`Database::backup`], [`Database::compact`], [`Database::salvage`] |
 //! | search without a file | [`memory`] |
 
+mod byte_order;
 mod db;
 mod error;
 mod fields;

@@ -19,6 +19,7 @@ pub(super) struct KeyAndValue {
 }
 
 impl KeyAndValue {
+    #[inline]
     pub(super) fn of(record: &StoredRecord) -> Self {
         Self { bytes: [record.key(), record.value()].concat().into(), key_size: record.key().len() }
     }

@@ -6,6 +6,7 @@
 use std::cmp::Ordering;
 
 use super::{FieldType, FieldValue, Timestamp};
+use crate::byte_order::compare_bytes;
 
 const SIGN: u64 = 1 << 63;
 
@@ -19,21 +20,12 @@ pub(crate) struct TermRange {
 impl TermRange {
     #[inline]
     pub(crate) fn starts_after(&self, term: &[u8]) -> bool {
-        compare(term, &self.start).is_lt()
+        compare_bytes(term, &self.start).is_lt()
     }
 
     #[inline]
     pub(crate) fn ends_after(&self, term: &[u8]) -> bool {
-        self.end.as_ref().is_none_or(|end| compare(term, end).is_lt())
-    }
-}
-
-/// The order of byte strings. Most terms differ in their first word, which saves a call.
-#[inline]
-fn compare(a: &[u8], b: &[u8]) -> Ordering {
-    match (a.first_chunk(), b.first_chunk()) {
-        (Some(a), Some(b)) if a != b => u64::from_be_bytes(*a).cmp(&u64::from_be_bytes(*b)),
-        _ => a.cmp(b),
+        self.end.as_ref().is_none_or(|end| compare_bytes(term, end).is_lt())
     }
 }
 

@@ -11,6 +11,7 @@ pub(crate) struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     /// `what` names the bytes in errors, as in "a catalog entry".
+    #[inline]
     pub(crate) fn new(bytes: &'a [u8], what: &'static str) -> Self {
         Self { bytes, what }
     }
@@ -19,24 +20,29 @@ impl<'a> Decoder<'a> {
         self.bytes.is_empty()
     }
 
+    #[inline]
     pub(crate) fn take(&mut self, len: usize) -> Result<&'a [u8]> {
         self.bytes
             .split_off(..len)
             .ok_or_else(|| Error::damaged(format!("{} is cut short", self.what)))
     }
 
+    #[inline]
     pub(crate) fn u8(&mut self) -> Result<u8> {
         self.array().map(u8::from_le_bytes)
     }
 
+    #[inline]
     pub(crate) fn u16(&mut self) -> Result<u16> {
         self.array().map(u16::from_le_bytes)
     }
 
+    #[inline]
     pub(crate) fn u32(&mut self) -> Result<u32> {
         self.array().map(u32::from_le_bytes)
     }
 
+    #[inline]
     pub(crate) fn u64(&mut self) -> Result<u64> {
         self.array().map(u64::from_le_bytes)
     }
@@ -45,10 +51,12 @@ impl<'a> Decoder<'a> {
         self.array().map(f32::from_le_bytes)
     }
 
+    #[inline]
     pub(crate) fn record_id(&mut self) -> Result<RecordId> {
         self.array().map(RecordId::from_bytes)
     }
 
+    #[inline]
     fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut array = [0; N];
         array.copy_from_slice(self.take(N)?);

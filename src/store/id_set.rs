@@ -37,6 +37,7 @@ impl IdSet {
     }
 
     /// Adds the ids of a [`word`](Self::word). It is fastest if the ids ascend.
+    #[inline]
     pub(crate) fn insert_word(&mut self, id: RecordId, bits: u64) {
         if bits == 0 {
             return;

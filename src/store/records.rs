@@ -7,6 +7,7 @@ use super::bytes::Parts;
 use super::record::RecordLayout;
 use super::{BTree, Cursor, Decoder, IdSet, PageVisitor, RecordId, StoredRecord};
 use super::{MAX_KEY_SIZE, MAX_OBJECT_SIZE, MAX_VALUE_SIZE, check_size};
+use crate::byte_order::compare_bytes;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
 
@@ -51,7 +52,7 @@ impl Records {
 
     /// The ids of those of `keys` that records have.
     pub(crate) fn find_each(&self, pages: &dyn Pages, mut keys: Vec<&[u8]>) -> Result<IdSet> {
-        keys.sort_unstable();
+        keys.sort_unstable_by(|a, b| compare_bytes(a, b));
         let mut ids = Vec::with_capacity(keys.len());
         self.by_key.get_each(pages, (&keys, |key| *key), 0, |_, id| {
             ids.extend(id.map(|id| RecordId::parse(&id)).transpose()?);

@@ -9,7 +9,11 @@ use crate::pager::{PageId, Pages};
 use crate::store::Bytes;
 
 /// The keys looked up together: about as many as the cache misses that a CPU can have in flight.
-const WINDOW: usize = 16;
+const WINDOW: usize = 32;
+/// This much of each value is prefetched for the whole window. The rest of a long one is
+/// prefetched `LOOKAHEAD` values before its turn, so that it loads while others are visited.
+const EARLY_BYTES: usize = 256;
+const LOOKAHEAD: usize = 1;
 
 impl BTree {
     /// Calls `visit` with each item and the value under its key, of which it will read about
@@ -39,9 +43,16 @@ impl BTree {
                 leaf.prefetch_slot(key_of(item).as_ref());
             }
             for (leaf, item) in leaves.iter().zip(window) {
-                leaf.prefetch_cell(key_of(item).as_ref(), wanted_bytes);
+                leaf.prefetch_cell(key_of(item).as_ref(), wanted_bytes.min(EARLY_BYTES));
             }
-            for (leaf, item) in leaves.drain(..).zip(window) {
+            let mut rest = leaves.drain(..);
+            for (at, item) in window.iter().enumerate() {
+                if wanted_bytes > EARLY_BYTES
+                    && let Some(later) = rest.as_slice().get(LOOKAHEAD)
+                {
+                    later.prefetch_cell(key_of(&window[at + LOOKAHEAD]).as_ref(), wanted_bytes);
+                }
+                let Some(leaf) = rest.next() else { break };
                 visit(item, leaf.into_value_of(pages, key_of(item).as_ref())?)?;
             }
         }

@@ -3,8 +3,10 @@
 //! A segment lists its distinct terms in order, each with the records that have it. So a
 //! comparison is two binary searches, whatever the field's type.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use crate::byte_order::{compare_after_leading_word, leading_word};
 use crate::fields::Predicate;
 use crate::store::id_set::set_bits;
 use crate::store::{Decoder, RecordId};
@@ -31,6 +33,7 @@ pub(super) struct SegmentKey {
 }
 
 impl SegmentKey {
+    #[inline]
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
         let mut decoder = Decoder::new(bytes, "the key of a field's segment");
         Ok(Self { column: decoder.u16()?.swap_bytes(), last: decoder.record_id()? })
@@ -96,7 +99,7 @@ impl<'a> Segment<'a> {
     /// The records whose values pass.
     #[inline]
     pub(super) fn select(&self, predicate: &Predicate) -> Mask {
-        let (mut hits, mut ranges, mut next) = ([0; WORDS], &predicate.ranges[..], 0);
+        let (mut hits, mut ranges, mut next) = ([0; WINDOW as usize], &predicate.ranges[..], 0);
         // The terms and the ranges take turns to skip ahead, so a long list costs no more than
         // the segment has terms.
         while next < self.term_ends.len() {
@@ -105,10 +108,10 @@ impl<'a> Segment<'a> {
             let start = self.first_term(next, |index| !range.starts_after(self.term(index)));
             next = self.first_term(start, |index| !range.ends_after(self.term(index)));
             for &offset in self.members_of(start..next) {
-                hits[usize::from(offset / 64)] |= 1 << (offset % 64);
+                hits[usize::from(offset)] = 1;
             }
         }
-        let flip = if predicate.is_negated { u64::MAX } else { 0 };
+        let (hits, flip) = (pack(&hits), if predicate.is_negated { u64::MAX } else { 0 });
         std::array::from_fn(|word| self.present[word] & (hits[word] ^ flip))
     }
 
@@ -130,12 +133,8 @@ impl<'a> Segment<'a> {
             present[usize::from(offset / 64)] |= 1 << (offset % 64);
             sorted.extend(term.map(|term| (leading_word(term), term, offset)));
         }
-        // A term of up to a word is settled by its first word and its length, with no call.
         let order = |a: &(u64, &[u8], u8), b: &(u64, &[u8], u8)| {
-            a.0.cmp(&b.0).then_with(|| match a.1.len().max(b.1.len()) {
-                ..=8 => a.1.len().cmp(&b.1.len()),
-                _ => a.1.cmp(b.1),
-            })
+            a.0.cmp(&b.0).then_with(|| compare_after_leading_word(a.1, b.1))
         };
         sorted.sort_by(order);
         let (mut terms, mut term_ends, mut member_ends) = (Vec::new(), Vec::new(), Vec::new());
@@ -172,12 +171,18 @@ impl<'a> Segment<'a> {
     /// The first term from `low` on that `is_reached`, by binary search.
     #[inline]
     fn first_term(&self, mut low: usize, is_reached: impl Fn(usize) -> bool) -> usize {
-        let mut high = self.term_ends.len();
-        while low < high {
-            let middle = low.midpoint(high);
-            if is_reached(middle) { high = middle } else { low = middle + 1 }
+        // The start of an open range, or the end of a missing term, is found at the first try.
+        let mut count = self.term_ends.len().saturating_sub(low);
+        if count == 0 || is_reached(low) {
+            return low;
         }
-        low
+        // Here `low` is never reached. The steps choose without a branch, which would often miss.
+        while count > 1 {
+            let middle = low + count / 2;
+            low = select_unpredictable(is_reached(middle), low, middle);
+            count -= count / 2;
+        }
+        low + 1
     }
 }
 
@@ -219,13 +224,17 @@ fn offsets(mask: Mask) -> impl Iterator<Item = u8> {
     words.flat_map(|(first, word): (u64, _)| set_bits(word).map(move |bit| (first + bit) as u8))
 }
 
-/// A term's first eight bytes, padded with zeros.
+/// Turns bytes that are 0 or 1 into bits. Setting bytes first is faster than setting bits, where
+/// each write would wait for the one before.
 #[inline]
-fn leading_word(term: &[u8]) -> u64 {
-    match term.first_chunk() {
-        Some(word) => u64::from_be_bytes(*word),
-        None => term.iter().zip((0..8).rev()).map(|(&byte, at)| u64::from(byte) << (8 * at)).sum(),
-    }
+fn pack(flags: &[u8; WINDOW as usize]) -> Mask {
+    // The product gathers the lowest bit of each byte in its top byte.
+    let gather =
+        |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    std::array::from_fn(|word| {
+        let eights = flags[64 * word..][..64].as_chunks().0.iter();
+        eights.rfold(0, |bits, eight| bits << 8 | gather(eight))
+    })
 }
 
 #[cold]

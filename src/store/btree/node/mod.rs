@@ -136,6 +136,12 @@ impl Node {
 
     #[inline]
     pub(super) fn into_value_of(self, pages: &dyn Pages, key: &[u8]) -> Result<Option<Bytes>> {
+        if self.has_role(Role::Ids)
+            && let Some(Cell { inline, chain: None, .. }) = self.likely_cell(key)
+        {
+            let range = self.range_of(inline);
+            return Ok(Some(Bytes::in_page(self.body, range)));
+        }
         let position = self.search(key)?;
         position.found.then(|| self.into_value(pages, position.index)).transpose()
     }

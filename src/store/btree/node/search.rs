@@ -6,8 +6,10 @@ use byteorder::{BE, ByteOrder};
 
 use super::{ABBREVIATION_SIZE, Body, HeaderField, Node, Slot, offset_in};
 use crate::Result;
+use crate::byte_order::compare_bytes;
 use crate::prefetch::{CACHE_LINE, prefetch, prefetch_lines};
 use crate::store::btree::Role;
+use crate::store::btree::cell::Cell;
 
 /// Where a key is, or where it would go.
 #[derive(Clone, Copy)]
@@ -28,6 +30,13 @@ impl<B: Body> Node<B> {
     pub(in crate::store) fn search(&self, key: &[u8]) -> Result<Position> {
         // A node over a plain slice spares the loops from dereferencing the page each time.
         Node { id: self.id, body: self.body.bytes() }.locate(key)
+    }
+
+    /// An id's cell, if it is in its `likely_slot`. This costs no search.
+    #[inline]
+    pub(super) fn likely_cell(&self, id: &[u8]) -> Option<Cell<'_>> {
+        let cell = Cell::parse(self.body.bytes().get(offset_in(self.likely_slot(id)?)..)?)?;
+        compare_bytes(cell.key, id).is_eq().then_some(cell)
     }
 
     /// Starts loading the slot that a search for an id will try first.
@@ -62,7 +71,7 @@ impl Node<&[u8]> {
         let mut high = low + count_ties(&slots[low..], abbreviation);
         while low < high {
             let middle = low.midpoint(high);
-            match self.cell(middle)?.key.cmp(key) {
+            match compare_bytes(self.cell(middle)?.key, key) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Equal => return Ok(Position { index: middle, found: true }),
                 Ordering::Greater => high = middle,
@@ -74,7 +83,7 @@ impl Node<&[u8]> {
         // So far the key was assumed to have the page's prefix. Any cell shows that prefix, and
         // a descent is about to read this one anyway.
         let neighbour = self.cell(low.saturating_sub(1))?.key;
-        let index = match key.iter().take(prefix_len).cmp(neighbour.iter().take(prefix_len)) {
+        let index = match compare_bytes(prefix(key, prefix_len), prefix(neighbour, prefix_len)) {
             Ordering::Less => 0,
             Ordering::Equal => low,
             Ordering::Greater => slots.len(),
@@ -115,6 +124,11 @@ pub(super) fn abbreviate(key: &[u8], prefix_len: usize) -> u32 {
 #[inline]
 pub(super) fn abbreviation_in(slot: &Slot) -> u32 {
     BE::read_u32(slot)
+}
+
+#[inline]
+fn prefix(key: &[u8], len: usize) -> &[u8] {
+    key.get(..len).unwrap_or(key)
 }
 
 pub(in crate::store) fn common_prefix_len(a: &[u8], b: &[u8]) -> usize {

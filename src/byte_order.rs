@@ -1,0 +1,46 @@
+//! Comparing short byte strings without a call to `memcmp`, which costs more than they do.
+
+use std::cmp::Ordering;
+
+/// The same order as `a.cmp(b)`.
+#[inline]
+pub(crate) fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
+    leading_word(a).cmp(&leading_word(b)).then_with(|| compare_after_leading_word(a, b))
+}
+
+/// The order of two strings whose leading words are equal.
+#[inline]
+pub(crate) fn compare_after_leading_word(a: &[u8], b: &[u8]) -> Ordering {
+    if a.len().min(b.len()) <= 8 { a.len().cmp(&b.len()) } else { a[8..].cmp(&b[8..]) }
+}
+
+/// The first eight bytes as a big-endian number, padded with zeros.
+#[inline]
+pub(crate) fn leading_word(bytes: &[u8]) -> u64 {
+    if let Some(word) = bytes.first_chunk() {
+        return u64::from_be_bytes(*word);
+    }
+    // Two loads that may overlap cover four to seven bytes.
+    if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        let [first, last] = [first, last].map(|half| u64::from(u32::from_be_bytes(*half)));
+        return first << 32 | last << (64 - 8 * bytes.len());
+    }
+    bytes.iter().zip([56, 48, 40]).map(|(&byte, shift)| u64::from(byte) << shift).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_order_is_that_of_slices() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let [a, b] = [(); 2].map(|()| {
+                let len = random.usize(..12);
+                (0..len).map(|_| if random.u8(..8) == 0 { 255 } else { 0 }).collect::<Vec<u8>>()
+            });
+            assert_eq!(compare_bytes(&a, &b), a.cmp(&b), "{a:?} {b:?}");
+        }
+    }
+}
