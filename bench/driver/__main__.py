@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import sqlite, vectors, words
+from . import filters, sqlite, vectors, words
 from .bench import Bench
 from .data import Data
 from .report import Row, plot, tables
@@ -18,6 +18,7 @@ GROUPS: dict[str, Callable[[Bench], Iterable[Row]]] = {
     "faiss": vectors.against_faiss,
     "unprunable": vectors.where_nothing_prunes,
     "sqlite-vec": sqlite.against_sqlite_vec,
+    "filters": filters.against_filtered_scans,
     "trees": vectors.against_trees,
     "rapidfuzz": words.against_rapidfuzz,
     "hashes": vectors.against_binary_flat,

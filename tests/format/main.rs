@@ -7,12 +7,25 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use metricdb::metric::Builtin;
-use metricdb::{Collection, Database, Metric, Options};
+use metricdb::{Collection, Database, Fields, Metric, Options, field};
 
 use crate::fixture::{Fixture, Record};
 
 fn folder() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1")
+}
+
+/// Copies a fixture's files into `scratch`, and returns the database's path.
+fn copy(fixture: &Fixture, scratch: &Path) -> PathBuf {
+    for file in fixture.files() {
+        fs::copy(folder().join(&file), scratch.join(&file)).unwrap();
+    }
+    scratch.join(&fixture.files()[0])
+}
+
+/// The format version in a closed file's header.
+fn version(path: &Path) -> u8 {
+    fs::read(path).unwrap()[8]
 }
 
 fn assert_holds(db: &Database, fixture: &Fixture, expected: &[Record]) -> Collection<Builtin> {
@@ -48,10 +61,7 @@ fn assert_holds(db: &Database, fixture: &Fixture, expected: &[Record]) -> Collec
 fn every_version_1_file_is_read_checked_searched_and_written_to() {
     for fixture in Fixture::all() {
         let scratch = tempfile::tempdir().unwrap();
-        for file in fixture.files() {
-            fs::copy(folder().join(&file), scratch.path().join(&file)).unwrap();
-        }
-        let (path, mut records) = (scratch.path().join(&fixture.files()[0]), fixture.records());
+        let (path, mut records) = (copy(&fixture, scratch.path()), fixture.records());
         assert_holds(&Options::new().read_only(true).open(&path).unwrap(), &fixture, &records);
 
         let db = Database::open(&path).unwrap();
@@ -67,7 +77,34 @@ fn every_version_1_file_is_read_checked_searched_and_written_to() {
         }
         transaction.commit().unwrap();
         db.close().unwrap();
-        assert_holds(&Database::open(&path).unwrap(), &fixture, &records);
+        let db = Database::open(&path).unwrap();
+        assert_holds(&db, &fixture, &records);
+        db.compact().run().unwrap();
+        assert_holds(&db, &fixture, &records);
+        db.close().unwrap();
+        assert_eq!(version(&path), 1, "{}", fixture.name);
+    }
+}
+
+#[test]
+fn every_version_1_file_moves_to_version_2_by_a_field_or_by_reindexing() {
+    for (fixture, adds_field) in
+        Fixture::all().iter().flat_map(|each| [(each, true), (each, false)])
+    {
+        let scratch = tempfile::tempdir().unwrap();
+        let (path, records) = (copy(fixture, scratch.path()), fixture.records());
+        let db = Database::open(&path).unwrap();
+        if adds_field {
+            let things = db.existing_collection("things", fixture.metric).unwrap();
+            things.set_fields("key-1", &Fields::new().with("year", 2021)).unwrap();
+            let others = things.view().unwrap().matching(&field("year").is_null()).unwrap();
+            assert_eq!(others.len() as usize, records.len() - 1);
+        } else {
+            db.reindex("things", fixture.index.clone()).run().unwrap();
+        }
+        db.close().unwrap();
+        assert_eq!(version(&path), 2, "{}", fixture.name);
+        assert_holds(&Database::open(&path).unwrap(), fixture, &records);
     }
 }
 
