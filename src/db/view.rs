@@ -138,17 +138,13 @@ impl<'a, M: Metric> View<'a, M> {
         Join::new(sides, radius)
     }
 
-    pub(super) fn metric(&self) -> &M {
-        self.collection.metric()
-    }
-
     pub(super) fn source(&self) -> &Source<'a> {
         &self.source
     }
 
     pub(super) fn decode(&self, stored: &StoredRecord) -> Result<Record<M>> {
         let fields = self.source.table.field_reader(self.source.reading().pages)(stored.id())?;
-        Record::decode(self.metric(), stored, fields)
+        Record::decode(self.collection.metric(), stored, fields)
     }
 
     pub(super) fn target(&self, query: &M::Object) -> Result<Targets<'a>> {

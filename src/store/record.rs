@@ -95,7 +95,7 @@ impl StoredRecord {
 /// Where the parts lie in a record: the lengths of key and object, then key, object and value.
 #[derive(Clone)]
 pub(super) struct RecordLayout {
-    key_start: usize,
+    pub(super) key_start: usize,
     pub(super) object: Range<usize>,
 }
 

@@ -237,6 +237,19 @@ impl RecordCursor {
         self.0.next_back(pages)?.map(StoredRecord::from_entry).transpose()
     }
 
+    /// Calls `visit` with each remaining id, key and object, in place, until it returns false.
+    pub(crate) fn visit_while(
+        self,
+        pages: &dyn Pages,
+        mut visit: impl FnMut(RecordId, &[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        self.0.visit_while(pages, |id, record| {
+            let id = RecordId::parse(id)?;
+            let RecordLayout { key_start, object } = RecordLayout::of(id, record)?;
+            Ok(visit(id, &record[key_start..object.start], &record[object]))
+        })
+    }
+
     /// Calls `visit` with each remaining id and object. Much cheaper per record than `next`.
     pub(crate) fn for_each_object(
         self,

@@ -97,9 +97,18 @@ impl Cursor {
 
     /// Calls `visit` with each remaining key and value, in place.
     pub(crate) fn for_each(
-        mut self,
+        self,
         pages: &dyn Pages,
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.visit_while(pages, |key, value| visit(key, value).map(|()| true))
+    }
+
+    /// Like `for_each`, until `visit` returns false.
+    pub(crate) fn visit_while(
+        mut self,
+        pages: &dyn Pages,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>,
     ) -> Result<()> {
         if self.front.is_none() {
             self.front = self.take_first_leaf(pages)?;
@@ -107,7 +116,9 @@ impl Cursor {
         while let Some(LeafCells { leaf, cells }) = self.front.take() {
             for index in cells {
                 let cell = leaf.cell(index)?;
-                visit(cell.key, &cell.value(pages)?)?;
+                if !visit(cell.key, &cell.value(pages)?)? {
+                    return Ok(());
+                }
             }
             self.front = self.take_first_leaf(pages)?;
         }
