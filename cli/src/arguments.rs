@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::str::FromStr;
+use std::time::Duration;
 
 use clap::Parser;
 use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser};
@@ -34,6 +35,10 @@ pub(crate) struct CommandLine {
     #[arg(long, global = true, value_name = "BYTES", value_parser = parse_size)]
     #[arg(help_heading = "Common options")]
     pub(crate) cache_size: Option<usize>,
+    /// How long to wait for another process that is writing [default: 5]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = parse_seconds)]
+    #[arg(help_heading = "Common options")]
+    pub(crate) timeout: Option<Duration>,
     /// Show no progress bars or notes, only warnings and errors
     #[arg(short, long, global = true, help_heading = "Common options")]
     pub(crate) quiet: bool,
@@ -97,7 +102,16 @@ pub(crate) fn parse_size(text: &str) -> Result<usize, String> {
 }
 
 pub(crate) fn parse_radius(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|radius| *radius >= 0.0).ok_or("a radius is a number, zero or more")
+    // Whether it may be negative depends on the metric, so the library checks that.
+    text.parse().ok().filter(|radius: &f64| !radius.is_nan()).ok_or("a radius is a number")
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    const LONGEST: f64 = 1e9;
+    let seconds = text.parse().ok().filter(|seconds: &f64| *seconds >= 0.0);
+    seconds
+        .map(|it| Duration::from_secs_f64(it.min(LONGEST)))
+        .ok_or("expected a number of seconds, zero or more")
 }
 
 /// An index's parameters.

@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
+/// A field whose text is empty, in a form where an empty cell is a missing field.
+pub(crate) const EMPTY_TEXT: &str = "\\e";
+
 /// Whether a character could steer a terminal, break a line or reorder what is shown.
 fn is_unsafe(character: char) -> bool {
     character.is_control()

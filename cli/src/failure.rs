@@ -3,6 +3,8 @@
 use std::process::ExitCode;
 use std::{fmt, io};
 
+use metricdb::Error;
+
 use crate::messages::Messages;
 
 /// The arguments are wrong, whatever the files hold.
@@ -27,8 +29,15 @@ pub(crate) fn exit_code(outcome: anyhow::Result<()>, messages: &Messages) -> Exi
     if error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    messages.error(&format!("{error:#}"));
+    // The library's message includes its cause, so the chain ends there.
+    let length =
+        error.chain().position(|cause| cause.is::<Error>()).map_or(usize::MAX, |last| last + 1);
+    let causes: Vec<_> = error.chain().take(length).map(ToString::to_string).collect();
+    messages.error(&causes.join(": "));
     let is_usage = error.is::<WrongUsage>()
-        || matches!(error.downcast_ref(), Some(metricdb::Error::InvalidArgument { .. }));
+        || matches!(
+            error.downcast_ref(),
+            Some(Error::InvalidArgument { .. } | Error::InvalidCondition { .. })
+        );
     ExitCode::from(if is_usage { 2 } else { 1 })
 }

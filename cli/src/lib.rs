@@ -9,6 +9,7 @@ mod commands;
 mod escape;
 mod failure;
 pub mod input;
+mod interrupt;
 mod messages;
 mod notation;
 mod output;
@@ -21,5 +22,7 @@ pub use notation::{Decimal, Hashes};
 pub fn main() -> ExitCode {
     let command_line = arguments::parse();
     let messages = messages::Messages::new(command_line.quiet);
-    failure::exit_code(commands::run(command_line, &messages), &messages)
+    let outcome = commands::run(command_line, &messages);
+    interrupt::deliver();
+    failure::exit_code(outcome, &messages)
 }

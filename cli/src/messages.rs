@@ -7,6 +7,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use metricdb::Progress;
 
 use crate::escape::terminal_safe;
+use crate::interrupt;
 
 const BAR_STEPS: u64 = 10_000;
 /// How many warnings of one sort are shown before the rest are only counted.
@@ -83,13 +84,14 @@ impl Messages {
         }
     }
 
-    /// Starts a bar, and returns the callback through which the library moves it.
+    /// Starts a bar, and returns the callback through which the library moves it. The callback
+    /// cancels the work after a deferred Ctrl-C.
     pub(crate) fn follow(&self, activity: &'static str) -> impl FnMut(Progress) -> ControlFlow<()> {
         self.start_progress(activity, true);
         |progress| {
             let fraction = progress.done() as f64 / progress.total().max(1) as f64;
             self.bar.set_position((fraction * BAR_STEPS as f64) as u64);
-            ControlFlow::Continue(())
+            if interrupt::is_pending() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }
     }
 

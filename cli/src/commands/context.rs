@@ -1,25 +1,29 @@
 //! What every command needs: the database, and the collection that the user means.
 
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
-use metricdb::metric::{Builtin, Object};
-use metricdb::{Collection, CollectionInfo, Database, Options};
+use metricdb::metric::{Object, TypedBuiltin};
+use metricdb::{Collection, CollectionInfo, Database, FieldType, Options};
 
 use crate::escape::quoted;
 use crate::failure::wrong_usage;
+use crate::input::Target;
 use crate::messages::Messages;
 use crate::notation::{self, Decimal, Hashes, Notation};
 
 pub(super) struct Context<'a> {
     pub(super) collection: Option<String>,
     pub(super) cache_size: Option<usize>,
+    pub(super) timeout: Option<Duration>,
     pub(super) messages: &'a Messages,
 }
 
 impl Context<'_> {
     pub(super) fn options(&self) -> Options {
-        let options = Options::new().create(false);
+        let options = Options::new().create(false).shared(true);
+        let options = self.timeout.into_iter().fold(options, Options::busy_timeout);
         self.cache_size.into_iter().fold(options, Options::cache_size)
     }
 
@@ -58,7 +62,7 @@ impl Context<'_> {
         }
     }
 
-    pub(super) fn collection(&self, database: &Database) -> Result<Collection<Builtin>> {
+    pub(super) fn collection(&self, database: &Database) -> Result<Collection<TypedBuiltin>> {
         open_collection(database, &self.chosen(database)?)
     }
 }
@@ -79,12 +83,12 @@ pub(super) fn named(database: &Database, name: &str) -> Result<CollectionInfo> {
 pub(super) fn open_collection(
     database: &Database,
     info: &CollectionInfo,
-) -> Result<Collection<Builtin>> {
+) -> Result<Collection<TypedBuiltin>> {
     Ok(database.existing_collection(info.name(), metric_of(info)?)?)
 }
 
-pub(super) fn metric_of(info: &CollectionInfo) -> Result<Builtin> {
-    info.builtin().ok_or_else(|| {
+pub(super) fn metric_of(info: &CollectionInfo) -> Result<TypedBuiltin> {
+    info.typed_builtin().ok_or_else(|| {
         anyhow!(
             "the collection {} uses {}, a program's own metric, which the command line cannot \
              compute",
@@ -94,16 +98,31 @@ pub(super) fn metric_of(info: &CollectionInfo) -> Result<Builtin> {
     })
 }
 
+pub(super) fn fields_of(info: &CollectionInfo) -> Vec<(String, FieldType)> {
+    info.fields().map(|(name, field_type)| (name.into(), field_type)).collect()
+}
+
+/// What an input needs to know of the collection that its objects are for, if that exists yet.
+pub(super) fn target_of(metric: TypedBuiltin, info: Option<&CollectionInfo>) -> Target {
+    Target {
+        metric: Some(metric.builtin()),
+        dtype: metric.dtype(),
+        dimension: info.and_then(CollectionInfo::dimension),
+        column_names: info.map(|info| info.dimension_names().into()).unwrap_or_default(),
+        fields: None,
+    }
+}
+
 /// Parses an object that was given as an argument.
 pub(super) fn parse_object(
     text: &str,
-    metric: Builtin,
+    metric: TypedBuiltin,
     hashes: Option<Hashes>,
     decimal: Option<Decimal>,
 ) -> Result<Object> {
-    let decimal = decimal.unwrap_or(Decimal::Point);
     let mut object = notation::blank();
-    let parsed = Notation { kind: metric.object_kind(), hashes, decimal }.parse(text, &mut object);
+    let parsed = Notation::new(metric.object_kind(), metric.dtype(), hashes, decimal)
+        .parse(text, &mut object);
     parsed.map(|()| object).map_err(anyhow::Error::msg)
 }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::HumanBytes;
+use metricdb::metric::Dtype;
 use metricdb::{CollectionInfo, FileUsage, IndexOptions, IndexUsage};
 use serde_json::json;
 
@@ -49,10 +50,14 @@ pub(super) fn size_of_file(file: FileUsage) -> HumanBytes {
 fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> String {
     let describe = |(usage, info): &(IndexUsage, CollectionInfo)| {
         let parameters = info.index().parameters().map(|(name, value)| (name.into(), value.into()));
+        let fields =
+            info.fields().map(|(name, field_type)| (name.into(), field_type.name().into()));
         json!({
             "name": info.name(),
             "metric": info.metric(),
             "dimension": info.dimension(),
+            "dtype": info.dtype().map(Dtype::name),
+            "fields": fields.collect::<serde_json::Map<_, _>>(),
             "records": info.records(),
             "index": info.index().kind().name(),
             "index_parameters": parameters.collect::<serde_json::Map<_, _>>(),
@@ -89,6 +94,9 @@ fn as_text(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
             (true, false) => add("  text", "NFC"),
             (false, true) => add("  text", "case folded"),
             (false, false) => {}
+        }
+        for (name, field_type) in info.fields() {
+            add("  field", &format!("{name} ({field_type})"));
         }
         add("  records", &info.records().to_string());
         let (index, fill) = (describe_index(info.index()), 100.0 * usage.fill());

@@ -5,9 +5,13 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::context::{Context, named, open_collection};
-use crate::arguments::parse_radius;
+use super::selection::SelectionFlags;
+use super::stats::StatsReport;
+use crate::arguments::{parse_radius, parse_text};
 use crate::messages::Messages;
 use crate::output::{Cell, Output, OutputFormat, OutputOptions};
+
+const PAIR_COLUMNS: [&str; 5] = ["left", "right", "distance", "left_object", "right_object"];
 
 #[derive(clap::Args)]
 pub(crate) struct Join {
@@ -15,63 +19,120 @@ pub(crate) struct Join {
     file: PathBuf,
     /// The greatest distance within a pair
     #[arg(short, long, allow_negative_numbers = true, value_parser = parse_radius)]
-    radius: f64,
+    #[arg(required_unless_present = "k")]
+    radius: Option<f64>,
+    /// Pair each record with only its N nearest
+    #[arg(short, long = "limit", value_name = "N")]
+    k: Option<usize>,
     /// Pair the collection's records with those of this one, not with each other
     #[arg(long, value_name = "COLLECTION")]
     with: Option<String>,
     /// Give the groups that chains of pairs connect, in place of the pairs
-    #[arg(long, conflicts_with = "with")]
+    #[arg(long, conflicts_with_all = ["with", "objects", "stats"])]
     groups: bool,
+    /// Give the two objects of each pair too
+    #[arg(long)]
+    objects: bool,
     /// Measure every pair, without the index
     #[arg(long)]
     scan: bool,
     /// The most threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
+    /// End standard error with one JSON line on the work done
+    #[arg(long)]
+    stats: bool,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    selection: SelectionFlags,
+    /// Only records of the other collection whose fields meet this condition
+    #[arg(long, value_name = "CONDITION", requires = "with", value_parser = parse_text)]
+    with_where: Option<String>,
+    /// The value of that condition's next ?; may be repeated
+    #[arg(long, value_name = "VALUE", requires = "with_where")]
+    #[arg(allow_hyphen_values = true, value_parser = parse_text)]
+    with_param: Vec<String>,
+    /// Only records of the other collection with the keys in this file
+    #[arg(long, value_name = "INPUT", requires = "with")]
+    with_among: Option<PathBuf>,
 }
 
 impl Join {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
+        let (messages, format) = (context.messages, self.output.format());
         let database = context.open_to_read(&self.file)?;
         let right = self.with.as_ref().map(|name| named(&database, name)).transpose()?;
         // In a file with two collections, the left side is the one that --with does not name.
         let mut others = database.collections()?;
-        others.retain(|info| Some(info) != right.as_ref());
-        let left = match (&context.collection, &others[..]) {
-            (None, [other]) => open_collection(&database, other)?.view()?,
-            _ => context.collection(&database)?.view()?,
+        others.retain(|info| Some(info.name()) != self.with.as_deref());
+        let collection = match (&context.collection, &others[..]) {
+            (None, [other]) => open_collection(&database, other)?,
+            _ => context.collection(&database)?,
         };
-        let join = match &right {
-            Some(info) => left.join_with(&open_collection(&database, info)?.view()?, self.radius),
-            None => left.join(self.radius),
+        self.selection.check_one_pipe(self.with_among.as_ref())?;
+        let selections = (self.selection.load(messages)?, self.right_selection().load(messages)?);
+        // Both sides come from one commit, whatever other processes write.
+        let snapshot = database.snapshot()?;
+        let left = selections.0.narrow(snapshot.view(&collection)?)?;
+        let radius = self.radius.unwrap_or(f64::INFINITY);
+        let mut join = match &right {
+            Some(info) => {
+                let right = snapshot.view(&open_collection(&database, info)?)?;
+                left.join_with(&selections.1.narrow(right)?, radius)
+            }
+            None => left.join(radius),
         };
-        let (messages, style) = (context.messages, self.output.style());
-        let join = (join.scan(self.scan).threads(self.threads.unwrap_or(0)))
+        if let Some(k) = self.k {
+            join = join.nearest(k);
+        }
+        let join = (join.objects(self.objects).scan(self.scan).threads(self.threads.unwrap_or(0)))
             .progress(messages.follow("joining"));
         if self.groups {
-            return write_groups(&join.groups()?, style, messages);
+            return write_groups(&join.groups()?, format, messages);
         }
-        let mut output = Output::new(style, ["left", "right", "distance"], messages);
-        join.try_for_each(|pair| {
-            let (left, right) = (Cell::Bytes(pair.left()), Cell::Bytes(pair.right()));
-            output.row([left, right, Cell::Distance(pair.distance())])
+
+        let names = if self.objects { &PAIR_COLUMNS[..] } else { &PAIR_COLUMNS[..3] };
+        let (mut output, mut report) =
+            (Output::plain(format, names, messages), StatsReport::default());
+        report.queries = left.len();
+        report.stats = report.timed(|| {
+            join.try_for_each(|pair| {
+                let objects = self.objects.then(|| pair.objects(&collection)).transpose()?;
+                let object = |side: usize| {
+                    objects.as_ref().map_or(Cell::Absent, |it| Cell::Object(&it[side]))
+                };
+                let (left, right) = (Cell::Bytes(pair.left()), Cell::Bytes(pair.right()));
+                output.row(&[left, right, Cell::Distance(pair.distance()), object(0), object(1)])
+            })
         })?;
-        output.flush()
+        messages.end_progress();
+        output.flush()?;
+        if self.stats {
+            messages.line(&report.to_json());
+        }
+        Ok(())
+    }
+
+    fn right_selection(&self) -> SelectionFlags {
+        SelectionFlags {
+            condition: self.with_where.clone(),
+            parameters: self.with_param.clone(),
+            among: self.with_among.clone(),
+        }
     }
 }
 
 /// A line for each group in JSON, and for each member where rows must be flat.
-fn write_groups(groups: &[Vec<Vec<u8>>], style: OutputFormat, messages: &Messages) -> Result<()> {
-    let is_nested = style == OutputFormat::Jsonl;
+fn write_groups(groups: &[Vec<Vec<u8>>], format: OutputFormat, messages: &Messages) -> Result<()> {
+    let is_nested = format == OutputFormat::Jsonl;
     let mut output =
-        Output::new(style, ["group", if is_nested { "keys" } else { "key" }], messages);
+        Output::plain(format, &["group", if is_nested { "keys" } else { "key" }], messages);
     for (keys, number) in groups.iter().zip(0..) {
         if is_nested {
-            output.row([Cell::Count(number), Cell::Keys(keys)])?;
+            output.row(&[Cell::Count(number), Cell::Keys(keys)])?;
         } else {
-            keys.iter().try_for_each(|key| output.row([Cell::Count(number), Cell::Bytes(key)]))?;
+            keys.iter().try_for_each(|key| output.row(&[Cell::Count(number), Cell::Bytes(key)]))?;
         }
     }
     output.flush()

@@ -11,6 +11,7 @@ use super::info::{describe_index, size_of_file};
 use crate::arguments::{Settings, choice_parser};
 use crate::escape::quoted;
 use crate::failure::wrong_usage;
+use crate::interrupt;
 use crate::messages::counted;
 
 #[derive(clap::Args)]
@@ -48,6 +49,7 @@ impl Compact {
         context.whole_file("compact")?;
         let database = context.open_to_write(&self.file)?;
         let before = size(&database)?;
+        interrupt::defer()?;
         database.compact().progress(context.messages.follow("compacting")).run()?;
         context.messages.note(&format!("compacted from {before} to {}", size(&database)?));
         Ok(database.close()?)
@@ -66,6 +68,7 @@ impl Backup {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         context.whole_file("backup")?;
         let database = context.open_to_read(&self.file)?;
+        interrupt::defer()?;
         database.backup(&self.dest).progress(context.messages.follow("copying")).run()?;
         context.messages.note(&format!("copied {} to {}", size(&database)?, self.dest.display()));
         Ok(())

@@ -1,6 +1,9 @@
 //! One module for each command, or family of commands.
 
+mod changes;
 mod context;
+mod export;
+mod field_flags;
 mod import;
 mod info;
 mod join;
@@ -9,6 +12,8 @@ mod records;
 mod repair;
 mod rows;
 mod search;
+mod selection;
+mod stats;
 
 use anyhow::Result;
 
@@ -22,16 +27,18 @@ pub(crate) enum Command {
     Import(import::Import),
     /// Find the records nearest to each query
     Search(search::Search),
-    /// Find every pair of records within a radius of each other
+    /// Find the pairs of records within a radius, or the nearest to each record
     Join(join::Join),
     /// Store one record, replacing any with the same key
     Put(records::Put),
     /// Show one record
     Get(records::Get),
-    /// Delete records by key
-    Delete(records::Delete),
-    /// Write all records in a form that import reads back
-    Export(records::Export),
+    /// Change the fields of records, and leave their objects alone
+    SetFields(changes::SetFields),
+    /// Delete records by key or by condition
+    Delete(changes::Delete),
+    /// Write the records in a form that import reads back
+    Export(export::Export),
     /// Describe the file and its collections
     Info(info::Info),
     /// Build a collection's index anew, as another kind if you wish
@@ -49,14 +56,15 @@ pub(crate) enum Command {
 }
 
 pub(crate) fn run(command_line: CommandLine, messages: &Messages) -> Result<()> {
-    let CommandLine { command, collection, cache_size, .. } = command_line;
-    let context = Context { collection, cache_size, messages };
+    let CommandLine { command, collection, cache_size, timeout, .. } = command_line;
+    let context = Context { collection, cache_size, timeout, messages };
     let outcome = match command {
         Command::Import(command) => command.run(&context),
         Command::Search(command) => command.run(&context),
         Command::Join(command) => command.run(&context),
         Command::Put(command) => command.run(&context),
         Command::Get(command) => command.run(&context),
+        Command::SetFields(command) => command.run(&context),
         Command::Delete(command) => command.run(&context),
         Command::Export(command) => command.run(&context),
         Command::Info(command) => command.run(&context),

@@ -7,6 +7,7 @@ use metricdb::{Problem, SalvagedCollection};
 
 use super::context::{Context, existing};
 use crate::escape::{push_escaped, quoted, terminal_safe};
+use crate::interrupt;
 use crate::messages::counted;
 use crate::output::print;
 
@@ -44,6 +45,9 @@ pub(crate) struct Salvage {
     file: PathBuf,
     /// The new database, which must not exist yet
     dest: PathBuf,
+    /// Fail if records may be lost; the new database is still written
+    #[arg(long)]
+    strict: bool,
 }
 
 impl Salvage {
@@ -51,15 +55,18 @@ impl Salvage {
         context.whole_file("salvage")?;
         let (options, messages) = (context.options(), context.messages);
         let task = options.salvage(existing(&self.file)?, &self.dest);
+        interrupt::defer()?;
         let report = task.progress(messages.follow("salvaging")).run()?;
         messages.end_progress();
-        if !report.is_complete() {
-            messages
-                .warning(&format!("{} is incomplete: records may be lost", self.dest.display()));
-        }
         let mut text = list(report.problems());
         report.collections().iter().for_each(|collection| describe(collection, &mut text));
-        print(&text)
+        let printed = print(&text);
+        if !report.is_complete() {
+            let incomplete = format!("{} is incomplete: records may be lost", self.dest.display());
+            anyhow::ensure!(!self.strict, incomplete);
+            messages.warning(&incomplete);
+        }
+        printed
     }
 }
 
@@ -71,6 +78,12 @@ fn describe(collection: &SalvagedCollection, text: &mut String) {
     let (name, recovered) = (quoted(collection.name()), counted(collection.recovered(), "record"));
     let lost = collection.lost().map_or("an unknown number".into(), |lost| lost.to_string());
     *text += &format!("collection {name}: recovered {recovered}, lost {lost}\n");
+    if collection.is_of_unknown_commit() {
+        *text += "  of unknown commit: its records may be uncommitted, replaced or deleted ones\n";
+    }
+    if collection.lost_fields() {
+        *text += "  some fields were lost\n";
+    }
     for key in collection.lost_keys() {
         *text += "  lost key ";
         push_escaped(text, key);

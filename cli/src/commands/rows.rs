@@ -1,14 +1,15 @@
 //! An input as commands use it: with its name on every message, and bad rows dealt with.
 
-use std::io;
 use std::path::Path;
 use std::rc::Rc;
+use std::{fmt, io};
 
 use anyhow::{Result, anyhow};
-use metricdb::Metric;
-use metricdb::metric::{Builtin, Object};
+use metricdb::metric::{Object, TypedBuiltin};
+use metricdb::{FieldType, Metric};
 
-use crate::input::{Input, InputError, InputOptions, Request, Row, Source};
+use crate::escape::quoted;
+use crate::input::{Input, InputError, InputOptions, Level, Request, Row, Source, Target};
 use crate::messages::{Messages, counted};
 
 const ROWS_BETWEEN_PROGRESS: u64 = 256;
@@ -19,9 +20,34 @@ pub(super) struct Rows<'a> {
     /// Rows so far, the bad ones included.
     pub(super) seen: u64,
     pub(super) skipped: u64,
+    /// `Some` if the input can be read again from its start. It then lists the fields whose types
+    /// are fixed, and a row that needs another field to be wider ends this pass with [`Reread`].
+    pub(super) fixed_fields: Option<Vec<String>>,
     skips_bad_rows: bool,
     messages: &'a Messages,
 }
+
+/// A late row needs a wider type than was inferred for a field, so the import must start again.
+#[derive(Debug)]
+pub(super) struct Reread {
+    pub(super) field: String,
+    pub(super) field_type: FieldType,
+    row: u64,
+}
+
+impl fmt::Display for Reread {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { field, field_type, row } = self;
+        write!(
+            formatter,
+            "row {row} makes the field {} {field_type}, so the input is read again; a type in \
+             --fields saves that",
+            quoted(field)
+        )
+    }
+}
+
+impl std::error::Error for Reread {}
 
 /// An open input whose format has not been detected yet.
 pub(super) struct NamedSource {
@@ -45,20 +71,22 @@ impl NamedSource {
         Ok(Self { name, source })
     }
 
-    /// Reads objects of `metric`, or keys alone without one.
     pub(super) fn into_rows<'a>(
         self,
         options: &InputOptions,
-        (metric, dimension): (Option<Builtin>, Option<usize>),
+        target: Target,
         messages: &'a Messages,
     ) -> Result<Rows<'a>> {
         let Self { name, source } = self;
         let (prefix, listener) = (name.clone(), messages.clone());
-        let notes = Rc::new(move |note: &str| listener.note(&format!("{prefix}: {note}")));
-        let request = Request { options: options.clone(), metric, dimension, notes };
+        let notes = Rc::new(move |level, note: &str| match level {
+            Level::Note => listener.note(&format!("{prefix}: {note}")),
+            Level::Warning => listener.warning(&format!("{prefix}: {note}")),
+        });
+        let request = Request { options: options.clone(), target, notes };
         let input = Input::open(source, &request).map_err(|error| located(&name, &error))?;
         let skips_bad_rows = options.skip_bad_rows;
-        Ok(Rows { name, input, seen: 0, skipped: 0, skips_bad_rows, messages })
+        Ok(Rows { name, input, seen: 0, skipped: 0, fixed_fields: None, skips_bad_rows, messages })
     }
 }
 
@@ -77,6 +105,12 @@ impl Rows<'_> {
 
     /// Fails, or with `--skip-bad-rows` reports the row and returns.
     pub(super) fn reject(&mut self, error: &InputError) -> Result<()> {
+        if let (Some((field, field_type)), Some(fixed)) = (error.wider_field(), &self.fixed_fields)
+            && !fixed.contains(field)
+        {
+            let (field, field_type, row) = (field.clone(), *field_type, self.seen);
+            return Err(Reread { field, field_type, row }.into());
+        }
         let is_bad_row = error.is_bad_row();
         let error = located(&self.name, error);
         match (is_bad_row, self.skips_bad_rows) {
@@ -118,7 +152,7 @@ fn located(name: &str, error: &InputError) -> anyhow::Error {
 
 /// Fails if the object does not have the expected dimension.
 pub(super) fn check_dimension(
-    metric: Builtin,
+    metric: TypedBuiltin,
     object: &Object,
     expected: Option<usize>,
 ) -> Result<(), String> {

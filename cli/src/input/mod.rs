@@ -4,113 +4,32 @@
 //! reader and wraps it. All guesses are made from the first MiB, and are reported to the user.
 
 mod binary;
+mod containers;
 mod detect;
 mod error;
+mod json;
 mod options;
+mod request;
+mod row;
 mod source;
 mod table;
 mod text;
 
 use std::collections::VecDeque;
-use std::rc::Rc;
 
-use metricdb::Metric;
-use metricdb::metric::{Builtin, Object, ObjectKind};
+use metricdb::metric::Builtin;
+use metricdb::{FieldType, Metric};
 
 pub use self::error::{InputError, Position};
 pub use self::options::{Format, InputOptions};
+pub use self::request::{Level, Notes, Request, Target};
+pub use self::row::Row;
 use self::source::ByteCounter;
 pub use self::source::Source;
-use crate::notation::{self, Decimal, Notation};
+use self::table::ColumnMapping;
+use crate::messages::counted;
 
 const MAX_OBJECT_BYTES: usize = 16 << 20;
-
-/// Receives what was guessed, in words.
-pub type Notes = Rc<dyn Fn(&str)>;
-
-/// What to read from an input.
-pub struct Request {
-    /// The user's flags.
-    pub options: InputOptions,
-    /// The metric whose objects are wanted, or `None` for keys alone.
-    pub metric: Option<Builtin>,
-    /// The length of the collection's objects, if it has any.
-    pub dimension: Option<usize>,
-    /// Where to say what was guessed.
-    pub notes: Notes,
-}
-
-impl Request {
-    fn kind(&self) -> Option<ObjectKind> {
-        self.metric.map(Builtin::object_kind)
-    }
-
-    fn wants_objects(&self) -> bool {
-        self.metric.is_some()
-    }
-
-    fn notation(&self) -> Notation {
-        Notation {
-            kind: self.kind().unwrap_or(ObjectKind::Text),
-            hashes: self.options.hashes,
-            decimal: self.options.decimal.unwrap_or(Decimal::Point),
-        }
-    }
-
-    fn note(&self, message: impl AsRef<str>) {
-        (self.notes)(message.as_ref());
-    }
-}
-
-/// One record of an input. Readers fill the same row again and again, to keep its buffers.
-pub struct Row {
-    /// Where it begins.
-    pub position: Position,
-    /// The object, which the metric has yet to accept.
-    pub object: Object,
-    /// The value, which is empty if there is none.
-    pub value: Vec<u8>,
-    key: Vec<u8>,
-    has_key: bool,
-}
-
-impl Default for Row {
-    fn default() -> Self {
-        let (value, key) = Default::default();
-        Self { position: Position::Row(0), object: notation::blank(), value, key, has_key: false }
-    }
-}
-
-impl Row {
-    /// The key, if the input has keys.
-    pub fn key(&self) -> Option<&[u8]> {
-        self.has_key.then_some(&self.key)
-    }
-
-    pub(crate) fn bad(&self, cause: impl Into<String>) -> InputError {
-        InputError::bad_row(self.position, cause)
-    }
-
-    /// Removes the key, and puts it at the start of the value.
-    pub(crate) fn move_key_into_value(&mut self) {
-        if std::mem::take(&mut self.has_key) {
-            let separator = (!self.value.is_empty()).then_some(b'\t');
-            self.value.splice(..0, self.key.drain(..).chain(separator));
-        }
-    }
-
-    fn start(&mut self, position: Position) {
-        self.position = position;
-        self.has_key = false;
-        self.key.clear();
-        self.value.clear();
-    }
-
-    fn key_mut(&mut self) -> &mut Vec<u8> {
-        self.has_key = true;
-        &mut self.key
-    }
-}
 
 trait Reader {
     /// Fills `row`, or returns false at the end.
@@ -120,6 +39,11 @@ trait Reader {
     fn fraction(&self) -> Option<f64> {
         None
     }
+
+    /// The roles of the columns, if the format has columns.
+    fn mapping(&self) -> Option<&ColumnMapping> {
+        None
+    }
 }
 
 /// The rows of one input.
@@ -127,38 +51,54 @@ pub struct Input {
     reader: Box<dyn Reader>,
     counter: ByteCounter,
     read_ahead: VecDeque<Result<Row, InputError>>,
+    /// Whether the reader has ended or failed, and must not be called again.
+    is_exhausted: bool,
+    footer_rows: usize,
+    suspects: SuspectRows,
+    notes: Notes,
+}
+
+/// Rows that are read as they stand, but are probably not data.
+#[derive(Default)]
+struct SuspectRows {
+    blank: u64,
+    first_blank: Option<Position>,
+    /// The latest row, if it is labelled as a total.
+    total: Option<Position>,
 }
 
 impl Input {
-    /// Works out the format and the layout.
+    /// Works out the format and the columns.
     pub fn open(source: Source, request: &Request) -> Result<Self, InputError> {
-        let counter = source.counter.clone();
-        let reader = detect::open_reader(source, request)?;
-        Ok(Self { reader, counter, read_ahead: VecDeque::new() })
+        Ok(Self {
+            counter: source.counter.clone(),
+            reader: detect::open_reader(source, request)?,
+            read_ahead: VecDeque::new(),
+            is_exhausted: false,
+            footer_rows: request.options.skip_footer,
+            suspects: SuspectRows::default(),
+            notes: request.notes.clone(),
+        })
     }
 
     /// Fills `row`, or returns false at the end. Reading may go on after a bad row.
     pub fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
-        match self.read_ahead.pop_front() {
-            Some(next) => next.map(|next| *row = next).map(|()| true),
-            None => self.reader.read(row),
+        if !self.read_before_footer(row)? {
+            self.warn_of_suspects();
+            return Ok(false);
         }
+        if row.is_blank {
+            self.suspects.blank += 1;
+            self.suspects.first_blank.get_or_insert(row.position);
+        }
+        self.suspects.total = row.is_total.then_some(row.position);
+        Ok(true)
     }
 
     /// The length that most of the next few objects have.
     pub(crate) fn usual_dimension(&mut self, metric: Builtin) -> Option<usize> {
         const ROWS_COMPARED: usize = 5;
-        while self.read_ahead.len() < ROWS_COMPARED {
-            let mut row = Row::default();
-            match self.reader.read(&mut row) {
-                Ok(false) => break,
-                Err(error) if !error.is_bad_row() => {
-                    self.read_ahead.push_back(Err(error));
-                    break;
-                }
-                outcome => self.read_ahead.push_back(outcome.map(|_| row)),
-            }
-        }
+        self.read_ahead(ROWS_COMPARED);
         let rows = self.read_ahead.iter().flatten();
         most_common(rows.filter_map(|row| metric.dimension(&row.object)))
     }
@@ -166,6 +106,62 @@ impl Input {
     /// The fraction of the input that has been read, if the length is known.
     pub(crate) fn fraction(&self) -> Option<f64> {
         self.reader.fraction().or_else(|| self.counter.fraction())
+    }
+
+    /// The names of the object's columns, if it has several and their order matters.
+    pub(crate) fn column_names(&self) -> &[String] {
+        self.reader.mapping().map_or(&[], ColumnMapping::column_names)
+    }
+
+    /// The fields that the columns become, as far as their types are known before the first row.
+    pub(crate) fn field_types(&self) -> impl Iterator<Item = (&str, FieldType)> {
+        self.reader.mapping().into_iter().flat_map(ColumnMapping::field_types)
+    }
+
+    fn read_before_footer(&mut self, row: &mut Row) -> Result<bool, InputError> {
+        if self.footer_rows == 0 && self.read_ahead.is_empty() && !self.is_exhausted {
+            return self.reader.read(row);
+        }
+        self.read_ahead(self.footer_rows.saturating_add(1));
+        let has_failed = matches!(self.read_ahead.back(), Some(Err(error)) if !error.is_bad_row());
+        if self.read_ahead.len() <= self.footer_rows && !has_failed {
+            return Ok(false);
+        }
+        let next = self.read_ahead.pop_front().transpose()?;
+        Ok(next.map(|next| *row = next).is_some())
+    }
+
+    fn read_ahead(&mut self, rows: usize) {
+        while self.read_ahead.len() < rows && !self.is_exhausted {
+            let mut row = Row::default();
+            match self.reader.read(&mut row) {
+                Ok(false) => self.is_exhausted = true,
+                outcome => {
+                    self.is_exhausted = outcome.as_ref().is_err_and(|error| !error.is_bad_row());
+                    self.read_ahead.push_back(outcome.map(|_| row));
+                }
+            }
+        }
+    }
+
+    fn warn_of_suspects(&mut self) {
+        let SuspectRows { blank, first_blank, total } = std::mem::take(&mut self.suspects);
+        if let Some(first) = first_blank {
+            let message = format!(
+                "the object is blank, or a placeholder such as NA, in {}, from {first}; such \
+                 objects match each other exactly",
+                counted(blank, "row")
+            );
+            (self.notes)(Level::Warning, &message);
+        }
+        if let Some(position) = total {
+            let message = format!(
+                "{position}: the last row looks like a total, but is read as data; --skip-footer \
+                 {} leaves it out",
+                self.footer_rows + 1
+            );
+            (self.notes)(Level::Warning, &message);
+        }
     }
 }
 

@@ -1,10 +1,12 @@
 //! The flags that say how to read an input. Whatever they leave open is worked out.
 
 use encoding_rs::Encoding;
+use metricdb::FieldType;
 
+use crate::notation::fields::split_type;
 use crate::notation::{Decimal, Hashes};
 
-/// The layout of an input.
+/// The format of an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     /// One object a line
@@ -14,8 +16,8 @@ pub enum Format {
     Csv,
     /// Cells between tabs
     Tsv,
-    /// One JSON value a line
-    #[value(alias = "ndjson", alias = "json")]
+    /// One JSON value a line, or one document with a list of records
+    #[value(alias = "ndjson", alias = "json", alias = "geojson")]
     Jsonl,
     /// Numbers between spaces, with or without a leading word
     #[value(alias = "whitespace", alias = "glove", alias = "vec")]
@@ -35,6 +37,34 @@ pub enum Format {
     /// Named sequences
     #[value(alias = "fa", alias = "faa", alias = "fna")]
     Fasta,
+    /// Sequencing reads
+    #[value(alias = "fq")]
+    Fastq,
+    /// Binary word2vec
+    Word2vec,
+    /// A Parquet table
+    #[value(alias = "pq", alias = "parq", alias = "geoparquet")]
+    Parquet,
+    /// An Arrow IPC file or stream, or Feather
+    #[value(alias = "feather", alias = "arrows", alias = "ipc")]
+    Arrow,
+    /// An archive of NumPy arrays
+    Npz,
+    /// An Excel workbook
+    #[value(alias = "xlsm")]
+    Xlsx,
+}
+
+impl Format {
+    pub(super) fn has_columns(self) -> bool {
+        use Format::{Arrow, Csv, Jsonl, Npz, Numbers, Parquet, Tsv, Xlsx};
+        matches!(self, Csv | Tsv | Numbers | Jsonl | Parquet | Arrow | Npz | Xlsx)
+    }
+
+    /// Whether the format has no columns, but gives each record an identifier.
+    pub(super) fn has_keys(self) -> bool {
+        matches!(self, Self::Fps | Self::Fasta | Self::Fastq | Self::Word2vec)
+    }
 }
 
 /// What the user says about an input.
@@ -56,6 +86,15 @@ pub struct InputOptions {
     /// The columns to store as the value, joined by tabs
     #[arg(long, value_name = "COLS")]
     pub value: Option<String>,
+    /// The columns to store as fields. Only the commands that store fields have this flag.
+    #[arg(skip)]
+    pub fields: Option<String>,
+    /// The sheet of a workbook: a name, or a number from 1 [default: the first]
+    #[arg(long, value_name = "SHEET")]
+    pub sheet: Option<String>,
+    /// Where a JSON document has its list of records, such as hits.hits [default: detected]
+    #[arg(long, value_name = "PATH")]
+    pub records: Option<String>,
     /// The table begins with a row of column names
     #[arg(long, conflicts_with = "no_header")]
     pub header: bool,
@@ -74,6 +113,9 @@ pub struct InputOptions {
     /// Ignore the first N lines
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     pub skip_lines: u64,
+    /// Ignore the last N rows, such as a total
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub skip_footer: usize,
     /// Keep the spaces around text, and decode no backslash escapes
     #[arg(long)]
     pub verbatim: bool,
@@ -85,7 +127,20 @@ pub struct InputOptions {
 impl InputOptions {
     /// The column lists that were given.
     pub(super) fn columns(&self) -> impl Iterator<Item = &str> {
-        [&self.key, &self.object, &self.value].into_iter().flatten().map(String::as_str)
+        let lists = [&self.key, &self.object, &self.value].into_iter().flatten();
+        lists.map(String::as_str).chain(self.field_columns().map(|(columns, _)| columns))
+    }
+
+    /// The items of `--fields`: a column or a range, and the type that is given for it.
+    pub(super) fn field_columns(&self) -> impl Iterator<Item = (&str, Option<FieldType>)> {
+        let items = self.fields.iter().flat_map(|list| list.split(','));
+        items.map(str::trim).filter(|item| !item.is_empty()).map(split_type)
+    }
+
+    /// Whether the only flag for columns is `--key id`, which a format with identifiers accepts.
+    pub(super) fn only_names_the_identifier(&self) -> bool {
+        let others = Self { key: None, ..self.clone() };
+        matches!(self.key.as_deref(), Some("id" | "1")) && !others.implies_table()
     }
 
     /// Whether a flag was given that only makes sense for a table.

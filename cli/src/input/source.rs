@@ -86,7 +86,10 @@ impl Source {
         source.named(name).decompressed()
     }
 
-    fn from_reader(mut reader: impl Read + 'static, length: Option<u64>) -> io::Result<Self> {
+    pub(super) fn from_reader(
+        mut reader: impl Read + 'static,
+        length: Option<u64>,
+    ) -> io::Result<Self> {
         let mut head = Vec::new();
         let is_whole = reader.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)? < HEAD_BYTES;
         Ok(Self::new(head, is_whole, Box::new(reader), length))
@@ -145,6 +148,14 @@ impl Source {
                 self.rest.by_ref().take(more as u64).read_to_end(&mut self.head)? < more;
         }
         Ok(())
+    }
+
+    /// All the bytes as a file, for a format that has its directory at the end.
+    pub(super) fn into_file(mut self) -> io::Result<File> {
+        match self.seekable.take() {
+            Some(mut file) => file.rewind().map(|()| file),
+            None => spool(&mut self.into_reader()),
+        }
     }
 
     /// All the bytes, from the first.

@@ -34,7 +34,7 @@ pub(super) fn parse(text: &str, hashes: Option<Hashes>, bytes: &mut Vec<u8>) -> 
             bytes.extend(number.to_be_bytes());
         }
         Some(Hashes::Binary) => {
-            push_digits(text, 1, bytes)
+            push_digits(&text.replace(['[', ',', ']'], ""), 1, bytes)
                 .map_err(|bad| format!("{} has {bad:?} among its 0s and 1s", quoted(text)))?;
         }
         Some(Hashes::Hex) => push_hex_bytes(text, bytes)?,
@@ -55,6 +55,29 @@ pub(super) fn parse(text: &str, hashes: Option<Hashes>, bytes: &mut Vec<u8>) -> 
         }
     }
     Ok(())
+}
+
+/// A warning for bit strings that are read as hex by default, but look like another notation.
+pub(crate) fn unlikely_as_hex<'a>(texts: impl Iterator<Item = &'a str>) -> Option<&'static str> {
+    let (mut digits, mut largest) = (0, b'0');
+    for byte in texts.flat_map(str::bytes).filter(|&byte| byte != b' ') {
+        if !byte.is_ascii_digit() {
+            return None;
+        }
+        (digits, largest) = (digits + 1, largest.max(byte));
+    }
+    // Random hex passes either test less than once in a million times.
+    match largest {
+        b'1' if digits >= 8 => Some(
+            "the bit strings have only 0s and 1s, but are read as hex, at 4 bits a digit; pass \
+             --hashes binary, or --hashes hex to confirm",
+        ),
+        b'2'.. if digits >= 32 => Some(
+            "the bit strings have only decimal digits, but are read as hex; pass --hashes \
+             unsigned, or --hashes hex to confirm",
+        ),
+        _ => None,
+    }
 }
 
 pub(crate) fn push_hex_bytes(text: &str, bytes: &mut Vec<u8>) -> Result<(), String> {

@@ -1,43 +1,70 @@
-//! Objects as text: in arguments, cells, lines and JSON.
+//! Objects and the values of fields as text: in arguments, cells, lines and JSON.
 
 mod bits;
+pub(crate) mod fields;
+pub(crate) mod json;
+mod literal;
 mod numbers;
+mod points;
+mod sets;
+mod write;
 
-use std::collections::BTreeMap;
-use std::fmt::Write;
-
-use metricdb::metric::{Object, ObjectKind, TermWeights, TokenSet};
-use serde_json::value::RawValue;
+use metricdb::metric::{Dtype, Object, ObjectKind};
 
 pub use self::bits::Hashes;
-pub(crate) use self::bits::push_hex_bytes;
+pub(crate) use self::bits::{push_hex_bytes, unlikely_as_hex};
+pub(crate) use self::literal::are_all_lists;
 pub use self::numbers::Decimal;
-pub(crate) use self::numbers::{has_decimal_comma, is_number, is_number_list};
-use crate::escape::{push_hex, push_json_string, quoted};
+pub(crate) use self::numbers::{could_be_thousands, has_decimal_comma, is_number, is_number_list};
+pub(crate) use self::points::is_point;
+pub(crate) use self::write::{push_field_json, push_field_text, push_json, push_list, push_text};
 
 /// How the objects of one input are spelled.
 #[derive(Clone, Copy)]
 pub(crate) struct Notation {
     pub(crate) kind: ObjectKind,
+    /// The type that a vector's numbers will be rounded to.
+    pub(crate) dtype: Dtype,
     /// `None` reads hex, but refuses what looks like a decimal hash.
     pub(crate) hashes: Option<Hashes>,
     pub(crate) decimal: Decimal,
+    /// Whether a plain pair of numbers is a longitude and then a latitude.
+    pub(crate) is_longitude_first: bool,
+    /// Whether `[dark red, green]` is a list of tokens. Otherwise only quoted items make one.
+    pub(crate) has_unquoted_lists: bool,
 }
 
 impl Notation {
+    pub(crate) fn new(
+        kind: ObjectKind,
+        dtype: Dtype,
+        hashes: Option<Hashes>,
+        decimal: Option<Decimal>,
+    ) -> Self {
+        let decimal = decimal.unwrap_or(Decimal::Point);
+        Self { kind, dtype, hashes, decimal, is_longitude_first: false, has_unquoted_lists: false }
+    }
+
     /// Parses `text` into `object`, whose buffer is used again. An error is the cause, in words.
     pub(crate) fn parse(self, text: &str, object: &mut Object) -> Result<(), String> {
         match self.kind {
-            ObjectKind::Vector | ObjectKind::Place => {
-                let (items, decimal) = numbers::split_list(text, self.decimal);
-                return Self { decimal, ..self }.parse_numbers(items, object);
-            }
+            ObjectKind::Vector | ObjectKind::Place => match points::parse(text) {
+                Some(point) => *object = point?.into_object(self.kind)?,
+                None => {
+                    let (items, decimal) = numbers::split_list(text, self.decimal);
+                    return Self { decimal, ..self }.parse_numbers(items, object);
+                }
+            },
             ObjectKind::Text => refill_text(object, |buffer| buffer.push_str(text)),
             ObjectKind::Bits => {
                 return refill_bits(object, |buffer| bits::parse(text, self.hashes, buffer));
             }
-            ObjectKind::Tokens => *object = Object::Tokens(parse_tokens(text)),
-            ObjectKind::Terms => *object = Object::Terms(parse_terms(text)?),
+            ObjectKind::Tokens => {
+                *object = Object::Tokens(sets::parse_tokens(text, self.has_unquoted_lists));
+            }
+            ObjectKind::Terms => {
+                *object = Object::Terms(sets::parse_terms(text, self.has_unquoted_lists)?);
+            }
             _ => return Err("the command line cannot read this metric's objects".into()),
         }
         Ok(())
@@ -72,12 +99,22 @@ impl Notation {
     ) -> Result<(), String> {
         if self.kind == ObjectKind::Place {
             let degrees = items.map(|item| numbers::parse(item, self.decimal));
-            *object = place(&degrees.collect::<Result<Vec<_>, _>>()?)?;
+            let mut degrees = degrees.collect::<Result<Vec<_>, _>>()?;
+            if self.is_longitude_first {
+                // GeoJSON may give an altitude third.
+                degrees.truncate(if degrees.len() == 3 { 2 } else { degrees.len() });
+                degrees.reverse();
+            }
+            *object = place(&degrees)?;
             return Ok(());
         }
-        refill_vector(object, |vector| {
+        let parse = match self.dtype {
+            Dtype::Float32 => numbers::parse_for_single,
+            _ => numbers::parse,
+        };
+        refill_vector64(object, |vector| {
             for item in items {
-                vector.push(numbers::parse(item, self.decimal)?);
+                vector.push(parse(item, self.decimal)?);
             }
             Ok(())
         })
@@ -111,95 +148,6 @@ macro_rules! refill {
     };
 }
 refill!(refill_vector, Vector, Vec<f32>);
+refill!(refill_vector64, Vector64, Vec<f64>);
 refill!(refill_bits, Bits, Vec<u8>);
 refill!(refill_text, Text, String);
-
-/// A JSON array of strings or numbers, or else the words of the text.
-fn parse_tokens(text: &str) -> TokenSet {
-    if text.starts_with('[')
-        && let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(text)
-    {
-        let token = |item: &str| serde_json::from_str(item).unwrap_or_else(|_| item.to_owned());
-        return items.iter().map(|item| token(item.get())).collect();
-    }
-    text.split_whitespace().collect()
-}
-
-/// A JSON object of weights, or `term:weight` pairs, or else terms to be counted.
-fn parse_terms(text: &str) -> Result<TermWeights, String> {
-    let weigh = |weight| numbers::parse::<f32>(weight, Decimal::Point);
-    if text.starts_with('{')
-        && let Ok(terms) = serde_json::from_str::<BTreeMap<String, &RawValue>>(text)
-    {
-        return terms.into_iter().map(|(term, weight)| Ok((term, weigh(weight.get())?))).collect();
-    }
-    if text.starts_with('[')
-        && let Ok(terms) = serde_json::from_str::<Vec<String>>(text)
-    {
-        return Ok(terms.into_iter().map(|term| (term, 1.0)).collect());
-    }
-    // Prose has the odd "3:1" in it, so pairs must be the majority.
-    let words = text.split_whitespace();
-    let is_pair = |word: &&str| word.rsplit_once(':').is_some_and(|(_, tail)| is_number(tail));
-    if 2 * words.clone().filter(is_pair).count() <= words.clone().count() {
-        return Ok(words.map(|word| (word, 1.0)).collect());
-    }
-    words
-        .map(|word| match word.rsplit_once(':') {
-            Some((term, weight)) => Ok((term, weigh(weight)?)),
-            None => Err(format!("{} has no weight, unlike the terms beside it", quoted(word))),
-        })
-        .collect()
-}
-
-/// Appends the object as JSON. Numbers get the fewest digits that read back the same.
-pub(crate) fn push_json(out: &mut String, object: &Object) {
-    match object {
-        Object::Vector(vector) => push_list(out, "[]", vector, push_number),
-        Object::Place(degrees) => push_list(out, "[]", degrees, push_number),
-        Object::Text(text) => push_json_string(out, text),
-        Object::Bits(bytes) => {
-            out.push('"');
-            push_hex(out, bytes);
-            out.push('"');
-        }
-        Object::Tokens(tokens) => push_list(out, "[]", tokens.iter(), push_json_string),
-        Object::Terms(terms) => push_list(out, "{}", terms.iter(), |out, (term, weight)| {
-            push_json_string(out, term);
-            out.push(':');
-            push_number(out, weight);
-        }),
-        _ => out.push_str("null"),
-    }
-}
-
-/// Appends the object as [`Notation::parse`] reads it: its JSON, less the quotes of a string.
-pub(crate) fn push_text(out: &mut String, object: &Object) {
-    match object {
-        Object::Text(text) => out.push_str(text),
-        Object::Bits(bytes) => push_hex(out, bytes),
-        _ => push_json(out, object),
-    }
-}
-
-fn push_number(out: &mut String, number: impl std::fmt::Debug) {
-    let _ = write!(out, "{number:?}");
-}
-
-/// Appends the items, with commas between them, inside a pair of `brackets`.
-pub(crate) fn push_list<T>(
-    out: &mut String,
-    brackets: &str,
-    items: impl IntoIterator<Item = T>,
-    mut push: impl FnMut(&mut String, T),
-) {
-    let (open, close) = brackets.split_at(1);
-    out.push_str(open);
-    for (position, item) in items.into_iter().enumerate() {
-        if position > 0 {
-            out.push(',');
-        }
-        push(out, item);
-    }
-    out.push_str(close);
-}

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::literal::{inside_brackets, without_constructors};
 use crate::escape::quoted;
 
 /// The mark between a number's whole part and its fraction.
@@ -30,6 +31,9 @@ where
         }
         Some(_) => Err(format!("{} is not a finite number", quoted(text))),
         None if text.trim().is_empty() => Err("a number is missing".into()),
+        None if text == "..." => {
+            Err("the list was shortened with \"...\" when it was printed; save it in full".into())
+        }
         None if is_number(text) => {
             let (expected, other) = match decimal {
                 Decimal::Point => ("point", "comma"),
@@ -48,9 +52,23 @@ where
     }
 }
 
-/// Word processors and web pages write a true minus sign.
+/// Parses a number that will be stored as an `f32`, and keeps the digits that this will drop.
+pub(super) fn parse_for_single(text: &str, decimal: Decimal) -> Result<f64, String> {
+    const DROPPED_BITS: u32 = f64::MANTISSA_DIGITS - f32::MANTISSA_DIGITS;
+    let number = parse::<f64>(text, decimal)?;
+    // Rounding twice can go the wrong way, but only from halfway between two `f32`s.
+    let is_halfway = number.to_bits().trailing_zeros() == DROPPED_BITS - 1;
+    if is_halfway || (number != 0.0 && !(number as f32).is_normal()) {
+        return parse::<f32>(text, decimal).map(f64::from);
+    }
+    Ok(number)
+}
+
+/// Undoes NumPy's `np.float32(0.5)`, and the true minus sign of word processors and web pages.
 fn tidy(text: &str) -> String {
-    text.trim().replace('\u{2212}', "-")
+    let text = text.trim();
+    let is_numpy = text.starts_with("np.") || text.starts_with("numpy.");
+    (if is_numpy { without_constructors(text) } else { text }).replace('\u{2212}', "-")
 }
 
 /// Whether this is a number under either decimal mark. NaN counts: it is bad data, not a label.
@@ -62,6 +80,13 @@ pub(crate) fn has_decimal_comma(text: &str) -> bool {
     text.contains(',') && is_number(text)
 }
 
+/// Whether the mark may separate thousands: `1,234` is a fraction in only some countries.
+pub(crate) fn could_be_thousands(number: &str) -> bool {
+    number.trim_start_matches('-').split_once([',', '.']).is_some_and(|(whole, part)| {
+        (1..=3).contains(&whole.len()) && !whole.starts_with('0') && part.len() == 3
+    })
+}
+
 /// Whether this one cell holds a whole vector.
 pub(crate) fn is_number_list(text: &str, decimal: Decimal) -> bool {
     let (items, _) = split_list(text, decimal);
@@ -69,11 +94,15 @@ pub(crate) fn is_number_list(text: &str, decimal: Decimal) -> bool {
     numbers == 2 || (numbers == 1 && text.starts_with('['))
 }
 
-/// The items of `1,2`, `1 2`, `[1, 2]` or `1,5;2,5`, and the decimal mark that they use.
+/// The items of `1,2`, `1 2`, `[1, 2]`, `array([1, 2])` or `1,5;2,5`, and the decimal mark that they use.
 pub(super) fn split_list(text: &str, decimal: Decimal) -> (impl Iterator<Item = &str>, Decimal) {
-    let text = text.trim();
-    let inside = |open, close| text.strip_prefix(open)?.strip_suffix(close);
-    let bracketed = inside('[', ']').or_else(|| inside('(', ')')).or_else(|| inside('{', '}'));
+    let bracketed = inside_brackets(text);
+    // A model's output for one input is a matrix of one row: `[[1, 2]]`.
+    let only_row = |rows| inside_brackets(rows).filter(|row| !row.contains(['[', ']']));
+    let bracketed = bracketed.map(|list| match list.trim_start().starts_with('[') {
+        true => only_row(list).unwrap_or(list),
+        false => list,
+    });
     let list = bracketed.unwrap_or(text).trim();
     let (separator, decimal) = if list.contains(';') {
         (Some(';'), if list.contains(',') { Decimal::Comma } else { Decimal::Point })
@@ -84,7 +113,7 @@ pub(super) fn split_list(text: &str, decimal: Decimal) -> (impl Iterator<Item = 
     };
     let items = list
         .split(move |c: char| separator.map_or(c.is_whitespace(), |separator| c == separator))
-        .map(|item| item.trim().trim_matches('"'))
+        .map(|item| item.trim().trim_matches(['"', '\'']))
         .filter(move |item| separator.is_some() || !item.is_empty());
     (items, decimal)
 }

@@ -1,16 +1,20 @@
 //! Writes results to standard output, escaped so that no terminal or spreadsheet runs them.
 
+mod cell;
+pub(crate) mod parquet;
+mod size;
 mod table;
 
-use std::fmt::Write as _;
 use std::io::{self, IsTerminal, Write};
 
-use metricdb::metric::Object;
+use metricdb::{CollectionInfo, FieldType, FieldValue, Fields};
 
+pub(crate) use self::cell::Cell;
+pub(crate) use self::size::{size_of_fields, size_of_object};
 use self::table::Table;
-use crate::escape::{looks_like_formula, push_escaped, push_json_bytes};
+use crate::escape::{looks_like_formula, push_escaped, push_json_string};
 use crate::messages::Messages;
-use crate::notation;
+use crate::notation::push_list;
 
 const BUFFER_BYTES: usize = 1 << 16;
 
@@ -26,6 +30,12 @@ pub(crate) enum OutputFormat {
     Jsonl,
 }
 
+impl Default for OutputFormat {
+    fn default() -> Self {
+        if io::stdout().is_terminal() { Self::Table } else { Self::Tsv }
+    }
+}
+
 #[derive(clap::Args)]
 pub(crate) struct OutputOptions {
     /// The form of the results [default: table on a terminal, otherwise tsv]
@@ -34,80 +44,79 @@ pub(crate) struct OutputOptions {
 }
 
 impl OutputOptions {
-    pub(crate) fn style(&self) -> OutputFormat {
-        self.output.unwrap_or(if io::stdout().is_terminal() {
-            OutputFormat::Table
-        } else {
-            OutputFormat::Tsv
-        })
+    pub(crate) fn format(&self) -> OutputFormat {
+        self.output.unwrap_or_default()
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum Cell<'a> {
-    Count(u64),
-    Distance(f64),
-    Bytes(&'a [u8]),
-    Object(&'a Object),
-    Keys(&'a [Vec<u8>]),
-    /// An empty cell, and no field at all in JSON.
-    Absent,
+/// What rows an [`Output`] writes.
+#[derive(Default)]
+pub(crate) struct Columns<'a> {
+    pub(crate) names: &'a [&'static str],
+    /// The collection whose fields follow, in JSON and in the forms that have a header.
+    pub(crate) fields_of: Option<&'a CollectionInfo>,
+    /// Whether `import` must be able to read the rows back. TSV then has a header too, and the
+    /// fields' types are written.
+    pub(crate) is_export: bool,
 }
 
-impl Cell<'_> {
-    fn push_json(self, out: &mut String) {
-        match self {
-            Self::Count(count) => _ = write!(out, "{count}"),
-            Self::Distance(distance) => _ = write!(out, "{distance:?}"),
-            Self::Bytes(bytes) => push_json_bytes(out, bytes),
-            Self::Object(object) => notation::push_json(out, object),
-            Self::Keys(keys) => {
-                notation::push_list(out, "[]", keys, |out, key| push_json_bytes(out, key));
-            }
-            Self::Absent => {}
-        }
-    }
-
-    fn push_text(self, out: &mut String) {
-        match self {
-            Self::Distance(distance) => _ = write!(out, "{distance}"),
-            Self::Bytes(bytes) => push_escaped(out, bytes),
-            Self::Object(object) => {
-                let mut text = String::new();
-                notation::push_text(&mut text, object);
-                push_escaped(out, text.as_bytes());
-            }
-            Self::Count(_) | Self::Keys(_) | Self::Absent => self.push_json(out),
-        }
-    }
-}
-
-/// Rows of `N` named fields.
-pub(crate) struct Output<'a, const N: usize> {
-    style: OutputFormat,
-    names: [&'static str; N],
+pub(crate) struct Output<'a> {
+    format: OutputFormat,
+    names: Vec<&'static str>,
+    fields: Vec<String>,
+    /// The JSON member that gives the types which the values' JSON does not show.
+    field_types: String,
     buffer: String,
-    table: Table<N>,
+    table: Table,
     messages: &'a Messages,
 }
 
-impl<'a, const N: usize> Output<'a, N> {
-    pub(crate) fn new(
-        style: OutputFormat,
-        names: [&'static str; N],
-        messages: &'a Messages,
-    ) -> Self {
-        let buffer =
-            if style == OutputFormat::Csv { names.join(",") + "\n" } else { String::new() };
-        Self { style, names, buffer, table: Table::new(names), messages }
+impl<'a> Output<'a> {
+    pub(crate) fn new(format: OutputFormat, columns: &Columns, messages: &'a Messages) -> Self {
+        let has_names = format != OutputFormat::Tsv || columns.is_export;
+        let fields =
+            columns.fields_of.filter(|_| has_names).into_iter().flat_map(CollectionInfo::fields);
+        let fields: Vec<_> = fields.collect();
+        let heading = |(name, field_type): &(&str, FieldType)| match columns.is_export
+            && format != OutputFormat::Table
+        {
+            true => format!("{name}:{field_type}"),
+            false => name.to_string(),
+        };
+        let header =
+            columns.names.iter().map(ToString::to_string).chain(fields.iter().map(heading));
+        let header: Vec<_> = header.collect();
+        let escaped = |name: &String| {
+            let mut escaped = String::new();
+            push_escaped(&mut escaped, name.as_bytes());
+            escaped
+        };
+        let mut output = Self {
+            format,
+            names: columns.names.to_vec(),
+            fields: fields.iter().map(|(name, _)| name.to_string()).collect(),
+            field_types: if columns.is_export { hidden_types(&fields) } else { String::new() },
+            buffer: String::new(),
+            table: Table::new(header.iter().map(escaped).collect()),
+            messages,
+        };
+        if has_names && matches!(format, OutputFormat::Tsv | OutputFormat::Csv) {
+            push_cells(
+                &mut output.buffer,
+                format,
+                header.iter().map(|name| Cell::Bytes(name.as_bytes())),
+            );
+        }
+        output
     }
 
-    /// Gives TSV a header too.
-    pub(crate) fn with_header(mut self) -> Self {
-        if self.style == OutputFormat::Tsv {
-            self.buffer = self.names.join("\t") + "\n";
-        }
-        self
+    /// An output of these columns alone.
+    pub(crate) fn plain(
+        format: OutputFormat,
+        names: &[&'static str],
+        messages: &'a Messages,
+    ) -> Self {
+        Self::new(format, &Columns { names, ..Columns::default() }, messages)
     }
 
     /// Stops a table from shortening long objects.
@@ -116,12 +125,25 @@ impl<'a, const N: usize> Output<'a, N> {
         self
     }
 
-    pub(crate) fn row(&mut self, fields: [Cell; N]) -> anyhow::Result<()> {
-        match self.style {
-            OutputFormat::Table => self.table.push(fields, &mut self.buffer),
-            OutputFormat::Tsv => self.push_cells('\t', fields, |_, _| ()),
-            OutputFormat::Csv => self.push_cells(',', fields, guard_csv_cell),
-            OutputFormat::Jsonl => self.push_json(fields),
+    /// Writes a row. Cells beyond the output's names are left out.
+    pub(crate) fn row(&mut self, cells: &[Cell]) -> anyhow::Result<()> {
+        self.row_with_fields(cells, &Fields::new())
+    }
+
+    pub(crate) fn row_with_fields(
+        &mut self,
+        cells: &[Cell],
+        fields: &Fields,
+    ) -> anyhow::Result<()> {
+        let field = |name: &String| fields.get(name).map_or(Cell::Absent, Cell::Field);
+        let flat =
+            cells.iter().copied().take(self.names.len()).chain(self.fields.iter().map(field));
+        match self.format {
+            OutputFormat::Table => self.table.push(flat, &mut self.buffer),
+            OutputFormat::Tsv | OutputFormat::Csv => {
+                push_cells(&mut self.buffer, self.format, flat)
+            }
+            OutputFormat::Jsonl => self.push_json(cells, fields),
         }
         if self.buffer.len() < BUFFER_BYTES { Ok(()) } else { self.flush() }
     }
@@ -134,23 +156,59 @@ impl<'a, const N: usize> Output<'a, N> {
         Ok(())
     }
 
-    fn push_cells(&mut self, delimiter: char, fields: [Cell; N], finish: fn(&mut String, usize)) {
-        for (column, field) in fields.into_iter().enumerate() {
-            let start = self.buffer.len();
-            field.push_text(&mut self.buffer);
-            finish(&mut self.buffer, start);
-            self.buffer.push(if column + 1 < N { delimiter } else { '\n' });
-        }
-    }
-
-    fn push_json(&mut self, fields: [Cell; N]) {
-        let present = self.names.iter().zip(fields).filter(|(_, f)| !matches!(f, Cell::Absent));
-        notation::push_list(&mut self.buffer, "{}", present, |out, (name, field)| {
+    fn push_json(&mut self, cells: &[Cell], fields: &Fields) {
+        let members = self.names.iter().copied().zip(cells.iter().copied()).chain([
+            ("fields", if self.fields.is_empty() { Cell::Absent } else { Cell::Fields(fields) }),
+            (
+                "field_types",
+                if self.field_types.is_empty() {
+                    Cell::Absent
+                } else {
+                    Cell::Json(&self.field_types)
+                },
+            ),
+        ]);
+        let present = members.filter(|(_, cell)| !matches!(cell, Cell::Absent));
+        push_list(&mut self.buffer, "{}", present, |out, (name, cell)| {
             out.extend(["\"", name, "\":"]);
-            field.push_json(out);
+            cell.push_json(out);
         });
         self.buffer.push('\n');
     }
+}
+
+/// A JSON object of the timestamp fields, which look like text in JSON. Empty if there are none.
+fn hidden_types(fields: &[(&str, FieldType)]) -> String {
+    let mut hidden =
+        fields.iter().filter(|(_, field_type)| *field_type == FieldType::Timestamp).peekable();
+    let mut json = String::new();
+    if hidden.peek().is_some() {
+        push_list(&mut json, "{}", hidden, |out, (name, field_type)| {
+            push_json_string(out, name);
+            out.extend([":\"", field_type.name(), "\""]);
+        });
+    }
+    json
+}
+
+fn push_cells<'a>(out: &mut String, format: OutputFormat, cells: impl Iterator<Item = Cell<'a>>) {
+    let is_csv = format == OutputFormat::Csv;
+    for (column, cell) in cells.enumerate() {
+        if column > 0 {
+            out.push(if is_csv { ',' } else { '\t' });
+        }
+        let start = out.len();
+        cell.push_text(out);
+        // A negative number is no formula, and with a guard it would be no number.
+        let is_number = matches!(
+            cell,
+            Cell::Distance(_) | Cell::Field(FieldValue::Int(_) | FieldValue::Float(_))
+        );
+        if is_csv && !is_number {
+            guard_csv_cell(out, start);
+        }
+    }
+    out.push('\n');
 }
 
 /// Adds a formula guard and quotes, where needed, to the cell that runs from `start` to the end of `out`.
@@ -166,8 +224,8 @@ fn guard_csv_cell(out: &mut String, start: usize) {
     }
 }
 
-pub(crate) fn print(text: &str) -> anyhow::Result<()> {
+pub(crate) fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
     let mut stdout = io::stdout().lock();
-    let written = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+    let written = stdout.write_all(text.as_ref()).and_then(|()| stdout.flush());
     anyhow::Context::context(written, "cannot write to standard output")
 }

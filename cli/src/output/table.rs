@@ -10,21 +10,21 @@ const LONGEST_OBJECT: usize = 60;
 /// One huge cell should not push all other rows apart.
 const WIDEST_COLUMN: usize = 64;
 
-pub(super) struct Table<const N: usize> {
+pub(super) struct Table {
     pub(super) longest_object: usize,
-    names: [&'static str; N],
-    waiting: Vec<[String; N]>,
+    names: Vec<String>,
+    waiting: Vec<Vec<String>>,
     /// Known once the header is out. A column with nothing in it has no width.
-    widths: Option<[usize; N]>,
+    widths: Option<Vec<usize>>,
 }
 
-impl<const N: usize> Table<N> {
-    pub(super) fn new(names: [&'static str; N]) -> Self {
+impl Table {
+    pub(super) fn new(names: Vec<String>) -> Self {
         Self { longest_object: LONGEST_OBJECT, names, waiting: Vec::new(), widths: None }
     }
 
-    pub(super) fn push(&mut self, fields: [Cell; N], out: &mut String) {
-        self.waiting.push(fields.map(|field| cell_of(field, self.longest_object)));
+    pub(super) fn push<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>, out: &mut String) {
+        self.waiting.push(cells.map(|cell| text_of(cell, self.longest_object)).collect());
         if self.widths.is_some() || self.waiting.len() == ROWS_MEASURED {
             self.flush(out);
         }
@@ -34,33 +34,43 @@ impl<const N: usize> Table<N> {
         if self.waiting.is_empty() {
             return;
         }
-        let widths = *self.widths.get_or_insert_with(|| {
-            let widths = std::array::from_fn(|column| {
-                match self.waiting.iter().map(|row| row[column].width()).max() {
-                    None | Some(0) => 0,
-                    Some(width) => width.clamp(self.names[column].len(), WIDEST_COLUMN),
-                }
-            });
-            let name = |column: usize| if widths[column] > 0 { self.names[column] } else { "" };
-            push_line(out, &std::array::from_fn(|column| name(column).into()), widths);
+        let widths = self.widths.get_or_insert_with(|| {
+            let width_of = |(column, name): (usize, &String)| match self
+                .waiting
+                .iter()
+                .map(|row| row[column].width())
+                .max()
+            {
+                None | Some(0) => 0,
+                Some(width) => width.max(name.width()).min(WIDEST_COLUMN),
+            };
+            let widths: Vec<_> = self.names.iter().enumerate().map(width_of).collect();
+            let names = self
+                .names
+                .iter()
+                .zip(&widths)
+                .map(|(name, &width)| if width > 0 { &**name } else { "" });
+            push_line(out, &names.collect::<Vec<_>>(), &widths);
             widths
         });
         self.waiting.drain(..).for_each(|row| push_line(out, &row, widths));
     }
 }
 
-fn cell_of(field: Cell, longest_object: usize) -> String {
-    let mut cell = String::new();
-    field.push_text(&mut cell);
-    if let (Cell::Object(_), Some((end, _))) = (field, cell.char_indices().nth(longest_object)) {
-        cell.replace_range(end.., "...");
+fn text_of(cell: Cell, longest_object: usize) -> String {
+    let mut text = String::new();
+    cell.push_text(&mut text);
+    if let (Cell::Object(_) | Cell::Field(_), Some((end, _))) =
+        (cell, text.char_indices().nth(longest_object))
+    {
+        text.replace_range(end.., "...");
     }
-    cell
+    text
 }
 
-fn push_line<const N: usize>(out: &mut String, cells: &[String; N], widths: [usize; N]) {
+fn push_line(out: &mut String, cells: &[impl AsRef<str>], widths: &[usize]) {
     let mut padding = 0;
-    for (cell, width) in cells.iter().zip(widths) {
+    for (cell, &width) in cells.iter().map(AsRef::as_ref).zip(widths) {
         if !cell.is_empty() {
             out.extend(std::iter::repeat_n(' ', std::mem::take(&mut padding)));
             out.push_str(cell);

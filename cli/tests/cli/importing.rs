@@ -130,3 +130,23 @@ fn wrong_usage_exits_with_2_and_creates_nothing() {
     folder.run("import db.msi missing.csv -m l2").exits(1).says("missing.csv");
     assert!(folder.file_names().is_empty());
 }
+
+#[test]
+fn the_stored_type_is_chosen_once_and_coarse_rounding_gets_a_warning() {
+    let points: String = (0..50).map(|step| format!("500000.{step:02},5400000.5\n")).collect();
+    let folder = Folder::new();
+    folder.pipe(&points, "import single.msi - -m l2 -q").succeeds().says("--dtype float64");
+    assert_eq!(
+        folder.pipe(&points, "import db.msi - -m l2 --dtype float64 -q").succeeds().stderr,
+        ""
+    );
+    assert_eq!(folder.records()[1], "1|[500000.01,5400000.5]|");
+    folder.run("search db.msi 500000.02,5400000.5 -r 0").prints("0\t2\t0\t\t\n");
+    assert_eq!(
+        folder.run("info db.msi --json").json_lines()[0]["collections"][0]["dtype"],
+        "float64"
+    );
+    folder.pipe("1,2\n", "import db.msi - --dtype int8").exits(1).says("stores float64");
+    folder.pipe("1\n300\n", "import small.msi - -m l2 --dtype int8").exits(1).says("line 2");
+    folder.pipe("a\n", "import text.msi - -m damerau --dtype int8").exits(2);
+}

@@ -3,7 +3,10 @@
 
 mod arrays;
 mod bad_input;
+mod containers;
+mod fields;
 mod importing;
+mod json;
 mod maintenance;
 #[cfg(unix)]
 mod manual;
@@ -13,5 +16,6 @@ mod reading;
 mod round_trip;
 mod saved_files;
 mod searching;
+mod spellings;
 mod support;
 mod tables;

@@ -36,6 +36,7 @@ fn only_import_creates_a_database_and_nothing_touches_another_kind_of_file() {
         "put @ k a",
         "get @ k",
         "delete @ k",
+        "set-fields @ k --unset f",
         "export @",
         "info @",
         "check @",
@@ -93,7 +94,7 @@ fn compact_shrinks_the_file_and_leaves_no_trace() {
 fn check_names_a_damaged_page_and_salvage_saves_the_rest() {
     let folder = many_words();
     assert!(folder.run("check db.msi").succeeds().stdout.starts_with("ok"));
-    folder.run("salvage db.msi whole.msi").succeeds();
+    folder.run("salvage db.msi whole.msi --strict").succeeds();
 
     let mut bytes = fs::read(folder.path("db.msi")).unwrap();
     let is_victim = |&at: &usize| bytes[at..].starts_with(b"word-1234");
@@ -105,6 +106,8 @@ fn check_names_a_damaged_page_and_salvage_saves_the_rest() {
 
     let report = folder.run("salvage db.msi saved.msi").succeeds().says("incomplete").stdout;
     assert!(report.contains("lost key 1234\n"), "{report}");
+    folder.run("salvage db.msi strict.msi --strict").exits(1).says("incomplete");
+    folder.run("check strict.msi").succeeds();
     folder.run("check saved.msi").succeeds();
     folder.run("get saved.msi 7").prints("7\tword-7\t\n");
 }

@@ -8,7 +8,7 @@ use crate::support::{floats, gzip, npy, utf16};
 #[test]
 fn no_mutation_of_a_valid_input_upsets_a_reader() {
     let table = "Title\nkey,lat,lon\n\"a\n\"\"b\",1.5,2\né,3,4\n";
-    let seeds: [Vec<u8>; 14] = [
+    let seeds: [Vec<u8>; 21] = [
         table.into(),
         utf16(table, u16::to_le_bytes),
         gzip(table.as_bytes()),
@@ -18,6 +18,13 @@ fn no_mutation_of_a_valid_input_upsets_a_reader() {
         "{\"key\":{\"hex\":\"ff\"},\"object\":{\"a\":1}}\n[1,2]\n\"x\"\n".into(),
         "00ff00ff\n-12\na:1 b:2\n".into(),
         "#FPS1\n#num_bits=8\n0f\ta\n".into(),
+        "@a b\nAC\n+\nII\n".into(),
+        "{\"data\":[{\"a\":{\"b\":[1,2]}},\n[\"x\",[3]]]}".into(),
+        "{\"a\":{\"0\":[1],\"1\":[2]},\"key\":{\"0\":1,\"1\":\"é\"}}".into(),
+        "key,object,value,a:tags\nk,\"[('é', 2), u'\\xe9']\",,\"{a,b}\"\n".into(),
+        "a;b\nPOINT Z (1 2 3);0101000000000000000000f03f000000000000f03f\n".into(),
+        "c3d1a4f0 *a b\nMD5 (é) = c3d1a4f0\n".into(),
+        [&b"1 2\na "[..], &floats(&[0.1, 2.0])].concat(),
         ">a b\nAC\nGT\n>c\nT\n".into(),
         npy("<f2", false, "(2, 2)", &[1; 8]),
         npy("|u1", true, "(2, 2, 2)", &[1; 8]),

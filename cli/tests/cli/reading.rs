@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use clap::Parser;
+use metricdb::FieldValue;
 use metricdb::metric::{Builtin, Object};
-use metricdb_cli::input::{Input, InputError, InputOptions, Request, Row, Source};
+use metricdb_cli::input::{Input, InputError, InputOptions, Level, Request, Row, Source, Target};
 
 #[derive(Parser)]
 struct Flags {
@@ -14,28 +15,34 @@ struct Flags {
     metric: String,
     #[arg(long)]
     dimension: Option<usize>,
+    #[arg(long = "fields")]
+    field_columns: Option<String>,
     #[command(flatten)]
     options: InputOptions,
 }
 
 #[derive(Debug)]
 pub struct Reading {
-    /// Each as `key|object|value`, without the parts that it lacks.
+    /// Each as `key|object|value|fields`, without the parts that it lacks.
     pub rows: Vec<String>,
     errors: Vec<String>,
-    notes: String,
+    notes: Vec<(Level, String)>,
 }
 
 /// Reads `bytes` as `how` says: a file name, a metric and flags.
 pub fn read(how: &str, bytes: impl AsRef<[u8]>) -> Reading {
     let flags = Flags::parse_from(["test"].into_iter().chain(how.split(' ')));
-    let notes = Rc::new(RefCell::new(String::new()));
+    let notes = Rc::new(RefCell::new(Vec::new()));
     let listener = notes.clone();
     let request = Request {
-        options: flags.options,
-        metric: (flags.metric != "keys").then(|| flags.metric.parse::<Builtin>().unwrap()),
-        dimension: flags.dimension,
-        notes: Rc::new(move |note| listener.borrow_mut().extend([note, "\n"])),
+        options: InputOptions { fields: flags.field_columns, ..flags.options },
+        target: Target {
+            metric: (flags.metric != "keys").then(|| flags.metric.parse::<Builtin>().unwrap()),
+            dimension: flags.dimension,
+            fields: (flags.metric != "keys").then(Vec::new),
+            ..Target::default()
+        },
+        notes: Rc::new(move |level, note| listener.borrow_mut().push((level, note.to_owned()))),
     };
     let (mut rows, mut errors) = (Vec::new(), Vec::new());
     let mut read_all = || -> Result<(), InputError> {
@@ -60,6 +67,7 @@ fn show(row: &Row) -> String {
     }
     let object = match &row.object {
         Object::Vector(vector) => spaced(vector),
+        Object::Vector64(vector) => spaced(vector),
         Object::Place(degrees) => spaced(degrees),
         Object::Text(text) => text.clone(),
         Object::Bits(bytes) => bytes.iter().map(|byte| format!("{byte:02x}")).collect(),
@@ -69,7 +77,9 @@ fn show(row: &Row) -> String {
         }
         other => panic!("{other:?}"),
     };
-    let parts = [row.key().unwrap_or_default(), object.as_bytes(), &row.value];
+    let present = row.fields.iter().filter(|(_, value)| **value != FieldValue::Null);
+    let fields = spaced(present.map(|(name, value)| format!("{name}={value:?}")));
+    let parts = [row.key().unwrap_or_default(), object.as_bytes(), &row.value, fields.as_bytes()];
     let parts = parts.into_iter().filter(|part| !part.is_empty()).map(String::from_utf8_lossy);
     parts.collect::<Vec<_>>().join("|")
 }
@@ -98,7 +108,24 @@ impl Reading {
 
     #[track_caller]
     pub fn notes(self, part: &str) -> Self {
-        assert!(self.notes.contains(part), "{part:?}: {self:?}");
+        assert!(self.notes.iter().any(|(_, note)| note.contains(part)), "{part:?}: {self:?}");
         self
+    }
+
+    /// There is a message with this part that `--quiet` does not hide.
+    #[track_caller]
+    pub fn warns(self, part: &str) -> Self {
+        assert!(self.warnings().any(|warning| warning.contains(part)), "{part:?}: {self:?}");
+        self
+    }
+
+    #[track_caller]
+    pub fn is_sure(self) -> Self {
+        assert_eq!(self.warnings().count(), 0, "{self:?}");
+        self
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.notes.iter().filter(|(level, _)| *level == Level::Warning).map(|(_, note)| note)
     }
 }

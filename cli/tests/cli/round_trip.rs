@@ -1,19 +1,24 @@
 //! `import` reads back unchanged what `export` writes.
 
-use metricdb::Database;
-use metricdb::metric::{Builtin, Object, ObjectKind};
+use metricdb::metric::{Builtin, Dtype, Object, ObjectKind, TypedBuiltin};
+use metricdb::{Database, FieldValue, Fields, Timestamp};
 
 use crate::support::Folder;
 
-type Stored = (Vec<u8>, Object, Vec<u8>);
+type Stored = (Vec<u8>, Object, Vec<u8>, Fields);
 
-const AWKWARD: [&str; 16] = [
+const FORMS: [&str; 4] = ["jsonl", "tsv", "csv", "parquet"];
+
+const AWKWARD: [&str; 19] = [
     "",
     " ",
     " padded ",
     "007",
     "key",
     "null",
+    "NA",
+    "\\e",
+    "2024-02-29",
     "a\tb\r\nc",
     "\"quoted\"",
     "back\\slash\\n",
@@ -40,34 +45,60 @@ fn object(kind: ObjectKind, number: usize, random: &mut fastrand::Rng) -> Object
     }
 }
 
-fn contents(database: &Database, metric: Builtin) -> Vec<Stored> {
+/// Every type of field, under awkward names too. The first record has none.
+fn fields(number: usize) -> Fields {
+    let text = AWKWARD[number % AWKWARD.len()];
+    let all: [(&str, FieldValue); 8] = [
+        ("int", (i64::MIN + number as i64).into()),
+        ("value", (number as f64 - 5.0).into()),
+        ("text", text.into()),
+        ("date:int", "2024-02-29".into()),
+        ("=a, \"b\"\t\\ ", number.is_multiple_of(2).into()),
+        ("key", Timestamp::from_micros(1 - 1_000_000_007 * number as i64).into()),
+        ("object", FieldValue::tags([text, "x"].into_iter().take(number % 3))),
+        ("a.b", 1e300.into()),
+    ];
+    all.into_iter().take(if number == 1 { 8 } else { number }).collect()
+}
+
+fn contents(database: &Database, metric: TypedBuiltin) -> Vec<Stored> {
     let view = database.existing_collection("default", metric).unwrap().view().unwrap();
     let records = view.records().map(Result::unwrap);
     records
-        .map(|record| (record.key().into(), record.object().clone(), record.value().into()))
+        .map(|record| {
+            (
+                record.key().into(),
+                record.object().clone(),
+                record.value().into(),
+                record.fields().clone(),
+            )
+        })
         .collect()
 }
 
 #[test]
-fn every_metric_survives_every_form() {
+fn every_metric_and_field_survives_every_form() {
     let mut random = fastrand::Rng::with_seed(7);
     let texts = AWKWARD.map(str::as_bytes).into_iter().chain([&b"\xff\xfe"[..], b"a\xc3"]);
-    for &metric in Builtin::ALL {
+    let double = Builtin::L2.with_dtype(Dtype::Float64).unwrap();
+    for (round, metric) in Builtin::ALL.iter().map(|&it| it.into()).chain([double]).enumerate() {
         let folder = Folder::new();
         let database = Database::open(folder.path("db.msi")).unwrap();
         let collection = database.collection("default", metric).unwrap();
         let mut transaction = database.begin_write().unwrap();
         for (number, text) in texts.clone().enumerate() {
             let object = object(metric.object_kind(), number, &mut random);
-            transaction.insert(&collection, text, &object, text).unwrap();
+            let fields = fields(if round % 3 == 1 { 0 } else { number });
+            transaction.insert_with_fields(&collection, text, &object, text, &fields).unwrap();
         }
         transaction.commit().unwrap();
         let original = contents(&database, metric);
         database.close().unwrap();
 
-        for form in ["jsonl", "tsv", "csv"] {
-            let exported = folder.run(&format!("export db.msi -o {form}")).succeeds().stdout;
-            folder.pipe(exported, &format!("import {form}.msi - -m {metric}")).succeeds();
+        for form in FORMS {
+            let exported = folder.bytes_of(&format!("export db.msi -o {form}"));
+            let import = format!("import {form}.msi - -m {metric} --dtype {}", metric.dtype());
+            folder.pipe(exported, &import).succeeds();
             let copy = Database::open(folder.path(&format!("{form}.msi"))).unwrap();
             assert_eq!(contents(&copy, metric), original, "{metric} as {form}");
         }
@@ -80,8 +111,8 @@ fn an_empty_collection_and_a_very_long_record_survive() {
         format!("{{\"key\":\"k\",\"object\":\"a\",\"value\":\"{}\"}}\n", "v".repeat(1_200_000));
     for input in ["", &long] {
         let folder = Folder::importing(input, "-m levenshtein");
-        for form in ["jsonl", "tsv", "csv"] {
-            let exported = folder.run(&format!("export db.msi -o {form}")).succeeds().stdout;
+        for form in FORMS {
+            let exported = folder.bytes_of(&format!("export db.msi -o {form}"));
             let copy = Folder::importing(exported, "-m levenshtein");
             assert!(copy.run("export db.msi -o jsonl").stdout == input, "{form}");
         }

@@ -75,6 +75,7 @@ fn stats_end_standard_error() {
     let outcome = folder.run("search db.msi cat dog --scan --stats").succeeds();
     let stats: Value = serde_json::from_str(outcome.stderr.lines().last().unwrap()).unwrap();
     assert_eq!((&stats["queries"], &stats["distances"]), (&json!(2), &json!(12)));
+    assert_eq!(stats["paths"], json!(["scan"]));
     assert!(stats["sketches"].is_u64() && stats["pages"].is_u64() && stats["seconds"].is_f64());
 }
 
@@ -121,4 +122,63 @@ fn a_join_gives_pairs_or_groups() {
         [json!({"left": "5", "right": "0", "distance": 1.0})]
     );
     folder.run("join db.msi -r 1 --with other --groups").exits(2);
+}
+
+#[test]
+fn a_join_gives_the_nearest_and_their_objects() {
+    let folder = Folder::importing(WORDS, "-m levenshtein");
+    folder.pipe("dug\nzebras\n", "import db.msi - -c typed -m levenshtein").succeeds();
+    let join = "join db.msi -c typed --with default";
+    folder
+        .run(&format!("{join} -k 1 --objects"))
+        .prints("0\t3\t1\tdug\tdog\n1\t5\t1\tzebras\tzebra\n");
+    folder.run(&format!("{join} -k 3 -r 1")).prints("0\t3\t1\n0\t4\t1\n1\t5\t1\n");
+    folder
+        .run("join db.msi -c typed -k 1 --stats")
+        .prints("0\t1\t6\n1\t0\t6\n")
+        .says("\"paths\":[\"");
+    folder.run(join).exits(2).says("--radius");
+}
+
+#[test]
+fn a_query_with_a_key_gives_it_last() {
+    let folder = Folder::importing(WORDS, "-m levenshtein");
+    let (queries, search) = ("id,name\nq1,dug\n", "search db.msi --queries - --key id -k 1");
+    folder
+        .pipe(queries, &format!("{search} zebra"))
+        .prints("0\t5\t0\tzebra\t\t\n1\t3\t1\tdog\t\tq1\n");
+    assert_eq!(
+        folder.pipe(queries, &format!("{search} -o jsonl")).json_lines()[0]["query_key"],
+        "q1"
+    );
+    folder
+        .pipe(queries, &format!("{search} --count -o csv"))
+        .prints("query,count,query_key\n0,1,q1\n");
+    folder.pipe(">s1\ndug\n", search).prints("0\t3\t1\tdog\t\ts1\n");
+}
+
+#[test]
+fn named_columns_are_matched_by_name_or_not_silently() {
+    let folder = Folder::importing("width,height\n1,9\n9,1\n", "-m l2");
+    let search = "search db.msi --queries - -k 1 -q";
+    let outcome = folder.pipe("Height,weight,Width\n9,70,1\n", search).prints("0\t0\t0\t\t\n");
+    assert_eq!(outcome.stderr, "");
+    folder.pipe("height,depth\n9,1\n", search).exits(1).says("\"width\", \"height\"");
+    folder.pipe("a,b\n9,1\n", search).prints("0\t1\t0\t\t\n").says("by position");
+    folder
+        .pipe("height,width\n9,1\n", &format!("{search} --object 1-2"))
+        .succeeds()
+        .says("imported from");
+    folder.pipe("height,width\n3,2\n", "import db.msi -").succeeds();
+    assert_eq!(folder.records()[2], "2|[2.0,3.0]|");
+    Folder::importing("1,9\n", "-m l2").pipe("y,x\n9,1\n", search).succeeds().says("by position");
+}
+
+#[test]
+fn the_inner_product_has_negative_distances_and_radii() {
+    let folder = Folder::importing("1,0\n2,1\n-1,0\n", "-m inner-product");
+    folder
+        .run("search db.msi 1,1 -r -1 -o csv")
+        .prints("query,key,distance,object,value\n0,1,-3,,\n0,0,-1,,\n");
+    folder.run("join db.msi -r -2").prints("0\t1\t-2\n");
 }

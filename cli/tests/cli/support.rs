@@ -55,6 +55,13 @@ impl Folder {
         command
     }
 
+    /// Runs a command that must succeed, and whose output need not be text.
+    pub fn bytes_of(&self, arguments: &str) -> Vec<u8> {
+        let output = self.command(arguments).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        output.stdout
+    }
+
     pub fn run(&self, arguments: &str) -> Outcome {
         self.pipe("", arguments)
     }

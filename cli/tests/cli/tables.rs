@@ -93,7 +93,6 @@ fn json_lines_are_records_or_bare_objects() {
     read("a.jsonl levenshtein", "\"caf\\u00e9\"\n").gives(&["café"]);
     read("a.jsonl sparse-angular", "{\"a\":1}\n{\"b\":2}\n").gives(&["a=1", "b=2"]);
     read("a.jsonl haversine", "{\"lon\":2,\"lat\":48}\n").gives(&["48 2"]);
-    read("a.json l2", "[\n{\"v\":[1]}\n]\n").fails(&["jq"]);
 }
 
 #[test]

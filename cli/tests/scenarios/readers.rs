@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use metricdb::metric::Builtin;
-use metricdb_cli::input::{Format, Input, InputOptions, Request, Row, Source};
+use metricdb_cli::input::{Format, Input, InputOptions, Request, Row, Source, Target};
 use metricdb_cli::{Decimal, Hashes};
 
-const FORMATS: [Format; 12] = [
+const FORMATS: [Format; 14] = [
     Format::Lines,
     Format::Csv,
     Format::Tsv,
@@ -19,6 +19,8 @@ const FORMATS: [Format; 12] = [
     Format::Ivecs,
     Format::Fps,
     Format::Fasta,
+    Format::Fastq,
+    Format::Word2vec,
 ];
 const COLUMN_LISTS: [&str; 6] = ["1", "2-", "2,1", "key", "lat,lon", "a-b"];
 /// A gzipped input may hold far more rows than it has bytes.
@@ -32,9 +34,10 @@ pub fn run(data: &[u8]) {
     let flag = |bit: u8| flags >> bit & 1 == 1;
     let column_list = |choice: u8| COLUMN_LISTS.get(usize::from(choice).wrapping_sub(10));
     let options = InputOptions {
-        format: FORMATS.get(usize::from(format % 24)).copied(),
+        format: FORMATS.get(usize::from(format % 28)).copied(),
         key: column_list(columns >> 4).map(ToString::to_string),
         object: column_list(columns & 15).map(ToString::to_string),
+        fields: column_list(metric >> 4).map(ToString::to_string),
         header: flag(0) && !flag(1),
         no_header: flag(1) && !flag(0),
         verbatim: flag(2),
@@ -44,8 +47,13 @@ pub fn run(data: &[u8]) {
         ..InputOptions::default()
     };
     let metric = Builtin::ALL.get(usize::from(metric) % (Builtin::ALL.len() + 1)).copied();
-    let request =
-        Request { options, metric, dimension: flag(7).then_some(2), notes: Rc::new(|_| ()) };
+    let (dimension, fields) = (flag(7).then_some(2), Some(Vec::new()));
+    let target = Target { metric, dimension, fields, ..Target::default() };
+    let request = Request { options, target, notes: Rc::new(|_, _| ()) };
+    // Other crates decode these. Their panics are caught, but libFuzzer would stop at them.
+    if [&b"PAR1"[..], b"ARROW1", b"PK", &[0xff; 4]].iter().any(|magic| bytes.starts_with(magic)) {
+        return;
+    }
     let Ok(source) = Source::from_bytes("input", bytes.to_vec()) else { return };
     let Ok(mut input) = Input::open(source, &request) else { return };
 

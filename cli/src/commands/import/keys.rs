@@ -1,9 +1,7 @@
-//! Gives keys to rows that have none, and notices those that come twice.
-
-use std::io::Write;
+//! Notices keys that come twice in one input.
 
 use anyhow::{Context, Result};
-use metricdb::metric::{Builtin, Levenshtein};
+use metricdb::metric::Levenshtein;
 use metricdb::{Collection, Options, Transaction};
 use tempfile::TempDir;
 
@@ -17,38 +15,6 @@ pub(super) enum RepeatedKeys {
     First,
     /// Fail
     Fail,
-}
-
-/// Hands out the whole numbers that are not keys yet, from 0.
-pub(super) struct Numbering {
-    next: u64,
-    digits: Vec<u8>,
-    all_are_free: bool,
-}
-
-impl Numbering {
-    pub(super) fn new(all_are_free: bool) -> Self {
-        Self { next: 0, digits: Vec::new(), all_are_free }
-    }
-
-    pub(super) fn next_free(
-        &mut self,
-        transaction: &Transaction,
-        collection: &Collection<Builtin>,
-    ) -> Result<&[u8]> {
-        loop {
-            self.digits.clear();
-            write!(self.digits, "{}", self.next)?;
-            if self.all_are_free || !transaction.contains(collection, &self.digits)? {
-                return Ok(&self.digits);
-            }
-            self.advance();
-        }
-    }
-
-    pub(super) fn advance(&mut self) {
-        self.next += 1;
-    }
 }
 
 /// Tells the keys that this import stored from those that were there before it.

@@ -1,11 +1,12 @@
 //! Moves rows into a collection.
 
 use anyhow::Result;
-use metricdb::metric::Builtin;
+use metricdb::front_end::Numbering;
+use metricdb::metric::{Dtype, Object, RoundingCheck, TypedBuiltin};
 use metricdb::{Collection, Database, Error, Metric, Transaction};
 
 use super::Import;
-use super::keys::{Numbering, RepeatedKeys, SeenKeys};
+use super::keys::{RepeatedKeys, SeenKeys};
 use crate::commands::rows::{Rows, check_dimension};
 use crate::escape::quoted;
 use crate::input::Row;
@@ -21,62 +22,87 @@ pub(super) struct ImportCounts {
 
 pub(super) struct Loader<'a> {
     flags: &'a Import,
-    collection: &'a Collection<Builtin>,
+    collection: &'a Collection<TypedBuiltin>,
     rows: Rows<'a>,
     dimension: Option<usize>,
     numbering: Numbering,
     seen: SeenKeys,
+    rounding: RoundingCheck,
     counts: ImportCounts,
     messages: &'a Messages,
 }
 
 impl<'a> Loader<'a> {
+    /// Also tells the collection the input's fields, and the names of its object's columns.
     pub(super) fn new(
         flags: &'a Import,
-        collection: &'a Collection<Builtin>,
+        collection: &'a Collection<TypedBuiltin>,
+        transaction: &mut Transaction,
         mut rows: Rows<'a>,
-        (was_empty, mut dimension): (bool, Option<usize>),
         messages: &'a Messages,
-    ) -> Self {
+    ) -> Result<Self> {
+        let info = transaction.info(collection)?;
+        let (was_empty, mut dimension) = (info.records() == 0, info.dimension());
+        if was_empty && !rows.input.column_names().is_empty() {
+            match transaction.set_dimension_names(collection, rows.input.column_names()) {
+                // Later inputs then get a warning that their columns are matched by position.
+                Err(Error::TooLarge { .. }) => {}
+                outcome => outcome?,
+            }
+        }
+        for (name, field_type) in rows.input.field_types() {
+            transaction.declare_field(collection, name, field_type)?;
+        }
         // Otherwise a bad first row would set the dimension, and all the good ones be skipped.
         if flags.reading.skip_bad_rows && dimension.is_none() {
-            dimension = rows.input.usual_dimension(*collection.metric());
+            dimension = rows.input.usual_dimension(collection.metric().builtin());
         }
-        let (numbering, seen) = (Numbering::new(was_empty), SeenKeys::new(was_empty));
-        Self {
+        // Between two commits another process may add keys. Under `last`, mistaking one of them for
+        // a repeat only costs a warning.
+        let is_alone = was_empty && flags.commit_every.is_none();
+        let seen =
+            SeenKeys::new(is_alone || (was_empty && flags.repeated_keys == RepeatedKeys::Last));
+        Ok(Self {
             flags,
             collection,
             rows,
             dimension,
-            numbering,
+            numbering: Numbering::new(0, is_alone),
             seen,
+            rounding: RoundingCheck::new(*collection.metric()),
             counts: ImportCounts::default(),
             messages,
-        }
+        })
     }
 
-    pub(super) fn run(
-        mut self,
-        database: &Database,
-        mut transaction: Transaction,
-    ) -> Result<ImportCounts> {
-        let (mut row, mut committed) = (Row::default(), None);
+    pub(super) fn run(mut self, database: &Database, first: Transaction) -> Result<ImportCounts> {
+        let (mut row, mut open, mut committed) = (Row::default(), Some(first), None);
         self.rows.start_progress("reading");
         while self.rows.read(&mut row)? {
             self.rows.show_progress();
-            let was_stored = self.store(&mut transaction, &mut row)?;
+            // After a commit the next transaction begins only with a row, so that other processes
+            // can write while a pipe is idle.
+            let transaction = match &mut open {
+                Some(transaction) => transaction,
+                None => open.insert(database.begin_write()?),
+            };
+            let was_stored = self.store(transaction, &mut row)?;
             let is_due = |every| self.counts.stored % every == 0;
-            if was_stored && self.flags.commit_every.is_some_and(is_due) {
-                transaction.commit()?;
+            if let Some(due) =
+                open.take_if(|_| was_stored && self.flags.commit_every.is_some_and(is_due))
+            {
+                due.commit()?;
                 committed = Some(self.acknowledge());
-                transaction = database.begin_write()?;
             }
         }
         self.rows.finish()?;
-        if committed != Some(self.counts.stored) {
+        if let Some(transaction) = open.filter(|_| committed != Some(self.counts.stored)) {
             transaction.commit_with_progress(self.messages.follow("indexing"))?;
             self.messages.end_progress();
             self.acknowledge();
+        }
+        if let Some(warning) = self.rounding.warning() {
+            self.messages.warning(&format!("{}: {warning} (--dtype float64)", self.rows.name));
         }
         if self.counts.repeated > 0 {
             let kept =
@@ -119,18 +145,26 @@ impl<'a> Loader<'a> {
             Some(key) => key,
             None => self.numbering.next_free(transaction, collection)?,
         };
-        let replaced = match transaction.insert(collection, key, &row.object, &row.value) {
+        let replaced = match transaction.insert_with_fields(
+            collection,
+            key,
+            &row.object,
+            &row.value,
+            &row.fields,
+        ) {
             Err(
                 error @ (Error::InvalidObject { .. }
                 | Error::WrongDimension { .. }
+                | Error::InvalidField { .. }
                 | Error::TooLarge { .. }),
             ) => return self.rows.reject(&row.bad(error.to_string())).map(|()| false),
             outcome => outcome?,
         };
         self.counts.stored += 1;
+        self.observe_rounding(&row.object);
         self.dimension = self.dimension.or_else(|| collection.metric().dimension(&row.object));
         match row.key() {
-            None => self.numbering.advance(),
+            None => _ = self.numbering.advance(),
             Some(key) if replaced && self.seen.has_stored_key(key)? => self.report_repeat(row)?,
             Some(key) => {
                 self.counts.replaced += u64::from(replaced);
@@ -138,6 +172,16 @@ impl<'a> Loader<'a> {
             }
         }
         Ok(true)
+    }
+
+    fn observe_rounding(&mut self, object: &Object) {
+        match object {
+            Object::Vector64(vector) => self.rounding.observe(vector),
+            Object::Vector(vector) if self.collection.metric().dtype() == Dtype::Float16 => {
+                self.rounding.observe(&vector.iter().copied().map(f64::from).collect::<Vec<_>>());
+            }
+            _ => {}
+        }
     }
 
     fn report_repeat(&mut self, row: &Row) -> Result<()> {

@@ -5,20 +5,20 @@ mod loader;
 
 use std::fs;
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use metricdb::metric::{Builtin, ObjectKind};
-use metricdb::{CollectionInfo, CollectionOptions, Database, IndexKind};
+use metricdb::metric::{Builtin, Dtype, ObjectKind, TypedBuiltin};
+use metricdb::{CollectionInfo, CollectionOptions, Database, FieldType, IndexKind};
 
 use self::keys::RepeatedKeys;
 use self::loader::Loader;
-use super::context::{Context, metric_of};
-use super::rows::NamedSource;
+use super::context::{Context, fields_of, metric_of, target_of};
+use super::rows::{NamedSource, Reread};
 use crate::arguments::{Settings, choice_parser, parse_size};
 use crate::escape::quoted;
 use crate::failure::wrong_usage;
-use crate::input::InputOptions;
+use crate::input::{InputOptions, Target};
 use crate::messages::counted;
 
 const DEFAULT_COLLECTION: &str = "default";
@@ -33,6 +33,13 @@ pub(crate) struct Import {
     #[arg(short, long, value_name = "M", ignore_case = true)]
     #[arg(value_parser = choice_parser(Builtin::ALL))]
     metric: Option<Builtin>,
+    /// The type of a new collection's numbers [default: float32]
+    #[arg(long, value_name = "T", ignore_case = true)]
+    #[arg(value_parser = choice_parser(Dtype::ALL))]
+    dtype: Option<Dtype>,
+    /// The columns to store as fields, each with its type if you wish: year,price:float
+    #[arg(long = "fields", value_name = "COLS")]
+    field_columns: Option<String>,
     /// The index of a new collection [default: auto]
     #[arg(long, value_name = "KIND", ignore_case = true)]
     #[arg(value_parser = choice_parser(IndexKind::ALL))]
@@ -72,7 +79,7 @@ impl Import {
         let options = context.options().create(true);
         let options = self.page_size.into_iter().fold(options, metricdb::Options::page_size);
         let database = options.open(&self.file)?;
-        let outcome = self.import_into(&database, source, context);
+        let outcome = self.import_until_types_fit(&database, source, context);
         if outcome.is_err() && is_new && database.collections().is_ok_and(|all| all.is_empty()) {
             // The path may be a symbolic link, which was there before.
             let created = self.file.canonicalize();
@@ -84,10 +91,35 @@ impl Import {
         Ok(database.close()?)
     }
 
+    /// Starts again whenever a late row shows that a field's inferred type is too narrow.
+    fn import_until_types_fit(
+        &self,
+        database: &Database,
+        mut source: NamedSource,
+        context: &Context,
+    ) -> Result<()> {
+        let mut widened = Vec::new();
+        loop {
+            let Err(error) = self.import_into(database, source, &widened, context) else {
+                return Ok(());
+            };
+            let reread: Reread = error.downcast()?;
+            let message = format!("{}: {reread}", self.input.display());
+            // A column of numbers that turns into text may have a typing error in it.
+            match reread.field_type {
+                FieldType::Text => context.messages.warning(&message),
+                _ => context.messages.note(&message),
+            }
+            widened.insert(0, (reread.field, reread.field_type));
+            source = NamedSource::open(&self.input, false)?;
+        }
+    }
+
     fn import_into(
         &self,
         database: &Database,
         source: NamedSource,
+        widened: &[(String, FieldType)],
         context: &Context,
     ) -> Result<()> {
         let messages = context.messages;
@@ -100,16 +132,23 @@ impl Import {
             Some(info) => (info.name(), self.check_against(info)?),
             None => (
                 context.collection.as_deref().unwrap_or(DEFAULT_COLLECTION),
-                self.metric.ok_or_else(metric_needed)?,
+                self.metric
+                    .ok_or_else(metric_needed)?
+                    .with_dtype(self.dtype.unwrap_or_default())?,
             ),
         };
+        let options = self.collection_options(metric)?;
+        let known = existing.as_ref().map(fields_of).unwrap_or_default();
+        let fields = Some([&known, widened].concat());
+        let reading = InputOptions { fields: self.field_columns.clone(), ..self.reading.clone() };
+        let target = Target { fields, ..target_of(metric, existing.as_ref()) };
+        let mut rows = source.into_rows(&reading, target, messages)?;
+        if self.input != Path::new("-") && self.input.is_file() && self.commit_every.is_none() {
+            rows.fixed_fields = Some(known.into_iter().map(|(name, _)| name).collect());
+        }
         let mut transaction = database.begin_write()?;
-        let collection =
-            transaction.collection_with(name, metric, &self.collection_options(metric)?)?;
-        let dimension = existing.as_ref().and_then(CollectionInfo::dimension);
-        let rows = source.into_rows(&self.reading, (Some(metric), dimension), messages)?;
-        let was_empty = existing.as_ref().is_none_or(|info| info.records() == 0);
-        let counts = Loader::new(self, &collection, rows, (was_empty, dimension), messages)
+        let collection = transaction.collection_with(name, metric, &options)?;
+        let counts = Loader::new(self, &collection, &mut transaction, rows, messages)?
             .run(database, transaction)?;
 
         let mut summary =
@@ -121,7 +160,7 @@ impl Import {
         Ok(())
     }
 
-    fn collection_options(&self, metric: Builtin) -> Result<CollectionOptions> {
+    fn collection_options(&self, metric: TypedBuiltin) -> Result<CollectionOptions> {
         let has_text = matches!(
             metric.object_kind(),
             ObjectKind::Text | ObjectKind::Tokens | ObjectKind::Terms
@@ -136,11 +175,17 @@ impl Import {
     }
 
     /// The collection's metric, unless a flag contradicts how the collection was made.
-    fn check_against(&self, info: &CollectionInfo) -> Result<Builtin> {
+    fn check_against(&self, info: &CollectionInfo) -> Result<TypedBuiltin> {
         let (name, metric, index) = (quoted(info.name()), metric_of(info)?, info.index());
-        if let Some(wanted) = self.metric.filter(|&wanted| wanted != metric) {
+        if let Some(wanted) = self.metric.filter(|&wanted| wanted != metric.builtin()) {
             bail!(
                 "the collection {name} uses the metric {metric}, not {wanted}; -c names a new one"
+            );
+        }
+        if let Some(wanted) = self.dtype.filter(|&wanted| wanted != metric.dtype()) {
+            bail!(
+                "the collection {name} stores {}, not {wanted}; -c names a new one",
+                metric.dtype()
             );
         }
         let is_set = |(name, value): &(String, String)| {

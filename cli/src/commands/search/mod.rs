@@ -7,11 +7,12 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
 use metricdb::Metric;
-use metricdb::metric::{Builtin, Object};
+use metricdb::metric::{Object, TypedBuiltin};
 
-use self::runner::QueryRunner;
-use super::context::{Context, parse_object};
+use self::runner::{Label, QueryRunner};
+use super::context::{Context, parse_object, target_of};
 use super::rows::{NamedSource, Rows, check_dimension};
+use super::selection::SelectionFlags;
 use crate::arguments::{Bytes, bytes_parser, parse_radius, parse_text};
 use crate::escape::quoted;
 use crate::input::{InputOptions, Row};
@@ -68,6 +69,8 @@ pub(crate) struct Search {
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
+    selection: SelectionFlags,
+    #[command(flatten)]
     reading: InputOptions,
 }
 
@@ -75,7 +78,8 @@ impl Search {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let database = context.open_to_read(&self.file)?;
         let collection = context.collection(&database)?;
-        let view = collection.view()?;
+        self.selection.check_one_pipe(self.queries.as_ref())?;
+        let view = self.selection.load(context.messages)?.narrow(collection.view()?)?;
         let mut validator = QueryValidator {
             metric: *collection.metric(),
             dimension: view.info().dimension(),
@@ -91,29 +95,34 @@ impl Search {
         });
         let typed = typed.collect::<Result<Vec<_>>>()?;
         let open = |path: &PathBuf| {
-            let wanted = (Some(validator.metric), validator.dimension);
+            let target = target_of(validator.metric, Some(&view.info()));
             let source = NamedSource::open(path, self.batch_size.is_some())?;
-            source.into_rows(&self.reading, wanted, context.messages)
+            source.into_rows(&self.reading, target, context.messages)
         };
         let rows = self.queries.as_ref().map(open).transpose()?;
 
-        let mut runner = QueryRunner::new(self, &view, validator.metric, context.messages);
+        let mut runner = QueryRunner::new(self, &collection, &view, context.messages);
         let mut number = 0;
         for object in typed {
-            runner.add(number, object)?;
+            runner.add(Label { number, key: None }, object)?;
             number += 1;
         }
         if let Some(rows) = rows {
             number += add_rows(rows, number, &mut validator, &mut runner, context)?;
         }
         for (Bytes(key), number) in self.like.iter().zip(number..) {
-            runner.search_like(number, key)?;
+            runner.search_like(&Label { number, key: Some(key.clone()) }, key)?;
         }
         runner.finish()
     }
 
     fn limit(&self) -> Option<usize> {
         self.k.or((self.radius.is_none() && !self.count).then_some(DEFAULT_K))
+    }
+
+    /// Whether rows end with their query's own key.
+    fn shows_query_keys(&self) -> bool {
+        self.queries.is_some() && self.reading.key.is_some()
     }
 
     fn has_filter(&self) -> bool {
@@ -139,9 +148,10 @@ fn add_rows(
     let mut row = Row::default();
     rows.start_progress("searching");
     while rows.read(&mut row)? {
+        let label = Label { number: first + rows.seen - 1, key: row.key().map(Vec::from) };
         if let Err(cause) = validator.check(&row.object) {
             rows.reject(&row.bad(cause))?;
-        } else if runner.add(first + rows.seen - 1, row.object.clone())? {
+        } else if runner.add(label, row.object.clone())? {
             context.messages.show_progress(rows.input.fraction(), rows.seen, "query");
         }
     }
@@ -151,7 +161,7 @@ fn add_rows(
 
 /// Validates each query by itself, since a batch fails as a whole and names no line.
 struct QueryValidator {
-    metric: Builtin,
+    metric: TypedBuiltin,
     dimension: Option<usize>,
     scratch: Vec<u8>,
 }

@@ -1,16 +1,18 @@
 //! Runs queries in batches of bounded size, and writes their hits.
 
 use std::num::NonZero;
-use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use metricdb::metric::{Builtin, Object, ObjectKind};
-use metricdb::{Hits, View};
+use metricdb::metric::{Object, ObjectKind, TypedBuiltin};
+use metricdb::{Collection, Hits, View};
 
 use super::Search;
+use crate::commands::stats::StatsReport;
 use crate::messages::Messages;
-use crate::output::{Cell, Output};
+use crate::output::{Cell, Columns, Output, size_of_fields, size_of_object};
 
+const HIT_COLUMNS: &[&str] = &["query", "key", "distance", "object", "value", "query_key"];
+const COUNT_COLUMNS: &[&str] = &["query", "count", "query_key"];
 const LARGEST_BATCH: usize = 1024;
 /// The memory for one batch's hits. Their size is estimated from the previous batch.
 const BATCH_BYTES: usize = 8 << 20;
@@ -35,73 +37,67 @@ macro_rules! configured {
     }};
 }
 
-enum ResultWriter<'a> {
-    Hits(Output<'a, 5>),
-    Counts(Output<'a, 2>),
+/// What names a query in the output.
+pub(super) struct Label {
+    pub(super) number: u64,
+    pub(super) key: Option<Vec<u8>>,
 }
 
-#[derive(Default)]
-struct SearchStats {
-    queries: u64,
-    distances: u64,
-    sketches: u64,
-    pages: u64,
-    time: Duration,
-}
-
-impl SearchStats {
-    fn timed<T>(&mut self, search: impl FnOnce() -> T) -> T {
-        let start = Instant::now();
-        let outcome = search();
-        self.time += start.elapsed();
-        outcome
+impl Label {
+    fn cells(&self) -> (Cell<'_>, Cell<'_>) {
+        (Cell::Count(self.number), self.key.as_deref().map_or(Cell::Absent, Cell::Bytes))
     }
 }
 
 pub(super) struct QueryRunner<'a> {
     flags: &'a Search,
-    view: &'a View<'a, Builtin>,
+    collection: &'a Collection<TypedBuiltin>,
+    view: &'a View<'a, TypedBuiltin>,
     shows_objects: bool,
-    waiting: Vec<(u64, Object)>,
+    waiting: Vec<(Label, Object)>,
     batch_size: usize,
-    results: ResultWriter<'a>,
-    work: SearchStats,
+    output: Output<'a>,
+    report: StatsReport,
     messages: &'a Messages,
 }
 
 impl<'a> QueryRunner<'a> {
     pub(super) fn new(
         flags: &'a Search,
-        view: &'a View<'a, Builtin>,
-        metric: Builtin,
+        collection: &'a Collection<TypedBuiltin>,
+        view: &'a View<'a, TypedBuiltin>,
         messages: &'a Messages,
     ) -> Self {
-        let style = flags.output.style();
-        let results = if flags.count {
-            ResultWriter::Counts(Output::new(style, ["query", "count"], messages))
-        } else {
-            let names = ["query", "key", "distance", "object", "value"];
-            ResultWriter::Hits(Output::new(style, names, messages))
+        let (names, info) = (if flags.count { COUNT_COLUMNS } else { HIT_COLUMNS }, view.info());
+        let columns = Columns {
+            names: &names[..names.len() - usize::from(!flags.shows_query_keys())],
+            fields_of: (!flags.count).then_some(&info),
+            is_export: false,
         };
+        let kind = collection.metric().object_kind();
+        let shows_objects =
+            !flags.count && (flags.objects || matches!(kind, ObjectKind::Text | ObjectKind::Place));
         let records = usize::try_from(view.len()).unwrap_or(usize::MAX);
         let most_hits = if flags.count { 0 } else { flags.limit().unwrap_or(records).min(records) };
-        let cautious = FIRST_BATCH_BYTES / BYTES_PER_HIT / most_hits.max(1);
+        let object_bytes =
+            info.dimension().filter(|_| shows_objects).map_or(0, |it| it * size_of::<f32>());
+        let cautious = FIRST_BATCH_BYTES / (BYTES_PER_HIT + object_bytes) / most_hits.max(1);
         Self {
             flags,
+            collection,
             view,
-            shows_objects: flags.objects
-                || matches!(metric.object_kind(), ObjectKind::Text | ObjectKind::Place),
+            shows_objects,
             waiting: Vec::new(),
             batch_size: flags.batch_size.map_or(cautious.clamp(1, LARGEST_BATCH), NonZero::get),
-            results,
-            work: SearchStats::default(),
+            output: Output::new(flags.output.format(), &columns, messages),
+            report: StatsReport::default(),
             messages,
         }
     }
 
     /// Adds a query to the batch, and says whether that made the batch run.
-    pub(super) fn add(&mut self, number: u64, query: Object) -> Result<bool> {
-        self.waiting.push((number, query));
+    pub(super) fn add(&mut self, label: Label, query: Object) -> Result<bool> {
+        self.waiting.push((label, query));
         let is_full = self.waiting.len() >= self.batch_size;
         if is_full {
             self.run_batch()?;
@@ -109,27 +105,23 @@ impl<'a> QueryRunner<'a> {
         Ok(is_full)
     }
 
-    pub(super) fn search_like(&mut self, number: u64, key: &[u8]) -> Result<()> {
+    pub(super) fn search_like(&mut self, label: &Label, key: &[u8]) -> Result<()> {
         self.run_batch()?;
-        let search = configured!(self.view.search_like(key), self.flags);
-        if let ResultWriter::Counts(output) = &mut self.results {
-            return output.row([Cell::Count(number), Cell::Count(search.count()?)]);
+        let search =
+            configured!(self.view.search_like(key).objects(self.shows_objects), self.flags);
+        if self.flags.count {
+            return self.write_count(label, search.count()?);
         }
-        let hits = self.work.timed(|| search.run())?;
-        self.write(number, &hits)
+        let hits = self.report.timed(|| search.run())?;
+        self.write_hits(label, &hits).map(drop)
     }
 
     pub(super) fn finish(mut self) -> Result<()> {
         self.run_batch()?;
         self.messages.end_progress();
-        self.flush()?;
+        self.output.flush()?;
         if self.flags.stats {
-            let SearchStats { queries, distances, sketches, pages, time } = self.work;
-            self.messages.line(&format!(
-                "{{\"queries\":{queries},\"distances\":{distances},\"sketches\":{sketches},\
-                 \"pages\":{pages},\"seconds\":{:.9}}}",
-                time.as_secs_f64()
-            ));
+            self.messages.line(&self.report.to_json());
         }
         Ok(())
     }
@@ -138,57 +130,52 @@ impl<'a> QueryRunner<'a> {
         if self.waiting.is_empty() {
             return Ok(());
         }
-        let (numbers, queries): (Vec<_>, Vec<_>) = self.waiting.drain(..).unzip();
-        let batch = self.work.timed(|| self.view.search_batch(&queries));
-        let batch = configured!(batch.threads(self.flags.threads.unwrap_or(0)), self.flags);
-        if let ResultWriter::Counts(output) = &mut self.results {
-            for (number, count) in numbers.into_iter().zip(batch.count()?) {
-                output.row([Cell::Count(number), Cell::Count(count)])?;
+        let (labels, queries): (Vec<_>, Vec<_>) = self.waiting.drain(..).unzip();
+        let batch = self.report.timed(|| self.view.search_batch(&queries));
+        let batch = batch.threads(self.flags.threads.unwrap_or(0)).objects(self.shows_objects);
+        let batch = configured!(batch, self.flags);
+        if self.flags.count {
+            for (label, count) in labels.iter().zip(batch.count()?) {
+                self.write_count(label, count)?;
             }
-        } else {
-            let answers = self.work.timed(|| batch.run())?;
-            for (number, hits) in numbers.into_iter().zip(&answers) {
-                self.write(number, hits)?;
-            }
-            self.resize_batch(&answers);
+            return self.output.flush();
         }
-        self.flush()
-    }
-
-    fn resize_batch(&mut self, answers: &[Hits]) {
+        let mut bytes = 0;
+        for (label, hits) in labels.iter().zip(&self.report.timed(|| batch.run())?) {
+            bytes += self.write_hits(label, hits)?;
+        }
         if self.flags.batch_size.is_none() {
-            let hits = answers.iter().flatten();
-            let bytes: usize =
-                hits.map(|hit| BYTES_PER_HIT + hit.key().len() + hit.value().len()).sum();
-            let fitting = BATCH_BYTES / (bytes / answers.len()).max(1);
-            self.batch_size = fitting.clamp(1, LARGEST_BATCH.min(8 * answers.len()));
+            let fitting = BATCH_BYTES / (bytes / labels.len()).max(1);
+            self.batch_size = fitting.clamp(1, LARGEST_BATCH.min(8 * labels.len()));
         }
+        self.output.flush()
     }
 
-    fn write(&mut self, number: u64, hits: &Hits) -> Result<()> {
-        let stats = hits.stats();
-        self.work.queries += 1;
-        self.work.distances += stats.distances();
-        self.work.sketches += stats.sketches();
-        self.work.pages += stats.pages();
-        let ResultWriter::Hits(output) = &mut self.results else { return Ok(()) };
+    fn write_count(&mut self, label: &Label, count: u64) -> Result<()> {
+        let (number, query_key) = label.cells();
+        self.output.row(&[number, Cell::Count(count), query_key])
+    }
+
+    /// Writes the hits, and returns about how many bytes they hold.
+    fn write_hits(&mut self, label: &Label, hits: &Hits) -> Result<usize> {
+        self.report.queries += 1;
+        self.report.stats += hits.stats();
+        let ((number, query_key), mut bytes) = (label.cells(), 0);
         for hit in hits {
-            let record = if self.shows_objects { self.view.get(hit.key())? } else { None };
-            output.row([
-                Cell::Count(number),
+            let object = self.shows_objects.then(|| hit.object(self.collection)).transpose()?;
+            let cells = [
+                number,
                 Cell::Bytes(hit.key()),
                 Cell::Distance(hit.distance()),
-                record.as_ref().map_or(Cell::Absent, |record| Cell::Object(record.object())),
+                object.as_deref().map_or(Cell::Absent, Cell::Object),
                 Cell::Bytes(hit.value()),
-            ])?;
+                query_key,
+            ];
+            self.output.row_with_fields(&cells, hit.fields())?;
+            bytes +=
+                BYTES_PER_HIT + hit.key().len() + hit.value().len() + size_of_fields(hit.fields());
+            bytes += object.as_deref().map_or(0, size_of_object);
         }
-        Ok(())
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        match &mut self.results {
-            ResultWriter::Hits(output) => output.flush(),
-            ResultWriter::Counts(output) => output.flush(),
-        }
+        Ok(bytes)
     }
 }

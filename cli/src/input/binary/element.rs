@@ -1,12 +1,13 @@
 //! The number types of binary arrays, and how a row of them becomes an object.
 
+use metricdb::front_end::{pack_flags, pack_integers};
 use metricdb::metric::{Object, ObjectKind};
 
 use crate::input::{InputError, MAX_OBJECT_BYTES, Request};
-use crate::notation::{place, refill_bits, refill_vector};
+use crate::notation::{place, refill_bits, refill_vector, refill_vector64};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Class {
+pub(in crate::input) enum Class {
     Bool,
     Unsigned,
     Signed,
@@ -14,11 +15,11 @@ pub(super) enum Class {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Element {
-    pub(super) class: Class,
+pub(in crate::input) struct Element {
+    pub(in crate::input) class: Class,
     /// 1, 2, 4 or 8 bytes.
-    pub(super) size: usize,
-    pub(super) big_endian: bool,
+    pub(in crate::input) size: usize,
+    pub(in crate::input) big_endian: bool,
 }
 
 impl Element {
@@ -51,7 +52,14 @@ impl Element {
         let numbers = bytes.chunks_exact(self.size).map(|item| self.number(item));
         match kind {
             ObjectKind::Place => *object = place(&numbers.collect::<Vec<_>>())?,
-            ObjectKind::Bits => refill_bits(object, |bits| self.pack(bytes, bits)),
+            ObjectKind::Bits => refill_bits(object, |bits| match self.class {
+                Class::Bool => pack_flags(bytes, bits),
+                _ => pack_integers(bytes, self.size, self.big_endian, bits),
+            }),
+            // These types have more digits than an `f32` holds.
+            _ if self.size == 8 || (self.size == 4 && self.class != Class::Float) => {
+                refill_vector64(object, |vector| vector.extend(numbers));
+            }
             _ => refill_vector(object, |vector| match (self.class, self.size, self.big_endian) {
                 (Class::Float, 4, false) => {
                     vector.extend(bytes.as_chunks().0.iter().map(|&item| f32::from_le_bytes(item)));
@@ -61,23 +69,6 @@ impl Element {
             }),
         }
         Ok(())
-    }
-
-    /// The most significant bit comes first, as in `numpy.packbits` and in hex.
-    fn pack(self, bytes: &[u8], bits: &mut Vec<u8>) {
-        if self.class == Class::Bool {
-            bits.extend(bytes.chunks(8).map(|flags| {
-                flags
-                    .iter()
-                    .zip(0..)
-                    .map(|(&flag, bit)| u8::from(flag != 0) << (7 - bit))
-                    .sum::<u8>()
-            }));
-        } else if self.big_endian || self.size == 1 {
-            bits.extend(bytes);
-        } else {
-            bits.extend(bytes.chunks_exact(self.size).flat_map(|item| item.iter().rev()));
-        }
     }
 
     fn number(self, item: &[u8]) -> f64 {

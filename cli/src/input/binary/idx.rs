@@ -9,12 +9,12 @@ pub(in crate::input) fn is_idx(head: &[u8]) -> bool {
 }
 
 pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, InputError> {
-    let header =
+    let (header, element) =
         parse_header(&source.head).ok_or_else(|| InputError::fatal("it is not an IDX file"))?;
-    Matrix::open(source, &header, request)
+    Matrix::open(source, (&header, element), request)
 }
 
-fn parse_header(head: &[u8]) -> Option<Header> {
+fn parse_header(head: &[u8]) -> Option<(Header, Element)> {
     let &[0, 0, code, axes @ 1..=8, ..] = head else { return None };
     let (class, size) = match code {
         0x08 => (Class::Unsigned, 1),
@@ -29,5 +29,5 @@ fn parse_header(head: &[u8]) -> Option<Header> {
     let (axes, _) = head.get(4..length)?.as_chunks();
     let shape = axes.iter().map(|&axis| u32::from_be_bytes(axis).into()).collect();
     let element = Element { class, size, big_endian: true };
-    Some(Header { length, element, shape, column_major: false })
+    Some((Header { length, shape, column_major: false }, element))
 }

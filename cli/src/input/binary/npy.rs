@@ -9,11 +9,13 @@ pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
 const MOST_AXES: usize = 64;
 
 pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, InputError> {
-    let header = parse_header(&source.head).map_err(InputError::fatal)?;
-    Matrix::open(source, &header, request)
+    let (header, dtype) = parse_header(&source.head).map_err(InputError::fatal)?;
+    let element = parse_element(&dtype).map_err(InputError::fatal)?;
+    Matrix::open(source, (&header, element), request)
 }
 
-fn parse_header(head: &[u8]) -> Result<Header, String> {
+/// The header and its dtype, such as `<f4`.
+pub(in crate::input) fn parse_header(head: &[u8]) -> Result<(Header, String), String> {
     let (start, claimed) = match *head.strip_prefix(MAGIC).ok_or("it is not a .npy file")? {
         [1, _, a, b, ..] => (10, usize::from(u16::from_le_bytes([a, b]))),
         [2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
@@ -33,17 +35,13 @@ fn parse_header(head: &[u8]) -> Result<Header, String> {
         order if order.starts_with("False") => false,
         _ => return Err("its header has a damaged fortran_order".into()),
     };
-    Ok(Header {
-        length: start + claimed,
-        element: parse_element(entry("descr")?)?,
-        shape: parse_shape(entry("shape")?).ok_or("its header has an impossible shape")?,
-        column_major,
-    })
+    let (dtype, _) = (entry("descr")?.strip_prefix('\'').and_then(|rest| rest.split_once('\'')))
+        .ok_or("it is a structured array; save a plain array of numbers")?;
+    let shape = parse_shape(entry("shape")?).ok_or("its header has an impossible shape")?;
+    Ok((Header { length: start + claimed, shape, column_major }, dtype.into()))
 }
 
-fn parse_element(text: &str) -> Result<Element, String> {
-    let (name, _) = (text.strip_prefix('\'').and_then(|rest| rest.split_once('\'')))
-        .ok_or("it is a structured array; save a plain array of numbers")?;
+pub(in crate::input) fn parse_element(name: &str) -> Result<Element, String> {
     let (class, size) = match name.trim_start_matches(['<', '>', '|', '=']).as_bytes() {
         b"b1" => (Class::Bool, b'1'),
         &[b'u', size @ (b'1' | b'2' | b'4' | b'8')] => (Class::Unsigned, size),

@@ -5,64 +5,84 @@ use std::borrow::Cow;
 use crate::escape::{push_unescaped, quoted};
 
 #[derive(Clone, Default)]
-pub(super) struct Cells {
+pub(in crate::input) struct Cells {
     text: String,
-    cells: Vec<Cell>,
+    cells: Vec<Span>,
 }
 
 #[derive(Clone, Copy)]
-struct Cell {
+struct Span {
     start: usize,
     end: usize,
-    /// Whether backslash escapes stand for other bytes.
-    is_escaped: bool,
+    kind: CellKind,
+}
+
+/// What the format says about a cell, beyond its text.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::input) enum CellKind {
+    /// Nothing, as in CSV.
+    Untyped,
+    /// Backslash escapes stand for other bytes.
+    Escaped,
+    /// It is a string, even if it looks like a number.
+    Text,
+    /// It is the JSON of a number, a boolean, a list or an object.
+    Json,
+    /// It is missing.
+    Null,
 }
 
 impl Cells {
-    pub(super) fn clear(&mut self) {
+    pub(in crate::input) fn clear(&mut self) {
         self.text.clear();
         self.cells.clear();
     }
 
-    pub(super) fn push(&mut self, text: &str) {
-        self.push_cell(text, false);
+    pub(in crate::input) fn push(&mut self, text: &str) {
+        self.push_as(CellKind::Untyped, text);
     }
 
-    pub(super) fn push_escaped(&mut self, text: &str) {
-        self.push_cell(text, true);
+    pub(in crate::input) fn push_as(&mut self, kind: CellKind, text: &str) {
+        self.push_with(kind, |buffer| buffer.push_str(text));
     }
 
-    fn push_cell(&mut self, text: &str, is_escaped: bool) {
+    /// Adds the cell that `write` appends.
+    pub(in crate::input) fn push_with(&mut self, kind: CellKind, write: impl FnOnce(&mut String)) {
         let start = self.text.len();
-        self.text.push_str(text);
-        self.cells.push(Cell { start, end: self.text.len(), is_escaped });
+        write(&mut self.text);
+        self.cells.push(Span { start, end: self.text.len(), kind });
     }
 
-    pub(super) fn len(&self) -> usize {
+    /// Adds empty cells until there are `width`.
+    pub(in crate::input) fn pad(&mut self, width: usize) {
+        (self.len()..width).for_each(|_| self.push(""));
+    }
+
+    pub(in crate::input) fn len(&self) -> usize {
         self.cells.len()
     }
 
     /// The length without the empty cells at the end.
-    pub(super) fn used_len(&self) -> usize {
+    pub(in crate::input) fn used_len(&self) -> usize {
         self.cells.iter().rposition(|cell| cell.start < cell.end).map_or(0, |last| last + 1)
     }
 
     /// The cells that are not empty.
-    pub(super) fn filled(&self) -> impl Iterator<Item = &str> {
+    pub(in crate::input) fn filled(&self) -> impl Iterator<Item = &str> {
         self.iter().filter(|cell| !cell.is_empty())
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &str> {
+    pub(in crate::input) fn iter(&self) -> impl Iterator<Item = &str> {
         (0..self.len()).map(|column| self.get(column))
     }
 
     /// The cell as it is written, which is empty past the end.
-    pub(super) fn get(&self, column: usize) -> &str {
+    pub(in crate::input) fn get(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |cell| &self.text[cell.start..cell.end])
     }
 
     /// Appends the bytes that the cell stands for.
-    pub(super) fn append_to(&self, column: usize, bytes: &mut Vec<u8>) {
+    pub(in crate::input) fn append_to(&self, column: usize, bytes: &mut Vec<u8>) {
         match self.is_escaped(column) {
             true => push_unescaped(bytes, self.get(column)),
             false => bytes.extend(self.get(column).as_bytes()),
@@ -70,18 +90,23 @@ impl Cells {
     }
 
     /// The text that the cell stands for.
-    pub(super) fn decoded(&self, column: usize) -> Result<Cow<'_, str>, String> {
+    pub(in crate::input) fn decoded(&self, column: usize) -> Result<Cow<'_, str>, String> {
         let written = self.get(column);
         if !self.is_escaped(column) || !written.contains('\\') {
             return Ok(written.into());
         }
         let mut bytes = Vec::new();
         push_unescaped(&mut bytes, written);
-        let not_text = |_| format!("{} is not UTF-8, which an object must be", quoted(written));
+        let not_text =
+            |_| format!("{} is not UTF-8, which an object or a field must be", quoted(written));
         String::from_utf8(bytes).map(Cow::Owned).map_err(not_text)
     }
 
+    pub(in crate::input) fn kind(&self, column: usize) -> CellKind {
+        self.cells.get(column).map_or(CellKind::Untyped, |cell| cell.kind)
+    }
+
     fn is_escaped(&self, column: usize) -> bool {
-        self.cells.get(column).is_some_and(|cell| cell.is_escaped)
+        self.kind(column) == CellKind::Escaped
     }
 }

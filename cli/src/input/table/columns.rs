@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use crate::escape::quoted;
 
 /// A name without its case, spaces and punctuation, so that `Last Name` is `last_name`.
-pub(super) fn simplified(name: &str) -> String {
+pub(in crate::input) fn simplified(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
@@ -96,7 +96,7 @@ impl Table<'_> {
 }
 
 /// The first few items, for a message.
-pub(super) fn abbreviated(mut items: impl Iterator<Item = String>) -> String {
+pub(in crate::input) fn abbreviated(mut items: impl Iterator<Item = String>) -> String {
     let shown = items.by_ref().take(12).collect::<Vec<_>>().join(", ");
     match items.count() {
         0 => shown,

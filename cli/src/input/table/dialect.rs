@@ -4,7 +4,8 @@
 //! it cannot tell a quoted cell's spaces from padding. Hence this splitter, which the tests hold
 //! against that crate's writer.
 
-use super::cells::Cells;
+use super::cells::{CellKind, Cells};
+use super::spaced::SpacedName;
 use crate::escape::without_formula_guard;
 use crate::input::text::{Lines, trim};
 use crate::input::{InputError, MAX_OBJECT_BYTES, Position};
@@ -21,9 +22,15 @@ pub(super) struct Dialect {
     pub(super) verbatim: bool,
     /// Whether cells are escaped as `export` writes them.
     pub(super) escaped: bool,
+    /// Which cell may have spaces in it, when the delimiter is a space.
+    pub(super) spaced_name: Option<SpacedName>,
 }
 
 impl Dialect {
+    pub(super) fn new(delimiter: char) -> Self {
+        Self { delimiter, verbatim: false, escaped: false, spaced_name: None }
+    }
+
     /// Reads the next row that is not blank, and returns the number of its first line.
     pub(super) fn read(
         self,
@@ -34,7 +41,7 @@ impl Dialect {
             let number = lines.number();
             cells.clear();
             if self.delimiter == ' ' {
-                lines.text().split_ascii_whitespace().for_each(|cell| cells.push(cell));
+                self.split_at_spaces(lines.text(), cells);
             } else if !self.has_quotes(lines.text()) {
                 self.split_literally(lines.text(), cells);
             } else if !self.split_quoted(lines, cells)? {
@@ -54,6 +61,13 @@ impl Dialect {
         !is_exported_tsv && line.contains('"')
     }
 
+    fn split_at_spaces(self, line: &str, cells: &mut Cells) {
+        line.split_ascii_whitespace().for_each(|cell| cells.push(cell));
+        if let Some(name) = self.spaced_name {
+            name.regroup(line, cells);
+        }
+    }
+
     fn split_literally(self, line: &str, cells: &mut Cells) {
         line.split(self.delimiter).for_each(|cell| self.push_unquoted(cell, cells));
     }
@@ -65,8 +79,8 @@ impl Dialect {
     fn push(self, cell: &str, cells: &mut Cells) {
         match (self.escaped, self.delimiter) {
             (false, _) => cells.push(cell),
-            (true, '\t') => cells.push_escaped(cell),
-            (true, _) => cells.push_escaped(without_formula_guard(cell)),
+            (true, '\t') => cells.push_as(CellKind::Escaped, cell),
+            (true, _) => cells.push_as(CellKind::Escaped, without_formula_guard(cell)),
         }
     }
 

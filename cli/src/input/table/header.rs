@@ -1,13 +1,15 @@
 //! Finds where a table's data begins, and whether a row of names comes first.
 
+use metricdb::front_end::coordinate_of;
 use metricdb::metric::ObjectKind;
 
 use super::cells::Cells;
 use super::columns::{is_positional, resolve, simplified};
-use super::sample::{LATITUDE, LONGITUDE, Sample, is_id_name, is_object_name, looks_like_hash};
+use super::sample::{Sample, is_id_name, is_object_name, looks_like_hash};
 use super::sniff::NumberedRow;
 use crate::input::{Request, most_common};
-use crate::notation::{Decimal, is_number, is_number_list};
+use crate::notation::fields::split_type;
+use crate::notation::{Decimal, is_number, is_number_list, is_point};
 
 /// How far down a header is looked for.
 const MOST_TITLE_ROWS: usize = 40;
@@ -35,11 +37,16 @@ const OTHER_COMMON_NAMES: &[&str] = &[
 /// Whether a cell is far likelier a column's name than data.
 pub(super) fn is_common_name(cell: &str) -> bool {
     let name = simplified(cell);
-    let is_in = |names: &[&str]| names.contains(&name.as_str());
     !name.is_empty()
         && (is_id_name(cell)
             || is_object_name(cell)
-            || [OTHER_COMMON_NAMES, LATITUDE, LONGITUDE].into_iter().any(is_in))
+            || OTHER_COMMON_NAMES.contains(&name.as_str())
+            || is_just_a_coordinate(&name))
+}
+
+/// `Lat` is a column's name, but `Long Beach` and `Lon Chaney` are data.
+fn is_just_a_coordinate(simplified_name: &str) -> bool {
+    coordinate_of(simplified_name).is_some()
 }
 
 /// The rows at the top that are not data.
@@ -52,7 +59,8 @@ pub(super) struct Preamble {
 pub(super) fn find_preamble(numbered: &[NumberedRow], request: &Request) -> Preamble {
     let rows: Vec<&Cells> = numbered.iter().map(|(_, cells)| cells).collect();
     let width = most_common(rows.iter().rev().map(|cells| cells.len())).unwrap_or(0);
-    let is_preamble = |cells: &&&Cells| is_comment(cells, width) || is_word2vec_count(cells, width);
+    let is_preamble =
+        |cells: &&&Cells| is_comment(cells, width) || word2vec_count(cells, width).is_some();
     let start = rows.iter().take_while(is_preamble).count().max(title_rows_before_gap(numbered));
     let named =
         rows.iter().take(MOST_TITLE_ROWS).position(|cells| is_named_by_flags(cells, request));
@@ -91,10 +99,10 @@ pub(super) fn is_comment(cells: &Cells, width: usize) -> bool {
     }
 }
 
-/// word2vec's first line gives the number of words and their dimension.
-fn is_word2vec_count(cells: &Cells, width: usize) -> bool {
-    let number = |column| cells.get(column).parse::<usize>().ok();
-    width > 2 && cells.len() == 2 && number(0).is_some() && number(1) == Some(width - 1)
+/// word2vec's first line gives the number of words and their dimension. Returns that number.
+pub(super) fn word2vec_count(cells: &Cells, width: usize) -> Option<u64> {
+    let fits = width > 2 && cells.len() == 2 && cells.get(1).parse() == Ok(width - 1);
+    cells.get(0).parse().ok().filter(|_| fits)
 }
 
 fn find_header(rows: &[&Cells], request: &Request) -> Option<usize> {
@@ -123,13 +131,16 @@ fn find_header(rows: &[&Cells], request: &Request) -> Option<usize> {
 fn is_named_by_flags(cells: &Cells, request: &Request) -> bool {
     let mut named = request.options.columns().filter(|list| !is_positional(list)).peekable();
     named.peek().is_some() && {
-        let names: Vec<_> = cells.iter().map(String::from).collect();
+        let names: Vec<_> = cells.iter().map(|name| split_type(name).0.into()).collect();
         named.all(|list| resolve(list, Some(&names), names.len()).is_ok())
     }
 }
 
 fn is_data(cell: &str) -> bool {
-    is_number(cell) || is_number_list(cell, Decimal::Point) || looks_like_hash(cell)
+    is_number(cell)
+        || is_number_list(cell, Decimal::Point)
+        || looks_like_hash(cell)
+        || is_point(cell)
 }
 
 fn is_plainly_header(cells: &Cells) -> bool {
@@ -142,15 +153,13 @@ fn names_columns(first: &Cells, body: &[&Cells], request: &Request) -> bool {
         return true;
     }
     if first.filled().any(|cell| is_data(cell) && !is_common_name(cell)) {
-        // Such as `word,0,1,2`.
-        let numbers = first.filled().filter(|cell| is_number(cell));
-        return is_common_name(first.get(0)) && counts_from_zero(numbers);
+        return false;
     }
     if first.filled().any(is_common_name) {
         return true;
     }
     let rows = body.iter().map(|&cells| cells.clone()).collect();
-    let sample = Sample { names: None, rows, width: first.len() };
+    let sample = Sample { rows, width: first.len(), ..Sample::default() };
     // A single word above hashes may be a damaged hash. It is reported, not skipped as a header.
     let is_typed = |column| {
         sample.mostly(column, is_number)
@@ -162,16 +171,36 @@ fn names_columns(first: &Cells, body: &[&Cells], request: &Request) -> bool {
         && (0..first.len()).any(|column| !first.get(column).is_empty() && is_typed(column))
 }
 
-/// pandas heads unnamed columns 0, 1, 2, after an empty corner if it writes its index.
+/// pandas heads unnamed columns 0, 1, 2. Those may also be data, so something else must confirm it.
 fn is_numbered_by_pandas(first: &Cells, body: &[&Cells]) -> bool {
-    let has_corner = first.get(0).is_empty();
-    let is_all_floats = |cells: &&Cells| cells.filled().all(|cell| cell.contains(['.', ',', 'e']));
-    counts_from_zero(first.filled())
-        && !body.is_empty()
-        && (has_corner || body.iter().all(is_all_floats))
+    let numbered = numbered_columns(&first.iter().collect::<Vec<_>>());
+    let others = || (0..first.used_len()).filter(|column| !numbered.contains(column));
+    let all_cells = |column: usize, test: fn(&str) -> bool| {
+        let mut cells = body.iter().map(|cells| cells.get(column)).filter(|cell| !cell.is_empty());
+        cells.next().is_some_and(|cell| test(cell) && cells.all(test))
+    };
+    // The corner above the index is empty.
+    let is_name = |column: usize| match first.get(column) {
+        "" => column == 0,
+        name => is_common_name(name) || all_cells(column, is_number),
+    };
+    let is_above = |test| numbered.iter().all(|&column| all_cells(column, test));
+    match numbered.len() {
+        0 => false,
+        _ if others().any(|column| is_data(first.get(column))) => false,
+        // A series is headed `0`, or `,0` with its index.
+        1 => match first.used_len() {
+            1 => is_above(|cell| !is_data(cell)),
+            width => width == 2 && first.get(0).is_empty() && !body.is_empty(),
+        },
+        _ => others().any(is_name) || is_above(|cell| cell.contains(['.', ',', 'e'])),
+    }
 }
 
-fn counts_from_zero<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
-    let numbers: Vec<_> = cells.map(str::parse::<usize>).collect();
-    numbers.len() > 1 && numbers.into_iter().enumerate().all(|(index, number)| number == Ok(index))
+/// The positions of the numbers among these names, if the numbers are 0, 1, 2 and so on.
+pub(super) fn numbered_columns(names: &[impl AsRef<str>]) -> Vec<usize> {
+    let numbers = (0..names.len()).filter(|&column| is_number(names[column].as_ref()));
+    let counts =
+        numbers.clone().zip(0_usize..).all(|(column, n)| names[column].as_ref().parse() == Ok(n));
+    numbers.filter(|_| counts).collect()
 }

@@ -1,16 +1,26 @@
-//! Inputs with columns: CSV, TSV, numbers between spaces, and JSON Lines.
+//! What all inputs with columns share, and the readers of delimited text.
+//!
+//! A reader gives a [`Sample`] of its first rows, and gets a [`ColumnMapping`]. That turns each
+//! row's [`Cells`] into a record.
 
 mod cells;
 mod columns;
-mod delimited;
+pub(super) mod delimited;
 mod dialect;
+mod exported;
+mod fields;
+mod grid;
 mod guess;
 mod header;
-mod json_lines;
 mod mapping;
+mod order;
 mod sample;
 mod sniff;
+mod spaced;
 
-pub(super) use self::delimited::Delimited;
-pub(super) use self::json_lines::JsonLines;
+pub(super) use self::cells::{CellKind, Cells};
+pub(super) use self::columns::{abbreviated, simplified};
+pub(super) use self::grid::{Grid, RowSource, Top};
+pub(super) use self::mapping::ColumnMapping;
+pub(super) use self::sample::{Nested, SAMPLE_ROWS, Sample, is_object_name};
 pub(super) use self::sniff::is_clearly_a_table;

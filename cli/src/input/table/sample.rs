@@ -1,13 +1,15 @@
 //! What the names and the first rows of a table say about its columns.
 
+use metricdb::FieldType;
+
 use super::cells::Cells;
 use super::columns::{abbreviated, simplified};
 use crate::escape::quoted;
 
-pub(super) const LATITUDE: &[&str] = &["lat", "latitude", "latdeg", "decimallatitude"];
-pub(super) const LONGITUDE: &[&str] =
-    &["lon", "lng", "long", "longitude", "londeg", "decimallongitude"];
-const ID_NAMES: &[&str] = &["", "id", "key", "index", "idx", "row", "no", "uuid", "unnamed0"];
+/// How many rows the guesses are made from.
+pub(in crate::input) const SAMPLE_ROWS: usize = 200;
+const ID_NAMES: &[&str] =
+    &["", "id", "key", "index", "idx", "row", "no", "uuid", "unnamed0", "indexlevel0"];
 const OBJECT_NAMES: &[&str] = &[
     "object",
     "text",
@@ -26,7 +28,8 @@ const OBJECT_NAMES: &[&str] = &[
     "fp",
 ];
 /// How programs write that a cell has nothing in it.
-const MISSING: &[&str] = &["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "?"];
+pub(super) const MISSING: &[&str] =
+    &["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaT", "null", "NULL", "None", "\\N", "-", "?"];
 
 pub(super) fn is_id_name(name: &str) -> bool {
     let has_id_suffix =
@@ -34,7 +37,7 @@ pub(super) fn is_id_name(name: &str) -> bool {
     has_id_suffix || ID_NAMES.contains(&simplified(name).as_str())
 }
 
-pub(super) fn is_object_name(name: &str) -> bool {
+pub(in crate::input) fn is_object_name(name: &str) -> bool {
     let name = simplified(name);
     OBJECT_NAMES.contains(&name.as_str())
         || name.trim_end_matches(char::is_numeric).ends_with("hash")
@@ -49,19 +52,69 @@ pub(super) fn looks_like_hash(cell: &str) -> bool {
 }
 
 /// The top of a table.
-pub(super) struct Sample {
-    pub(super) names: Option<Vec<String>>,
-    pub(super) rows: Vec<Cells>,
-    pub(super) width: usize,
+#[derive(Default)]
+pub(in crate::input) struct Sample {
+    pub(in crate::input) names: Option<Vec<String>>,
+    pub(in crate::input) rows: Vec<Cells>,
+    /// The number of columns at the top level.
+    pub(in crate::input) width: usize,
+    /// The columns inside other columns. They follow the top level in `names` and `rows`, and are
+    /// named by their paths.
+    pub(in crate::input) nested: Vec<Nested>,
+    /// The type of field that each column holds, if the format declares types.
+    pub(in crate::input) types: Vec<Option<FieldType>>,
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::input) struct Nested {
+    pub(in crate::input) parent: usize,
+    /// Whether it is an item of a list, and not a member with a name.
+    pub(in crate::input) is_item: bool,
 }
 
 impl Sample {
+    pub(super) fn parent(&self, column: usize) -> Option<usize> {
+        Some(self.nested.get(column.checked_sub(self.width)?)?.parent)
+    }
+
+    /// The named columns directly inside this one.
+    pub(super) fn members(&self, column: usize) -> Vec<usize> {
+        let nested = self.nested.iter().zip(self.width..);
+        let members = nested.filter(|(nested, _)| nested.parent == column && !nested.is_item);
+        members.map(|(_, member)| member).collect()
+    }
+
+    /// The columns, with each that `should_open` accepts replaced by its members, and so on down.
+    pub(super) fn flatten(
+        &self,
+        columns: &[usize],
+        should_open: &dyn Fn(usize) -> bool,
+    ) -> Vec<usize> {
+        let flat = columns.iter().flat_map(|&column| match self.members(column) {
+            members if !members.is_empty() && should_open(column) => {
+                self.flatten(&members, should_open)
+            }
+            _ => vec![column],
+        });
+        flat.collect()
+    }
+
+    /// A nested column's name without the path to it.
+    pub(super) fn own_name(&self, column: usize) -> Option<&str> {
+        let path = self.parent(column).and_then(|parent| self.name(parent));
+        self.name(column)?.get(path.map_or(0, |path| path.len() + 1)..)
+    }
+
+    pub(super) fn declared_type(&self, column: usize) -> Option<FieldType> {
+        self.types.get(column).copied().flatten()
+    }
+
     pub(super) fn name(&self, column: usize) -> Option<&str> {
         self.names.as_ref()?.get(column).map(String::as_str)
     }
 
     pub(super) fn is_called(&self, column: usize, names: &[&str]) -> bool {
-        self.name(column).is_some_and(|name| names.contains(&simplified(name).as_str()))
+        self.own_name(column).is_some_and(|name| names.contains(&simplified(name).as_str()))
     }
 
     pub(super) fn find(&self, names: &[&str]) -> Option<usize> {
@@ -69,7 +122,7 @@ impl Sample {
     }
 
     pub(super) fn has_id_name(&self, column: usize) -> bool {
-        self.name(column).is_some_and(is_id_name)
+        self.own_name(column).is_some_and(is_id_name)
     }
 
     pub(super) fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
@@ -99,13 +152,15 @@ impl Sample {
     /// The columns in words: `column "name"`, `columns 1-128`.
     pub(super) fn describe(&self, columns: &[usize]) -> String {
         let runs = columns.chunk_by(|a, b| a + 1 == *b).flat_map(|run| match run {
-            [first, _, _, .., last] => vec![format!("{}-{}", first + 1, last + 1)],
+            [first, _, _, .., last] if *last < self.width => {
+                vec![format!("{}-{}", first + 1, last + 1)]
+            }
             _ => run.iter().map(|&column| self.label(column)).collect(),
         });
         format!("column{} {}", if columns.len() == 1 { "" } else { "s" }, abbreviated(runs))
     }
 
-    fn label(&self, column: usize) -> String {
+    pub(super) fn label(&self, column: usize) -> String {
         let name = self.name(column).filter(|name| !name.is_empty());
         name.map_or_else(|| (column + 1).to_string(), quoted)
     }

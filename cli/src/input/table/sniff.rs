@@ -1,22 +1,24 @@
 //! Finds a table's delimiter and decimal mark from its first rows.
 
+use metricdb::metric::ObjectKind;
+
 use super::cells::Cells;
 use super::dialect::Dialect;
 use super::header::is_common_name;
+use super::sample::SAMPLE_ROWS;
+use super::spaced::is_checksum_list;
 use crate::escape::quoted;
 use crate::input::text::Text;
 use crate::input::{Format, InputError, Request, most_common};
-use crate::notation::{Decimal, has_decimal_comma, is_number};
+use crate::notation::{Decimal, could_be_thousands, has_decimal_comma, is_number, is_point};
 
-const SAMPLE_ROWS: usize = 200;
 /// A delimiter that no line contains. It gives one column, which may still be quoted.
 pub(super) const NO_DELIMITER: char = '\0';
 
 /// A row of the sample, with the number of its first line.
 pub(super) type NumberedRow = (u64, Cells);
 
-pub(super) fn sample_rows(text: &Text, delimiter: char) -> Vec<NumberedRow> {
-    let dialect = Dialect { delimiter, verbatim: false, escaped: false };
+pub(super) fn sample_rows(text: &Text, dialect: Dialect) -> Vec<NumberedRow> {
     let (mut lines, mut cells, mut rows) = (text.sample(), Cells::default(), Vec::new());
     for _ in 0..SAMPLE_ROWS {
         match dialect.read(&mut lines, &mut cells) {
@@ -37,7 +39,7 @@ pub(in crate::input) fn is_clearly_a_table(text: &Text) -> bool {
         2 * tabs.clone().filter(|&count| count == usual).count() > tabs.count()
     });
     let has_header = |delimiter| {
-        let rows = sample_rows(text, delimiter);
+        let rows = sample_rows(text, Dialect::new(delimiter));
         rows.first().is_some_and(|(_, cells)| {
             cells.filled().filter(|cell| is_common_name(cell)).count() > 1
         })
@@ -62,6 +64,7 @@ pub(super) fn find_delimiter(text: &Text, format: Format, request: &Request) -> 
         Format::Tsv if request.options.format.is_some() || (has_tabs && is_free_text) => {
             return '\t';
         }
+        _ if request.kind() == Some(ObjectKind::Bits) && is_checksum_list(text) => return ' ',
         _ => {}
     }
     // The earlier delimiter wins a tie, because `1,5;2,5` also splits evenly at commas.
@@ -70,22 +73,25 @@ pub(super) fn find_delimiter(text: &Text, format: Format, request: &Request) -> 
     match candidates.into_iter().rev().max_by_key(|(consistency, _)| *consistency) {
         Some((tabs @ 1.., '\t')) if !is_free_text && mixes_tabs_and_spaces(text, tabs) => ' ',
         Some((1.., delimiter)) => delimiter,
-        _ if is_free_text || text.first_lines().any(is_one_quoted_cell) => NO_DELIMITER,
+        _ if is_free_text || text.first_lines().any(is_one_cell) => NO_DELIMITER,
         _ => ' ',
     }
 }
 
 /// Whether the rows are numbers separated by a mix of tabs and spaces.
 fn mixes_tabs_and_spaces(text: &Text, consistency_of_tabs: usize) -> bool {
-    let rows = sample_rows(text, ' ');
+    let rows = sample_rows(text, Dialect::new(' '));
     let mut data = rows.iter().map(|(_, cells)| cells).filter(|cells| cells.get(0) != "#");
     let width = data.clone().next().map_or(0, Cells::len);
     consistency_of_tabs < 100
         && data.all(|cells| cells.len() == width && cells.iter().all(is_number))
 }
 
-fn is_one_quoted_cell(line: &str) -> bool {
-    line.len() > 2 && line.starts_with('"') && line.ends_with('"')
+/// Whether the spaces in a line are inside a cell: one in quotes, a point or a list.
+fn is_one_cell(line: &str) -> bool {
+    let is_between =
+        |open, close| line.len() > 2 && line.starts_with(open) && line.ends_with(close);
+    is_between('"', '"') || is_between('[', ']') || (line.ends_with(')') && is_point(line))
 }
 
 /// The percentage of rows that have the usual number of cells, or zero if that is one cell.
@@ -93,7 +99,7 @@ fn consistency(text: &Text, delimiter: char) -> usize {
     if !text.first_lines().any(|line| line.contains(delimiter)) {
         return 0;
     }
-    let rows = sample_rows(text, delimiter);
+    let rows = sample_rows(text, Dialect::new(delimiter));
     let is_data = |cells: &&Cells| !cells.get(0).starts_with('#') || cells.len() > 1;
     let widths = rows.iter().map(|(_, cells)| cells).filter(is_data).map(Cells::len);
     // Titles come first, so counting from the end breaks a tie in favour of the data.
@@ -114,13 +120,6 @@ pub(super) fn find_decimal(
     let numbers = || rows.iter().flat_map(Cells::filled).filter(|cell| is_number(cell));
     let commas: Vec<_> = numbers().filter(|cell| has_decimal_comma(cell)).collect();
     let points: Vec<_> = numbers().filter(|cell| cell.contains('.')).collect();
-    // `1,234` is a fraction in one country and over a thousand in the next.
-    let could_be_thousands = |cell: &&str| {
-        let parts = cell.trim_start_matches('-').split_once([',', '.']);
-        parts.is_some_and(|(whole, part)| {
-            (1..=3).contains(&whole.len()) && !whole.starts_with('0') && part.len() == 3
-        })
-    };
     let (usual, unusual) = match delimiter {
         ';' => (Decimal::Comma, &points),
         _ => (Decimal::Point, &commas),
@@ -130,7 +129,7 @@ pub(super) fn find_decimal(
         std::cmp::Ordering::Less => Decimal::Point,
         std::cmp::Ordering::Greater => Decimal::Comma,
     };
-    if decimal != usual && unusual.iter().all(could_be_thousands) {
+    if decimal != usual && unusual.iter().copied().all(could_be_thousands) {
         return Err(InputError::fatal(format!(
             "{} may be a fraction or have a thousands separator; for a fraction pass --decimal \
              {}, otherwise save the numbers without separators",

@@ -1,6 +1,6 @@
 //! Works out a text's encoding, and decodes it.
 
-use std::io::{self, BufRead, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
@@ -38,7 +38,7 @@ impl Charset {
 }
 
 /// The encoding that a byte-order mark, the user or a pattern of zero bytes gives.
-pub(super) fn identify(
+pub(in crate::input) fn identify(
     head: &[u8],
     request: &Request,
 ) -> Result<Option<&'static Encoding>, InputError> {
@@ -87,21 +87,23 @@ fn could_be_western(bytes: &[u8]) -> bool {
     4 * in_long_runs <= runs.sum() && !bytes.iter().any(|byte| UNASSIGNED.contains(byte))
 }
 
-/// Turns a stream into UTF-8.
+/// The stream as UTF-8 without a byte-order mark, or as it is if there is no `encoding`.
 ///
 /// A malformed sequence becomes a byte that UTF-8 forbids, so its line is reported, not altered.
-pub(super) struct Transcoder {
+pub(in crate::input) fn transcoded(
+    reader: Box<dyn BufRead>,
+    encoding: Option<&'static Encoding>,
+) -> Box<dyn BufRead> {
+    let Some(encoding) = encoding else { return reader };
+    let decoder = Some(encoding.new_decoder_with_bom_removal());
+    Box::new(BufReader::new(Transcoder { reader, decoder, decoded: Cursor::default() }))
+}
+
+struct Transcoder {
     reader: Box<dyn BufRead>,
     /// `None` once the input has ended.
     decoder: Option<Decoder>,
     decoded: Cursor<Vec<u8>>,
-}
-
-impl Transcoder {
-    pub(super) fn new(reader: Box<dyn BufRead>, encoding: &'static Encoding) -> Self {
-        let decoder = Some(encoding.new_decoder_with_bom_removal());
-        Self { reader, decoder, decoded: Cursor::default() }
-    }
 }
 
 impl Read for Transcoder {

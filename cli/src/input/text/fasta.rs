@@ -49,6 +49,13 @@ impl Fasta {
     }
 }
 
+/// The identifier becomes the key, and the description the value.
+pub(super) fn fill_from_title(title: &str, row: &mut Row) {
+    let (identifier, description) = title.split_once(char::is_whitespace).unwrap_or((title, ""));
+    row.key_mut().extend(identifier.as_bytes());
+    row.value.extend(trim(description).as_bytes());
+}
+
 impl Reader for Fasta {
     fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
         let was_resyncing = std::mem::replace(&mut self.is_resyncing, true);
@@ -59,12 +66,7 @@ impl Reader for Fasta {
             row.start(self.lines.position());
             match self.title() {
                 Some("") => return Err(row.bad("the > has no identifier after it")),
-                Some(title) => {
-                    let (name, rest) = title.split_once(char::is_whitespace).unwrap_or((title, ""));
-                    row.key_mut().extend(name.as_bytes());
-                    row.value.extend(trim(rest).as_bytes());
-                    break;
-                }
+                Some(title) => break fill_from_title(title, row),
                 None if was_resyncing => {}
                 None => return Err(row.bad("a FASTA record begins with a > line")),
             }

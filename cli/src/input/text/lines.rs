@@ -8,7 +8,7 @@ use super::encoding::Charset;
 use super::trim;
 use crate::escape::quoted;
 use crate::input::source::LONGEST_LINE;
-use crate::input::{InputError, Notes, Position};
+use crate::input::{InputError, Level, Notes, Position};
 
 pub(in crate::input) struct Lines {
     reader: Box<dyn BufRead>,
@@ -131,11 +131,14 @@ impl Lines {
                 if !announced {
                     self.charset = Charset::Windows1252 { announced: true };
                     let word = text.split([' ', '\t', ',', ';']).find(|word| !word.is_ascii());
-                    (self.notes)(&format!(
-                        "not UTF-8, so guessed the encoding Windows-1252 (Latin-1), in which \
+                    (self.notes)(
+                        Level::Warning,
+                        &format!(
+                            "not UTF-8, so guessed the encoding Windows-1252 (Latin-1), in which \
                          {position} has {}; --encoding overrides",
-                        quoted(word.unwrap_or_default())
-                    ));
+                            quoted(word.unwrap_or_default())
+                        ),
+                    );
                 }
             }
             (Charset::Windows1252 { .. }, Ok(valid)) if !valid.is_ascii() => {

@@ -1,16 +1,17 @@
 //! Inputs made of lines of text.
 
-mod encoding;
+pub(super) mod encoding;
 pub(super) mod fasta;
+pub(super) mod fastq;
 pub(super) mod fps;
 mod lines;
 pub(super) mod plain;
 
-use std::io::{BufReader, Cursor};
+use std::io::Cursor;
 
 use encoding_rs::{UTF_8, WINDOWS_1252};
 
-use self::encoding::{Charset, Transcoder};
+use self::encoding::Charset;
 pub(super) use self::lines::Lines;
 use super::{InputError, Request, Source};
 
@@ -48,10 +49,7 @@ impl Text {
             Some(encoding) => Charset::Declared(encoding.name()),
             None => Charset::guess(&source.head)?,
         };
-        let mut reader = source.into_reader();
-        if let Some(encoding) = known.filter(|&encoding| encoding != UTF_8) {
-            reader = Box::new(BufReader::new(Transcoder::new(reader, encoding)));
-        }
+        let reader = encoding::transcoded(source.into_reader(), known.filter(|&it| it != UTF_8));
         let mut lines = Lines::new(reader, terminator as u8, charset, request.notes.clone(), 0);
         lines.skip_through(skipped)?;
         Ok(Self { lines, is_whole, sample, skipped })
@@ -65,7 +63,7 @@ impl Text {
     /// A second reader over the first lines, numbered as in the input.
     pub(super) fn sample(&self) -> Lines {
         let reader = Box::new(Cursor::new(self.sample.clone()));
-        let silent = std::rc::Rc::new(|_: &str| ());
+        let silent = std::rc::Rc::new(|_, _: &str| ());
         Lines::new(reader, b'\n', Charset::Utf8, silent, self.skipped)
     }
 }

@@ -1,0 +1,81 @@
+//! The flags that limit a command to some of the records.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use metricdb::metric::TypedBuiltin;
+use metricdb::{Condition, View};
+
+use super::rows::NamedSource;
+use crate::arguments::parse_text;
+use crate::failure::wrong_usage;
+use crate::input::{InputOptions, Row, Target};
+use crate::messages::Messages;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Selecting records")]
+pub(super) struct SelectionFlags {
+    /// Only records whose fields meet this condition, such as "year >= 2020 and lang = 'en'"
+    #[arg(long = "where", value_name = "CONDITION", value_parser = parse_text)]
+    pub(super) condition: Option<String>,
+    /// The value of the condition's next ?; may be repeated
+    #[arg(long = "param", value_name = "VALUE", requires = "condition")]
+    #[arg(allow_hyphen_values = true, value_parser = parse_text)]
+    pub(super) parameters: Vec<String>,
+    /// Only records with the keys in this file, one a line; - is standard input
+    #[arg(long, value_name = "INPUT")]
+    pub(super) among: Option<PathBuf>,
+}
+
+pub(super) struct Selection {
+    pub(super) condition: Option<Condition>,
+    pub(super) keys: Option<Vec<Vec<u8>>>,
+}
+
+impl SelectionFlags {
+    /// Parses the condition and reads the keys.
+    pub(super) fn load(&self, messages: &Messages) -> Result<Selection> {
+        let parse = |text: &String| Condition::parse_untyped(text, &self.parameters);
+        let read_keys = |path: &PathBuf| {
+            let source = NamedSource::open(path, false)?;
+            let mut rows =
+                source.into_rows(&InputOptions::default(), Target::default(), messages)?;
+            let (mut row, mut keys) = (Row::default(), Vec::new());
+            while rows.read(&mut row)? {
+                keys.extend(row.key().map(Vec::from));
+            }
+            rows.finish().map(|()| keys)
+        };
+        Ok(Selection {
+            condition: self.condition.as_ref().map(parse).transpose()?,
+            keys: self.among.as_ref().map(read_keys).transpose()?,
+        })
+    }
+
+    /// Refuses `-` here and for the `other` input, since the second to be read would be empty.
+    pub(super) fn check_one_pipe(&self, other: Option<&PathBuf>) -> Result<()> {
+        match [self.among.as_ref(), other].iter().all(|path| path.is_some_and(|path| path == "-")) {
+            true => Err(wrong_usage("only one input can come from standard input")),
+            false => Ok(()),
+        }
+    }
+}
+
+impl Selection {
+    pub(super) fn is_everything(&self) -> bool {
+        self.condition.is_none() && self.keys.is_none()
+    }
+
+    pub(super) fn narrow<'a>(
+        &self,
+        mut view: View<'a, TypedBuiltin>,
+    ) -> Result<View<'a, TypedBuiltin>> {
+        if let Some(condition) = &self.condition {
+            view = view.matching(condition)?;
+        }
+        if let Some(keys) = &self.keys {
+            view = view.among(keys)?;
+        }
+        Ok(view)
+    }
+}

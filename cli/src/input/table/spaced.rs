@@ -1,0 +1,132 @@
+//! Lines that are split at spaces, although their key or file name may have spaces too.
+
+use metricdb::metric::ObjectKind;
+
+use super::cells::{CellKind, Cells};
+use super::sample::looks_like_hash;
+use super::sniff::NumberedRow;
+use crate::input::text::Text;
+use crate::input::{Request, most_common};
+use crate::notation::is_number;
+
+/// Where a line has its name.
+#[derive(Clone, Copy)]
+pub(super) enum SpacedName {
+    /// A key, and then this many numbers, as in GloVe.
+    BeforeNumbers(usize),
+    /// A hash, and then the rest of the line, as `md5sum` prints them.
+    AfterHash,
+    /// A name, and then a hash. BSD's `md5` prints them as `MD5 (name) = hash`.
+    BeforeHash,
+}
+
+/// Whether every line is as a checksum tool prints it, whatever commas its name has.
+pub(super) fn is_checksum_list(text: &Text) -> bool {
+    let is_long_hash = |hash: &str| hash.len() >= 8 && looks_like_hash(hash);
+    text.first_lines().all(|line| {
+        let gnu = line.trim_start_matches('\\').split_once(' ');
+        gnu.is_some_and(|(hash, rest)| is_long_hash(hash) && rest.starts_with([' ', '*']))
+            || line.rsplit_once(") = ").is_some_and(|(_, hash)| is_long_hash(hash))
+    })
+}
+
+impl SpacedName {
+    /// `None` if the lines have no name, or if their cells are better read as columns.
+    pub(super) fn find(text: &Text, rows: &[NumberedRow], request: &Request) -> Option<Self> {
+        let rows: Vec<&Cells> = rows.iter().map(|(_, cells)| cells).collect();
+        let mostly = |test: &dyn Fn(&Cells) -> bool| {
+            2 * rows.iter().filter(|row| test(row)).count() >= rows.len()
+        };
+        let last = rows.last()?;
+        let is_table = rows.iter().all(|cells| cells.len() == last.len()) && last.len() > 2;
+        if request.notation().is_numeric() {
+            let dimension = most_common(rows.iter().rev().map(|cells| final_numbers(cells)))?;
+            let stated = rows[0].get(1).parse().ok().filter(|_| rows[0].len() == 2);
+            let has_columns_of_words = mostly(&|cells| cells.len() > dimension + 1)
+                && rows.iter().all(|cells| cells.len() == last.len());
+            let has_keys = stated == Some(dimension) || mostly(&|cells| !is_number(cells.get(0)));
+            let is_wanted = has_keys && !has_columns_of_words && request.options.object.is_none();
+            return (is_wanted && dimension > 0).then_some(Self::BeforeNumbers(dimension));
+        }
+        let is_hash_column =
+            |cells: &Cells| cells.iter().skip(1).any(looks_like_hash) || is_number(cells.get(1));
+        let is_checksums = is_checksum_list(text) && !(is_table && mostly(&is_hash_column));
+        if request.kind() != Some(ObjectKind::Bits) || (is_table && !is_checksums) {
+            return None;
+        }
+        let is_hash_at =
+            |cells: &Cells, column| looks_like_hash(cells.get(column).trim_start_matches('\\'));
+        match (
+            mostly(&|cells| is_hash_at(cells, 0)),
+            mostly(&|cells| is_hash_at(cells, cells.len() - 1)),
+        ) {
+            (true, false) => Some(Self::AfterHash),
+            (false, true) => Some(Self::BeforeHash),
+            _ => None,
+        }
+    }
+
+    /// Puts the words of the name into one cell. `cells` has the words of `line`.
+    pub(super) fn regroup(self, line: &str, cells: &mut Cells) {
+        match self {
+            Self::BeforeNumbers(dimension) if has_spaced_key(cells, dimension) => {
+                let (key, numbers) = split_last_words(line, dimension);
+                cells.clear();
+                [key]
+                    .into_iter()
+                    .chain(numbers.split_ascii_whitespace())
+                    .for_each(|cell| cells.push(cell));
+            }
+            Self::AfterHash if cells.len() > 1 && cells.get(0) != "#" => {
+                let line = line.trim_ascii();
+                let (hash, name) = line.split_at(cells.get(0).len());
+                // A star marks binary mode, and a backslash before the hash marks escapes.
+                let name = name.strip_prefix(" *").unwrap_or(name.trim_ascii_start());
+                cells.clear();
+                match hash.strip_prefix('\\') {
+                    Some(hash) => {
+                        cells.push(hash);
+                        cells.push_as(CellKind::Escaped, name);
+                    }
+                    None => [hash, name].into_iter().for_each(|cell| cells.push(cell)),
+                }
+            }
+            Self::BeforeHash if cells.len() > 2 && cells.get(0) != "#" => {
+                let (name, hash) = split_last_words(line, 1);
+                let tagged =
+                    name.strip_suffix('=').and_then(|name| name.trim_end().strip_suffix(')'));
+                let name =
+                    tagged.and_then(|name| name.split_once('(')).map_or(name, |(_, name)| name);
+                cells.clear();
+                [name, hash].into_iter().for_each(|cell| cells.push(cell));
+            }
+            _ => {}
+        }
+    }
+}
+
+fn final_numbers(cells: &Cells) -> usize {
+    (1..cells.len()).rev().take_while(|&column| is_number(cells.get(column))).count()
+}
+
+/// A key that ends in a number may be a row with one number too many. So it counts only if it ends
+/// in a whole number before fractions, as `route 66` does.
+fn has_spaced_key(cells: &Cells, dimension: usize) -> bool {
+    let Some(words @ 2..) = cells.len().checked_sub(dimension) else { return false };
+    let last_word = cells.get(words - 1);
+    let is_number_in_key = || {
+        last_word.parse::<u64>().is_ok() && cells.iter().skip(words).all(|cell| cell.contains('.'))
+    };
+    cells.get(0) != "#"
+        && final_numbers(cells) >= dimension
+        && (!is_number(last_word) || is_number_in_key())
+}
+
+/// The line before its last `count` words, and those words.
+fn split_last_words(line: &str, count: usize) -> (&str, &str) {
+    let mut start = line.trim_ascii_end();
+    for _ in 0..count {
+        start = start.trim_end_matches(|c: char| !c.is_ascii_whitespace()).trim_ascii_end();
+    }
+    (start.trim_ascii_start(), line[start.len()..].trim_ascii())
+}

@@ -1,0 +1,100 @@
+//! The values of fields as text, and the type that a text suggests.
+
+use metricdb::{FieldType, FieldValue, Timestamp};
+
+use super::numbers::{self, Decimal, is_number};
+use super::sets::list_items;
+use crate::escape::quoted;
+
+/// Splits `price:float` into the name and the type. Any other colon is part of the name.
+pub(crate) fn split_type(text: &str) -> (&str, Option<FieldType>) {
+    let typed = text.rsplit_once(':').and_then(|(name, suffix)| Some((name, suffix.parse().ok()?)));
+    typed.map_or((text, None), |(name, field_type)| (name, Some(field_type)))
+}
+
+/// The type that loses nothing of this text. So `007` and `+41` are text.
+pub(crate) fn infer(text: &str, decimal: Decimal) -> FieldType {
+    let unsigned = text.strip_prefix(['-', '\u{2212}']).unwrap_or(text);
+    let is_code = matches!(unsigned.as_bytes(), [b'+', ..] | [b'0', b'0'..=b'9', ..]);
+    let other_mark = if decimal == Decimal::Point { ',' } else { '.' };
+    if !unsigned.is_empty() && unsigned.bytes().all(|byte| byte.is_ascii_digit()) {
+        if is_code || parse_int(text).is_none() { FieldType::Text } else { FieldType::Int }
+    } else if !is_code && !text.contains(other_mark) && is_number(text) {
+        FieldType::Float
+    } else if text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false") {
+        FieldType::Bool
+    } else if is_timestamp(text) {
+        FieldType::Timestamp
+    } else if text.starts_with(['[', '{', '(']) && !text.contains("\":") && is_list(text) {
+        FieldType::Tags
+    } else {
+        FieldType::Text
+    }
+}
+
+pub(crate) fn is_timestamp(text: &str) -> bool {
+    text.as_bytes().get(4) == Some(&b'-') && parse_timestamp(text).is_ok()
+}
+
+fn is_list(text: &str) -> bool {
+    list_items(text, false).is_some() && !text.contains("':")
+}
+
+/// Reads the text as a value of this type. An error is the cause, in words.
+pub(crate) fn parse(
+    text: &str,
+    field_type: FieldType,
+    decimal: Decimal,
+) -> Result<FieldValue, String> {
+    let value = match field_type {
+        FieldType::Int => parse_int(text.trim()).map(FieldValue::Int),
+        FieldType::Float => Some(FieldValue::Float(numbers::parse(text, decimal)?)),
+        FieldType::Bool => parse_bool(text.trim()).map(FieldValue::Bool),
+        FieldType::Timestamp => Some(FieldValue::Timestamp(parse_timestamp(text.trim())?)),
+        FieldType::Tags => Some(parse_tags(text.trim())),
+        _ => Some(FieldValue::Text(text.into())),
+    };
+    value.ok_or_else(|| match field_type {
+        FieldType::Int => format!("{} is not a whole number of 64 bits", quoted(text)),
+        _ => format!("{} is not true or false", quoted(text)),
+    })
+}
+
+/// Says which field an error is about.
+pub(crate) fn about_field(name: &str, cause: &str) -> String {
+    format!("the field {}: {cause}", quoted(name))
+}
+
+fn parse_int(text: &str) -> Option<i64> {
+    // pandas writes `2020.0` in a column of whole numbers that has a gap.
+    let whole = text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text);
+    whole.parse().ok().or_else(|| whole.replace('\u{2212}', "-").parse().ok())
+}
+
+fn parse_bool(text: &str) -> Option<bool> {
+    match text.to_ascii_lowercase().as_str() {
+        "true" | "t" | "yes" | "y" | "1" => Some(true),
+        "false" | "f" | "no" | "n" | "0" => Some(false),
+        _ => None,
+    }
+}
+
+fn parse_timestamp(text: &str) -> Result<Timestamp, String> {
+    // BigQuery and R name the zone.
+    text.strip_suffix(" UTC").unwrap_or(text).parse().map_err(
+        |error: metricdb::Error| match error {
+            metricdb::Error::InvalidArgument { reason, .. } => reason,
+            error => error.to_string(),
+        },
+    )
+}
+
+/// A list, or else tags between commas, semicolons or bars.
+fn parse_tags(text: &str) -> FieldValue {
+    match list_items(text, true) {
+        Some(items) => FieldValue::tags(items),
+        None => FieldValue::tags(
+            text.split([',', ';', '|']).map(str::trim).filter(|tag| !tag.is_empty()),
+        ),
+    }
+}

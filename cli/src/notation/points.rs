@@ -1,0 +1,140 @@
+//! Points as geographic software writes them: WKT, WKB in hex, and GeoJSON. All put the longitude
+//! first.
+
+use metricdb::front_end::{PlaceColumns, place_columns};
+use metricdb::metric::{Object, ObjectKind};
+
+use super::numbers::{self, Decimal};
+use super::{json, place, push_hex_bytes};
+use crate::escape::quoted;
+
+/// The reference systems whose coordinates are degrees: unknown, WGS 84, ETRS89 and NAD83.
+const SRIDS_IN_DEGREES: [u32; 4] = [0, 4326, 4258, 4269];
+const WKT_TYPES: [&str; 7] = [
+    "POINT",
+    "LINESTRING",
+    "POLYGON",
+    "MULTIPOINT",
+    "MULTILINESTRING",
+    "MULTIPOLYGON",
+    "GEOMETRYCOLLECTION",
+];
+
+pub(super) struct Point {
+    /// x and y, then perhaps a height.
+    coordinates: Vec<f64>,
+    srid: u32,
+}
+
+impl Point {
+    pub(super) fn into_object(self, kind: ObjectKind) -> Result<Object, String> {
+        match self.coordinates[..] {
+            _ if kind == ObjectKind::Vector => Ok(Object::Vector64(self.coordinates)),
+            _ if !SRIDS_IN_DEGREES.contains(&self.srid) => Err(format!(
+                "the point has the SRID {}; convert it to 4326, which is in degrees",
+                self.srid
+            )),
+            [longitude, latitude, ..] => place(&[latitude, longitude]),
+            _ => place(&self.coordinates),
+        }
+    }
+}
+
+/// Whether the text is a geometry of any type, so that a polygon among points is a bad row.
+pub(crate) fn is_point(text: &str) -> bool {
+    parse(text).is_some()
+}
+
+/// `None` if the text is no geometry, and an error if it is one but no point.
+pub(super) fn parse(text: &str) -> Option<Result<Point, String>> {
+    match text.as_bytes() {
+        [b'{', ..] => parse_json(text, true),
+        [b'0', b'0' | b'1', ..] | [b'\\', b'x', ..] => parse_wkb(text),
+        [first, ..] if first.is_ascii_alphabetic() => parse_wkt(text),
+        _ => None,
+    }
+}
+
+fn not_a_point(geometry: &str) -> Option<Result<Point, String>> {
+    Some(Err(format!("the geometry {} is not a point", quoted(geometry))))
+}
+
+fn point<'a>(coordinates: impl Iterator<Item = &'a str>, srid: u32) -> Result<Point, String> {
+    let coordinates = coordinates.map(|number| numbers::parse(number, Decimal::Point));
+    Ok(Point { coordinates: coordinates.collect::<Result<_, _>>()?, srid })
+}
+
+/// `POINT (7.59 47.56)` or `SRID=4326;POINT Z (7.59 47.56 260)`.
+fn parse_wkt(text: &str) -> Option<Result<Point, String>> {
+    let text = text.trim_end().to_ascii_uppercase();
+    let (srid, geometry) = match text.strip_prefix("SRID=") {
+        Some(rest) => {
+            rest.split_once(';').and_then(|(srid, rest)| Some((srid.parse().ok()?, rest)))?
+        }
+        None => (0, text.as_str()),
+    };
+    let (tag, rest) = geometry.split_once('(').or_else(|| geometry.split_once("EMPTY"))?;
+    let tag = tag.trim_end();
+    let name = tag.trim_end_matches(['Z', 'M', ' ']);
+    match (name, rest.strip_suffix(')')) {
+        ("POINT", Some(numbers)) => {
+            // A measure is no coordinate.
+            let count = if tag.ends_with('M') && !tag.ends_with("ZM") { 2 } else { 3 };
+            Some(point(numbers.split_whitespace().take(count), srid))
+        }
+        _ if WKT_TYPES.contains(&name) => not_a_point(geometry),
+        _ => None,
+    }
+}
+
+/// A byte order, a type with flags, PostGIS's SRID if a flag says so, and the coordinates.
+fn parse_wkb(text: &str) -> Option<Result<Point, String>> {
+    const SHORTEST: usize = 21;
+    const HAS_Z: u32 = 1 << 31;
+    const HAS_SRID: u32 = 1 << 29;
+    let mut bytes = Vec::new();
+    if text.len() < 2 * SHORTEST || text.contains(' ') {
+        return None;
+    }
+    push_hex_bytes(text, &mut bytes).ok()?;
+    let (&order, mut rest) = bytes.split_first()?;
+    let mut next = |size: usize| {
+        let append = |word: u64, &byte: &u8| word << 8 | u64::from(byte);
+        let item = rest.split_off(..size)?.iter();
+        Some(if order == 0 { item.fold(0, append) } else { item.rev().fold(0, append) })
+    };
+    let code = next(4)? as u32;
+    // ISO adds 1000 to the type for a height, and 2000 for a measure.
+    let (extras, kind) = ((code & 0xffff) / 1000, (code & 0xffff) % 1000);
+    if kind != 1 {
+        return not_a_point(WKT_TYPES.get((kind as usize).checked_sub(1)?)?);
+    }
+    let srid = if code & HAS_SRID != 0 { next(4)? as u32 } else { 0 };
+    let count = if code & HAS_Z != 0 || extras % 2 == 1 { 3 } else { 2 };
+    let coordinates = (0..count).map(|_| next(8).map(f64::from_bits)).collect::<Option<_>>()?;
+    Some(Ok(Point { coordinates, srid }))
+}
+
+/// A GeoJSON geometry or feature, or an object with a named latitude and longitude.
+fn parse_json(text: &str, may_be_feature: bool) -> Option<Result<Point, String>> {
+    // pandas writes a dictionary with Python's quotes and tuples.
+    let from_python = text
+        .starts_with("{'")
+        .then(|| text.replace('\'', "\"").replace('(', "[").replace(')', "]"));
+    let members = json::members(from_python.as_deref().unwrap_or(text)).ok()?;
+    let member = |name| json::member(&members, name);
+    if let Some(geometry) = member("geometry").filter(|_| may_be_feature) {
+        return parse_json(geometry, false);
+    }
+    if let (Some(kind), Some(coordinates)) = (member("type").map(json::text), member("coordinates"))
+    {
+        if !kind.eq_ignore_ascii_case("point") {
+            return not_a_point(&kind);
+        }
+        return Some(json::items(coordinates).and_then(|items| point(items.into_iter(), 0)));
+    }
+    let names: Vec<_> = members.iter().map(|(name, _)| name).collect();
+    let PlaceColumns::Named { latitude, longitude } = place_columns(&names) else { return None };
+    let numbers = [longitude, latitude].map(|position| json::text(members[position].1));
+    Some(point(numbers.iter().map(|number| &**number), 0))
+}

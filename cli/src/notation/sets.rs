@@ -1,0 +1,72 @@
+//! Sets of tokens, and weighted terms.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use metricdb::metric::{TermWeights, TokenSet};
+
+use super::json;
+use super::literal::{self, Item};
+use super::numbers::{self, Decimal, is_number};
+use crate::escape::quoted;
+
+/// The items of a list in JSON or another language, or the keys of a dictionary.
+pub(super) fn list_items(text: &str, allow_unquoted: bool) -> Option<Vec<Cow<'_, str>>> {
+    if text.starts_with('[')
+        && let Ok(items) = json::items(text)
+    {
+        return Some(items.into_iter().map(json::text).collect());
+    }
+    let items = literal::items(without_dimension(text), allow_unquoted)?;
+    Some(items.into_iter().map(|item| item.text).collect())
+}
+
+/// A list, or else the words of the text.
+pub(super) fn parse_tokens(text: &str, allow_unquoted: bool) -> TokenSet {
+    match list_items(text, allow_unquoted) {
+        Some(items) => items.into_iter().map(Cow::into_owned).collect(),
+        None => text.split_whitespace().collect(),
+    }
+}
+
+/// A dictionary or list, or `term:weight` pairs, or else terms to be counted.
+pub(super) fn parse_terms(text: &str, allow_unquoted: bool) -> Result<TermWeights, String> {
+    let weigh = |weight| numbers::parse::<f32>(weight, Decimal::Point);
+    if text.starts_with('{')
+        && let Ok(members) = json::members(text)
+    {
+        let terms: BTreeMap<_, _> = members.into_iter().collect();
+        return terms
+            .into_iter()
+            .map(|(term, json)| Ok((term.into_owned(), weigh(json)?)))
+            .collect();
+    }
+    if text.starts_with('[')
+        && let Ok(terms) = serde_json::from_str::<Vec<String>>(text)
+    {
+        return Ok(terms.into_iter().map(|term| (term, 1.0)).collect());
+    }
+    if let Some(items) = literal::items(without_dimension(text), allow_unquoted) {
+        let weighted =
+            |Item { text, weight }| Ok((text.into_owned(), weight.map_or(Ok(1.0), weigh)?));
+        return items.into_iter().map(weighted).collect();
+    }
+    // Prose has the odd "3:1" in it, so pairs must be the majority.
+    let words = text.split_whitespace();
+    let is_pair = |word: &&str| word.rsplit_once(':').is_some_and(|(_, tail)| is_number(tail));
+    if 2 * words.clone().filter(is_pair).count() <= words.clone().count() {
+        return Ok(words.map(|word| (word, 1.0)).collect());
+    }
+    words
+        .map(|word| match word.rsplit_once(':') {
+            Some((term, weight)) => Ok((term, weigh(weight)?)),
+            None => Err(format!("{} has no weight, unlike the terms beside it", quoted(word))),
+        })
+        .collect()
+}
+
+/// pgvector ends a sparse vector with its dimension: `{1:1,3:2}/5`.
+fn without_dimension(text: &str) -> &str {
+    let rest = text.trim_end_matches(|character: char| character.is_ascii_digit());
+    rest.strip_suffix('/').filter(|rest| rest.ends_with('}')).unwrap_or(text)
+}

@@ -1,0 +1,118 @@
+//! JSON documents, and members that are nested.
+
+use crate::reading::read;
+use crate::support::{gzip, utf16};
+
+const ROWS: [&str; 2] = ["a|1 2", "b|3 4"];
+const RECORDS: &str = r#"[{"id":"a","embedding":[1,2]},{"id":"b","embedding":[3,4]}]"#;
+const FEATURE: &str = r#"{"type":"Feature","properties":{"name":"Basel"},"geometry":{"type":"Point","coordinates":[7.59,47.56]}}"#;
+
+/// The same document on one line, indented, in UTF-16 and gzipped.
+fn saved(document: &str) -> [Vec<u8>; 4] {
+    let indented = document.replace('[', "[\n  ").replace(',', ",\n  ").replace('{', "{\r\n");
+    let wide = utf16(&format!("\u{feff}{indented}"), u16::to_le_bytes);
+    [document.into(), indented.into(), wide, gzip(document.as_bytes())]
+}
+
+#[test]
+fn a_document_gives_its_records_in_every_orientation() {
+    for document in [
+        RECORDS,
+        &format!(r#"{{"object":"list","data":{RECORDS},"usage":{{"tokens":[8]}}}}"#),
+        &format!(r#"{{"schema":{{"fields":[{{"name":"id"}}]}},"data":{RECORDS}}}"#),
+        &format!(r#"{{"took":3,"hits":{{"total":2,"hits":{RECORDS}}}}}"#),
+        &format!(r#"{{"anything":{RECORDS}}}"#),
+        r#"{"columns":["id","embedding"],"index":[0,1],"data":[["a",[1,2]],["b",[3,4]]]}"#,
+        r#"{"id":{"0":"a","1":"b"},"embedding":{"0":[1,2],"1":[3,4]}}"#,
+        r#"{"0":{"id":"a","embedding":[1,2]},"1":{"id":"b","embedding":[3,4]}}"#,
+        r#"{"id":["a","b"],"embedding":[[1,2],[3,4]],"uris":null}"#,
+    ] {
+        for bytes in saved(document) {
+            read("a.json l2 --key id", &bytes).gives(&ROWS).is_sure();
+            read("- l2 --key id --object embedding", &bytes).gives(&ROWS);
+        }
+    }
+    read("a.json l2 --key 1", r#"[["a",[1,2]],["b",[3,4]]]"#).gives(&ROWS);
+    let labelled = r#"{"columns":["x","y"],"index":["a","b"],"data":[[1,2],[3,4]]}"#;
+    read("a.json l2 --key index", labelled).gives(&ROWS);
+}
+
+#[test]
+fn a_list_holds_objects_unless_it_is_one() {
+    for bytes in saved(r#"["colour","collar","dollar"]"#) {
+        read("a.json levenshtein", &bytes).gives(&["colour", "collar", "dollar"]);
+    }
+    read("a.json levenshtein", r#"{"words":["a","b"]}"#).gives(&["a", "b"]);
+    read("a.json l2", "[[1,2],[3,4]]").gives(&["1 2", "3 4"]);
+    read("a.json l2", "[\n1,\n2\n]").gives(&["1 2"]);
+    read("a.json l2", "[]").gives(&[]);
+    read("a.json jaccard", r#"[["a","b"],["c"]]"#).gives(&["a b", "c"]);
+    read("a.json jaccard", r#"["a b","c"]"#).gives(&["a b c"]).warns("--records .");
+    read("a.json jaccard --records .", r#"["a b","c"]"#).gives(&["a b", "c"]);
+}
+
+#[test]
+fn one_record_is_not_taken_for_a_document() {
+    let record = r#"{"id":"a","values":[1,2],"authors":[{"name":"Ada"}]}"#;
+    read("a.json l2 --key id --value id", record).gives(&["a|1 2|a"]);
+    read("a.json damerau --object id", record).gives(&["a"]);
+    read("a.jsonl l2 --object v", r#"{"v":[1,2],"items":[{"v":[3,4]}]}"#).gives(&["1 2"]);
+    let orders = "{\"name\":\"Ada\",\"items\":[{\"name\":\"tea\"}]}\n";
+    read("a.jsonl damerau --value name", orders.replace("Ada\"", "Ada\",\"text\":\"hi\""))
+        .gives(&["hi|Ada"]);
+    assert!(read("- damerau", orders.repeat(2)).rows[1].starts_with("Ada|"));
+    read("a.json l2", "{\n\"v\": [1, 2]\n}\n{\n\"v\": [3, 4]\n}\n").gives(&["1 2", "3 4"]);
+}
+
+#[test]
+fn a_document_of_any_length_is_streamed_and_its_faults_are_named() {
+    let long = format!("{{\"data\":[{}{{\"v\":[3,4]}}]}}", "{\"v\":[1,2]},".repeat(100_000));
+    assert_eq!(read("- l2", &long).rows.len(), 100_001);
+    read("- l2", &long[..long.len() - 1]).fails(&["cut short"]);
+    read("a.json l2", &RECORDS[..RECORDS.len() - 9]).fails(&["cut short"]);
+    read("a.json l2", r#"[{"v":[1]},{"v":[x]},{"v":[3]}]"#).keeps(&["1", "3"]).fails(&["record 2"]);
+    let two = format!(r#"{{"train":{RECORDS},"test":[{{"id":"c","embedding":[5,6]}}]}}"#);
+    read("a.json l2", &two).fails(&["\"train\", \"test\"", "--records"]);
+    read("a.json l2 --key id --records test", &two).gives(&["c|5 6"]);
+    read("a.json l2 --records nope", &two).fails(&["no list \"nope\""]);
+}
+
+#[test]
+fn a_path_names_a_nested_member() {
+    let record = r#"{"id":"a","values":[0.1,0.2],"metadata":{"t":"x","n":{"m":2}}}"#;
+    read("a.jsonl l2 --key metadata.t --value metadata.n.m", record).gives(&["x|0.1 0.2|2"]);
+    read("a.jsonl l2 --object values --fields metadata", record)
+        .gives(&[r#"0.1 0.2|metadata.t=Text("x") metadata.n.m=Int(2)"#]);
+    read("a.jsonl l2 --key metadata.u", record).fails(&["\"metadata.t\""]);
+    let batch = r#"{"response":{"data":[{"embedding":[1,2]}]}}"#.to_owned() + "\n";
+    read("a.jsonl l2 --object response.data[0].embedding", batch.repeat(2)).gives(&["1 2"; 2]);
+    read("a.jsonl l2", r#"{"year":2020,"doc":{"t":"x","vector":[1,2]}}"#).gives(&["1 2|2020\tx"]);
+    read("a.jsonl l2 --key a.b", "{\"v\":[1],\"a\":{\"b\":1}}\n{\"v\":[2]}\n")
+        .fails(&["line 2", "\"a.b\" is missing"]);
+}
+
+#[test]
+fn a_member_named_object_is_not_always_the_object() {
+    let reply = "{\"object\":\"embedding\",\"index\":0,\"embedding\":[0.1,0.2]}\n";
+    read("a.jsonl l2 --key index", reply).gives(&["0|0.1 0.2|embedding"]);
+    let texts =
+        "{\"object\":\"message\",\"text\":\"hi\"}\n{\"object\":\"message\",\"text\":\"ho\"}\n";
+    read("a.jsonl damerau", texts).gives(&["hi|message", "ho|message"]);
+}
+
+#[test]
+fn geojson_has_the_longitude_first() {
+    let collection = format!(
+        r#"{{"type":"FeatureCollection","name":"towns","bbox":[7,47,8,48],"features":[{FEATURE}]}}"#
+    );
+    for (name, text) in [("a.jsonl", FEATURE), ("a.geojson", &collection)] {
+        for object in ["", " --object geometry", " --object geometry.coordinates"] {
+            let how = format!("{name} haversine --key properties.name --value type{object}");
+            read(&how, text).gives(&["Basel|47.56 7.59|Feature"]).is_sure();
+        }
+        read(&format!("{name} damerau --object properties.name"), text).gives(&["Basel"]);
+    }
+    read("a.jsonl haversine", r#"{"type":"Point","coordinates":[7.59,47.56]}"#)
+        .gives(&["47.56 7.59|Point"]);
+    read("a.jsonl haversine", r#"{"coordinates":[7.59,47.56],"n":"a"}"#).fails(&["--object"]);
+}
