@@ -63,11 +63,13 @@ pub enum Error {
     },
 
     /// Another handle, usually in another process, holds a conflicting lock on the file.
-    #[error("{} is in use: a file has one writing handle, or any number of read-only ones", path.display())]
+    #[error("{} is in use: {reason}", path.display())]
     #[non_exhaustive]
     Locked {
         /// The database file.
         path: PathBuf,
+        /// What the other handle does.
+        reason: &'static str,
     },
 
     /// A shared handle did not get its turn to write within its

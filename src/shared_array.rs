@@ -1,6 +1,6 @@
 //! An array whose clones share everything that neither has changed.
 //!
-//! Each snapshot holds its own version of the pager's page table and of an index's centres. A
+//! Each snapshot holds its own version of an index's directory. A
 //! commit copies only the paths to the elements it changed.
 
 use std::sync::Arc;

@@ -24,6 +24,9 @@ use crate::{Error, Metric, Result};
 /// any number of snapshots read; neither waits for the other. The file is closed by
 /// [`close`](Self::close), or when the last clone, collection, snapshot and transaction is gone.
 ///
+/// Other processes may read the file meanwhile, and write too if all writers are
+/// [shared](Options::shared). A forked child must open the file anew.
+///
 /// ```
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("points.msi");
@@ -45,6 +48,8 @@ pub struct Database {
 struct Shared {
     /// `None` once the database is closed.
     latest: RwLock<Option<Arc<Commit>>>,
+    /// Held while another handle's commit is loaded, so that one thread does it.
+    refreshing: Mutex<()>,
     /// The users' own metrics that were opened. Maintenance needs them.
     spaces: Mutex<HashMap<MetricId, Arc<dyn Space>>>,
     pager: Pager,
@@ -111,7 +116,8 @@ impl Database {
     /// Starts the write transaction, waiting for another thread's to end.
     ///
     /// The thread that began the current one, or last changed something through it, gets
-    /// [`Error::NestedWrite`] instead of waiting for itself.
+    /// [`Error::NestedWrite`] instead of waiting for itself. A [shared](Options::shared) handle also
+    /// waits for its turn among the others, and gets [`Error::Busy`] if that takes too long.
     pub fn begin_write(&self) -> Result<Transaction> {
         let pages = self.shared.pager.begin_write()?;
         Ok(Transaction::new(self.clone(), pages, self.latest()?.tables.clone()))
@@ -144,6 +150,8 @@ impl Database {
 
     /// Moves the log into the file, removes it and releases the lock, for every clone of this handle.
     ///
+    /// If another shared handle is writing, the log is left to that one.
+    ///
     /// It waits for another thread's transaction. Snapshots and views then fail with [`Error::Closed`].
     ///
     /// Dropping the last handle does the same, but cannot report a failure. No commit is lost
@@ -158,7 +166,14 @@ impl Database {
 
     pub(super) fn on(pager: Pager) -> Result<Self> {
         let latest = RwLock::new(Some(Arc::new(Commit::load(pager.snapshot())?)));
-        Ok(Self { shared: Arc::new(Shared { latest, spaces: Mutex::default(), pager }) })
+        Ok(Self {
+            shared: Arc::new(Shared {
+                latest,
+                refreshing: Mutex::default(),
+                spaces: Mutex::default(),
+                pager,
+            }),
+        })
     }
 
     pub(super) fn pager(&self) -> &Pager {
@@ -169,14 +184,47 @@ impl Database {
         Arc::ptr_eq(&self.shared, &other.shared)
     }
 
+    /// The latest commit of any handle in any process.
     pub(super) fn latest(&self) -> Result<Arc<Commit>> {
+        let known = Some(self.known()?).filter(|commit| commit.pages.is_latest());
+        known.map_or_else(|| self.refresh(), Ok)
+    }
+
+    fn known(&self) -> Result<Arc<Commit>> {
         self.shared.latest.read().clone().ok_or(Error::Closed)
     }
 
+    #[cold]
+    fn refresh(&self) -> Result<Arc<Commit>> {
+        // A forked child must not wait for a thread that it does not have.
+        self.shared.pager.check_process()?;
+        let _refreshing = self.shared.refreshing.lock();
+        let (pages, known) = (self.shared.pager.refresh()?, self.known()?);
+        if !pages.is_newer_than(&known.pages) {
+            return Ok(known);
+        }
+        self.install(known.followed_by(pages)?);
+        self.known()
+    }
+
+    /// Makes one of this handle's own commits the latest.
     pub(super) fn publish(&self, commit: Commit) {
-        let replaced = self.shared.latest.write().replace(Arc::new(commit));
-        // Freed here, after the lock, so that no reader waits for it.
-        drop(replaced);
+        if let Ok(before) = self.known()
+            && commit.pages.is_newer_than(&before.pages)
+        {
+            commit.mark_changes(&before);
+            self.install(commit);
+        }
+    }
+
+    fn install(&self, commit: Commit) {
+        let mut commit = Arc::new(commit);
+        // The one that is left over is freed after the lock, so that no reader waits for it.
+        if let Some(latest) = &mut *self.shared.latest.write()
+            && commit.pages.is_newer_than(&latest.pages)
+        {
+            std::mem::swap(latest, &mut commit);
+        }
     }
 
     pub(super) fn remember(&self, metric: &MetricId, space: &Arc<dyn Space>) {

@@ -55,7 +55,8 @@ impl Options {
         self
     }
 
-    /// Writes nothing, and shares the file with other read-only handles.
+    /// Writes nothing, and needs no permission to. Other handles may write meanwhile: each query
+    /// outside a snapshot sees their latest commit.
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.read_only = read_only;
         self

@@ -18,11 +18,36 @@ pub(super) struct Commit {
 
 impl Commit {
     pub(super) fn load(pages: PageSnapshot) -> Result<Self> {
-        let tables = Catalog::load(&pages, pages.root())?
-            .into_iter()
-            .map(|(name, entry)| Ok((name.into(), Arc::new(Table::open(entry)?))))
-            .collect::<Result<_>>()?;
+        Self::load_reusing(pages, |_| None)
+    }
+
+    /// A later commit, made by another handle. The collections that it left alone stay open, with
+    /// all that they have cached.
+    pub(super) fn followed_by(&self, pages: PageSnapshot) -> Result<Self> {
+        Self::load_reusing(pages.clone(), |name| {
+            self.tables.get(name).filter(|_| !pages.may_have_changed(name, &self.pages)).cloned()
+        })
+    }
+
+    fn load_reusing(
+        pages: PageSnapshot,
+        reuse: impl Fn(&str) -> Option<Arc<Table>>,
+    ) -> Result<Self> {
+        let mut tables = Tables::new();
+        for (name, entry) in Catalog::load(&pages, pages.root())? {
+            let table = reuse(&name).map_or_else(|| Table::open(entry).map(Arc::new), Ok)?;
+            tables.insert(name.into(), table);
+        }
         Ok(Self { pages, tables })
+    }
+
+    /// Tells other handles which collections differ from those of the commit before.
+    pub(super) fn mark_changes(&self, before: &Self) {
+        for (name, table) in &self.tables {
+            if !before.tables.get(name).is_some_and(|old| Arc::ptr_eq(old, table)) {
+                self.pages.mark_changed(name);
+            }
+        }
     }
 }
 

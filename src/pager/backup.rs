@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
+use metricdb_wal::Keep;
+
 use super::disk::RunWriter;
 use super::free_list::{self, FreePage};
-use super::header::first_page;
+use super::header::{Header, first_page};
 use super::page::seal;
 use super::temporary::TemporaryFile;
 use super::{Page, PageId, PageKind, PageSnapshot};
@@ -24,9 +26,13 @@ impl PageSnapshot {
     ) -> Result<()> {
         let (reader, roots) = (&self.commit.reader, self.commit.roots);
         let destination = self.pager.vacant_location(destination)?;
-        let copy =
-            TemporaryFile::with_header(&destination, self.commit.format, reader.page_size, roots)?;
-        copy.file.copy_permissions(&reader.main_file()?)?;
+        let id = destination.file_system.unique_id();
+        let header = Header::new(self.commit.format, reader.page_size, id, roots);
+        let copy = TemporaryFile::create(
+            &destination,
+            &header,
+            Some((&reader.locks()?.main, Keep::Access)),
+        )?;
 
         let mut is_unused = vec![false; roots.page_count as usize];
         free_list::walk(self, &mut |id, role| {

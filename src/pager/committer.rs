@@ -1,13 +1,15 @@
 //! The writing side of an open file: what a commit writes, and in which order.
 
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
-use metricdb_wal::{Identity, Log};
+use metricdb_wal::{Change, Identity, Log};
 
-use super::disk::{DiskFile, FileLock, Location, RunWriter};
-use super::header::{Header, Roots};
-use super::reader::{PageReader, PageSources};
+use super::disk::{DiskFile, RunWriter};
+use super::header::{Header, LEGACY_FORMAT, Roots};
+use super::log_index::LogIndex;
+use super::sharing::{HandleKind, HandleLocks, LockGuard, Position, SharedState};
 use super::snapshot::CommittedPages;
+use super::sync::sleep;
 use super::{Config, Durability, Page, PageId, Version};
 use crate::{Error, Result};
 
@@ -26,71 +28,67 @@ pub(super) struct ChangeSet<'a> {
 
 pub(super) struct OpenLog {
     pub(super) writer: Log,
-    pub(super) location: Location,
+    pub(super) file: DiskFile,
+    pub(super) id: u64,
+    /// Absent while a dead writer's log is being retired.
+    pub(super) _live: Option<LockGuard>,
 }
 
+impl OpenLog {
+    pub(super) fn sync(&mut self) -> Result<()> {
+        self.file.location.context("sync", self.writer.sync())
+    }
+}
+
+/// A sole writer has one while it is open, and a shared writer one for each turn.
 pub(super) struct Committer {
-    pub(super) main: DiskFile,
-    pub(super) lock: Arc<FileLock>,
+    pub(super) locks: Arc<HandleLocks>,
     /// As it is on disk.
     pub(super) header: Header,
     /// Present from the first commit.
     pub(super) log: Option<OpenLog>,
     pub(super) latest: Arc<CommittedPages>,
-    /// Earlier commits, which snapshots may still be reading.
-    pub(super) earlier: Vec<Weak<CommittedPages>>,
     pub(super) checkpoint_size: u64,
     durability: Durability,
-    last_version: Version,
-    halted: bool,
+    pub(super) is_halted: bool,
+    /// Whether the log may hold a failed commit, which needs the pages past the committed end.
+    has_commit_in_doubt: bool,
 }
 
 impl Committer {
     pub(super) fn new(
-        main: DiskFile,
-        lock: Arc<FileLock>,
+        locks: Arc<HandleLocks>,
         header: Header,
-        sources: PageSources,
-        roots: Roots,
+        latest: Arc<CommittedPages>,
         config: &Config,
-    ) -> Result<Self> {
-        let reader = PageReader::new(sources, config.cache_size)?;
-        Ok(Self {
-            main,
-            lock,
+    ) -> Self {
+        Self {
+            locks,
             header,
             log: None,
-            latest: Arc::new(CommittedPages {
-                reader,
-                version: 0,
-                format: header.format,
-                roots,
-                versions: Default::default(),
-            }),
-            earlier: Vec::new(),
+            latest,
             checkpoint_size: config.checkpoint_size,
             durability: config.durability,
-            last_version: 0,
-            halted: false,
-        })
+            is_halted: false,
+            has_commit_in_doubt: false,
+        }
     }
 
     /// Runs steps that write. If they fail or panic, the files are in an unknown state that only
     /// recovery can judge, so nothing is written again.
     pub(super) fn or_halt<T>(&mut self, steps: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if std::mem::replace(&mut self.halted, true) {
+        if std::mem::replace(&mut self.is_halted, true) {
             return Err(Error::WritesHalted);
         }
         let result = steps(self)?;
-        self.halted = false;
+        self.is_halted = false;
         Ok(result)
     }
 
-    /// The state that a new transaction starts from, and its version.
-    pub(super) fn begin(&mut self) -> Result<(Arc<CommittedPages>, Version)> {
+    /// The state that a new transaction starts from.
+    pub(super) fn begin(&mut self) -> Result<Arc<CommittedPages>> {
         self.or_halt(Self::checkpoint_if_full)?;
-        self.last_version += 1;
-        Ok((self.latest.clone(), self.last_version))
+        Ok(self.latest.clone())
     }
 
     /// Writes pages that lie past the committed end.
@@ -98,105 +96,179 @@ impl Committer {
         self.or_halt(|committer| committer.write_in_place(pages))
     }
 
-    /// Removes whatever lies past the committed end.
+    /// Removes whatever lies past the committed end. That is safe after a failure too, and gives
+    /// back the space of a transaction that filled the disk.
     pub(super) fn trim(&mut self) -> Result<()> {
+        if self.has_commit_in_doubt {
+            return Err(Error::WritesHalted);
+        }
         let end = PageId(self.latest.roots.page_count).offset(self.header.page_size);
-        self.or_halt(|committer| committer.main.trim(end))
+        self.locks.main.trim(end).inspect_err(|_| self.is_halted = true)
     }
 
-    pub(super) fn commit(&mut self, transaction: ChangeSet) -> Result<Arc<CommittedPages>> {
-        self.or_halt(|committer| committer.write_commit(transaction))?;
+    /// Makes a transaction durable. The caller publishes it.
+    pub(super) fn commit(&mut self, changes: ChangeSet) -> Result<Arc<CommittedPages>> {
+        let mut logged = changes.logged.peekable();
+        let is_empty = logged.peek().is_none()
+            && (changes.roots, changes.format) == (self.latest.roots, self.latest.format);
+        if !is_empty && self.log.is_none() {
+            self.or_halt(Self::start_log)?;
+            // The header now turns away programs of 0.1.0, but one may have come in before.
+            if self.header.format == LEGACY_FORMAT {
+                let refusal = self.locks.refuse_legacy_readers();
+                refusal.or_else(|refusal| self.retire_log().and(Err(refusal)))?;
+            }
+        }
+        self.or_halt(|committer| match committer.log.take_if(|_| !is_empty) {
+            Some(log) => committer.write_commit(log, ChangeSet { logged: &mut logged, ..changes }),
+            None => Ok(()),
+        })?;
         Ok(self.latest.clone())
     }
 
     /// Makes every commit so far durable.
     pub(super) fn sync(&mut self) -> Result<()> {
-        self.or_halt(|committer| match &mut committer.log {
-            Some(log) => log.location.context("sync", log.writer.sync()),
-            None => Ok(()),
-        })
+        self.or_halt(|committer| committer.log.as_mut().map_or(Ok(()), OpenLog::sync))
     }
 
     fn write_in_place(&self, pages: &[Page]) -> Result<()> {
-        let mut runs = RunWriter::new(&self.main);
+        let mut runs = RunWriter::new(&self.locks.main);
         pages.iter().try_for_each(|page| runs.write(page.id(), page.memory().bytes()))?;
         runs.flush()
     }
 
-    fn write_commit(&mut self, transaction: ChangeSet) -> Result<()> {
-        let ChangeSet { version, roots, format, direct, logged } = transaction;
-        let (base, mut logged) = (self.latest.clone(), logged.peekable());
-        if logged.peek().is_none() && (roots, format) == (base.roots, base.format) {
-            return Ok(());
-        }
-        let mut log = self.log.take().map_or_else(|| self.start_log(), Ok)?;
+    fn write_commit(&mut self, mut log: OpenLog, changes: ChangeSet) -> Result<()> {
+        let ChangeSet { version, roots, format, direct, logged } = changes;
         if format != self.header.format {
             // Before the commit, so that no earlier release ever replays a layout that it lacks.
             self.header.format = format;
-            self.header.write(&self.main)?;
+            self.header.write(&self.locks.main)?;
         }
         if let Some(pages) = direct {
             // At any durability: a commit that reached the disk without these would be damage.
             self.write_in_place(pages)?;
-            self.main.sync()?;
+            self.locks.main.sync()?;
         }
-        let mut changes = Vec::new();
-        for page in logged {
-            let page = page?;
-            let before = base.cached_base_for_ranges(page.id())?;
-            let before = before.as_ref().map(|before| before.memory().bytes());
-            let change = log.writer.append(page.id().0, before, page.memory().bytes());
-            changes.push((version, log.location.context("write", change)?));
-        }
-        log.location.context("write", log.writer.commit(roots.encode()))?;
-        if self.durability == Durability::Full {
-            log.location.context("sync", log.writer.sync())?;
-        }
-        self.log = Some(log);
 
-        let (reader, mut versions) = (base.reader.clone(), base.versions.clone());
-        for id in changes.iter().map(|(_, change)| PageId(change.page())) {
-            *versions.get_mut(id.0 as usize) = version;
-        }
-        for new in base.roots.page_count..roots.page_count {
-            *versions.get_mut(new as usize) = version;
-        }
-        let changed = changes.iter().map(|(_, change)| PageId(change.page()));
-        let new = (base.roots.page_count..roots.page_count).map(PageId);
+        let start = log.writer.tail();
+        self.has_commit_in_doubt = true;
+        let appended = self.append(&mut log, logged, roots).and_then(|changes| {
+            let end = Position { epoch: self.header.epoch, offset: log.writer.tail().offset };
+            Ok((changes, self.locks.pin(end)?, self.find_moved_file(&log)?))
+        });
+        let (changes, pin) = match appended {
+            Ok((changes, pin, None)) => (changes, pin),
+            Ok((_, _, Some(moved))) => {
+                // The earlier commits go into the file, so that it is whole wherever it is now.
+                self.has_commit_in_doubt = log.writer.cut_back(start).is_err();
+                if !self.has_commit_in_doubt {
+                    self.retire(log)?;
+                }
+                return Err(moved);
+            }
+            Err(error) => {
+                self.has_commit_in_doubt = log.writer.cut_back(start).is_err();
+                return Err(error);
+            }
+        };
+        self.has_commit_in_doubt = false;
+
+        let reader = self.latest.reader.clone();
+        let changed = changes.iter().map(|change| PageId(change.page()));
+        let new = (self.latest.roots.page_count..roots.page_count).map(PageId);
         reader.pool.mark_changed(changed.chain(new), version);
-        reader.update(|sources| sources.record(changes))?;
-        self.latest = Arc::new(CommittedPages { reader, version, format, roots, versions });
-        if self.earlier.len() == self.earlier.capacity() {
-            self.earlier.retain(|commit| commit.strong_count() > 0);
-        }
-        self.earlier.push(Arc::downgrade(&base));
+        reader.update(|sources| sources.log.extend(changes, log.writer.tail()))?;
+        self.latest = Arc::new(CommittedPages { reader, version, format, roots, pin });
+        self.log = Some(log);
         Ok(())
     }
 
-    /// The header says that a log is needed only once that log would survive a crash.
-    fn start_log(&mut self) -> Result<OpenLog> {
-        self.main.require_at_its_path()?;
-        let location = self.main.location.log();
-        let identity = Identity { log: location.file_system.unique_id(), ..self.header.identity };
-        let header =
-            Header { identity, epoch: self.header.epoch + 1, log_needed: true, ..self.header };
-        let file = location.create()?;
-        file.copy_permissions(&self.main)?;
-        let writer =
-            location.context("write", Log::create(file.file.clone(), identity, header.epoch))?;
-        location.sync_directory()?;
-        header.write(&self.main)?;
-        self.header = header;
-        self.latest.reader.update(|sources| sources.log = Some(file))?;
-        Ok(OpenLog { writer, location })
+    fn append(
+        &self,
+        log: &mut OpenLog,
+        pages: &mut dyn Iterator<Item = Result<Page>>,
+        roots: Roots,
+    ) -> Result<Vec<Change>> {
+        let mut changes = Vec::new();
+        for page in pages {
+            let page = page?;
+            let before = self.cached_base_for_ranges(page.id())?;
+            let before = before.as_ref().map(|before| before.memory().bytes());
+            let change = log.writer.append(page.id().0, before, page.memory().bytes());
+            changes.push(log.file.location.context("write", change)?);
+        }
+        log.file.location.context("write", log.writer.commit(roots.encode()))?;
+        if self.durability == Durability::Full {
+            log.sync()?;
+        }
+        Ok(changes)
     }
-}
 
-impl CommittedPages {
     /// The page to log a change against, or `None` if the change should be a whole image.
     fn cached_base_for_ranges(&self, id: PageId) -> Result<Option<Page>> {
-        let key = self.key(id);
-        let Some(page) = self.reader.pool.peek(id, self.version) else { return Ok(None) };
-        self.reader.inspect(|sources| Ok((sources.chain(key).len() < MAX_CHAIN).then_some(page)))
+        let CommittedPages { reader, version, pin, .. } = &*self.latest;
+        let Some(page) = reader.pool.peek(id, *version) else { return Ok(None) };
+        let chain = reader.inspect(|sources| Ok(sources.log.chain(id, pin.position).len()))?;
+        Ok((chain < MAX_CHAIN).then_some(page))
+    }
+
+    /// Nobody would find a commit in a file that has lost its name.
+    fn find_moved_file(&self, log: &OpenLog) -> Result<Option<Error>> {
+        for file in [&self.locks.main, &log.file] {
+            if self.locks.kind != HandleKind::Private && !file.is_at_its_path()? {
+                return Ok(Some(file.moved()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The header says that a log is needed only once that log would survive a crash.
+    fn start_log(&mut self) -> Result<()> {
+        let locks = self.locks.clone();
+        let (main, location) = (&locks.main, locks.main.location.log());
+        main.require_at_its_path()?;
+        let (id, epoch) = (location.file_system.unique_id(), self.header.epoch + 1);
+        let identity = Identity { log: id, ..self.header.identity };
+        let file = location.create_or_reuse(main)?;
+        let writer = location.context("write", Log::create(file.file.clone(), identity, epoch))?;
+        location.sync_directory()?;
+        self.prepare_state(Position::start(self.header.epoch))?;
+        let live = locks.keep_log_live(id)?;
+        self.begin_epoch(Header { identity, epoch, log_needed: true, ..self.header }, Some(&file))?;
+        self.log = Some(OpenLog { writer, file, id, _live: Some(live) });
+        self.wait_for_polls()
+    }
+
+    /// Gives other handles the time to see that there is a log, or that a compaction made this file.
+    fn wait_for_polls(&self) -> Result<()> {
+        let interval = self.locks.main.location.file_system.poll_interval();
+        if self.locks.has_others_without_state()? {
+            sleep(interval);
+        } else if self.header.generation > 0 {
+            sleep(self.latest.reader.freshness.until_name_is_seen());
+        }
+        Ok(())
+    }
+
+    /// Writes the header of a new epoch, and tells all readers that the old one's log is gone.
+    pub(super) fn begin_epoch(&mut self, header: Header, log: Option<&DiskFile>) -> Result<()> {
+        header.write(&self.locks.main)?;
+        self.header = header;
+        let start = Position::start(header.epoch);
+        self.prepare_state(start)?.publish(start);
+        let index = LogIndex::new(header.epoch, log.cloned());
+        self.latest.reader.update(|sources| std::mem::replace(&mut sources.log, index)).map(drop)
+    }
+
+    /// The shared state, which is made or checked if this handle has not opened it yet. `end` is
+    /// the position of the files' last commit.
+    pub(super) fn prepare_state(&self, end: Position) -> Result<&SharedState> {
+        let reader = &self.latest.reader;
+        if let Some(state) = reader.state() {
+            return Ok(state);
+        }
+        let state = SharedState::prepare(&self.locks, &self.header, end)?;
+        state.set_in_turn(true);
+        reader.adopt_state(state)
     }
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use metricdb_wal::{FileSystem, Mode, OsFileSystem};
+use metricdb_wal::{FileSystem, OsFileSystem};
 
 use super::header::LATEST_FORMAT;
+use super::sharing::HandleKind;
 
 /// What a commit promises once it has returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,15 +28,8 @@ pub(crate) enum Access {
     ReadOnly,
     /// Read-only, through a memory mapping.
     Mapped,
-}
-
-impl Access {
-    pub(super) fn mode(self) -> Mode {
-        match self {
-            Self::Create | Self::Write => Mode::Write,
-            Self::ReadOnly | Self::Mapped => Mode::Read,
-        }
-    }
+    /// Read and write a file that no other handle can open.
+    Private,
 }
 
 #[derive(Clone)]
@@ -56,6 +50,18 @@ pub(crate) struct Config {
     pub(crate) shared: bool,
     /// How long to wait for a lock that another handle holds.
     pub(crate) busy_timeout: Duration,
+}
+
+impl Config {
+    pub(super) fn kind(&self) -> HandleKind {
+        match self.access {
+            Access::Create | Access::Write if self.shared => HandleKind::SharedWriter,
+            Access::Create | Access::Write => HandleKind::SoleWriter,
+            Access::ReadOnly => HandleKind::Reader,
+            Access::Mapped => HandleKind::Mapped,
+            Access::Private => HandleKind::Private,
+        }
+    }
 }
 
 /// The operating system's files, `Access::Create`, 16 KiB pages and a 256 MiB pool.

@@ -1,77 +1,16 @@
-//! Files and paths whose errors name them.
+//! Open files whose errors name them.
 
-use std::path::{Path, PathBuf};
+use std::io;
 use std::sync::Arc;
-use std::{io, process};
 
-use metricdb_wal::{File, FileSystem, Mode};
+use metricdb_wal::{File, Keep, Locks};
 
 use super::PageId;
+use super::location::Location;
 use crate::{Error, Result};
 
 /// Neighbouring pages are written together up to this many bytes.
 const RUN_BYTES: usize = 1 << 20;
-
-/// A path in a file system.
-#[derive(Clone)]
-pub(super) struct Location {
-    pub(super) file_system: Arc<dyn FileSystem>,
-    pub(super) path: PathBuf,
-}
-
-impl Location {
-    /// Follows links, so that every way to a database finds the same log.
-    pub(super) fn resolve(file_system: &Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
-        let given = Self { file_system: file_system.clone(), path: path.to_owned() };
-        let path = given.context("open", file_system.resolve(path))?;
-        Ok(Self { path, ..given })
-    }
-
-    pub(super) fn with_suffix(&self, suffix: &str) -> Self {
-        let mut location = self.clone();
-        location.path.as_mut_os_string().push(suffix);
-        location
-    }
-
-    pub(super) fn log(&self) -> Self {
-        self.with_suffix("-wal")
-    }
-
-    pub(super) fn error(&self, action: &'static str, cause: io::Error) -> Error {
-        Error::Io { action, path: self.path.clone(), cause }
-    }
-
-    pub(super) fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
-        result.map_err(|cause| self.error(action, cause))
-    }
-
-    pub(super) fn open(&self, mode: Mode) -> Result<DiskFile> {
-        let file = self.context("open", self.file_system.open(&self.path, mode))?;
-        Ok(DiskFile { file, location: self.clone() })
-    }
-
-    pub(super) fn open_if_present(&self, mode: Mode) -> Result<Option<DiskFile>> {
-        match self.open(mode) {
-            Err(Error::Io { cause, .. }) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
-            opened => opened.map(Some),
-        }
-    }
-
-    pub(super) fn create(&self) -> Result<DiskFile> {
-        let file = self.context("create", self.file_system.create(&self.path))?;
-        Ok(DiskFile { file, location: self.clone() })
-    }
-
-    pub(super) fn sync_directory(&self) -> Result<()> {
-        self.context("sync the directory of", self.file_system.sync_directory(&self.path))
-    }
-
-    /// Durably, so that the file cannot come back beside a database that has since been replaced.
-    pub(super) fn remove(&self) -> Result<()> {
-        self.context("remove", self.file_system.remove(&self.path))?;
-        self.sync_directory()
-    }
-}
 
 /// An open file. Clones share the handle.
 #[derive(Clone)]
@@ -112,54 +51,51 @@ impl DiskFile {
         self.location.context("sync", self.file.sync())
     }
 
-    pub(super) fn copy_permissions(&self, model: &Self) -> Result<()> {
-        self.location.context("set the permissions of", self.file.copy_permissions(&*model.file))
+    pub(super) fn whole_pages(&self, page_size: usize) -> Result<u32> {
+        Ok(u32::try_from(self.size()? / page_size as u64).unwrap_or(u32::MAX))
+    }
+
+    pub(super) fn copy_access(&self, model: &Self, keep: Keep) -> Result<()> {
+        self.location
+            .context("keep the access rights of", self.file.copy_access(&*model.file, keep))
+    }
+
+    pub(super) fn identity(&self) -> Result<u128> {
+        self.location.context("inspect", self.file.identity())
     }
 
     /// Whether its path still leads to this file, and not to another or to none.
     pub(super) fn is_at_its_path(&self) -> Result<bool> {
-        let identity = |file: &Self| file.location.context("inspect", file.file.identity());
-        match self.location.open_if_present(Mode::Read)? {
-            Some(named) => Ok(identity(&named)? == identity(self)?),
-            None => Ok(false),
-        }
+        Ok(self.location.metadata()?.map(|found| found.identity) == Some(self.identity()?))
     }
 
     /// For steps that act on the path, where another database may have taken this one's place.
     pub(super) fn require_at_its_path(&self) -> Result<()> {
-        if self.is_at_its_path()? {
-            return Ok(());
-        }
-        let cause = io::Error::new(io::ErrorKind::NotFound, "it was moved or deleted while open");
-        Err(self.location.error("write", cause))
+        if self.is_at_its_path()? { Ok(()) } else { Err(self.moved()) }
     }
 
-    pub(super) fn lock(&self, mode: Mode) -> Result<Arc<FileLock>> {
-        if !self.location.context("lock", self.file.try_lock(mode))? {
-            return Err(Error::Locked { path: self.location.path.clone() });
+    pub(super) fn moved(&self) -> Error {
+        let cause = io::Error::new(io::ErrorKind::NotFound, "it was moved or deleted while open");
+        self.location.error("write", cause)
+    }
+
+    /// `None` if the file is no longer at its path.
+    pub(super) fn locks(&self) -> Result<Option<Arc<dyn Locks>>> {
+        self.location.context("lock", self.file.locks(&self.location.path))
+    }
+
+    /// Removes a log durably, so that it cannot come back beside a database that has since been
+    /// replaced. One that this user may not remove is emptied.
+    pub(super) fn remove_or_empty(&self) -> Result<()> {
+        match self.location.unlink_if_allowed()? {
+            true => self.location.sync_directory(),
+            false => self.trim(0).and_then(|()| self.sync()),
         }
-        Ok(Arc::new(FileLock { file: self.file.clone(), process: process::id() }))
     }
 }
 
 pub(super) fn truncated(id: PageId) -> Error {
     id.damaged("the file is cut off before the end of this page")
-}
-
-/// The lock on a database file, until dropped.
-pub(super) struct FileLock {
-    file: Arc<dyn File>,
-    process: u32,
-}
-
-impl Drop for FileLock {
-    fn drop(&mut self) {
-        // A forked child shares the lock. So closing the file would not release it, and a child
-        // that unlocked it would take it from its parent.
-        if self.process == process::id() {
-            let _ = self.file.unlock();
-        }
-    }
 }
 
 /// Writes pages to their places, joining neighbours into one call.
@@ -202,9 +138,7 @@ pub(crate) struct ScratchFile {
 
 impl ScratchFile {
     pub(super) fn create(beside: &Location) -> Result<Self> {
-        let created = beside.file_system.create_scratch(&beside.path);
-        let file = beside.context("create a temporary file beside", created)?;
-        Ok(Self { file, beside: beside.clone() })
+        Ok(Self { file: beside.create_scratch()?.file, beside: beside.clone() })
     }
 
     pub(super) fn get_or_create<'a>(
@@ -219,6 +153,10 @@ impl ScratchFile {
 
     pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         self.beside.context("read a temporary file beside", self.file.read_exact_at(buffer, offset))
+    }
+
+    pub(super) fn shorten(&self, size: u64) -> Result<()> {
+        self.beside.context("shorten a temporary file beside", self.file.set_size(size))
     }
 
     pub(crate) fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {

@@ -1,16 +1,17 @@
-//! The handle on an open file, and the lock that lets one thread write at a time.
+//! The handle on an open file, and the lock that lets one of its threads write at a time.
 
 use std::path::Path;
-use std::process;
 use std::sync::Arc;
 
-use metricdb_wal::{MemoryFileSystem, Mode};
+use metricdb_wal::{MemoryFileSystem, Mode, Process};
 
 use super::committer::Committer;
-use super::disk::Location;
+use super::location::Location;
+use super::sharing::{Follower, HandleKind};
 use super::snapshot::CommittedPages;
 use super::sync::{Condvar, Mutex, thread, wait};
 use super::temporary::check_vacant;
+use super::write_side::WriteSide;
 use super::{Access, Config, PageSnapshot, PageWriter, open};
 use crate::{Error, Result};
 
@@ -25,60 +26,62 @@ struct PagerState {
     /// As it was given: for a database in memory, its file system is not the database's.
     config: Config,
     /// A forked child inherits the handle, and must leave the files to its parent.
-    process: u32,
-    published: Mutex<Arc<CommittedPages>>,
+    process: Process,
+    follower: Follower,
     /// The thread that holds the writer lock.
     writer: Mutex<Option<thread::ThreadId>>,
     writer_left: Condvar,
-    /// Locked only by the holder of the writer lock. `None` once closed.
-    committer: Mutex<Option<Committer>>,
+    /// Locked only by the holder of the writer lock.
+    write_side: Mutex<WriteSide>,
 }
 
 impl Pager {
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
         let location = Location::resolve(&config.file_system, path)?;
-        Ok(Self::new(open::open(&location, config)?, config))
+        Self::new(open::open(&location, config)?, config)
     }
 
     /// An empty database on a private file system in memory.
     pub(crate) fn in_memory(config: &Config) -> Result<Self> {
         let file_system = Arc::new(MemoryFileSystem::default());
         let location = Location { file_system, path: "(memory)".into() };
-        let config = Config { access: Access::Create, ..config.clone() };
-        Ok(Self::new(open::open(&location, &config)?, &config))
+        let config = Config { access: Access::Private, ..config.clone() };
+        Self::new(open::open(&location, &config)?, &config)
     }
 
-    pub(super) fn new(committer: Committer, config: &Config) -> Self {
+    pub(super) fn new(latest: Arc<CommittedPages>, config: &Config) -> Result<Self> {
+        let location = latest.reader.locks()?.main.location.clone();
+        let follower = Follower::new(latest, config);
         let shared = PagerState {
-            location: committer.main.location.clone(),
+            location,
             config: config.clone(),
-            process: process::id(),
-            published: Mutex::new(committer.latest.clone()),
+            process: Process::current(),
+            write_side: Mutex::new(WriteSide::open(&follower, config)?),
+            follower,
             writer: Mutex::new(None),
             writer_left: Condvar::new(),
-            committer: Mutex::new(Some(committer)),
         };
-        Self { shared: Arc::new(shared) }
+        Ok(Self { shared: Arc::new(shared) })
     }
 
     pub(crate) fn page_size(&self) -> usize {
-        self.shared.published.lock().reader.page_size
-    }
-
-    /// The file's path in the file system of `config`, with links resolved.
-    pub(crate) fn path(&self) -> &Path {
-        &self.shared.location.path
+        self.shared.follower.latest().reader.page_size
     }
 
     /// The settings in force, with the file's own page size, format and file system.
-    pub(crate) fn config(&self) -> Config {
-        let file_system = self.shared.location.file_system.clone();
-        let format = self.shared.published.lock().format;
-        Config { file_system, format, page_size: self.page_size(), ..self.shared.config.clone() }
+    pub(super) fn config(&self) -> Config {
+        let (file_system, latest) =
+            (self.shared.location.file_system.clone(), self.shared.follower.latest());
+        let (format, page_size) = (latest.format, latest.reader.page_size);
+        Config { file_system, format, page_size, ..self.shared.config.clone() }
     }
 
     pub(super) fn location(&self) -> &Location {
         &self.shared.location
+    }
+
+    pub(super) fn follower(&self) -> &Follower {
+        &self.shared.follower
     }
 
     /// A place for a copy. The path is among the user's files, even if the database is in memory.
@@ -87,38 +90,43 @@ impl Pager {
         check_vacant(&location).map(|()| location)
     }
 
-    /// The latest commit.
+    /// The latest commit that this handle knows of.
     pub(crate) fn snapshot(&self) -> PageSnapshot {
-        PageSnapshot { commit: self.shared.published.lock().clone(), pager: self.clone() }
+        PageSnapshot { commit: self.shared.follower.latest(), pager: self.clone() }
     }
 
-    /// Waits for the other writer, then checkpoints if the log is full. The thread that began the
+    /// The latest commit of any handle in any process.
+    pub(crate) fn refresh(&self) -> Result<PageSnapshot> {
+        self.check_process()?;
+        Ok(PageSnapshot { commit: self.shared.follower.refresh()?, pager: self.clone() })
+    }
+
+    /// Waits for the other writers, then checkpoints if the log is full. The thread that began the
     /// current transaction gets `Error::NestedWrite`.
     pub(crate) fn begin_write(&self) -> Result<PageWriter> {
-        if self.shared.config.access.mode() == Mode::Read {
+        let PagerState { config, follower, .. } = &*self.shared;
+        if config.kind().mode() == Mode::Read {
             return Err(Error::ReadOnly);
         }
-        let writer_lock = self.lock_writer()?;
-        let (base, version) = writer_lock.with_committer(Committer::begin)?;
-        Ok(PageWriter::new(writer_lock, base, version))
+        let lock = self.lock_writer()?;
+        let base = lock.with_write_side(|side| side.begin(follower, config)?.begin())?;
+        Ok(PageWriter::new(lock, base, follower.next_version()))
     }
 
-    /// Waits for the writer, then makes every commit so far durable.
+    /// Waits for this handle's writer, then makes its commits so far durable.
     pub(crate) fn sync(&self) -> Result<()> {
-        self.lock_writer()?.with_committer(Committer::sync)
+        self.lock_writer()?.with_write_side(WriteSide::sync)
     }
 
-    /// Waits for the writer, checkpoints, removes the log and releases the file lock. Later writes,
-    /// and reads that need the file, get `Error::Closed`. Dropping the last user does the same.
+    /// Waits for this handle's writer, checkpoints, removes the log and releases the locks. Later
+    /// writes, and reads that need the file, get `Error::Closed`. Dropping the last user does the same.
     pub(crate) fn close(&self) -> Result<()> {
         let _lock = self.lock_writer()?;
         self.shared.close()
     }
 
     pub(super) fn lock_writer(&self) -> Result<WriterLock> {
-        if self.shared.process != process::id() {
-            return Err(Error::Closed);
-        }
+        self.check_process()?;
         let this_thread = thread::current().id();
         let mut writer = self.shared.writer.lock();
         while let Some(holder) = *writer {
@@ -130,14 +138,16 @@ impl Pager {
         *writer = Some(this_thread);
         Ok(WriterLock { pager: self.clone(), holder: this_thread })
     }
+
+    pub(crate) fn check_process(&self) -> Result<()> {
+        if self.shared.process.is_current() { Ok(()) } else { Err(Error::Closed) }
+    }
 }
 
 impl PagerState {
     fn close(&self) -> Result<()> {
-        let Some(mut committer) = self.committer.lock().take() else { return Ok(()) };
-        let retired = committer.retire_log();
-        // Readers stop before the lock goes with the committer, for then another process may write.
-        committer.latest.reader.close();
+        let retired = self.write_side.lock().close(&self.follower, &self.config);
+        self.follower.close();
         retired
     }
 }
@@ -145,13 +155,14 @@ impl PagerState {
 impl Drop for PagerState {
     fn drop(&mut self) {
         // A failure loses nothing: the log stays, and the next open replays it.
-        if self.process == process::id() {
+        if self.process.is_current() {
             let _ = self.close();
         }
     }
 }
 
-/// The right to write, until dropped. Unlike a lock's guard, it can move to another thread.
+/// A thread's right to write through a handle, until dropped. Unlike a mutex's guard, it can move
+/// to another thread.
 pub(super) struct WriterLock {
     pub(super) pager: Pager,
     holder: thread::ThreadId,
@@ -167,29 +178,38 @@ impl WriterLock {
         }
     }
 
+    pub(super) fn with_write_side<T>(
+        &self,
+        work: impl FnOnce(&mut WriteSide) -> Result<T>,
+    ) -> Result<T> {
+        self.pager.check_process()?;
+        work(&mut self.pager.shared.write_side.lock())
+    }
+
     pub(super) fn with_committer<T>(
         &self,
         work: impl FnOnce(&mut Committer) -> Result<T>,
     ) -> Result<T> {
-        let shared = &self.pager.shared;
-        if shared.process != process::id() {
-            return Err(Error::Closed);
-        }
-        work(shared.committer.lock().as_mut().ok_or(Error::Closed)?)
+        self.with_write_side(|side| work(side.committer()?))
     }
 
-    /// Makes `commit` what new snapshots see.
-    pub(super) fn publish(&self, commit: Arc<CommittedPages>) -> PageSnapshot {
-        let superseded =
-            std::mem::replace(&mut *self.pager.shared.published.lock(), commit.clone());
-        drop(superseded);
-        PageSnapshot { commit, pager: self.pager.clone() }
+    /// Shows a commit to the layer above, then to this handle, and then to all others.
+    pub(super) fn publish(&self, commit: Arc<CommittedPages>, above: impl FnOnce(PageSnapshot)) {
+        above(PageSnapshot { commit: commit.clone(), pager: self.pager.clone() });
+        let is_new = self.pager.shared.follower.publish(commit.clone());
+        if let Some(state) = commit.reader.state().filter(|_| is_new) {
+            state.publish(commit.position());
+        }
     }
 }
 
 impl Drop for WriterLock {
     fn drop(&mut self) {
-        *self.pager.shared.writer.lock() = None;
-        self.pager.shared.writer_left.notify_all();
+        let shared = &self.pager.shared;
+        if shared.config.kind() == HandleKind::SharedWriter && shared.process.is_current() {
+            shared.write_side.lock().end_turn(&shared.follower);
+        }
+        *shared.writer.lock() = None;
+        shared.writer_left.notify_all();
     }
 }

@@ -1,10 +1,11 @@
 //! The file's header, of which there are two copies.
 
 use byteorder::{ByteOrder, LE};
-use metricdb_wal::{CommitNote, Expected, Identity, Mode};
+use metricdb_wal::{CommitNote, Expected, Identity};
 
-use super::PageId;
 use super::disk::{DiskFile, truncated};
+use super::location::Location;
+use super::{Config, PageId};
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"\x89MSIDB\r\n";
@@ -12,6 +13,11 @@ const MAGIC: &[u8; 8] = b"\x89MSIDB\r\n";
 const INSTALLER_MAGIC: &[u8; 8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
 /// The format version of new files. Every earlier one is read and written too.
 pub(super) const LATEST_FORMAT: u32 = 2;
+/// The one format that metricdb 0.1.0 opens.
+pub(super) const LEGACY_FORMAT: u32 = 1;
+/// Set in such a file while it has a log, because 0.1.0 cannot share a file and refuses any flag.
+const IN_USE_FLAG: u32 = 1;
+const EPOCH_AT: usize = 40;
 const LENGTH: usize = 512;
 const CHECKSUM_AT: usize = LENGTH - 4;
 /// Each copy has a block to itself, so that no torn write reaches both.
@@ -83,6 +89,10 @@ pub(super) struct Header {
     pub(super) log_needed: bool,
     /// As of the last checkpoint.
     pub(super) roots: Roots,
+    /// The database id of the file that a series of compactions began with, or 0 in that file.
+    pub(super) ancestor: u64,
+    /// The number of those compactions.
+    pub(super) generation: u64,
 }
 
 /// The header as it was read.
@@ -96,7 +106,44 @@ pub(super) struct FoundHeader {
 impl Header {
     pub(super) fn new(format: u32, page_size: usize, database_id: u64, roots: Roots) -> Self {
         let identity = Identity { database: database_id, log: 0 };
-        Self { format, page_size, identity, epoch: 0, log_needed: false, roots }
+        Self {
+            format,
+            page_size,
+            identity,
+            epoch: 0,
+            log_needed: false,
+            roots,
+            ancestor: 0,
+            generation: 0,
+        }
+    }
+
+    /// With a database id of its own.
+    pub(super) fn of_empty_database(location: &Location, config: &Config) -> Result<Self> {
+        let Config { format, page_size, .. } = *config;
+        if !PAGE_SIZES.contains(&page_size) {
+            return Err(Error::invalid_argument(format!(
+                "the page size is {page_size}; it must be a power of two from 4096 to 65536"
+            )));
+        }
+        Ok(Self::new(format, page_size, location.file_system.unique_id(), Roots::empty(page_size)))
+    }
+
+    /// Marks the file as the compaction of `old`, so that the handles on that one move to it.
+    pub(super) fn succeeding(self, old: &Self) -> Self {
+        Self {
+            ancestor: old.first_of_series(),
+            generation: old.generation.saturating_add(1),
+            ..self
+        }
+    }
+
+    pub(super) fn descends_from(&self, old: &Self) -> bool {
+        self.first_of_series() == old.first_of_series() && self.generation > old.generation
+    }
+
+    fn first_of_series(&self) -> u64 {
+        if self.generation == 0 { self.identity.database } else { self.ancestor }
     }
 
     pub(super) fn expected_log(&self) -> Expected {
@@ -123,8 +170,23 @@ impl Header {
         file.sync()
     }
 
+    /// Whether a writer has begun another epoch. The first copy shows that first.
+    pub(super) fn has_left_epoch(file: &DiskFile, epoch: u64) -> Result<bool> {
+        let mut bytes = [0; 8];
+        file.read_at(&mut bytes, COPIES[0] + EPOCH_AT as u64)?;
+        Ok(LE::read_u64(&bytes) != epoch && Self::read(file)?.header.epoch != epoch)
+    }
+
     /// Takes the newer of the copies that verify.
     pub(super) fn read(file: &DiskFile) -> Result<FoundHeader> {
+        match Self::read_once(file) {
+            // A slow read can meet a writer in both copies.
+            Err(Error::Damaged { .. }) => Self::read_once(file),
+            found => found,
+        }
+    }
+
+    fn read_once(file: &DiskFile) -> Result<FoundHeader> {
         let size = file.size()?;
         let mut start = [0; RESERVED_BYTES];
         file.read_at(&mut start[..size.min(RESERVED_BYTES as u64) as usize], 0)?;
@@ -156,11 +218,13 @@ impl Header {
     fn encode(&self, offset: u64) -> [u8; LENGTH] {
         let mut bytes = [0; LENGTH];
         bytes[..8].copy_from_slice(MAGIC);
-        let words = [self.format, 0, self.page_size as u32, self.log_needed.into()];
+        let flags = if self.format == LEGACY_FORMAT && self.log_needed { IN_USE_FLAG } else { 0 };
+        let words = [self.format, flags, self.page_size as u32, self.log_needed.into()];
         LE::write_u32_into(&words, &mut bytes[8..24]);
         let numbers = [self.identity.database, self.identity.log, self.epoch];
         LE::write_u64_into(&numbers, &mut bytes[24..48]);
         bytes[48..64].copy_from_slice(&self.roots.encode());
+        LE::write_u64_into(&[self.ancestor, self.generation], &mut bytes[64..80]);
         let checksum = checksum(&bytes, offset);
         LE::write_u32(&mut bytes[CHECKSUM_AT..], checksum);
         bytes
@@ -174,11 +238,12 @@ impl Header {
             return Ok(None);
         }
         let format = check_version(bytes)?;
-        let features = LE::read_u32(&bytes[12..]);
+        let features = LE::read_u32(&bytes[12..]) & !IN_USE_FLAG;
         if features != 0 {
             return Err(Error::unsupported(format!("feature flag {}", features.trailing_zeros())));
         }
-        let (page_size, epoch) = (LE::read_u32(&bytes[16..]) as usize, LE::read_u64(&bytes[40..]));
+        let (page_size, epoch) =
+            (LE::read_u32(&bytes[16..]) as usize, LE::read_u64(&bytes[EPOCH_AT..]));
         if !PAGE_SIZES.contains(&page_size) || epoch > u64::MAX / 2 {
             return Ok(None);
         }
@@ -186,7 +251,17 @@ impl Header {
             Identity { database: LE::read_u64(&bytes[24..]), log: LE::read_u64(&bytes[32..]) };
         let log_needed = LE::read_u32(&bytes[20..]) != 0;
         let roots = Roots::decode(&bytes[48..], page_size);
-        Ok(roots.map(|roots| Self { format, page_size, identity, epoch, log_needed, roots }))
+        let (ancestor, generation) = (LE::read_u64(&bytes[64..]), LE::read_u64(&bytes[72..]));
+        Ok(roots.map(|roots| Self {
+            format,
+            page_size,
+            identity,
+            epoch,
+            log_needed,
+            roots,
+            ancestor,
+            generation,
+        }))
     }
 }
 
@@ -206,9 +281,7 @@ pub(super) fn verify_page(file: &DiskFile, id: PageId, page_size: usize) -> Resu
         let mut copy = [0; LENGTH];
         file.read_at(&mut copy, offset)?;
         // While there is a log, a copy may be halfway through a write, and will be written again.
-        if Header::decode(&copy, offset)?.is_none()
-            && file.location.log().open_if_present(Mode::Read)?.is_none()
-        {
+        if Header::decode(&copy, offset)?.is_none() && file.location.log().metadata()?.is_none() {
             return Err(id.damaged(format!(
                 "the header's copy at byte {offset} does not verify; opening the file for \
                  writing restores it from the other"
@@ -216,6 +289,11 @@ pub(super) fn verify_page(file: &DiskFile, id: PageId, page_size: usize) -> Resu
         }
     }
     Ok(())
+}
+
+pub(super) fn starts_like_a_database(file: &DiskFile) -> Result<bool> {
+    let mut start = [0; MAGIC.len()];
+    file.read_at(&mut start, 0).map(|()| start == *MAGIC)
 }
 
 /// Seeded with the offset, so that an archive which holds a database is not mistaken for one.

@@ -6,25 +6,27 @@ use std::sync::Arc;
 use memmap2::Mmap;
 
 use super::PageId;
-use super::disk::{DiskFile, FileLock, truncated};
+use super::disk::truncated;
+use super::sharing::HandleLocks;
 use crate::Result;
 
 pub(super) struct Mapping {
     map: Mmap,
     /// Keeps writers out for as long as any page points into the map, even after a close.
-    _lock: Arc<FileLock>,
+    _locks: Arc<HandleLocks>,
 }
 
 impl Mapping {
     /// `None` for a file that is not the operating system's.
     #[allow(unsafe_code, reason = "mapping a file has no safe form")]
-    pub(super) fn new(main: &DiskFile, lock: &Arc<FileLock>) -> Result<Option<Arc<Self>>> {
+    pub(super) fn new(locks: &Arc<HandleLocks>) -> Result<Option<Arc<Self>>> {
+        let main = &locks.main;
         let Some(file) = main.file.as_os_file() else { return Ok(None) };
-        // SAFETY: the bytes must not change while they are mapped. The shared lock, which the
-        // mapping holds, keeps every writing handle out. That no other program changes the file
+        // SAFETY: the bytes must not change while they are mapped. The locks, which the
+        // mapping holds, keep every writing handle out. That no other program changes the file
         // is the documented condition of the mapped mode.
         let map = main.location.context("map", unsafe { Mmap::map(file) })?;
-        Ok(Some(Arc::new(Self { map, _lock: lock.clone() })))
+        Ok(Some(Arc::new(Self { map, _locks: locks.clone() })))
     }
 
     pub(super) fn page(self: &Arc<Self>, id: PageId, page_size: usize) -> Result<Arc<MappedPage>> {

@@ -1,9 +1,8 @@
 //! Checksummed pages with snapshots, atomic commits, a buffer pool and a free-page list.
 //!
-//! Every write transaction has a number, which is the *version* of each page that it changes. A
-//! snapshot maps pages to versions, and the contents of a (page, version) pair never change. The
-//! [`pool`] caches such pairs, and the [`reader`] finds those that it lacks. The one [`writer`]
-//! collects changes, and hands them to the [`committer`], which alone writes to the files.
+//! A snapshot is a commit's position in the log. The [`pool`] caches its pages, and the [`reader`]
+//! finds those that the pool lacks. The one [`writer`] collects changes, and hands them to the
+//! [`committer`], which alone writes to the files. [`sharing`] lets other processes do the same.
 
 mod accesses;
 mod backup;
@@ -15,19 +14,24 @@ mod disk;
 mod free_list;
 mod handle;
 mod header;
+mod location;
+mod log_index;
 mod mapping;
 mod old_versions;
 mod open;
 mod page;
 mod pool;
 mod reader;
+mod recovery;
 mod salvage;
+mod sharing;
 mod snapshot;
 mod staged_file;
 mod sync;
 mod temporary;
 #[cfg(test)]
 mod tests;
+mod write_side;
 mod writer;
 
 #[cfg(feature = "internals")]
@@ -38,12 +42,10 @@ pub(crate) use disk::ScratchFile;
 pub(crate) use handle::Pager;
 pub(crate) use page::{Page, PageId, PageKind, Pages};
 pub(crate) use pool::MemoryLoan;
+pub(crate) use salvage::SalvageSource;
 pub(crate) use snapshot::PageSnapshot;
-pub(crate) use staged_file::StagedFile;
 pub(crate) use writer::PageWriter;
 
-type PageKey = (PageId, Version);
-
-/// The number of the write transaction that last changed a page, or 0 if none has since the file
-/// was opened. Transactions that roll back use up a number too.
+/// Numbers the commits that one handle sees, for its pool. A write transaction has the number that
+/// its commit will have, and uses it up even if it rolls back.
 type Version = u64;

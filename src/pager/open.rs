@@ -1,132 +1,159 @@
-//! Creating, locking and recovering a file. Nothing is written until both files are understood.
+//! Creating, locking and reading a file. Nothing here writes to one that exists.
 
 use std::io;
 use std::sync::Arc;
 
-use metricdb_wal::{Mode, Recovery, RecoveryError, Replay};
+use metricdb_wal::{Mode, Recovery};
 
-use super::committer::{Committer, OpenLog};
-use super::disk::{DiskFile, FileLock, Location, truncated};
-use super::header::{Header, Roots};
+use super::disk::truncated;
+use super::header::{Header, LEGACY_FORMAT, Roots};
+use super::location::Location;
+use super::log_index::LogIndex;
 use super::mapping::Mapping;
-use super::reader::PageSources;
-use super::temporary::TemporaryFile;
-use super::{Access, Config, PageId};
+use super::reader::{PageReader, PageSources};
+use super::recovery::{examine_log, open_needed_log, roots_after};
+use super::sharing::{Backoff, HandleKind, HandleLocks, SharedState, advance};
+use super::snapshot::CommittedPages;
+use super::temporary::{TemporaryFile, remove_abandoned};
+use super::{Access, Config, PageId, Version};
 use crate::{Error, Result};
 
 /// How often to start again because the file was replaced while it was being opened.
-const ATTEMPTS: usize = 8;
+const ATTEMPTS: usize = 32;
+/// Opening looks for abandoned temporary files among this many entries of the directory.
+const LISTED_AT_OPEN: usize = 4096;
 
-pub(super) fn open(location: &Location, config: &Config) -> Result<Committer> {
-    if config.access == Access::Create && location.open_if_present(Mode::Read)?.is_none() {
+pub(super) fn open(location: &Location, config: &Config) -> Result<Arc<CommittedPages>> {
+    let kind = config.kind();
+    if matches!(config.access, Access::Create | Access::Private) && location.metadata()?.is_none() {
         create(location, config)?;
     }
-    let (main, lock) = open_locked(location, config.access.mode())?;
-    load(main, lock, config)
+    let backoff = Backoff::new(config.busy_timeout);
+    let latest = loop {
+        let locks = claim(location, kind);
+        match locks.and_then(|locks| load(locks, config, 1)) {
+            Err(Error::Locked { .. }) if backoff.pause() => {}
+            loaded => break loaded?,
+        }
+    };
+    if kind.mode() == Mode::Write {
+        remove_abandoned(location, LISTED_AT_OPEN);
+    }
+    Ok(latest)
 }
 
 fn create(location: &Location, config: &Config) -> Result<()> {
-    let created = TemporaryFile::empty_database(location, config).and_then(TemporaryFile::persist);
+    let header = Header::of_empty_database(location, config)?;
+    let created = TemporaryFile::create(location, &header, None).and_then(TemporaryFile::persist);
     // Whoever created it first, it is there now.
     created.or_else(|error| match error {
         Error::Io { ref cause, .. } if cause.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-        Error::Log { .. } if location.open_if_present(Mode::Read)?.is_some() => Ok(()),
+        Error::Log { .. } | Error::Io { action: "read", .. } if location.metadata()?.is_some() => {
+            Ok(())
+        }
         error => Err(error),
     })
 }
 
-pub(super) fn open_locked(location: &Location, mode: Mode) -> Result<(DiskFile, Arc<FileLock>)> {
+/// Opens the file at `location`, and locks it for a handle of this kind.
+pub(super) fn claim(location: &Location, kind: HandleKind) -> Result<Arc<HandleLocks>> {
     for _ in 0..ATTEMPTS {
-        let main = location.open(mode)?;
-        let lock = main.lock(mode)?;
-        // A compaction between those two steps leaves us the lock of a file without a name.
+        let main = location.open(kind.mode())?;
+        let Some(locks) = main.locks()? else { continue };
+        let claimed = HandleLocks::claim(main.clone(), locks, kind);
+        // A compaction between those steps leaves us the locks of a file without a name.
         if main.is_at_its_path()? {
-            return Ok((main, lock));
+            return claimed;
         }
     }
-    Err(Error::Locked { path: location.path.clone() })
+    Err(Error::Locked { path: location.path.clone(), reason: "it keeps being replaced" })
 }
 
-/// Reads the state of a locked file. With write access it also completes any recovery.
-pub(super) fn load(main: DiskFile, lock: Arc<FileLock>, config: &Config) -> Result<Committer> {
-    let found = Header::read(&main)?;
-    let (header, mode, log_location) = (found.header, config.access.mode(), main.location.log());
-    let log = log_location.open_if_present(mode)?;
-    let recovery = metricdb_wal::recover(log.as_ref().map(|log| &*log.file), header.expected_log())
-        .map_err(|error| log_error(&log_location, error))?;
-
-    let (mut sources, mut roots) = (PageSources::new(main.clone(), header.page_size), header.roots);
-    if let (Recovery::Replay(replay), Some(log)) = (&recovery, &log) {
-        roots = replay_into(&mut sources, replay, log, &header)?;
+/// The latest commit of a claimed file. It gets `version`, or the one after.
+pub(super) fn load(
+    mut locks: Arc<HandleLocks>,
+    config: &Config,
+    version: Version,
+) -> Result<Arc<CommittedPages>> {
+    loop {
+        let header = Header::read(&locks.main)?.header;
+        if header.format != LEGACY_FORMAT {
+            locks.forget_legacy_programs();
+        } else if locks.kind.mode() == Mode::Write {
+            locks.refuse_legacy_readers()?;
+        }
+        if !locks.kind.follows_others() {
+            return load_idle(&locks, &header, config, version);
+        }
+        let is_live = header.log_needed && locks.is_log_live(header.identity.log)?;
+        let loaded = match is_live {
+            true => load_live(&locks, &header, config, version),
+            false => load_idle(&locks, &header, config, version),
+        };
+        if is_live && loaded.is_ok() {
+            return loaded;
+        }
+        // A writer may have come or gone meanwhile, or compacted the file and started a log.
+        if !Header::has_left_epoch(&locks.main, header.epoch)? {
+            if loaded.is_ok() || locks.main.is_at_its_path()? {
+                return loaded;
+            }
+            locks = claim(&locks.main.location, locks.kind)?;
+        }
     }
-    if let Some(missing) = first_missing_page(&sources, whole_pages(&main, &header)?, &roots) {
+}
+
+/// No open handle writes to the log, so all its whole commits count.
+fn load_idle(
+    locks: &Arc<HandleLocks>,
+    header: &Header,
+    config: &Config,
+    version: Version,
+) -> Result<Arc<CommittedPages>> {
+    let (mut index, mut roots) = (LogIndex::new(header.epoch, None), header.roots);
+    if let Some((Recovery::Replay(replay), log)) = examine_log(locks, header)? {
+        roots = roots_after(&replay, &log, header)?;
+        index.file = Some(log);
+        index.extend(replay.changes, replay.tail);
+    }
+    let in_file = locks.main.whole_pages(header.page_size)?;
+    if let Some(missing) = first_missing_page(&index, in_file, &roots) {
         return Err(truncated(missing));
     }
+    let mut sources = PageSources::new(locks.clone(), index);
     if config.access == Access::Mapped {
-        sources.mapping = Mapping::new(&main, &lock)?;
+        sources.mapping = Mapping::new(locks)?;
     }
-    let mut committer = Committer::new(main, lock, header, sources, roots, config)?;
-    if mode == Mode::Read {
-        return Ok(committer);
-    }
-
-    // This also makes a header that releases the log durable before the log is gone.
-    if found.doubtful_copy.is_some() || log.is_some() {
-        found.repair(&committer.main)?;
-    }
-    match (recovery, log) {
-        (Recovery::Replay(replay), Some(log)) => {
-            let writer = log_location.context("sync", replay.resume(log.file))?;
-            committer.log = Some(OpenLog { writer, location: log_location });
-        }
-        (Recovery::Leftover, _) => log_location.remove()?,
-        _ => {}
-    }
-    // First, since a transaction that filled the disk holds the space that the checkpoint needs.
-    committer.trim()?;
-    committer.retire_log()?;
-    Ok(committer)
+    first_commit(sources, (header, roots), config, version)
 }
 
-/// Makes the log's commits readable, and returns the roots of the last.
-pub(super) fn replay_into(
-    sources: &mut PageSources,
-    replay: &Replay,
-    log: &DiskFile,
+/// A writer is at work, so the commits that it has published count.
+fn load_live(
+    locks: &Arc<HandleLocks>,
     header: &Header,
-) -> Result<Roots> {
-    let fits = |roots: &Roots| {
-        let mut pages = replay.changes.iter().map(|change| PageId(change.page()));
-        roots.page_count >= header.roots.page_count
-            && pages.all(|id| roots.check_bounds(id, header.page_size).is_ok())
-    };
-    let roots =
-        replay.note.map_or(Some(header.roots), |note| Roots::decode(&note, header.page_size));
-    let roots = roots.filter(fits).ok_or_else(|| Error::Log {
-        path: log.location.path.clone(),
-        reason: "its commits do not fit the database's pages; salvage the database".to_owned(),
-    })?;
-    sources.log = Some(log.clone());
-    sources.record(replay.changes.iter().map(|&change| (0, change)));
-    Ok(roots)
+    config: &Config,
+    version: Version,
+) -> Result<Arc<CommittedPages>> {
+    let index = LogIndex::new(header.epoch, open_needed_log(locks, header)?);
+    let sources = PageSources::new(locks.clone(), index);
+    let start = first_commit(sources, (header, header.roots), config, version)?;
+    start.reader.adopt_state(SharedState::open(locks)?)?;
+    Ok(advance(&start, version + 1)?.0)
 }
 
-pub(super) fn whole_pages(main: &DiskFile, header: &Header) -> Result<u32> {
-    Ok(u32::try_from(main.size()? / header.page_size as u64).unwrap_or(u32::MAX))
+/// The commit at the end of the log in `sources`.
+pub(super) fn first_commit(
+    sources: PageSources,
+    (header, roots): (&Header, Roots),
+    config: &Config,
+    version: Version,
+) -> Result<Arc<CommittedPages>> {
+    let pin = sources.locks.pin(sources.log.end())?;
+    let reader = PageReader::new(sources, header.page_size, config.cache_size);
+    Ok(Arc::new(CommittedPages { reader, version, format: header.format, roots, pin }))
 }
 
 /// Pages past the end of the main file must be whole in the log. This also bounds the page count.
-pub(super) fn first_missing_page(
-    sources: &PageSources,
-    in_file: u32,
-    roots: &Roots,
-) -> Option<PageId> {
-    (in_file..roots.page_count).map(PageId).find(|&id| sources.needs_main_file((id, 0)))
-}
-
-pub(super) fn log_error(log: &Location, error: RecoveryError) -> Error {
-    match error {
-        RecoveryError::Io(cause) => log.error("read", cause),
-        refusal => Error::Log { path: log.path.clone(), reason: refusal.to_string() },
-    }
+pub(super) fn first_missing_page(log: &LogIndex, in_file: u32, roots: &Roots) -> Option<PageId> {
+    (in_file..roots.page_count).map(PageId).find(|&id| log.chain(id, log.end()).needs_main_file())
 }

@@ -1,53 +1,168 @@
-//! One database file as its readers see it: where the bytes of each version of each page are.
+//! One database file as its readers see it: where the bytes of each page of each commit are.
 
-use std::process;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use metricdb_wal::Change;
-use rustc_hash::FxHashMap;
+use metricdb_wal::Process;
 
-use super::disk::DiskFile;
+use super::PageId;
+use super::header::Header;
+use super::log_index::{Chain, LogIndex};
 use super::mapping::Mapping;
 use super::old_versions::OldVersions;
 use super::page::{Frame, Memory};
 use super::pool::Pool;
+use super::sharing::{CheckpointStamp, Freshness, HandleKind, HandleLocks, Position, SharedState};
 use super::sync::RwLock;
-use super::{PageId, PageKey, Version};
 use crate::{Error, Result};
 
 pub(super) struct PageReader {
     pub(super) page_size: usize,
+    pub(super) kind: HandleKind,
     pub(super) pool: Arc<Pool>,
-    /// `None` once closed. A reader holds the lock while it reads one page, so after `update`
-    /// returns, nobody is still reading from a place that the update gave up.
+    pub(super) freshness: Freshness,
+    /// Opened once this handle or another writes.
+    state: OnceLock<SharedState>,
+    /// The header's when the file was opened.
+    first_epoch: u64,
+    /// `None` once closed.
     sources: RwLock<Option<PageSources>>,
-    /// A forked child must not read the files: its parent goes on changing them.
-    process: u32,
+    /// A forked child must not read the files, because it has no locks on them.
+    process: Process,
+}
+
+/// The places that hold pages.
+pub(super) struct PageSources {
+    pub(super) locks: Arc<HandleLocks>,
+    pub(super) log: LogIndex,
+    pub(super) mapping: Option<Arc<Mapping>>,
+    old_versions: Arc<OldVersions>,
+}
+
+impl PageSources {
+    pub(super) fn new(locks: Arc<HandleLocks>, log: LogIndex) -> Self {
+        Self { locks, log, mapping: None, old_versions: Arc::default() }
+    }
 }
 
 impl PageReader {
-    pub(super) fn new(sources: PageSources, cache_size: usize) -> Result<Arc<Self>> {
-        let page_size = sources.page_size;
-        let pool = Pool::new(cache_size, page_size, sources.mapping.is_some());
-        Ok(Arc::new(Self {
+    pub(super) fn new(sources: PageSources, page_size: usize, cache_size: usize) -> Arc<Self> {
+        Arc::new(Self {
             page_size,
-            pool,
+            kind: sources.locks.kind,
+            pool: Pool::new(cache_size, page_size, sources.mapping.is_some()),
+            freshness: Freshness::new(sources.locks.main.location.file_system.poll_interval()),
+            state: OnceLock::new(),
+            first_epoch: sources.log.end().epoch,
             sources: RwLock::new(Some(sources)),
-            process: process::id(),
-        }))
+            process: Process::current(),
+        })
     }
 
-    /// A page's bytes from the files. They are not verified.
-    pub(super) fn fetch(&self, key: PageKey) -> Result<Memory> {
-        self.inspect(|sources| sources.fetch(key))
+    /// A page's bytes as of a pinned commit, from the files. They are not verified.
+    ///
+    /// No checkpoint waits for a reader, so a read that overlaps one is repeated.
+    pub(super) fn fetch(&self, id: PageId, commit: Position) -> Result<Memory> {
+        loop {
+            let Some(state) = self.state.get() else {
+                let page = self
+                    .inspect(|sources| Ok(self.read(sources, id, sources.log.chain(id, commit))))?;
+                if self.state_if_written()?.is_none() {
+                    return page;
+                }
+                continue;
+            };
+            let stamp = state.checkpoint_stamp(commit.epoch)?;
+            match self
+                .inspect(|sources| Ok(self.read_at_stamp(sources, id, commit, (state, stamp))))?
+            {
+                None => drop(self.old_versions()?),
+                Some(page) if state.checkpoint_stamp(commit.epoch)? == stamp => return page,
+                Some(_) => {}
+            }
+        }
     }
 
-    pub(super) fn main_file(&self) -> Result<DiskFile> {
-        self.inspect(|sources| Ok(sources.main.clone()))
+    /// `None` if this handle's directory of old versions is out of date.
+    fn read_at_stamp(
+        &self,
+        sources: &PageSources,
+        id: PageId,
+        commit: Position,
+        (state, stamp): (&SharedState, CheckpointStamp),
+    ) -> Option<Result<Memory>> {
+        if sources.old_versions.word != stamp.directory {
+            return None;
+        }
+        if let Some(offset) = sources.old_versions.find(id, commit, self.page_size) {
+            let mut frame = Frame::zeroed(self.page_size);
+            return Some(state.read_at(frame.bytes_mut(), offset).map(|()| Memory::Owned(frame)));
+        }
+        // Once the commit's epoch is over, the main file has each page that was not saved.
+        let is_checkpointed = stamp.epoch > commit.epoch;
+        let chain = if is_checkpointed { Chain::default() } else { sources.log.chain(id, commit) };
+        Some(self.read(sources, id, chain))
+    }
+
+    fn read(&self, sources: &PageSources, id: PageId, chain: Chain) -> Result<Memory> {
+        if let (Some(mapping), 0) = (&sources.mapping, chain.len()) {
+            return mapping.page(id, self.page_size).map(Memory::Mapped);
+        }
+        let mut frame = Frame::zeroed(self.page_size);
+        chain.read(&sources.locks.main, id, frame.bytes_mut())?;
+        Ok(Memory::Owned(frame))
+    }
+
+    /// The directory of old versions that is published now.
+    pub(super) fn old_versions(&self) -> Result<Arc<OldVersions>> {
+        let known = self.inspect(|sources| Ok(sources.old_versions.clone()))?;
+        let Some(state) = self.state.get() else { return Ok(known) };
+        loop {
+            let word = state.directory();
+            if word == known.word {
+                return Ok(known);
+            }
+            let found = OldVersions::read(state, word, self.page_size);
+            if state.directory() == word {
+                let found = Arc::new(found?);
+                self.update(|sources| sources.old_versions = found.clone())?;
+                return Ok(found);
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn state(&self) -> Option<&SharedState> {
+        self.state.get()
+    }
+
+    /// The shared state, unless no writer has changed the files since they were opened. A writer
+    /// starts a new epoch before it changes anything that this handle reads.
+    pub(super) fn state_if_written(&self) -> Result<Option<&SharedState>> {
+        if self.state.get().is_none() && self.kind.follows_others() {
+            let locks = self.locks()?;
+            if Header::has_left_epoch(&locks.main, self.first_epoch)? {
+                return self.adopt_state(SharedState::open(&locks)?).map(Some);
+            }
+        }
+        Ok(self.state.get())
+    }
+
+    pub(super) fn adopt_state(&self, state: SharedState) -> Result<&SharedState> {
+        self.locks()?.announce_state()?;
+        Ok(self.state.get_or_init(|| state))
+    }
+
+    pub(super) fn locks(&self) -> Result<Arc<HandleLocks>> {
+        self.inspect(|sources| Ok(sources.locks.clone()))
+    }
+
+    #[inline]
+    pub(super) fn is_inherited(&self) -> bool {
+        !self.process.is_current()
     }
 
     pub(super) fn inspect<T>(&self, look: impl FnOnce(&PageSources) -> Result<T>) -> Result<T> {
-        if self.process != process::id() {
+        if self.is_inherited() {
             return Err(Error::Closed);
         }
         look(self.sources.read().as_ref().ok_or(Error::Closed)?)
@@ -58,68 +173,10 @@ impl PageReader {
         self.sources.write().as_mut().map(change).ok_or(Error::Closed)
     }
 
+    /// Readers stop before the locks go, for then nothing protects their pages.
     pub(super) fn close(&self) {
         let sources = self.sources.write().take();
         self.pool.clear();
         drop(sources);
     }
-}
-
-/// The places that hold pages.
-pub(super) struct PageSources {
-    page_size: usize,
-    pub(super) main: DiskFile,
-    pub(super) mapping: Option<Arc<Mapping>>,
-    pub(super) log: Option<DiskFile>,
-    /// The changes since the last checkpoint, oldest first.
-    pub(super) logged: FxHashMap<PageId, Vec<(Version, Change)>>,
-    pub(super) old_versions: OldVersions,
-}
-
-impl PageSources {
-    pub(super) fn new(main: DiskFile, page_size: usize) -> Self {
-        let (logged, old_versions) = Default::default();
-        Self { page_size, main, mapping: None, log: None, logged, old_versions }
-    }
-
-    pub(super) fn record(&mut self, changes: impl IntoIterator<Item = (Version, Change)>) {
-        for (version, change) in changes {
-            self.logged.entry(PageId(change.page())).or_default().push((version, change));
-        }
-    }
-
-    /// The changes that make up a version: from an image, or else from the page in the main file.
-    pub(super) fn chain(&self, (id, version): PageKey) -> &[(Version, Change)] {
-        let changes = self.logged.get(&id).map_or(&[][..], Vec::as_slice);
-        let changes = &changes[..changes.partition_point(|&(made_by, _)| made_by <= version)];
-        &changes[changes.iter().rposition(|(_, change)| change.is_image()).unwrap_or(0)..]
-    }
-
-    pub(super) fn needs_main_file(&self, key: PageKey) -> bool {
-        needs_main_file(self.chain(key))
-    }
-
-    pub(super) fn fetch(&self, key: PageKey) -> Result<Memory> {
-        let (id, chain) = (key.0, self.chain(key));
-        if let (Some(mapping), []) = (&self.mapping, chain) {
-            return mapping.page(id, self.page_size).map(Memory::Mapped);
-        }
-        let mut frame = Frame::zeroed(self.page_size);
-        let page = frame.bytes_mut();
-        if !self.old_versions.read(key, page)? {
-            if needs_main_file(chain) {
-                self.main.read_page(id, page)?;
-            }
-            if let Some(log) = &self.log {
-                for (_, change) in chain {
-                    log.location.context("read", change.apply(&*log.file, page))?;
-                }
-            }
-        }
-        Ok(Memory::Owned(frame))
-    }
-}
-
-fn needs_main_file(chain: &[(Version, Change)]) -> bool {
-    !chain.first().is_some_and(|(_, change)| change.is_image())
 }

@@ -1,16 +1,21 @@
 //! Opening what is left of a damaged file.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use metricdb_wal::{Mode, Recovery, RecoveryError};
 
-use super::committer::Committer;
-use super::disk::{DiskFile, Location};
+use super::disk::DiskFile;
 use super::header::{Header, LATEST_FORMAT, PAGE_SIZES, Roots, first_page};
-use super::open::{first_missing_page, log_error, open_locked, replay_into, whole_pages};
+use super::location::Location;
+use super::log_index::LogIndex;
+use super::open::{claim, first_commit, first_missing_page};
 use super::page::{Frame, Memory};
 use super::reader::PageSources;
-use super::{Access, Config, Page, PageId, Pager};
+use super::recovery::{log_error, roots_after};
+use super::sharing::HandleKind;
+use super::snapshot::CommittedPages;
+use super::{Access, Config, Page, PageId, PageSnapshot, Pager};
 use crate::{Error, Result};
 
 /// How many pages of each size are tried when no header gives the size.
@@ -18,32 +23,59 @@ const PROBES: u32 = 256;
 /// How far past the end of a cut-off file pages are still looked for in the log.
 const MAX_GAP: u32 = 1 << 20;
 
+pub(crate) struct SalvageSource {
+    pub(crate) pager: Pager,
+    /// A sentence for each kind of damage that opening had to ignore.
+    pub(crate) ignored: Vec<String>,
+    /// If commits of the log are lost: all pages of the file. A large commit writes its new pages
+    /// straight there, past those of the last known one.
+    pub(crate) with_later_pages: Option<PageSnapshot>,
+}
+
+impl PageSnapshot {
+    fn extended_to(self, page_count: u32) -> Result<Self> {
+        let CommittedPages { ref reader, version, format, roots, .. } = *self.commit;
+        let (roots, pin) =
+            (Roots { page_count, ..roots }, reader.locks()?.pin(self.commit.position())?);
+        let commit =
+            Arc::new(CommittedPages { reader: reader.clone(), version, format, roots, pin });
+        Ok(Self { commit, ..self })
+    }
+}
+
 impl Pager {
-    /// Opens a file read-only in spite of damage, and says in a sentence each what it had to
-    /// ignore. If the header is lost, there is no root and no free list. Pages still verify as
-    /// they are read, but without the whole log they may be of different commits.
-    pub(crate) fn open_for_salvage(path: &Path, config: &Config) -> Result<(Self, Vec<String>)> {
+    /// Opens a file read-only in spite of damage. If the header is lost, there is no root and no
+    /// free list. Pages still verify as they are read, but without the whole log they may be of
+    /// different commits.
+    pub(crate) fn open_for_salvage(path: &Path, config: &Config) -> Result<SalvageSource> {
         let config = Config { access: Access::ReadOnly, ..config.clone() };
-        let (main, lock) = open_locked(&Location::resolve(&config.file_system, path)?, Mode::Read)?;
+        // Like a mapped handle, it cannot follow a writer.
+        let locks = claim(&Location::resolve(&config.file_system, path)?, HandleKind::Mapped)?;
+        let main = &locks.main;
         let mut ignored = Vec::new();
-        let header = read_or_guess_header(&main, &mut ignored)?;
-        let mut sources = PageSources::new(main.clone(), header.page_size);
-        let mut roots = match replay_what_verifies(&mut sources, &header, &mut ignored) {
+        let header = read_or_guess_header(main, &mut ignored)?;
+        let mut index = LogIndex::new(header.epoch, None);
+        let mut roots = match replay_what_verifies(main, &mut index, &header, &mut ignored) {
             Ok(roots) => roots,
             Err(error) => {
                 ignored.push(format!("the log was ignored ({error})"));
                 header.roots
             }
         };
-        let in_file = whole_pages(&main, &header)?;
-        if let Some(PageId(missing)) = first_missing_page(&sources, in_file, &roots) {
+        let in_file = main.whole_pages(header.page_size)?;
+        let may_lack_commits = header.log_needed && !ignored.is_empty();
+        if let Some(PageId(missing)) = first_missing_page(&index, in_file, &roots) {
             ignored.push(format!("the file is cut off at page {missing} of {}", roots.page_count));
-            let logged_ends = sources.logged.keys().map(|id| id.0 + 1);
+            let logged_ends = index.pages().map(|id| id.0 + 1);
             let reachable = logged_ends.filter(|end| end.saturating_sub(in_file) <= MAX_GAP);
             roots.page_count = reachable.fold(in_file.max(first_page(header.page_size)), u32::max);
         }
-        let committer = Committer::new(main, lock, header, sources, roots, &config)?;
-        Ok((Self::new(committer, &config), ignored))
+        let commit = first_commit(PageSources::new(locks, index), (&header, roots), &config, 1)?;
+        let pager = Self::new(commit, &config)?;
+        let has_later_pages = may_lack_commits && in_file > roots.page_count;
+        let with_later_pages =
+            has_later_pages.then(|| pager.snapshot().extended_to(in_file)).transpose()?;
+        Ok(SalvageSource { pager, ignored, with_later_pages })
     }
 }
 
@@ -56,7 +88,7 @@ fn read_or_guess_header(main: &DiskFile, ignored: &mut Vec<String>) -> Result<He
     let page_size = guess_page_size(main).ok_or(error)?;
     ignored.push("both copies of the header are damaged".to_owned());
     let mut header = Header::new(LATEST_FORMAT, page_size, 0, Roots::default());
-    header.roots.page_count = whole_pages(main, &header)?;
+    header.roots.page_count = main.whole_pages(page_size)?;
     Ok(header)
 }
 
@@ -71,11 +103,12 @@ fn guess_page_size(main: &DiskFile) -> Option<usize> {
 }
 
 fn replay_what_verifies(
-    sources: &mut PageSources,
+    main: &DiskFile,
+    index: &mut LogIndex,
     header: &Header,
     ignored: &mut Vec<String>,
 ) -> Result<Roots> {
-    let location = sources.main.location.log();
+    let location = main.location.log();
     let log = location.open_if_present(Mode::Read)?;
     let file = log.as_ref().map(|log| &*log.file);
     let replay = match metricdb_wal::recover(file, header.expected_log()) {
@@ -89,7 +122,12 @@ fn replay_what_verifies(
         Err(error) => return Err(log_error(&location, error)),
     };
     match (replay, log) {
-        (Some(replay), Some(log)) => replay_into(sources, &replay, &log, header),
+        (Some(replay), Some(log)) => {
+            let roots = roots_after(&replay, &log, header)?;
+            index.file = Some(log);
+            index.extend(replay.changes, replay.tail);
+            Ok(roots)
+        }
         _ => Ok(header.roots),
     }
 }

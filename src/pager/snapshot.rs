@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use super::PageKey;
 use super::accesses::{self, AccessKind};
 use super::header::{self, Roots, first_page};
 use super::page::{Memory, TRAILER};
 use super::reader::PageReader;
+use super::sharing::{Pin, Position};
 use super::{MemoryLoan, Page, PageId, Pager, Pages, Version, free_list};
 use crate::Result;
-use crate::shared_array::SharedArray;
 
 /// One state of the database.
 pub(super) struct CommittedPages {
@@ -17,13 +16,12 @@ pub(super) struct CommittedPages {
     pub(super) version: Version,
     pub(super) format: u32,
     pub(super) roots: Roots,
-    pub(super) versions: SharedArray<Version>,
+    pub(super) pin: Pin,
 }
 
 impl CommittedPages {
-    #[inline]
-    pub(super) fn key(&self, id: PageId) -> PageKey {
-        (id, self.versions.get(id.0 as usize).copied().unwrap_or(0))
+    pub(super) fn position(&self) -> Position {
+        self.pin.position
     }
 
     #[inline]
@@ -36,8 +34,9 @@ impl CommittedPages {
 
     #[inline(never)]
     fn read_into_pool(&self, id: PageId) -> Result<Page> {
-        self.reader.inspect(|sources| {
-            let page = Page::verify(id, sources.fetch(self.key(id))?)?;
+        let page = Page::verify(id, self.reader.fetch(id, self.position())?)?;
+        // Under the lock, so that nothing enters the pool of a closed file.
+        self.reader.inspect(|_| {
             self.reader.pool.insert(page.clone(), self.version);
             Ok(page)
         })
@@ -48,13 +47,8 @@ impl CommittedPages {
     pub(super) fn fetch(&self, id: PageId) -> Result<Memory> {
         match self.reader.pool.peek(id, self.version) {
             Some(page) => Ok(page.memory().clone()),
-            None => self.reader.fetch(self.key(id)),
+            None => self.reader.fetch(id, self.position()),
         }
-    }
-
-    /// Whether a reader of this state can ask for that version.
-    pub(super) fn sees(&self, key: PageKey) -> bool {
-        key.0.0 < self.roots.page_count && self.key(key.0) == key
     }
 }
 
@@ -78,13 +72,40 @@ impl PageSnapshot {
     /// Verifies what the files hold for any page, whatever the pool has.
     pub(crate) fn verify_on_disk(&self, id: PageId) -> Result<()> {
         let reader = &self.commit.reader;
-        reader.inspect(|sources| {
-            if id.0 < first_page(reader.page_size) {
-                return header::verify_page(&sources.main, id, reader.page_size);
-            }
-            self.commit.roots.check_bounds(id, reader.page_size)?;
-            Page::verify(id, sources.fetch(self.commit.key(id))?).map(drop)
-        })
+        if id.0 < first_page(reader.page_size) {
+            return header::verify_page(&reader.locks()?.main, id, reader.page_size);
+        }
+        self.commit.roots.check_bounds(id, reader.page_size)?;
+        Page::verify(id, reader.fetch(id, self.commit.position())?).map(drop)
+    }
+
+    /// Whether no handle in any process has made a later commit. When in doubt it says no, and
+    /// `Pager::refresh` finds out.
+    #[inline]
+    pub(crate) fn is_latest(&self) -> bool {
+        let CommittedPages { reader, version, .. } = &*self.commit;
+        !reader.kind.follows_others()
+            || !reader.is_inherited() && reader.freshness.is_latest(*version, reader.state())
+    }
+
+    /// Both must be of one handle.
+    pub(crate) fn is_newer_than(&self, other: &Self) -> bool {
+        self.commit.version > other.commit.version
+    }
+
+    /// Tells other handles that this commit changed the thing with this name. It is for the
+    /// callback of `PageWriter::commit`.
+    pub(crate) fn mark_changed(&self, name: &str) {
+        if let Some(state) = self.commit.reader.state() {
+            state.mark_changed(name, self.commit.position());
+        }
+    }
+
+    /// False only if no commit since `earlier` has marked this name.
+    pub(crate) fn may_have_changed(&self, name: &str, earlier: &Self) -> bool {
+        let (reader, since) = (&self.commit.reader, earlier.commit.position());
+        !Arc::ptr_eq(reader, &earlier.commit.reader)
+            || reader.state().is_none_or(|state| state.may_have_changed(name, since))
     }
 
     /// Calls `visit` with every page that the pager itself owns: header, free list and free pages.

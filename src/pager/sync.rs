@@ -1,12 +1,12 @@
 //! The pager's locks. Under `cfg(loom)` they are loom's, so that its models run the real code.
 
 #[cfg(not(loom))]
-pub(super) use std::thread;
+pub(super) use std::thread::{self, sleep};
 
 #[cfg(loom)]
 pub(super) use loom::thread;
 #[cfg(loom)]
-pub(super) use modelled::{Condvar, Mutex, RwLock, wait};
+pub(super) use modelled::{Condvar, Mutex, RwLock, sleep, wait};
 #[cfg(not(loom))]
 pub(super) use parking_lot::{Condvar, Mutex, RwLock};
 
@@ -52,6 +52,10 @@ mod modelled {
         pub fn write(&self) -> RwLockWriteGuard<'_, T> {
             self.0.write().unwrap_or_else(PoisonError::into_inner)
         }
+    }
+
+    pub fn sleep(_: std::time::Duration) {
+        loom::thread::yield_now();
     }
 
     pub fn wait<'a, T>(condition: &Condvar, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {

@@ -1,52 +1,62 @@
 //! A database file that gets its real name only once it is complete.
 
 use std::io;
+use std::sync::Arc;
 
-use metricdb_wal::{Expected, Mode};
+use metricdb_wal::{Expected, Keep, Locks, Mode};
 
-use super::Config;
-use super::disk::{DiskFile, Location};
-use super::header::{Header, PAGE_SIZES, Roots};
-use super::open::log_error;
-use crate::{Error, Result};
+use super::disk::DiskFile;
+use super::header::{Header, starts_like_a_database};
+use super::location::Location;
+use super::recovery::log_error;
+use super::sharing::TEMPORARY;
+use crate::Result;
+
+/// Its name is the destination's, a dot, eight hexadecimal digits and this.
+const SUFFIX: &str = ".tmp";
+const DIGITS: usize = 8;
 
 /// Dropping it removes whatever is still under the temporary name.
 pub(super) struct TemporaryFile {
     pub(super) file: DiskFile,
-    pub(super) destination: Location,
+    /// They tell others that the file is not abandoned.
+    pub(super) locks: Arc<dyn Locks>,
+    destination: Location,
 }
 
 impl TemporaryFile {
-    pub(super) fn empty_database(destination: &Location, config: &Config) -> Result<Self> {
-        let page_size = config.page_size;
-        if !PAGE_SIZES.contains(&page_size) {
-            return Err(Error::invalid_argument(format!(
-                "the page size is {page_size}; it must be a power of two from 4096 to 65536"
-            )));
-        }
-        Self::with_header(destination, config.format, page_size, Roots::empty(page_size))
-    }
-
-    /// A file with a database id of its own, and no pages yet but the header's.
-    pub(super) fn with_header(
+    /// A file with no pages yet but the header's. It has the access rights of `model`, or else
+    /// those of any new file.
+    pub(super) fn create(
         destination: &Location,
-        format: u32,
-        page_size: usize,
-        roots: Roots,
+        header: &Header,
+        model: Option<(&DiskFile, Keep)>,
     ) -> Result<Self> {
-        let id = destination.file_system.unique_id();
-        let location = destination.with_suffix(&format!(".{:08x}.tmp", id as u32));
-        // The user knows nothing of the temporary name.
-        let file = destination.context("create", location.file_system.create(&location.path))?;
-        let temporary =
-            Self { file: DiskFile { file, location }, destination: destination.clone() };
-        temporary.file.write_at(&Header::new(format, page_size, id, roots).pages(), 0)?;
-        Ok(temporary)
+        if model.is_some() {
+            remove_abandoned(destination, usize::MAX);
+        }
+        loop {
+            let number = destination.file_system.unique_id() as u32;
+            let location = destination.with_suffix(&format!(".{number:0DIGITS$x}{SUFFIX}"));
+            let created = model.map_or_else(
+                || location.create(),
+                |(model, keep)| location.create_like(model, keep),
+            );
+            // The user knows nothing of the temporary name.
+            let file = created.map_err(|error| destination.name_in(error))?;
+            // Until it is locked, another handle may take it for abandoned and remove it.
+            let locks = lock_temporary(&file).inspect_err(|_| drop(location.unlink()))?;
+            if let Some(locks) = locks {
+                let temporary = Self { file, locks, destination: destination.clone() };
+                temporary.file.write_at(&header.pages(), 0)?;
+                return Ok(temporary);
+            }
+        }
     }
 
     /// Gives the file its name durably, unless that is taken.
     pub(super) fn persist(self) -> Result<()> {
-        let Self { file, destination } = &self;
+        let Self { file, destination, .. } = &self;
         check_vacant(destination)?;
         file.sync()?;
         let renamed = destination.file_system.rename_new(&file.location.path, &destination.path);
@@ -57,15 +67,50 @@ impl TemporaryFile {
 
 impl Drop for TemporaryFile {
     fn drop(&mut self) {
-        for location in [&self.file.location.log(), &self.file.location] {
-            let _ = location.file_system.remove(&location.path);
+        let _ = self.file.location.log().unlink();
+        let _ = self.file.location.unlink();
+    }
+}
+
+/// `None` if another handle has the file, or has removed it.
+fn lock_temporary(file: &DiskFile) -> Result<Option<Arc<dyn Locks>>> {
+    let Some(locks) = file.locks()? else { return Ok(None) };
+    let is_ours = file.location.context("lock", locks.try_lock_file())?
+        && file.location.context("lock", locks.try_lock(TEMPORARY, Mode::Write))?
+        && file.is_at_its_path()?;
+    Ok(is_ours.then_some(locks))
+}
+
+/// Removes the temporary files for `destination` whose makers have died, among the first `limit`
+/// entries of its directory. What cannot be listed or removed only takes space, so it is no error.
+pub(super) fn remove_abandoned(destination: &Location, limit: usize) {
+    let start = destination.with_suffix(".").path;
+    for path in destination.file_system.names_like(&start, limit).unwrap_or_default() {
+        let ending = path.as_os_str().as_encoded_bytes().get(start.as_os_str().len()..);
+        let ending = ending.and_then(|ending| str::from_utf8(ending).ok()).unwrap_or_default();
+        let ending = ending.strip_suffix("-wal").unwrap_or(ending);
+        let is_number = |digits: &str| {
+            digits.len() == DIGITS && digits.bytes().all(|digit| digit.is_ascii_hexdigit())
+        };
+        if ending.strip_suffix(SUFFIX).is_some_and(is_number) {
+            let _ = remove_if_abandoned(&destination.with_suffix(&format!(".{ending}")));
         }
     }
 }
 
+fn remove_if_abandoned(location: &Location) -> Result<()> {
+    let Some(file) = location.open_if_present(Mode::Write)? else { return location.log().unlink() };
+    if (file.size()? == 0 || starts_like_a_database(&file)?)
+        && let Some(locks) = lock_temporary(&file)?
+    {
+        drop(TemporaryFile { file, locks, destination: location.clone() });
+    }
+    Ok(())
+}
+
 /// Refuses a name that is taken, or beside which some other database's commits lie.
 pub(super) fn check_vacant(location: &Location) -> Result<()> {
-    if location.open_if_present(Mode::Read)?.is_some() {
+    if location.metadata()?.is_some() {
         let cause = io::Error::new(io::ErrorKind::AlreadyExists, "the file exists");
         return Err(location.error("create", cause));
     }

@@ -23,6 +23,8 @@ const MIN_DIRTY_PAGES: usize = 2;
 const UNCOUNTED_BYTES: usize = 1 << 20;
 /// From this many bytes of new pages, writing them once beats saving the second sync.
 const DIRECT_BYTES: usize = 256 << 10;
+/// A commit shortens the scratch file in steps of this many bytes.
+const SHRINK_BYTES: u64 = 256 << 10;
 
 /// The one write transaction. `Send + Sync + 'static`. Dropping it rolls back.
 pub(crate) struct PageWriter {
@@ -148,22 +150,38 @@ impl PageWriter {
         let (changed, new) = self.split_at_old_end(&pages);
         let added = (self.roots.page_count - self.base.roots.page_count) as usize;
         let direct = added > new.len() || added * self.page_size() >= DIRECT_BYTES;
-        let spilled = self.spill_offsets.keys().filter(|id| self.dirty.slot_of(**id).is_none());
-        let transaction = ChangeSet {
-            version: self.version,
-            roots: self.roots,
-            format: self.format,
-            direct: direct.then_some(new),
-            logged: &mut (if direct { changed } else { &pages })
-                .iter()
-                .map(|page| Ok(page.clone()))
-                .chain(spilled.map(|&id| self.read_clean(id))),
-        };
-        let commit = self.writer_lock.with_committer(|committer| committer.commit(transaction))?;
-        self.has_spilled = false;
+        let commit = self.writer_lock.with_committer(|committer| {
+            let in_memory = (if direct { changed } else { &pages }).iter().cloned().map(Ok);
+            committer.commit(ChangeSet {
+                version: self.version,
+                roots: self.roots,
+                format: self.format,
+                direct: direct.then_some(new),
+                logged: &mut in_memory.chain(self.drain_spill_file()),
+            })
+        });
+        self.has_spilled = commit.is_err() && (self.has_spilled || direct);
+        let commit = commit?;
         pages.into_iter().for_each(|page| commit.reader.pool.insert(page, self.version));
-        publish(self.writer_lock.publish(commit));
+        self.writer_lock.publish(commit, publish);
         Ok(())
+    }
+
+    /// The pages that are only in the scratch file, from its end on. It shrinks as the log grows,
+    /// so the two never take the room of both.
+    fn drain_spill_file(&self) -> impl Iterator<Item = Result<Page>> {
+        let mut spilled: Vec<_> =
+            self.spill_offsets.iter().map(|(&id, &offset)| (offset, id)).collect();
+        spilled.sort_unstable();
+        spilled.into_iter().rev().filter_map(|(offset, id)| {
+            let page = self.dirty.slot_of(id).is_none().then(|| self.read_clean(id));
+            match &self.spill_file {
+                Some(file) if offset.is_multiple_of(SHRINK_BYTES) => {
+                    file.shorten(offset).err().map(Err).or(page)
+                }
+                _ => page,
+            }
+        })
     }
 
     fn page_size(&self) -> usize {
@@ -228,7 +246,7 @@ impl PageWriter {
         let mut frame = Frame::zeroed(reader.page_size);
         match spill {
             Some((file, &offset)) => file.read_at(frame.bytes_mut(), offset)?,
-            None => reader.main_file()?.read_page(id, frame.bytes_mut())?,
+            None => reader.locks()?.main.read_page(id, frame.bytes_mut())?,
         }
         let page = Page::verify(id, Memory::Owned(frame))?;
         reader.pool.insert_uncommitted(page.clone(), self.version);

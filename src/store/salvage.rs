@@ -21,11 +21,13 @@ type FaultHandler<'a> = dyn FnMut(Error) -> Result<()> + 'a;
 pub(crate) struct DamagedFile<'a> {
     pages: &'a PageSnapshot,
     knows_free_pages: bool,
+    has_branches: bool,
     /// The leaves that are not known to be free, by the root and role that they state.
     leaves: BTreeMap<(PageId, Role), Vec<PageId>>,
 }
 
 /// A collection that can be salvaged.
+#[derive(Clone)]
 pub(crate) struct Remains {
     pub(crate) entry: CatalogEntry,
     /// Whether `entry` has its counters, which the spare catalog lacks.
@@ -54,18 +56,24 @@ impl<'a> DamagedFile<'a> {
         let knows_free_pages = visited.is_ok() && pages.root().is_some();
         visited.or_else(&mut *on_fault)?;
 
-        let mut leaves = BTreeMap::<_, Vec<_>>::new();
-        for id in (0..pages.page_count()).map(PageId) {
-            tick()?;
-            if !free.contains(&id)
-                && let Ok(node) = pages.read_any(id).and_then(Node::open)
-                && let Some(role) = Role::SALVAGED.into_iter().find(|role| node.has_role(*role))
-                && node.is_leaf()
-            {
-                leaves.entry((node.tree().root, role)).or_default().push(id);
-            }
-        }
-        Ok(Self { pages, knows_free_pages, leaves })
+        let leaves = find_leaves(pages, tick, &|id| !free.contains(&id))?;
+        Ok(Self { pages, knows_free_pages, has_branches: true, leaves })
+    }
+
+    /// The pages from `first` on, which are of unknown commits. The branches that led to their
+    /// leaves were in the log, so all of them are orphans.
+    pub(crate) fn scan_from(
+        pages: &'a PageSnapshot,
+        first: PageId,
+        tick: &mut dyn FnMut() -> Result<()>,
+    ) -> Result<Self> {
+        let leaves = find_leaves(pages, tick, &|id| id >= first)?;
+        Ok(Self { pages, knows_free_pages: true, has_branches: false, leaves })
+    }
+
+    /// Whether any leaf holds records of this collection.
+    pub(crate) fn has_leaves_of(&self, records: &Records) -> bool {
+        self.leaves.contains_key(&(records.by_id.root, Role::Ids))
     }
 
     /// The collections that either catalog still describes.
@@ -242,6 +250,11 @@ impl<'a> DamagedFile<'a> {
         on_fault: &mut FaultHandler,
         visit: &mut dyn FnMut(LeafRange, &mut FaultHandler) -> Result<()>,
     ) -> Result<()> {
+        if !self.has_branches {
+            let all = Subtree { page: tree.root, keys: Default::default(), level: None };
+            let leaves = self.leaf_bounds(tree, role).into_iter().map(|bounds| bounds.leaf);
+            return visit(LeafRange::Orphans(all, leaves.collect()), on_fault);
+        }
         let mut leaf_bounds = None;
         for (subtree, node) in tree.walk(self.pages) {
             match node {
@@ -279,6 +292,26 @@ impl<'a> DamagedFile<'a> {
     fn roots(&self, role: Role) -> impl Iterator<Item = PageId> {
         self.leaves.keys().filter(move |(_, stated)| *stated == role).map(|(root, _)| *root)
     }
+}
+
+/// The leaves among the wanted pages, by the root and role that they state.
+fn find_leaves(
+    pages: &PageSnapshot,
+    tick: &mut dyn FnMut() -> Result<()>,
+    is_wanted: &dyn Fn(PageId) -> bool,
+) -> Result<BTreeMap<(PageId, Role), Vec<PageId>>> {
+    let mut leaves = BTreeMap::<_, Vec<_>>::new();
+    for id in (0..pages.page_count()).map(PageId) {
+        tick()?;
+        if is_wanted(id)
+            && let Ok(node) = pages.read_any(id).and_then(Node::open)
+            && let Some(role) = Role::SALVAGED.into_iter().find(|role| node.has_role(*role))
+            && node.is_leaf()
+        {
+            leaves.entry((node.tree().root, role)).or_default().push(id);
+        }
+    }
+    Ok(leaves)
 }
 
 /// A leaf, with its first and last keys.

@@ -185,7 +185,7 @@ fn a_second_writer() {
     let folder = Folder::with(&[]);
     let writer = folder.open();
     add(&writer, "one");
-    folder.assert_refused("is in use");
+    assert!(matches!(Database::open(folder.path(PATH)), Err(Error::Locked { .. })));
     writer.close().unwrap();
     let readers = [false, true].map(|mapped| {
         Options::new().read_only(true).mapped(mapped).open(folder.path(PATH)).unwrap()
@@ -239,7 +239,7 @@ fn a_symbolic_link() {
     let db = Database::open(&link).unwrap();
     add(&db, "one");
     assert!(real.path(LOG).exists());
-    real.assert_refused("is in use");
+    assert!(matches!(Database::open(real.path(PATH)), Err(Error::Locked { .. })));
     db.compact().run().unwrap();
     db.close().unwrap();
     assert!(link.is_symlink());

@@ -1,6 +1,6 @@
 use std::borrow::Cow;
 
-use metricdb::metric::Levenshtein;
+use metricdb::metric::{L2, Levenshtein};
 use metricdb::{Database, Error, Metric, SalvageReport};
 
 use crate::fixture::*;
@@ -123,9 +123,8 @@ fn the_log_is_used_and_a_missing_one_is_reported() {
     insert(&db, &words(&db), [row(5000, 0)]);
     let crashed = Folder::new();
     let log = crashed.source().with_extension("msi-wal");
-    for ((_, bytes), path) in live.files().iter().zip([&crashed.source(), &log]) {
-        std::fs::write(path, bytes).unwrap();
-    }
+    std::fs::copy(live.source(), crashed.source()).unwrap();
+    std::fs::copy(live.source().with_extension("msi-wal"), &log).unwrap();
     let (report, copy) = salvage(&crashed);
     assert!(report.is_complete() && rows(&words(&copy)) == rows(&words(&db)));
     drop(copy);
@@ -134,6 +133,44 @@ fn the_log_is_used_and_a_missing_one_is_reported() {
     let (report, copy) = salvage(&crashed);
     assert!(rows(&words(&copy)) == checkpointed);
     assert!(!report.is_complete() && report.problems()[0].to_string().contains("log"));
+}
+
+#[test]
+fn a_bulk_load_whose_log_is_lost_is_offered_as_of_an_unknown_commit() {
+    // The collection's description is in the main file, among the load's pages, or in the log.
+    for (is_created_first, is_reopened) in [(true, true), (false, false), (true, false)] {
+        let (live, crashed) = (Folder::new(), Folder::new());
+        let mut db = live.open();
+        if is_created_first {
+            db.collection("points", L2).unwrap();
+        }
+        if is_reopened {
+            db.close().unwrap();
+            db = live.open();
+        }
+        let mut transaction = db.begin_write().unwrap();
+        let points = transaction.collection("points", L2).unwrap();
+        for number in 0..3000_u16 {
+            transaction
+                .insert(&points, number.to_string(), &[number.into(), 0.0], [1; 200])
+                .unwrap();
+        }
+        transaction.commit().unwrap();
+        std::fs::copy(live.source(), crashed.source()).unwrap();
+
+        let (report, copy) = salvage(&crashed);
+        let (offered, known) = report.collections().split_last().unwrap();
+        assert!(offered.is_of_unknown_commit() && offered.recovered() == 3000, "{report:#?}");
+        assert!(!report.is_complete() && known.len() == usize::from(is_reopened));
+        assert!(known.iter().all(|known| !known.is_of_unknown_commit() && known.recovered() == 0));
+        if is_created_first && !is_reopened {
+            assert!(offered.name().starts_with("unnamed-"));
+            continue;
+        }
+        let points = copy.existing_collection("points-unconfirmed", L2).unwrap();
+        assert_eq!(points.search(&[41.9, 0.0]).limit(1).run().unwrap()[0].key(), b"42");
+        assert!(matches!(points.search(&[1.0]).limit(1).run(), Err(Error::WrongDimension { .. })));
+    }
 }
 
 /// Reads a collection that has lost its description.

@@ -30,6 +30,11 @@ impl Change {
         self.page
     }
 
+    /// Where it lies in the log: inside its transaction's batches, and after all earlier ones.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
     /// Whether it gives the whole page, whatever was there before.
     pub fn is_image(&self) -> bool {
         self.is_image

@@ -17,10 +17,13 @@ mod tests;
 
 pub use batch::CommitNote;
 pub use change::Change;
-pub use files::{File, FileSystem, MemoryFileSystem, Mode, OsFileSystem};
+pub use files::{
+    File, FileSystem, Keep, Locks, MemoryFileSystem, Metadata, Mode, OsFileSystem, Process,
+    SHARED_WORDS, SharedWords,
+};
 pub use header::Identity;
-pub use log::Log;
-pub use recovery::{Expected, Recovery, RecoveryError, Replay, recover};
+pub use log::{Log, Tail};
+pub use recovery::{Expected, Recovery, RecoveryError, Replay, read_commits, recover};
 
 /// The header and every batch start on a multiple of this, so that writing one cannot tear another.
-const BLOCK: usize = 4096;
+pub const BLOCK: usize = 4096;

@@ -11,15 +11,17 @@ const MIN_GROWTH: u64 = 16 << 10;
 const MAX_GROWTH: u64 = 1 << 20;
 
 /// The place for the next batch.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Tail {
-    pub(crate) offset: u64,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tail {
+    /// A multiple of the block size.
+    pub offset: u64,
     /// The checksum of the batch before it.
     pub(crate) previous: u32,
 }
 
 impl Tail {
-    pub(crate) const START: Self = Self { offset: BLOCK as u64, previous: 0 };
+    /// The start of an epoch.
+    pub const START: Self = Self { offset: BLOCK as u64, previous: 0 };
 }
 
 /// A log open for writing. After an error it must not be used again.
@@ -43,8 +45,39 @@ impl Log {
 
     pub(crate) fn resume(file: Arc<dyn File>, id: u64, epoch: u64, tail: Tail) -> io::Result<Self> {
         file.sync()?;
+        Ok(Self { synced: tail.offset, ..Self::join(file, id, epoch, tail)? })
+    }
+
+    /// Continues a log that another writer has left at `tail`, after a whole commit.
+    pub fn join(file: Arc<dyn File>, id: u64, epoch: u64, tail: Tail) -> io::Result<Self> {
         let (file_size, batch) = (file.size()?, vec![0; HEADER_LENGTH]);
-        Ok(Self { file, file_size, id, epoch, tail, synced: tail.offset, batch })
+        Ok(Self { file, file_size, id, epoch, tail, synced: Tail::START.offset, batch })
+    }
+
+    /// Continues this log after other writers have had their turns.
+    pub fn rejoin(&mut self, epoch: u64, tail: Tail) -> io::Result<()> {
+        if epoch != self.epoch {
+            self.synced = Tail::START.offset;
+        }
+        if (epoch, tail) != (self.epoch, self.tail) {
+            (self.epoch, self.tail, self.file_size) = (epoch, tail, self.file.size()?);
+        }
+        Ok(())
+    }
+
+    /// The end of the last batch.
+    pub fn tail(&self) -> Tail {
+        self.tail
+    }
+
+    /// Durably removes all that was appended since the log ended at `tail`, and frees its space.
+    /// This may be tried after an error too.
+    pub fn cut_back(&mut self, tail: Tail) -> io::Result<()> {
+        self.batch.truncate(HEADER_LENGTH);
+        (self.tail, self.synced) = (tail, self.synced.min(tail.offset));
+        self.file_size = tail.offset.min(self.file.size()?);
+        self.file.set_size(self.file_size)?;
+        self.file.sync()
     }
 
     /// The bytes that this epoch's batches take.

@@ -80,8 +80,9 @@ pub struct Replay {
     pub changes: Vec<Change>,
     /// The note of the last one.
     pub note: Option<CommitNote>,
+    /// The end of the last one.
+    pub tail: Tail,
     expected: Expected,
-    tail: Tail,
     /// The offset up to which the log is known to be on the disk.
     synced: u64,
 }
@@ -100,13 +101,12 @@ pub fn recover(log: Option<&dyn File>, expected: Expected) -> Result<Recovery, R
     let same_database = found.database == expected.identity.database;
     let same_log = found == expected.identity;
     let newest = reader.newest_batch(found.log)?;
+    let replay = |synced| reader.replay(expected, Tail::START, synced).map(Recovery::Replay);
     match (expected.needed, same_log, newest) {
         // The usual crash.
-        (true, true, None) => reader.replay(expected, 0),
-        (true, true, Some((epoch, _))) if epoch < expected.epoch => reader.replay(expected, 0),
-        (true, true, Some((epoch, synced))) if epoch == expected.epoch => {
-            reader.replay(expected, synced)
-        }
+        (true, true, None) => replay(0),
+        (true, true, Some((epoch, _))) if epoch < expected.epoch => replay(0),
+        (true, true, Some((epoch, synced))) if epoch == expected.epoch => replay(synced),
         // A crash after the log's creation, before the database's header named it.
         (false, _, None) => Ok(Recovery::Leftover),
         // A crash after the last checkpoint, before the log's removal.
@@ -115,6 +115,16 @@ pub fn recover(log: Option<&dyn File>, expected: Expected) -> Result<Recovery, R
         _ if same_database => Err(RecoveryError::OtherCopy),
         _ => Err(RecoveryError::Foreign),
     }
+}
+
+/// Reads the commits from `start` up to `end`, which a live writer has published as whole.
+pub fn read_commits(
+    log: &dyn File,
+    expected: Expected,
+    start: Tail,
+    end: u64,
+) -> Result<Replay, RecoveryError> {
+    Reader { file: log, size: end }.replay(expected, start, end)
 }
 
 impl Replay {
@@ -175,8 +185,12 @@ impl Reader<'_> {
     }
 
     /// Follows the chain of batches. If it breaks before `synced`, no crash can be the reason.
-    fn replay(&self, expected: Expected, synced: u64) -> Result<Recovery, RecoveryError> {
-        let mut tail = Tail::START;
+    fn replay(
+        &self,
+        expected: Expected,
+        mut tail: Tail,
+        synced: u64,
+    ) -> Result<Replay, RecoveryError> {
         let synced = synced.max(tail.offset);
         let mut replay = Replay { changes: Vec::new(), note: None, expected, tail, synced };
         let mut uncommitted = Vec::new();
@@ -191,7 +205,7 @@ impl Reader<'_> {
         if replay.tail.offset < synced {
             return Err(RecoveryError::Damaged { offset: tail.offset, intact: Box::new(replay) });
         }
-        Ok(Recovery::Replay(replay))
+        Ok(replay)
     }
 
     /// The batch that continues the chain, with its checksum and changes.

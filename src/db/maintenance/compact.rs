@@ -4,7 +4,7 @@ use super::rebuild;
 use crate::db::progress::Meter;
 use crate::db::snapshot::Commit;
 use crate::db::{Database, Task};
-use crate::pager::{Config, PageWriter, Pages, StagedFile};
+use crate::pager::{PageWriter, Pages};
 use crate::store::{ColumnCopy, RecordId, Records, Renumbering};
 use crate::{Error, Result};
 
@@ -38,8 +38,7 @@ impl Database {
         let old = self.latest()?;
         // The two files share one budget.
         let loan = writer.borrow_memory()?;
-        let config = Config { cache_size: loan.bytes(), ..self.pager().config() };
-        let staged = StagedFile::create(self.pager().path(), &config)?;
+        let staged = writer.stage_replacement(loan.bytes())?;
 
         let tables: Vec<_> = (old.tables.iter())
             .map(|(name, table)| (name, &table.entry, self.space_for(table)))

@@ -6,12 +6,13 @@ mod compact;
 mod problem;
 mod rebuild;
 mod salvage;
+mod salvage_report;
 
 use std::path::Path;
 
 pub use check::CheckReport;
 pub use problem::Problem;
-pub use salvage::{SalvageReport, SalvagedCollection};
+pub use salvage_report::{SalvageReport, SalvagedCollection};
 
 use super::{Database, Task};
 use crate::pager::Pages;

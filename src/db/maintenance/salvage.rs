@@ -1,93 +1,28 @@
 //! Copying what can still be read of a damaged file.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::problem::Problems;
-use super::{Problem, rebuild};
+use super::{SalvageReport, SalvagedCollection, rebuild};
 use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
-use crate::pager::{PageWriter, Pager, Pages};
+use crate::pager::{PageId, PageWriter, Pager, Pages, SalvageSource};
 use crate::store::{
     CatalogEntry, ColumnCopy, DamagedFile, RecordId, Records, Remains, Renumbering, StoredRecord,
 };
-use crate::{Error, IndexKind, Result};
+use crate::{Error, IndexKind, Metric, Result};
 
 /// The metric of a collection that neither catalog describes any more.
 const UNKNOWN_METRIC: &str = "unknown";
+/// Ends the name of a collection whose records are of an unknown commit.
+const UNKNOWN_COMMIT: &str = "-unconfirmed";
+/// So much of a name is kept before that ending, which leaves the whole short enough.
+const MAX_STEM: usize = 200;
 
-/// What [`Database::salvage`] rescued, and what it could not.
-#[derive(Clone, Debug)]
-#[must_use = "losses are reported here, not as an error"]
-pub struct SalvageReport {
-    collections: Vec<SalvagedCollection>,
-    problems: Vec<Problem>,
-}
-
-impl SalvageReport {
-    /// Whether the copy is known to have every record and field. A damaged index loses none.
-    pub fn is_complete(&self) -> bool {
-        let is_of_the_file = |problem: &Problem| problem.collection().is_none();
-        self.collections
-            .iter()
-            .all(|collection| collection.lost == Some(0) && !collection.lost_fields)
-            && !self.problems.iter().any(is_of_the_file)
-    }
-
-    /// The collections in the copy.
-    pub fn collections(&self) -> &[SalvagedCollection] {
-        &self.collections
-    }
-
-    /// The damage that was in the way.
-    pub fn problems(&self) -> &[Problem] {
-        &self.problems
-    }
-}
-
-/// One collection of a [`SalvageReport`].
-#[derive(Clone, Debug)]
-pub struct SalvagedCollection {
-    name: String,
-    recovered: u64,
-    lost: Option<u64>,
-    lost_keys: Vec<Vec<u8>>,
-    lost_fields: bool,
-    is_of_unknown_commit: bool,
-}
-
-impl SalvagedCollection {
-    /// Its name in the copy.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The number of records in the copy.
-    pub fn recovered(&self) -> u64 {
-        self.recovered
-    }
-
-    /// The number of records that are not in the copy, if the file still tells.
-    pub fn lost(&self) -> Option<u64> {
-        self.lost
-    }
-
-    /// The keys of lost records, in order, as far as the file still has them.
-    pub fn lost_keys(&self) -> &[Vec<u8>] {
-        &self.lost_keys
-    }
-
-    /// Whether some records in the copy may lack fields that they had.
-    pub fn lost_fields(&self) -> bool {
-        self.lost_fields
-    }
-
-    /// Whether its records were found past the last commit that the file still shows. They may be
-    /// of a commit whose log is lost, or of a transaction that never committed.
-    pub fn is_of_unknown_commit(&self) -> bool {
-        self.is_of_unknown_commit
-    }
-}
+/// Collections by name.
+type Found = BTreeMap<String, Remains>;
 
 impl Database {
     /// Copies every readable record of the damaged file at `path` to a new file, and reports what
@@ -128,10 +63,9 @@ impl Options {
         // Half for each of the two files.
         config.cache_size /= 2;
         Task::new(move |meter| {
-            let (source, ignored) = Pager::open_for_salvage(&path, &config)?;
-            let staged = source.stage_copy(&destination)?;
+            let source = Pager::open_for_salvage(&path, &config)?;
+            let staged = source.pager.stage_copy(&destination)?;
             let salvage = SalvageRun { target: staged.pager(), problems: RefCell::default() };
-            ignored.into_iter().for_each(|reason| salvage.problems.borrow_mut().add(None, reason));
             let report = salvage.run(&source, meter)?;
             meter.advance(u64::MAX)?;
             staged.persist().map(|()| report)
@@ -146,24 +80,76 @@ struct SalvageRun<'a> {
 }
 
 impl SalvageRun<'_> {
-    fn run(self, source: &Pager, meter: &mut Meter) -> Result<SalvageReport> {
-        let pages = source.snapshot();
+    fn run(self, source: &SalvageSource, meter: &mut Meter) -> Result<SalvageReport> {
+        source
+            .ignored
+            .iter()
+            .for_each(|reason| self.problems.borrow_mut().add(None, reason.clone()));
+        let pages = source.pager.snapshot();
         let on_fault = &mut |fault| self.on_fault(fault);
         meter.add_total(pages.page_count().into());
         let damaged = DamagedFile::scan(&pages, &mut || meter.advance(1), on_fault)?;
+        let found = self.with_unnamed(&damaged, damaged.collections(on_fault)?)?;
+        let mut collections = self.copy_all(&damaged, &found, meter)?;
 
-        let mut found = damaged.collections(on_fault)?;
-        for (root, records) in damaged.unnamed(&found, on_fault)? {
+        if let Some(all_pages) = &source.with_later_pages {
+            meter.add_total(all_pages.page_count().into());
+            let first = PageId(pages.page_count());
+            let later = DamagedFile::scan_from(all_pages, first, &mut || meter.advance(1))?;
+            let found = self.of_unknown_commits(&later, found)?;
+            let copies = self.copy_all(&later, &found, meter)?.into_iter();
+            collections.extend(copies.map(|copy| SalvagedCollection {
+                lost: None,
+                is_of_unknown_commit: true,
+                ..copy
+            }));
+        }
+        Ok(SalvageReport { collections, problems: self.problems.into_inner().into_list() })
+    }
+
+    /// Adds the records that no catalog describes.
+    fn with_unnamed(&self, damaged: &DamagedFile, mut found: Found) -> Result<Found> {
+        for (root, records) in damaged.unnamed(&found, &mut |fault| self.on_fault(fault))? {
             let remains = Remains { entry: unnamed_entry(records), is_counted: false };
             found.entry(format!("unnamed-{}", root.0)).or_insert(remains);
         }
+        Ok(found)
+    }
+
+    /// The collections with records in `later`, under names that none of `known` has.
+    fn of_unknown_commits(&self, later: &DamagedFile, known: Found) -> Result<Found> {
+        let mut described = known.clone();
+        described.extend(later.collections(&mut |fault| self.on_fault(fault))?);
+        let mut found = Found::new();
+        for (name, remains) in self.with_unnamed(later, described)? {
+            let stem = &name[..name.floor_char_boundary(MAX_STEM)];
+            let mut names = (1..).map(|number| match number {
+                1 => format!("{stem}{UNKNOWN_COMMIT}"),
+                _ => format!("{stem}{UNKNOWN_COMMIT}-{number}"),
+            });
+            if later.has_leaves_of(&remains.entry.records)
+                && let Some(name) =
+                    names.find(|name| !known.contains_key(name) && !found.contains_key(name))
+            {
+                found.insert(name, Remains { is_counted: false, ..remains });
+            }
+        }
+        Ok(found)
+    }
+
+    fn copy_all(
+        &self,
+        damaged: &DamagedFile,
+        found: &Found,
+        meter: &mut Meter,
+    ) -> Result<Vec<SalvagedCollection>> {
         found
             .values()
             .for_each(|remains| meter.add_total(remains.entry.records.len().saturating_mul(2)));
-        let collections = (found.into_iter())
-            .map(|(name, remains)| self.collection(&damaged, name, &remains, meter))
-            .collect::<Result<_>>()?;
-        Ok(SalvageReport { collections, problems: self.problems.into_inner().into_list() })
+        found
+            .iter()
+            .map(|(name, remains)| self.collection(damaged, name.clone(), remains, meter))
+            .collect()
     }
 
     fn collection(
@@ -175,13 +161,15 @@ impl SalvageRun<'_> {
     ) -> Result<SalvagedCollection> {
         self.problems.borrow_mut().collection = Some(name.clone());
         let (mut is_whole, mut lost_fields) = (true, false);
-        let table = rebuild::store(self.target, (&name, entry), |pages, records| {
+        let mut sample = None;
+        let mut table = rebuild::store(self.target, (&name, entry), |pages, records| {
             let on_fault = &mut |fault| {
                 is_whole = false;
                 self.on_fault(fault)
             };
             let mut ids = Renumbering::default();
             damaged.records(&entry.records, on_fault, &mut |record| {
+                sample.get_or_insert_with(|| record.object().to_vec());
                 keep(pages, records, record, &mut ids)?;
                 meter.advance(1)
             })?;
@@ -195,6 +183,11 @@ impl SalvageRun<'_> {
             copy.finish().map(Some)
         })?;
 
+        // The catalog may be of a commit before the first record.
+        table.entry.dimension = table.entry.dimension.or_else(|| {
+            let metric = table.metric.typed_builtin()?;
+            metric.dimension(&*metric.decode(sample.as_ref()?).ok()?)?.try_into().ok()
+        });
         let copy = table.entry.records;
         let counted = is_counted.then(|| entry.records.len().saturating_sub(copy.len()));
         let mut lost = counted.or(is_whole.then_some(0));

@@ -12,7 +12,7 @@ use crate::Error;
 
 fn replace_with_one_page(pager: &Pager, byte: u8) -> PageId {
     let writer = pager.begin_write().unwrap();
-    let staged = StagedFile::create(pager.path(), &pager.config()).unwrap();
+    let staged = writer.stage_replacement(8 * PAGE).unwrap();
     let id = add_pages(staged.pager(), 1, byte)[0];
     writer.replace_file(staged, |snapshot| assert_eq!(first_byte(&snapshot, id), byte)).unwrap();
     id
@@ -84,18 +84,18 @@ fn a_closed_pager_refuses_everything_and_frees_the_file() {
 #[test]
 fn old_snapshots_outlive_a_replaced_file() {
     let config = config(&SimulatedDisk::new(0), 4);
-    for pager in [open(&config), Pager::in_memory(&config).unwrap()] {
-        let ids = add_pages(&pager, 20, 1);
+    for pager in &[open(&config), Pager::in_memory(&config).unwrap()] {
+        let ids = add_pages(pager, 20, 1);
         let older = pager.snapshot();
-        set_first_bytes(&pager, &ids, 2);
+        set_first_bytes(pager, &ids, 2);
         let old = pager.snapshot();
-        let id = replace_with_one_page(&pager, 3);
-        set_first_bytes(&pager, &[id], 4);
+        let id = replace_with_one_page(pager, 3);
+        set_first_bytes(pager, &[id], 4);
         for &id in &ids {
             assert_eq!((first_byte(&older, id), first_byte(&old, id)), (1, 2));
         }
         assert_eq!((pager.snapshot().page_count(), first_byte(&pager.snapshot(), id)), (3, 4));
-        assert!(matches!(Pager::open(pager.path(), &pager.config()), Err(Error::Locked { .. })));
+        assert!(matches!(Pager::open(Path::new(PATH), &config), Err(Error::Locked { .. })));
     }
 }
 
@@ -120,16 +120,19 @@ fn whoever_opened_a_file_just_before_it_was_replaced_gets_the_new_one() {
 #[test]
 fn a_staged_file_is_all_or_nothing_and_overwrites_nothing() {
     let disk = SimulatedDisk::new(0);
+    let source = Pager::open(Path::new("source"), &config(&disk, 8)).unwrap();
+    disk.remove(Path::new("source")).unwrap();
     let staged = |byte| {
-        let staged = StagedFile::create(Path::new(PATH), &config(&disk, 8)).unwrap();
+        let staged = source.stage_copy(Path::new(PATH)).unwrap();
         add_pages(staged.pager(), 1, byte);
         staged
     };
     drop(staged(1));
     assert!(disk.names().is_empty());
-    staged(2).persist().unwrap();
+    let (second, third) = (staged(2), staged(3));
+    second.persist().unwrap();
     let crashed = disk.after_power_cut(0);
-    assert!(staged(3).persist().unwrap_err().to_string().contains("exists"));
+    assert!(third.persist().unwrap_err().to_string().contains("exists"));
     assert_eq!(disk.names(), [PathBuf::from(PATH)]);
     for disk in [&disk, &crashed] {
         assert_eq!(first_byte(&open(&config(disk, 8)).snapshot(), PageId(2)), 2);
@@ -171,12 +174,13 @@ fn salvage_reads_past_lost_headers_a_cut_and_a_missing_log() {
         let disk = SimulatedDisk::new(0);
         disk.put(PATH, bytes);
         disk.control(|_, call| {
-            assert_eq!(call.operation, Operation::Read);
+            assert!(matches!(call.operation, Operation::Read | Operation::Coordinate));
             Outcome::Succeed
         });
         let config = super::config(&disk, 8);
         assert!(Pager::open(Path::new(PATH), &config).is_err());
-        let (pager, ignored) = Pager::open_for_salvage(Path::new(PATH), &config).unwrap();
+        let SalvageSource { pager, ignored, .. } =
+            Pager::open_for_salvage(Path::new(PATH), &config).unwrap();
         assert!(ignored.concat().contains(says), "{ignored:?}");
         assert_eq!(first_byte(&pager.snapshot(), ids[2]), 1);
     }
@@ -208,8 +212,9 @@ fn a_replacement_that_has_returned_survives_a_power_cut() {
     let pager = open(&config(&disk, 8));
     add_pages(&pager, 5, 1);
     // Without a commit, nothing else has had a reason to sync the staged file.
-    let staged = StagedFile::create(pager.path(), &pager.config()).unwrap();
-    pager.begin_write().unwrap().replace_file(staged, drop).unwrap();
+    let writer = pager.begin_write().unwrap();
+    let staged = writer.stage_replacement(8 * PAGE).unwrap();
+    writer.replace_file(staged, drop).unwrap();
     for seed in 0..20 {
         assert_eq!(open(&config(&disk.after_power_cut(seed), 8)).snapshot().page_count(), 2);
     }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -9,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::{Mutex, RwLock};
 
 use super::blocks::Blocks;
-use super::{File, FileSystem, Mode};
+use super::{File, FileSystem, Locks, Metadata, Mode, SHARED_WORDS, SharedWords};
 
 /// A private namespace of files in memory. It has no directories and no links.
 #[derive(Default)]
@@ -20,12 +21,19 @@ pub struct MemoryFileSystem {
 struct Inode {
     number: u64,
     contents: RwLock<Blocks>,
-    /// The handles that hold a lock, by number.
-    locks: Mutex<Vec<(u64, Mode)>>,
+    locks: Mutex<Vec<ByteLock>>,
+    /// Kept apart from the contents.
+    words: Mutex<Vec<u64>>,
 }
 
+struct ByteLock {
+    holder: u64,
+    byte: u64,
+    mode: Mode,
+}
+
+#[derive(Clone)]
 struct MemoryFile {
-    number: u64,
     inode: Arc<Inode>,
     mode: Mode,
 }
@@ -37,11 +45,12 @@ fn next_number() -> u64 {
 
 impl Inode {
     fn new(contents: Blocks) -> Arc<Self> {
-        Arc::new(Self { number: next_number(), contents: contents.into(), locks: Mutex::default() })
+        let (locks, words) = Default::default();
+        Arc::new(Self { number: next_number(), contents: contents.into(), locks, words })
     }
 
     fn open(self: &Arc<Self>, mode: Mode) -> Arc<dyn File> {
-        Arc::new(MemoryFile { number: next_number(), inode: self.clone(), mode })
+        Arc::new(MemoryFile { inode: self.clone(), mode })
     }
 }
 
@@ -63,6 +72,22 @@ impl MemoryFileSystem {
 }
 
 impl FileSystem for MemoryFileSystem {
+    fn metadata(&self, path: &Path) -> io::Result<Option<Metadata>> {
+        let inode = self.names.lock().get(path).cloned();
+        Ok(inode.map(|inode| Metadata {
+            identity: inode.number.into(),
+            size: inode.contents.read().size(),
+        }))
+    }
+
+    fn names_like(&self, path: &Path, _limit: usize) -> io::Result<Vec<PathBuf>> {
+        let start = path.as_os_str().as_encoded_bytes();
+        let mut names: Vec<_> = self.names.lock().keys().cloned().collect();
+        names.retain(|name| name.as_os_str().as_encoded_bytes().starts_with(start));
+        names.sort();
+        Ok(names)
+    }
+
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Arc<dyn File>> {
         Ok(self.names.lock().get(path).ok_or(io::ErrorKind::NotFound)?.open(mode))
     }
@@ -104,10 +129,6 @@ impl MemoryFile {
         change(&mut self.inode.contents.write());
         Ok(())
     }
-
-    fn release_lock(&self) {
-        self.inode.locks.lock().retain(|(holder, _)| *holder != self.number);
-    }
 }
 
 impl File for MemoryFile {
@@ -131,27 +152,62 @@ impl File for MemoryFile {
         Ok(())
     }
 
-    fn try_lock(&self, mode: Mode) -> io::Result<bool> {
-        let mut locks = self.inode.locks.lock();
-        let free = locks.iter().all(|&(_, held)| held == Mode::Read && mode == Mode::Read);
-        if free {
-            locks.push((self.number, mode));
-        }
-        Ok(free)
-    }
-
-    fn unlock(&self) -> io::Result<()> {
-        self.release_lock();
-        Ok(())
-    }
-
     fn identity(&self) -> io::Result<u128> {
         Ok(self.inode.number.into())
     }
+
+    fn locks(&self, _path: &Path) -> io::Result<Option<Arc<dyn Locks>>> {
+        Ok(Some(Arc::new(LockHolder { number: next_number(), inode: self.inode.clone() })))
+    }
+
+    fn shared_words(&self) -> io::Result<Box<dyn SharedWords>> {
+        self.inode.words.lock().resize(SHARED_WORDS, 0);
+        Ok(Box::new(self.clone()))
+    }
 }
 
-impl Drop for MemoryFile {
+impl SharedWords for MemoryFile {
+    fn load(&self, index: usize) -> u64 {
+        self.inode.words.lock()[index]
+    }
+
+    fn store(&self, index: usize, value: u64) {
+        if self.mode == Mode::Write {
+            self.inode.words.lock()[index] = value;
+        }
+    }
+}
+
+struct LockHolder {
+    number: u64,
+    inode: Arc<Inode>,
+}
+
+impl Locks for LockHolder {
+    fn try_lock(&self, byte: u64, mode: Mode) -> io::Result<bool> {
+        let mut locks = self.inode.locks.lock();
+        let mut others =
+            locks.iter().filter(|lock| lock.byte == byte && lock.holder != self.number);
+        let is_free = others.all(|lock| lock.mode == Mode::Read && mode == Mode::Read);
+        if is_free {
+            locks.push(ByteLock { holder: self.number, byte, mode });
+        }
+        Ok(is_free)
+    }
+
+    fn unlock(&self, byte: u64) {
+        self.inode.locks.lock().retain(|lock| (lock.holder, lock.byte) != (self.number, byte));
+    }
+
+    fn find_locked(&self, range: Range<u64>) -> io::Result<Option<u64>> {
+        let locks = self.inode.locks.lock();
+        let others = locks.iter().filter(|lock| lock.holder != self.number);
+        Ok(others.map(|lock| lock.byte).find(|byte| range.contains(byte)))
+    }
+}
+
+impl Drop for LockHolder {
     fn drop(&mut self) {
-        self.release_lock();
+        self.inode.locks.lock().retain(|lock| lock.holder != self.number);
     }
 }

@@ -4,23 +4,30 @@
 //! what has reached stable storage and what is still on its way.
 
 mod durable;
+mod sharing;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use fastrand::Rng;
 use parking_lot::Mutex;
 
 use self::durable::{DurableState, FileNumber, Pending};
+use self::sharing::Observed;
 use crate::files::blocks::Blocks;
-use crate::{File, FileSystem, MemoryFileSystem, Mode};
+use crate::{File, FileSystem, Locks, MemoryFileSystem, Metadata, Mode, SharedWords};
 
 /// What an I/O call does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
-    /// Opens, locks, measures or reads a file.
+    /// Opens, measures or reads a file.
     Read,
+    /// Lists the directory.
+    List,
+    /// Uses a lock or shared memory, and has no path. A failure stands for the death of the
+    /// process: a store is lost, and a lock stays until its holder is dropped.
+    Coordinate,
     /// Writes this many bytes.
     Write(usize),
     /// Changes a file's length.
@@ -54,8 +61,17 @@ pub enum Outcome {
     /// With an error. A write first stores part of its bytes. A sync drops part of what it had to
     /// write while reads still show it, and does not try again.
     Fail(io::ErrorKind),
+    /// With an error and no effect at all, as if the process had died before it.
+    Die,
     /// A sync reports success and does nothing. Other calls succeed.
     SkipSync,
+}
+
+/// The kind of error that `Outcome::Die` gives.
+const DEATH: io::ErrorKind = io::ErrorKind::ConnectionAborted;
+
+fn has_died<T>(outcome: &io::Result<T>) -> bool {
+    outcome.as_ref().is_err_and(|error| error.kind() == DEATH)
 }
 
 type Controller = dyn Fn(&SimulatedDisk, Call) -> Outcome + Send + Sync;
@@ -71,6 +87,7 @@ struct State {
     durable: DurableState,
     random: Rng,
     controller: Option<Arc<Controller>>,
+    scratch_files: Vec<Weak<dyn File>>,
 }
 
 impl SimulatedDisk {
@@ -80,6 +97,7 @@ impl SimulatedDisk {
             durable: DurableState::default(),
             random: Rng::with_seed(seed),
             controller: None,
+            scratch_files: Vec::new(),
         };
         Self { cache: Arc::default(), state: Arc::new(Mutex::new(state)) }
     }
@@ -107,6 +125,13 @@ impl SimulatedDisk {
         self.state.lock().durable.names()
     }
 
+    /// The length of all files together, scratch files included.
+    pub fn bytes_in_use(&self) -> u64 {
+        let named = self.names().into_iter().flat_map(|name| self.cache.open(&name, Mode::Read));
+        let scratch = self.state.lock().scratch_files.clone();
+        named.chain(scratch.iter().filter_map(Weak::upgrade)).flat_map(|file| file.size()).sum()
+    }
+
     /// What reading a whole file would give.
     pub fn contents(&self, path: impl AsRef<Path>) -> Option<Vec<u8>> {
         let file = self.cache.open(path.as_ref(), Mode::Read).ok()?;
@@ -131,6 +156,7 @@ impl SimulatedDisk {
         let controller = self.state.lock().controller.clone();
         match controller.map_or(Outcome::Succeed, |decide| decide(self, Call { operation, path })) {
             Outcome::Fail(kind) => Err(io::Error::new(kind, "simulated fault")),
+            Outcome::Die => Err(DEATH.into()),
             outcome => Ok(outcome == Outcome::Succeed),
         }
     }
@@ -141,6 +167,16 @@ impl SimulatedDisk {
 }
 
 impl FileSystem for SimulatedDisk {
+    fn metadata(&self, path: &Path) -> io::Result<Option<Metadata>> {
+        self.ask(Operation::Read, Some(path))?;
+        self.cache.metadata(path)
+    }
+
+    fn names_like(&self, path: &Path, limit: usize) -> io::Result<Vec<PathBuf>> {
+        self.ask(Operation::List, None)?;
+        self.cache.names_like(path, limit)
+    }
+
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Arc<dyn File>> {
         self.ask(Operation::Read, Some(path))?;
         let state = self.state.lock();
@@ -155,7 +191,9 @@ impl FileSystem for SimulatedDisk {
 
     fn create_scratch(&self, beside: &Path) -> io::Result<Arc<dyn File>> {
         self.ask(Operation::Create, None)?;
-        Ok(self.wrap(self.cache.create_scratch(beside)?, None))
+        let file = self.cache.create_scratch(beside)?;
+        self.state.lock().scratch_files.push(Arc::downgrade(&file));
+        Ok(self.wrap(file, None))
     }
 
     fn replace(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -216,6 +254,9 @@ impl File for SimulatedFile {
 
     fn write_all_at(&self, mut bytes: &[u8], offset: u64) -> io::Result<()> {
         let outcome = self.ask(Operation::Write(bytes.len()));
+        if has_died(&outcome) {
+            return outcome.map(drop);
+        }
         if outcome.is_err() {
             bytes = &bytes[..self.disk.state.lock().random.usize(..=bytes.len())];
         }
@@ -236,7 +277,7 @@ impl File for SimulatedFile {
 
     fn sync(&self) -> io::Result<()> {
         let outcome = self.ask(Operation::Sync);
-        if let Some(number) = self.number {
+        if let Some(number) = self.number.filter(|_| !has_died(&outcome)) {
             let State { durable, random, .. } = &mut *self.disk.state.lock();
             match outcome {
                 Ok(true) => durable.file(number).sync(self.cached.size()?),
@@ -247,13 +288,13 @@ impl File for SimulatedFile {
         outcome.map(drop)
     }
 
-    fn try_lock(&self, mode: Mode) -> io::Result<bool> {
-        self.ask(Operation::Read)?;
-        self.cached.try_lock(mode)
+    fn locks(&self, path: &Path) -> io::Result<Option<Arc<dyn Locks>>> {
+        let observe = |inner| Arc::new(Observed { disk: self.disk.clone(), inner }) as _;
+        Ok(self.cached.locks(path)?.map(observe))
     }
 
-    fn unlock(&self) -> io::Result<()> {
-        self.cached.unlock()
+    fn shared_words(&self) -> io::Result<Box<dyn SharedWords>> {
+        Ok(Box::new(Observed { disk: self.disk.clone(), inner: self.cached.shared_words()? }))
     }
 
     fn identity(&self) -> io::Result<u128> {

@@ -1,0 +1,146 @@
+//! What a writer does about the log that it finds: go on with it, or finish a dead writer's work.
+
+use std::sync::Arc;
+
+use metricdb_wal::{Log, Recovery, RecoveryError, Replay};
+
+use super::committer::{Committer, OpenLog};
+use super::disk::DiskFile;
+use super::header::{FoundHeader, Header, Roots};
+use super::location::Location;
+use super::sharing::{Follower, HandleLocks, Position};
+use super::snapshot::CommittedPages;
+use super::{Config, PageId};
+use crate::{Error, Result};
+
+impl Committer {
+    /// For the only handle that may write now. `own_log` is the one that it last wrote to.
+    pub(super) fn start(
+        latest: Arc<CommittedPages>,
+        own_log: Option<OpenLog>,
+        follower: &Follower,
+        config: &Config,
+    ) -> Result<Self> {
+        let locks = latest.reader.locks()?;
+        let found = Header::read(&locks.main)?;
+        let mut committer = Self::new(locks, found.header, latest, config);
+        let was_left_in_order = committer.latest.reader.state().is_some_and(|state| {
+            let was_in_turn = state.is_in_turn();
+            state.set_in_turn(true);
+            !was_in_turn
+        });
+        if was_left_in_order && found.header.log_needed && found.doubtful_copy.is_none() {
+            committer.log = committer.join_log(own_log)?;
+        }
+        if committer.log.is_none() {
+            committer.recover(&found, follower)?;
+        }
+        Ok(committer)
+    }
+
+    /// `None` if all who wrote to the log are gone. Readers that came since then took it for
+    /// finished, and do not watch the shared state.
+    fn join_log(&self, own_log: Option<OpenLog>) -> Result<Option<OpenLog>> {
+        let (id, epoch) = (self.header.identity.log, self.header.epoch);
+        let (file, tail) = self
+            .latest
+            .reader
+            .inspect(|sources| Ok((sources.log.file.clone(), sources.log.tail)))?;
+        if let Some(mut log) = own_log.filter(|log| log.id == id) {
+            log.file.location.context("open", log.writer.rejoin(epoch, tail))?;
+            return Ok(Some(log));
+        }
+        let (Some(file), true) = (file, self.locks.is_log_live(id)?) else { return Ok(None) };
+        let live = self.locks.keep_log_live(id)?;
+        // The last other writer may have gone just before that lock was taken.
+        if !self.locks.is_log_live(id)? {
+            return Ok(None);
+        }
+        let writer =
+            file.location.context("open", Log::join(file.file.clone(), id, epoch, tail))?;
+        Ok(Some(OpenLog { writer, file, id, _live: Some(live) }))
+    }
+
+    /// Leaves a main file that stands alone, with every whole commit of the log in it.
+    fn recover(&mut self, found: &FoundHeader, follower: &Follower) -> Result<()> {
+        let locks = self.locks.clone();
+        let log = examine_log(&locks, &self.header)?;
+        // This also makes a header that releases the log durable before the log is gone.
+        if found.doubtful_copy.is_some() || log.is_some() {
+            found.repair(&locks.main)?;
+        }
+        let start = Position::start(self.header.epoch);
+        match log {
+            Some((Recovery::Replay(replay), file)) => return self.adopt(&replay, file, follower),
+            Some((_, leftover)) => {
+                self.prepare_state(start)?.publish(start);
+                self.latest = follower.catch_up()?;
+                leftover.remove_or_empty()?;
+            }
+            None => drop(locks.main.location.log().unlink_if_empty()?),
+        }
+        self.trim()
+    }
+
+    /// A reader may already have seen a commit that is whole and was never published, so it stays.
+    fn adopt(&mut self, replay: &Replay, file: DiskFile, follower: &Follower) -> Result<()> {
+        let roots = roots_after(replay, &file, &self.header)?;
+        let writer = file.location.context("sync", replay.resume(file.file.clone()))?;
+        // First, since a transaction that filled the disk holds the space that the rest needs.
+        self.locks.main.trim(PageId(roots.page_count).offset(self.header.page_size))?;
+        let end = Position { epoch: self.header.epoch, offset: replay.tail.offset };
+        let state = self.prepare_state(end)?;
+        state.mark_all_changed(end);
+        state.publish(end);
+        self.latest = follower.catch_up()?;
+        self.log = Some(OpenLog { writer, file, id: self.header.identity.log, _live: None });
+        self.retire_log()
+    }
+}
+
+/// The log beside a database and what is to be done with it, unless there is none.
+pub(super) fn examine_log(
+    locks: &HandleLocks,
+    header: &Header,
+) -> Result<Option<(Recovery, DiskFile)>> {
+    let location = locks.main.location.log();
+    // An empty one may be another user's, which could not be removed, or cannot be opened yet.
+    if !header.log_needed && location.metadata()?.is_none_or(|found| found.size == 0) {
+        return Ok(None);
+    }
+    let log = location.open_if_present(locks.kind.mode())?;
+    let recovery = metricdb_wal::recover(log.as_ref().map(|log| &*log.file), header.expected_log())
+        .map_err(|error| log_error(&location, error))?;
+    Ok(log.map(|log| (recovery, log)))
+}
+
+pub(super) fn open_needed_log(locks: &HandleLocks, header: &Header) -> Result<Option<DiskFile>> {
+    if !header.log_needed {
+        return Ok(None);
+    }
+    let location = locks.main.location.log();
+    let log = location.open_if_present(locks.kind.mode())?;
+    log.map(Some).ok_or_else(|| log_error(&location, RecoveryError::Missing))
+}
+
+/// The roots of the last commit in `replay`.
+pub(super) fn roots_after(replay: &Replay, log: &DiskFile, header: &Header) -> Result<Roots> {
+    let fits = |roots: &Roots| {
+        let mut pages = replay.changes.iter().map(|change| PageId(change.page()));
+        roots.page_count >= header.roots.page_count
+            && pages.all(|id| roots.check_bounds(id, header.page_size).is_ok())
+    };
+    let roots =
+        replay.note.map_or(Some(header.roots), |note| Roots::decode(&note, header.page_size));
+    roots.filter(fits).ok_or_else(|| Error::Log {
+        path: log.location.path.clone(),
+        reason: "its commits do not fit the database's pages; salvage the database".to_owned(),
+    })
+}
+
+pub(super) fn log_error(log: &Location, error: RecoveryError) -> Error {
+    match error {
+        RecoveryError::Io(cause) => log.error("read", cause),
+        refusal => Error::Log { path: log.path.clone(), reason: refusal.to_string() },
+    }
+}

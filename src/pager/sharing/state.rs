@@ -1,0 +1,244 @@
+//! `NAME-shm`: what writers tell the other handles. Nothing in it outlives the last of them.
+//!
+//! It starts with words of shared memory. Each change is one store, so a writer that is killed
+//! leaves nothing half done. The rest of the file holds the old versions of pages.
+
+use std::io;
+
+use metricdb_wal::{Keep, Mode, SHARED_WORDS, SharedWords};
+
+use super::{HandleKind, HandleLocks, Position};
+use crate::pager::PageId;
+use crate::pager::disk::DiskFile;
+use crate::pager::header::Header;
+use crate::{Error, Result};
+
+/// A hash of the database file's identity.
+const OWNER: usize = 0;
+/// The position of the latest commit.
+const LATEST: usize = 1;
+/// Where the directory of old versions is.
+const DIRECTORY: usize = 2;
+/// 1 during a shared writer's turn, and after one that was not finished.
+const IN_TURN: usize = 3;
+/// The position of the last commit of which it is not known what it changed.
+const ALL_CHANGED: usize = 4;
+/// The rest hold the position of the last change to any name with that hash.
+const FIRST_STAMP: usize = 8;
+
+const WORD_BYTES: usize = SHARED_WORDS * size_of::<u64>();
+const COPY_BYTES: u64 = 1 << 20;
+
+pub(in crate::pager) struct SharedState {
+    words: Box<dyn SharedWords>,
+    owner: u64,
+    file: DiskFile,
+    /// Where in `file` it starts.
+    base: u64,
+}
+
+/// What a checkpoint changes before it overwrites anything that a reader may be reading.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::pager) struct CheckpointStamp {
+    /// Changes before the main file is overwritten.
+    pub(in crate::pager) directory: u64,
+    /// Changes before the log is.
+    pub(in crate::pager) epoch: u64,
+}
+
+impl SharedState {
+    /// The state that a writer has prepared since this handle was opened, or still uses.
+    pub(in crate::pager) fn open(locks: &HandleLocks) -> Result<Self> {
+        let (main, header) = (&locks.main, Header::read(&locks.main)?.header);
+        let owner = owner(main, &header)?;
+        match Self::open_file(main, owner, locks.kind.mode())? {
+            Some(state) => Ok(state),
+            None => Self::open_copy(main, &header, owner)?.ok_or_else(|| lost(main)),
+        }
+    }
+
+    /// The state for a writer that is about to change files whose last commit is at `end`.
+    pub(in crate::pager) fn prepare(
+        locks: &HandleLocks,
+        header: &Header,
+        end: Position,
+    ) -> Result<Self> {
+        let (main, owner) = (&locks.main, owner(&locks.main, header)?);
+        if locks.kind == HandleKind::Private {
+            return Self::initialise(main.location.create_scratch()?, owner, end);
+        }
+        locks.wait_for_cleanup()?;
+        // An earlier pin shows that a writer was here since the system started. Without one, the
+        // file may hold whatever a power cut left.
+        let has_earlier_pins = !locks.pins_before(end)?.is_empty();
+        if locks.has_others()?
+            && let Some(state) = Self::open_file(main, owner, Mode::Write)?
+        {
+            if !has_earlier_pins {
+                state.reset(end);
+            }
+            return Ok(state);
+        }
+        if has_earlier_pins || locks.has_others_with_state()? {
+            return Err(lost(main));
+        }
+        let location = main.location.state();
+        let file = match location.unlink_if_allowed()? {
+            true => location.create_like(main, Keep::WhatIsAllowed)?,
+            false => location.reuse(main)?,
+        };
+        Self::initialise(file, owner, end)
+    }
+
+    fn initialise(file: DiskFile, owner: u64, end: Position) -> Result<Self> {
+        // Written, because a store to a block that a full disk cannot supply ends the process.
+        file.write_at(&[0; WORD_BYTES], 0)?;
+        file.trim(WORD_BYTES as u64)?;
+        let state = Self::map(file, owner)?;
+        state.reset(end);
+        state.words.store(OWNER, owner);
+        Ok(state)
+    }
+
+    fn reset(&self, end: Position) {
+        self.set_directory(0);
+        self.mark_all_changed(end);
+        self.publish(end);
+    }
+
+    fn map(file: DiskFile, owner: u64) -> Result<Self> {
+        let words = file.location.context("map", file.file.shared_words())?;
+        Ok(Self { words, owner, file, base: 0 })
+    }
+
+    fn open_file(main: &DiskFile, owner: u64, mode: Mode) -> Result<Option<Self>> {
+        let location = main.location.state();
+        if location.metadata()?.is_none_or(|found| found.size < WORD_BYTES as u64) {
+            return Ok(None);
+        }
+        let state = location.open_if_present(mode)?.map(|file| Self::map(file, owner));
+        Ok(state.transpose()?.filter(|state| state.words.load(OWNER) == owner))
+    }
+
+    /// Appends a copy to a database file that is about to lose its name, for the handles that have
+    /// snapshots of it and have not opened the state yet.
+    pub(in crate::pager) fn copy_after_pages(
+        &self,
+        main: &DiskFile,
+        header: &Header,
+    ) -> Result<()> {
+        let (base, size) = (end_of_pages(header), self.file.size()?);
+        let words: Vec<u64> = (0..SHARED_WORDS).map(|index| self.words.load(index)).collect();
+        main.write_at(bytemuck::cast_slice(&words), base)?;
+        for offset in (WORD_BYTES as u64..size).step_by(COPY_BYTES as usize) {
+            let mut bytes = vec![0; COPY_BYTES.min(size - offset) as usize];
+            self.file.read_at(&mut bytes, offset)?;
+            main.write_at(&bytes, base + offset)?;
+        }
+        Ok(())
+    }
+
+    fn open_copy(main: &DiskFile, header: &Header, owner: u64) -> Result<Option<Self>> {
+        let base = end_of_pages(header);
+        if main.size()? < base + WORD_BYTES as u64 {
+            return Ok(None);
+        }
+        let mut words = vec![0; SHARED_WORDS];
+        main.read_at(bytemuck::cast_slice_mut(&mut words), base)?;
+        let is_ours = words[OWNER] == owner;
+        Ok(is_ours.then(|| Self {
+            words: Box::new(CopiedWords(words)),
+            owner,
+            file: main.clone(),
+            base,
+        }))
+    }
+
+    /// The latest commit's position, packed.
+    #[inline]
+    pub(super) fn latest(&self) -> u64 {
+        self.words.load(LATEST)
+    }
+
+    pub(in crate::pager) fn publish(&self, position: Position) {
+        self.words.store(LATEST, position.pack());
+    }
+
+    /// `epoch` is any recent one.
+    pub(in crate::pager) fn checkpoint_stamp(&self, epoch: u64) -> Result<CheckpointStamp> {
+        let (directory, epoch) = (self.directory(), Position::unpack(self.latest(), epoch).epoch);
+        // A state file that cannot be removed is reused for the database's successor.
+        if self.words.load(OWNER) != self.owner {
+            return Err(lost(&self.file));
+        }
+        Ok(CheckpointStamp { directory, epoch })
+    }
+
+    /// A counter of changes in the high half, and the directory's first slot or 0 in the low.
+    pub(in crate::pager) fn directory(&self) -> u64 {
+        self.words.load(DIRECTORY)
+    }
+
+    pub(in crate::pager) fn set_directory(&self, slot: u32) {
+        self.words.store(DIRECTORY, ((self.directory() >> 32) + 1) << 32 | u64::from(slot));
+    }
+
+    pub(in crate::pager) fn is_in_turn(&self) -> bool {
+        self.words.load(IN_TURN) != 0
+    }
+
+    pub(in crate::pager) fn set_in_turn(&self, is_in_turn: bool) {
+        self.words.store(IN_TURN, is_in_turn.into());
+    }
+
+    pub(in crate::pager) fn mark_changed(&self, name: &str, commit: Position) {
+        self.words.store(stamp_index(name), commit.pack());
+    }
+
+    pub(in crate::pager) fn mark_all_changed(&self, commit: Position) {
+        self.words.store(ALL_CHANGED, commit.pack());
+    }
+
+    pub(in crate::pager) fn may_have_changed(&self, name: &str, since: Position) -> bool {
+        let is_later = |index| Position::unpack(self.words.load(index), since.epoch) > since;
+        is_later(ALL_CHANGED) || is_later(stamp_index(name))
+    }
+
+    pub(in crate::pager) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+        self.file.read_at(buffer, self.base + offset)
+    }
+
+    /// The file, for a writer.
+    pub(in crate::pager) fn file(&self) -> &DiskFile {
+        &self.file
+    }
+}
+
+struct CopiedWords(Vec<u64>);
+
+impl SharedWords for CopiedWords {
+    fn load(&self, index: usize) -> u64 {
+        self.0[index]
+    }
+
+    fn store(&self, _index: usize, _value: u64) {}
+}
+
+fn owner(main: &DiskFile, header: &Header) -> Result<u64> {
+    let file = crc32fast::hash(&main.identity()?.to_le_bytes());
+    Ok(header.identity.database ^ u64::from(file) << 1 | 1)
+}
+
+fn stamp_index(name: &str) -> usize {
+    FIRST_STAMP + crc32fast::hash(name.as_bytes()) as usize % (SHARED_WORDS - FIRST_STAMP)
+}
+
+fn end_of_pages(header: &Header) -> u64 {
+    PageId(header.roots.page_count).offset(header.page_size)
+}
+
+fn lost(file: &DiskFile) -> Error {
+    let reason =
+        "its -shm file was moved or deleted while in use; close all its handles, and reopen";
+    file.location.error("share", io::Error::new(io::ErrorKind::NotFound, reason))
+}

@@ -1,0 +1,78 @@
+//! The locks of a system, or a network file system, where files are not shared with a writer.
+
+use std::ops::Range;
+use std::{fs, io};
+
+use super::Process;
+use crate::{Locks, Mode};
+
+/// Admits one handle that may write, or any number that only read. No two of those have anything
+/// to tell each other, so every lock on a byte succeeds and none is ever found.
+pub(super) struct WholeFileLock {
+    file: fs::File,
+    mode: Mode,
+    process: Process,
+}
+
+impl WholeFileLock {
+    pub(super) fn new(file: fs::File, mode: Mode) -> Self {
+        Self { file, mode, process: Process::current() }
+    }
+}
+
+impl Locks for WholeFileLock {
+    fn try_lock(&self, _byte: u64, _mode: Mode) -> io::Result<bool> {
+        Ok(true)
+    }
+
+    fn unlock(&self, _byte: u64) {}
+
+    fn find_locked(&self, _range: Range<u64>) -> io::Result<Option<u64>> {
+        Ok(None)
+    }
+
+    fn try_lock_file(&self) -> io::Result<bool> {
+        try_lock(&self.file, self.mode)
+    }
+}
+
+impl Drop for WholeFileLock {
+    fn drop(&mut self) {
+        // A forked child shares the lock, and would take it from its parent.
+        if self.process.is_current() {
+            let _ = fs2::FileExt::unlock(&self.file);
+        }
+    }
+}
+
+pub(super) fn try_lock(file: &fs::File, mode: Mode) -> io::Result<bool> {
+    let attempt = match mode {
+        Mode::Read => fs2::FileExt::try_lock_shared(file),
+        Mode::Write => fs2::FileExt::try_lock_exclusive(file),
+    };
+    match attempt {
+        Err(error) if error.raw_os_error() == fs2::lock_contended_error().raw_os_error() => {
+            Ok(false)
+        }
+        attempt => attempt.map(|()| true),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_admits_one_writer_or_many_readers() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let lock = |mode| {
+            let lock = WholeFileLock::new(file.reopen().unwrap(), mode);
+            lock.try_lock_file().unwrap().then_some(lock)
+        };
+        let readers = [lock(Mode::Read).unwrap(), lock(Mode::Read).unwrap()];
+        assert!(lock(Mode::Write).is_none());
+        drop(readers);
+        let _writer = lock(Mode::Write).unwrap();
+        assert!(lock(Mode::Read).is_none() && lock(Mode::Write).is_none());
+    }
+}
