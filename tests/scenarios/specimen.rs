@@ -5,7 +5,10 @@ use std::sync::{Arc, OnceLock};
 
 use fastrand::Rng;
 use metricdb::metric::{L2, Levenshtein};
-use metricdb::{CollectionOptions, Database, IndexKind, Options, Result, Search};
+use metricdb::{
+    CollectionOptions, Database, Error, Fields, IndexKind, IndexOptions, Options, Result, Search,
+    field,
+};
 use metricdb_wal::simulation::SimulatedDisk;
 
 pub const PATH: &str = "test.msi";
@@ -17,8 +20,13 @@ const SMALL_COMMITS: u16 = 6;
 /// The disk after a clean close, or else after a power cut with commits in the log.
 pub fn specimen(choice: u8, closed: bool) -> SimulatedDisk {
     static BUILT: OnceLock<Vec<[SimulatedDisk; 2]>> = OnceLock::new();
-    let built =
-        BUILT.get_or_init(|| IndexKind::ALL.iter().map(|&kind| build(kind).unwrap()).collect());
+    let built = BUILT.get_or_init(|| {
+        let auto = IndexOptions::new(IndexKind::Auto);
+        let heads = auto.clone().set("layout", "heads").set("cluster-size", 24);
+        let plain = IndexKind::ALL.iter().map(|&kind| [kind.into(), kind.into()]);
+        let all = plain.chain([[heads, auto.set("lists", "always")]]).zip(0..);
+        all.map(|(indexes, seed)| build(&indexes, seed).unwrap()).collect()
+    });
     built[usize::from(choice) % built.len()][usize::from(closed)].after_power_cut(0)
 }
 
@@ -26,12 +34,13 @@ pub fn open(disk: &SimulatedDisk) -> Result<Database> {
     Options::new().page_size(PAGE_SIZE).file_system(Arc::new(disk.clone())).open(PATH)
 }
 
-fn build(kind: IndexKind) -> Result<[SimulatedDisk; 2]> {
-    let disk = SimulatedDisk::new(kind as u64);
-    change(&open(&disk)?, kind, 0..BULK)?;
+/// `indexes` are for the points and for the words.
+fn build(indexes: &[IndexOptions; 2], seed: u64) -> Result<[SimulatedDisk; 2]> {
+    let disk = SimulatedDisk::new(seed);
+    change(&open(&disk)?, indexes, 0..BULK)?;
     let db = open(&disk)?;
     for commit in 0..SMALL_COMMITS {
-        change(&db, kind, BULK + 4 * commit..BULK + 4 * (commit + 1))?;
+        change(&db, indexes, BULK + 4 * commit..BULK + 4 * (commit + 1))?;
     }
     let crashed = disk.after_power_cut(0);
     db.close()?;
@@ -39,17 +48,26 @@ fn build(kind: IndexKind) -> Result<[SimulatedDisk; 2]> {
 }
 
 /// Adds records to both collections, and deletes one earlier record for every three.
-fn change(db: &Database, kind: IndexKind, numbers: std::ops::Range<u16>) -> Result<()> {
-    let (mut transaction, options) = (db.begin_write()?, CollectionOptions::new().index(kind));
-    let points = transaction.collection_with("points", L2, &options)?;
-    let words = transaction.collection_with("words", Levenshtein, &options)?;
+fn change(db: &Database, indexes: &[IndexOptions; 2], numbers: std::ops::Range<u16>) -> Result<()> {
+    let options = indexes.clone().map(|index| CollectionOptions::new().index(index));
+    let mut transaction = db.begin_write()?;
+    let points = transaction.collection_with("points", L2, &options[0])?;
+    let words = transaction.collection_with("words", Levenshtein, &options[1])?;
     for number in numbers {
         let value = vec![1; if number % 16 == 0 { 5000 } else { 3 }];
         transaction.insert(&points, number.to_string(), &point(number), value)?;
-        transaction.insert(&words, number.to_string(), &word(number), "")?;
+        let fields = Fields::new()
+            .with("number", i64::from(number))
+            .with("class", ["a", "b"][usize::from(number % 2)]);
+        transaction.insert_with_fields(&words, number.to_string(), &word(number), "", &fields)?;
         if number % 3 == 2 {
             transaction.delete(&points, (number / 2).to_string())?;
-            transaction.delete(&words, (number / 2).to_string())?;
+            transaction.delete_matching(&words, &field("number").eq(i64::from(number / 2)))?;
+            transaction.set_fields(
+                &words,
+                (number - 1).to_string(),
+                &Fields::new().with("score", 0.5),
+            )?;
         }
     }
     transaction.commit()
@@ -65,6 +83,13 @@ fn word(number: u16) -> String {
     // One is too large for an index to hold in its pages.
     let length = if number == 77 { 2500 } else { random.usize(1..60) };
     (0..length).map(|_| random.char('a'..='f')).collect()
+}
+
+fn allow_other_fields(error: Error) -> Result<()> {
+    match error {
+        Error::InvalidField { .. } | Error::InvalidCondition { .. } => Ok(()),
+        other => Err(other),
+    }
 }
 
 /// Checks, searches and writes, and says whether `check` passed. Errors are fine if it did not.
@@ -87,7 +112,12 @@ pub fn exercise(db: &Database) -> bool {
         agrees(&|| points.search(&point(50)).within(90.0)),
         agrees(&|| words.search(&word(1000)).limit(5)),
         agrees(&|| words.search(&word(50)).within(12.0)),
-        change(db, IndexKind::Auto, 140..170),
+        agrees(&|| words.search(&word(80)).within(2.0)),
+        // A forged catalog can describe other fields too.
+        agrees(&|| words.search(&word(1000)).matching(&field("class").eq("a")).limit(5))
+            .or_else(allow_other_fields),
+        change(db, &[IndexKind::Auto.into(), IndexKind::Auto.into()], 140..170)
+            .or_else(allow_other_fields),
         agrees(&|| points.search(&point(150)).limit(5)),
         db.drop_collection("words").map(drop),
         db.close(),

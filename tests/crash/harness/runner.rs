@@ -3,9 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use metricdb::metric::{L2, Levenshtein};
-use metricdb::{CollectionOptions, Database, Options, Snapshot, Transaction};
+use metricdb::{
+    CollectionOptions, Database, Fields, IndexKind, IndexOptions, Options, Snapshot, Transaction,
+    field,
+};
 
-use super::state::{MARK, MARKS, POINTS};
+use super::state::{KEY_FIELD, MARK, MARKS, POINTS, WORDS, words_of};
 use super::workload::{Change, Step};
 use super::{State, TestResult, Workload};
 
@@ -54,7 +57,7 @@ impl<'a> Runner<'a> {
             Step::Commit(changes) => self.write(&db, changes)?.commit()?,
             Step::Rollback(changes) => self.write(&db, changes)?.rollback(),
             Step::Hold => self.held = Some((db.snapshot()?, &self.workload.states[self.done])),
-            Step::Reindex => db.reindex(POINTS, self.workload.kind).run()?,
+            Step::Reindex => db.reindex(POINTS, self.workload.index()).run()?,
             Step::Compact => db.compact().run()?,
             Step::Backup => db.backup(self.path.with_file_name(Self::BACKUP)).run()?,
             Step::Reopen => self.close()?,
@@ -63,17 +66,40 @@ impl<'a> Runner<'a> {
     }
 
     fn write(&self, db: &Database, changes: &[Change]) -> TestResult<Transaction> {
-        let options = CollectionOptions::new().index(self.workload.kind);
+        let options = |index: IndexOptions| CollectionOptions::new().index(index);
         let mut transaction = db.begin_write()?;
-        let points = transaction.collection_with(POINTS, L2, &options)?;
-        let marks = transaction.collection_with(MARKS, Levenshtein, &options)?;
+        let points = transaction.collection_with(POINTS, L2, &options(self.workload.index()))?;
+        let marks =
+            transaction.collection_with(MARKS, Levenshtein, &options(self.workload.kind.into()))?;
         for change in changes {
-            match change {
-                Change::Put(row) => {
-                    transaction.insert(&points, &row.key, &row.point, &row.value)?
+            match (change, self.workload.has_fields()) {
+                (Change::Put(row), false) => {
+                    _ = transaction.insert(&points, &row.key, &row.point, &row.value)?
                 }
-                Change::Delete(key) => transaction.delete(&points, key)?,
-            };
+                (Change::Put(row), true) => {
+                    let fields = Fields::new().with(KEY_FIELD, &*row.key);
+                    transaction
+                        .insert_with_fields(&points, &row.key, &row.point, &row.value, &fields)?;
+                    transaction.set_fields(&points, &row.key, &row.fields())?;
+                }
+                (Change::Delete(key), false) => _ = transaction.delete(&points, key)?,
+                (Change::Delete(key), true) => {
+                    _ = transaction.delete_matching(&points, &field(KEY_FIELD).eq(&**key))?
+                }
+            }
+        }
+        if self.workload.has_words() {
+            let lists = IndexOptions::new(IndexKind::Auto).set("lists", "always");
+            let words = transaction.collection_with(WORDS, Levenshtein, &options(lists))?;
+            for change in changes {
+                match change {
+                    Change::Put(row) => words_of(&row.key).try_for_each(|word| {
+                        transaction.insert(&words, word, word, "").map(drop)
+                    })?,
+                    Change::Delete(key) => words_of(key)
+                        .try_for_each(|word| transaction.delete(&words, word).map(drop))?,
+                }
+            }
         }
         let number = self.workload.states[self.done].commits + 1;
         transaction.insert(&marks, MARK, &number.to_string(), "")?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use metricdb::metric::{L2, Levenshtein};
-use metricdb::{Database, Error, Metric, Snapshot};
+use metricdb::{Database, Error, Fields, Metric, Snapshot, field};
 
 use super::TestResult;
 
@@ -12,6 +12,9 @@ pub const POINTS: &str = "points";
 /// A second collection, in which every commit notes its number. So each commit spans both.
 pub const MARKS: &str = "marks";
 pub const MARK: &str = "last";
+/// A third, in some workloads: a few words for each point.
+pub const WORDS: &str = "words";
+pub const KEY_FIELD: &str = "key";
 const DIMENSION: usize = 48;
 const NEIGHBOURS: usize = 5;
 
@@ -31,6 +34,15 @@ impl Row {
         let point = (0..DIMENSION).map(|axis| plane[axis % 3].into()).collect();
         Arc::new(Self { key, point, value })
     }
+
+    pub fn fields(&self) -> Fields {
+        Fields::new().with(KEY_FIELD, &*self.key).with("length", self.value.len() as i64)
+    }
+}
+
+/// Each is one edit from the next.
+pub fn words_of(key: &str) -> impl Iterator<Item = &str> {
+    (0..3).map(|start| &key[start..])
 }
 
 #[derive(Clone, Default)]
@@ -39,6 +51,8 @@ pub struct State {
     pub commits: usize,
     /// In the order of insertion.
     pub rows: Vec<Arc<Row>>,
+    pub has_fields: bool,
+    pub has_words: bool,
 }
 
 impl State {
@@ -63,6 +77,21 @@ impl State {
         let found = records.iter().map(|record| (record.key(), record.object(), record.value()));
         let expected = self.rows.iter().map(|row| (row.key.as_bytes(), &*row.point, &*row.value));
         require(found.eq(expected), "the records differ")?;
+        if self.has_fields {
+            let mut pairs = records.iter().zip(&self.rows);
+            require(
+                pairs.all(|(record, row)| *record.fields() == row.fields()),
+                "the fields differ",
+            )?;
+            let short = self.rows.iter().filter(|row| row.value.len() < 15).count() as u64;
+            require(
+                points.matching(&field("length").lt(15))?.len() == short,
+                "a condition differs",
+            )?;
+        }
+        if self.has_words {
+            self.compare_words(db, snapshot)?;
+        }
 
         let query = Row::random(String::new(), &mut Rng::with_seed(self.commits as u64));
         let measure = |row: &Row| L2.distance(&query.point, &row.point);
@@ -78,6 +107,18 @@ impl State {
             let hits = search.run()?;
             let found = hits.iter().map(|hit| (hit.distance(), hit.key()));
             require(found.eq(scan.iter().copied().take(count)), "a search differs from a scan")?;
+        }
+        Ok(())
+    }
+
+    fn compare_words(&self, db: &Database, snapshot: &Snapshot) -> TestResult {
+        let words = snapshot.view(&db.existing_collection(WORDS, Levenshtein)?)?;
+        require(words.len() == 3 * self.rows.len() as u64, "the words differ")?;
+        // The oldest and the newest lie in different runs. Random keys are far from each other.
+        for row in self.rows.first().into_iter().chain(self.rows.last()) {
+            let hits = words.search(&row.key).within(2.0).run()?;
+            let found = hits.iter().map(|hit| hit.key());
+            require(found.eq(words_of(&row.key).map(str::as_bytes)), "a search for words differs")?;
         }
         Ok(())
     }

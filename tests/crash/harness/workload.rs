@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use metricdb::{Durability, IndexKind, Options};
+use metricdb::{Durability, IndexKind, IndexOptions, Options};
 
 use super::PAGE_SIZE;
 use super::state::{Row, State};
@@ -45,15 +45,18 @@ impl Workload {
     pub fn new(seed: u64, bulk: usize) -> Self {
         let mut random = Rng::with_seed(seed);
         let kinds = IndexKind::ALL.len() as u64;
+        let kind = IndexKind::ALL[(seed % kinds) as usize];
+        let has_words = kind == IndexKind::Auto && (seed / kinds) % 3 != 1;
+        let has_fields = has_words || seed % 4 == 2;
         let mut workload = Self {
             seed,
-            kind: IndexKind::ALL[(seed % kinds) as usize],
+            kind,
             durability: if seed / kinds % 3 == 2 { Durability::Relaxed } else { Durability::Full },
             page_size: PAGE_SIZE * if seed % 5 == 4 { 2 } else { 1 },
             pool_pages: [8, 24, 1000][random.usize(..3)],
             checkpoint_pages: [8, 20, 60][random.usize(..3)],
             steps: Vec::new(),
-            states: vec![State::default()],
+            states: vec![State { has_fields, has_words, ..State::default() }],
         };
         let mut letters: Vec<char> = STEPS.chars().collect();
         random.shuffle(&mut letters);
@@ -85,8 +88,27 @@ impl Workload {
         self.steps.push(step);
     }
 
+    /// Whether records have fields. Half of the other workloads start in format 1.
+    pub fn has_fields(&self) -> bool {
+        self.states[0].has_fields
+    }
+
+    /// Whether there are words in inverted lists too.
+    pub fn has_words(&self) -> bool {
+        self.states[0].has_words
+    }
+
+    /// Small segments make a few records reach all the upkeep of heads.
+    pub fn index(&self) -> IndexOptions {
+        match self.has_words() {
+            true => IndexOptions::new(self.kind).set("layout", "heads").set("cluster-size", 6),
+            false => self.kind.into(),
+        }
+    }
+
     pub fn options(&self) -> Options {
         Options::new()
+            .format_version(if self.has_fields() || self.seed % 4 == 1 { 2 } else { 1 })
             .page_size(self.page_size)
             .cache_size(self.pool_pages * self.page_size)
             .checkpoint_size((self.checkpoint_pages * self.page_size) as u64)
