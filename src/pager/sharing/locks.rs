@@ -152,8 +152,11 @@ impl HandleLocks {
     }
 
     pub(in crate::pager) fn announce_state(&self) -> Result<()> {
-        self.lock(WITH_STATE)?;
-        self.locks.unlock(byte(WITHOUT_STATE));
+        // A staged file's locks pass to the handle that it is swapped in for, and its state does not.
+        if self.kind != HandleKind::Private {
+            self.lock(WITH_STATE)?;
+            self.locks.unlock(byte(WITHOUT_STATE));
+        }
         Ok(())
     }
 
