@@ -20,7 +20,7 @@ def non_negative(number: SupportsIndex, name: str) -> int:
     whole = operator.index(number)
     if whole < 0:
         raise InvalidInputError(f"{name} must be zero or more, not {whole}")
-    return min(whole, sys.maxsize)
+    return whole if whole < sys.maxsize else sys.maxsize
 
 
 def optional_size(size: SupportsIndex | None, name: str) -> int | None:

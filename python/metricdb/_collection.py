@@ -23,6 +23,7 @@ from ._rows import (
     parallel_column,
     report_skipped,
     require_order,
+    skips_rows,
 )
 from ._view import View
 
@@ -121,7 +122,7 @@ class Collection(View):
                     [column.pack(chunk) for column in field_rows],
                 )
                 skipped = transaction.insert(
-                    self._handle, chunk.start, columns, on_bad_row is not None
+                    self._handle, chunk.start, columns, skips_rows(on_bad_row)
                 )
                 if key_rows is None:
                     chosen[[row for row, _ in skipped]] = -1

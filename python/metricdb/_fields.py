@@ -1,15 +1,16 @@
 """Fields as users hold them: one record's in a dict, and many records' in columns."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InvalidInputError
-from ._rows import as_list, column_names, parallel_column, require_order
+from ._rows import as_list, column_names, is_struct, parallel_column, require_order
 
 PackedColumn: TypeAlias = tuple[str, str | None, list[Any] | bytes, bytes]
 """A name, a type if it is known, the values, and for an array's bytes, which are missing."""
@@ -22,10 +23,10 @@ _TIME = "datetime64[us]"
 _CLASSES: list[tuple[str, tuple[type, ...]]] = [
     ("bool", (bool, np.bool_)),
     ("int", (int, np.integer)),
-    ("float", (float, np.floating)),
+    ("float", (float, np.floating, Decimal)),
     ("text", (str,)),
     ("timestamp", (date, np.datetime64)),
-    ("tags", (set, frozenset, list, tuple, np.ndarray)),
+    ("tags", (Set, list, tuple, np.ndarray)),
 ]
 # A field's type, and the dtype in which the native module reads it, by the kind of an array.
 _KINDS = {
@@ -84,10 +85,12 @@ def field_dict(fields: Any) -> dict[str, Any]:
 
 def parameters(params: Iterable[Any] | None) -> list[Any]:
     """The values for the `?`s of a condition."""
+    if params is None or type(params) in (list, tuple):
+        return list(params or ())
     if isinstance(params, str | bytes | Mapping):
         raise TypeError(f"params is a list with a value for each ?, not {type(params).__name__}")
     require_order(params, "params")
-    return [] if params is None else list(params)
+    return list(params)
 
 
 def classify(value: Any) -> tuple[str, Any]:
@@ -100,6 +103,8 @@ def classify(value: Any) -> tuple[str, Any]:
         case "timestamp" if isinstance(value, np.datetime64):
             if np.isnat(value):
                 return "null", None
+            if not _has_datetimes(value):
+                raise InvalidInputError(f"{value} is not between the years 1 and 9999")
             return "timestamp", int(value.astype(_TIME).astype(np.int64))
         case "timestamp":
             if not isinstance(value, datetime):
@@ -120,9 +125,12 @@ def classify(value: Any) -> tuple[str, Any]:
     )
 
 
-def to_datetime(microseconds: int) -> datetime:
-    """A stored timestamp, for the user."""
-    return _EPOCH + microseconds * _MICROSECOND
+def to_datetime(microseconds: int) -> datetime | np.datetime64:
+    """A stored timestamp, for the user. Another program may have stored one beyond datetime."""
+    try:
+        return _EPOCH + microseconds * _MICROSECOND
+    except OverflowError:
+        return np.datetime64(microseconds, "us")
 
 
 def to_array(field_type: str, cells: list[Any]) -> NDArray[Any]:
@@ -146,6 +154,8 @@ def _check_names(names: list[Any]) -> None:
 
 def _field_column(name: str, items: Any, count: int, of: str) -> FieldColumn:
     what = f"values of the field {name!r}"
+    if is_struct(items):
+        items = items.to_list()
     missing, present = _without_missing(items)
     if missing is None or len(missing) != count:
         # A wrong length is reported below, with the length that was given.
@@ -164,7 +174,9 @@ def _field_column(name: str, items: Any, count: int, of: str) -> FieldColumn:
             missing = missing | np.isnat(cells)
         return FieldColumn(name, field_type, cells, missing)
 
-    objects = as_list(values)
+    # `tolist` would turn a time that Python has no datetime for into an int.
+    has_times = isinstance(values, np.ndarray) and values.dtype.kind == "M"
+    objects = list(np.asarray(values)) if has_times else as_list(values)
     field_type_of_most = _prevailing_type(objects)
     if missing.any():
         remaining = iter(objects)
@@ -194,7 +206,15 @@ def _is_numeric(values: NDArray[Any]) -> bool:
     if values.dtype.kind == "f" and len(values) == 0:
         # pandas gives this dtype to any column without a value, so it says nothing.
         return False
+    if values.dtype.kind == "M":
+        return _has_datetimes(values)
     return values.dtype.kind != "u" or bool(values.max(initial=0) < 1 << 63)
+
+
+def _has_datetimes(times: NDArray[Any] | np.datetime64) -> bool:
+    """Whether all of these times are NaT, or in the years that Python's datetime can hold."""
+    years = times.astype("datetime64[Y]")
+    return not np.any((years < np.datetime64("0001")) | (years > np.datetime64("9999")))
 
 
 def _prevailing_type(values: list[Any]) -> str | None:

@@ -23,6 +23,8 @@ Packed: TypeAlias = list[Any] | tuple[bytes, int, int]
 Dimension: TypeAlias = Callable[[], int | None]
 """Looks up the collection's dimension. It is called only for rows that may differ in length."""
 
+_NATIVE_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
 
 def _numbers(items: Any) -> NDArray[Any]:
     array = as_array(items)
@@ -187,6 +189,12 @@ class _Vectors(_Floats):
     def __init__(self, dtype: str) -> None:
         self._dtype = np.dtype(dtype)
         self._native_dtype = np.dtype(np.float64 if dtype == "float64" else np.float32)
+
+    def pack(self, item: Any) -> tuple[bytes, int]:
+        # The usual query needs no conversion, and the checks would be much of its cost.
+        if type(item) is np.ndarray and item.ndim == 1 and item.dtype in _NATIVE_FLOATS:
+            return item.tobytes(), item.itemsize
+        return super().pack(item)
 
     def unpack(self, item: bytearray) -> NDArray[Any]:
         return np.frombuffer(item, self._native_dtype).astype(self._dtype, copy=False)

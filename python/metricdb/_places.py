@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _native
 from ._errors import InvalidInputError, warn
-from ._rows import as_array, column_names
+from ._rows import as_array, column_names, is_struct
 
 _UNNAMED_TYPES = {list, tuple, np.ndarray}
 _place_columns = functools.lru_cache(maxsize=32)(_native.place_columns)
@@ -39,7 +39,7 @@ def ordered_places(items: Any) -> Any:
     name = getattr(items, "name", None)
     if (names := column_names(items)) is not None and len(names) == 1:
         name, items = names[0], items[names[0]]
-    if type(getattr(items, "dtype", None)).__name__ == "Struct":
+    if is_struct(items):
         items = items.struct.unnest()
     if (names := column_names(items)) is not None:
         names = _coordinate_names(names)

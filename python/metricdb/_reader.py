@@ -32,7 +32,7 @@ def restriction(where: str | None, params: Params, among: Among) -> Restriction:
     """The arguments that narrow a call, in the form that the native module reads."""
     if where is None and params is not None:
         raise InvalidInputError("there are params but no where")
-    if not isinstance(where, str | None):
+    if where is not None and not isinstance(where, str):
         raise TypeError(f"where is the text of a condition, not {type(where).__name__}")
     keys = None if among is None else list(as_list(as_column(among, "keys")))
     return where, parameters(params), keys

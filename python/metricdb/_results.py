@@ -1,7 +1,6 @@
 """What calls return."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -48,10 +47,6 @@ class Hit(_HitItems, _HasFields):
 
     object: Any = None
     """The record's object, if the search asked for `objects`."""
-
-
-new_hit = partial(tuple.__new__, Hit)
-"""Makes a hit of a tuple. The native module calls it, since `Hit(...)` would run Python code."""
 
 
 class _RecordItems(NamedTuple):

@@ -59,6 +59,11 @@ def is_sparse(items: Any) -> bool:
     return hasattr(type(items), "tocsr")
 
 
+def is_struct(items: Any) -> bool:
+    """Whether this is a polars column of structs, which NumPy would strip of their names."""
+    return type(getattr(items, "dtype", None)).__name__ == "Struct"
+
+
 def is_missing(item: Any) -> bool:
     """Whether this is one of the things that stand for a missing row: None, NaN or pandas' NA."""
     return item is None or type(item).__name__ == "NAType" or (type(item) is float and item != item)
@@ -83,10 +88,10 @@ def only_column(items: Any) -> Any:
 
 def as_rows(items: Any, what: str) -> Rows:
     """Makes an array, a column, a frame or any iterable sliceable by position."""
-    if isinstance(items, str | bytes | bytearray | Mapping):
-        raise TypeError(f"expected a list or array of {what}, not one {type(items).__name__}")
     if is_sparse(items):
         return SparseRows(items)
+    if isinstance(items, str | bytes | bytearray | Mapping):
+        raise TypeError(f"expected a list or array of {what}, not one {type(items).__name__}")
     if not hasattr(items, "__array__"):
         return list(items)
     array = items if np.ma.is_masked(items) and isinstance(items, np.ndarray) else as_array(items)
@@ -144,6 +149,13 @@ def chunks(rows: Rows) -> Iterator[slice]:
     """The slices in which `rows` are converted and stored."""
     starts = range(0, len(rows), _CHUNK_ROWS)
     return (slice(start, min(start + _CHUNK_ROWS, len(rows))) for start in starts)
+
+
+def skips_rows(on_bad_row: OnBadRow | None) -> bool:
+    """Whether bad rows are to be skipped."""
+    if not (on_bad_row is None or callable(on_bad_row)):
+        raise TypeError(f"on_bad_row is a function, such as a list's append, not {on_bad_row!r}")
+    return on_bad_row is not None
 
 
 def report_skipped(skipped: list[tuple[int, Exception]], on_bad_row: OnBadRow | None) -> None:

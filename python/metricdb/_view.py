@@ -9,7 +9,7 @@ from ._arguments import Filter, Key, limit, non_negative, optional_size
 from ._progress import Progress, Reporter, reporting
 from ._reader import Among, Params, Reader, restriction
 from ._results import BatchHits, Hit, Hits, Pairs
-from ._rows import OnBadRow, as_list, parallel_column, report_skipped, require_order
+from ._rows import OnBadRow, as_list, parallel_column, report_skipped, require_order, skips_rows
 
 
 class BatchSettings(NamedTuple):
@@ -170,7 +170,7 @@ class View(Reader):
                 self._scope(),
                 self._codec.pack_rows(rows, self._dimension),
                 (most, common_radius, filter, scan, objects),
-                BatchSettings(radii, threads, on_bad_row is not None, reporter),
+                BatchSettings(radii, threads, skips_rows(on_bad_row), reporter),
             )
         report_skipped(skipped, on_bad_row)
         hits = BatchHits._of(["query", "key", "distance", "value"], columns[:4], counts)

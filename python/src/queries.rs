@@ -1,7 +1,7 @@
 //! Searches and batches.
 
 use metricdb::metric::Object;
-use metricdb::{Hit, Search, Stats};
+use metricdb::{Error, Hit, Search, Stats};
 use pyo3::prelude::*;
 
 use crate::calls::{Reporter, callback, interruptible};
@@ -127,8 +127,9 @@ pub(crate) fn batch<'py>(
     let answers = collection.read(py, scope, |view| {
         let info = either!(view, view => view.info());
         schema.extend(info.fields().map(|(name, field_type)| (name.to_owned(), field_type)));
-        if bad_rows.skips() {
-            queries = valid_queries(view, std::mem::take(&mut queries), &mut bad_rows)?;
+        if bad_rows.skips() || radii.is_some() {
+            let all = std::mem::take(&mut queries);
+            queries = valid_queries(view, all, radii.as_deref(), &mut bad_rows)?;
         }
         // The engine stops at the first query that it refuses, so an error is in the last one taken.
         let mut last_taken = 0;
@@ -167,16 +168,20 @@ pub(crate) fn batch<'py>(
     Ok(((columns, counts(stats)), fields, bad_rows.into_skipped()))
 }
 
-/// Leaves out the queries that the engine refuses. A search for no hits only validates its query.
+/// Leaves out the queries that the engine refuses, or whose radii it does. A search for no hits
+/// does nothing but validate.
 fn valid_queries(
     view: &AnyView,
     queries: Vec<(usize, Object)>,
+    radii: Option<&[f64]>,
     bad_rows: &mut BadRows,
 ) -> Outcome<Vec<(usize, Object)>> {
     let mut valid = Vec::with_capacity(queries.len());
     for (row, query) in queries {
-        match either!(view, view => view.search(&query)).limit(0).nearest_first() {
+        let radius = radii.and_then(|radii| radii.get(row)).copied().unwrap_or(f64::INFINITY);
+        match either!(view, view => view.search(&query)).within(radius).limit(0).nearest_first() {
             Ok(_) => valid.push((row, query)),
+            Err(error @ Error::InvalidArgument { .. }) => bad_rows.refuse_because(row, error)?,
             Err(error) => bad_rows.refuse(row, error)?,
         }
     }

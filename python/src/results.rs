@@ -5,7 +5,7 @@ use metricdb::{FieldType, Hit, Hits, Stats};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyDict, PyList};
+use pyo3::types::{PyDict, PyList, PyTuple, PyType};
 
 use crate::collection::Collection;
 use crate::errors::Outcome;
@@ -27,12 +27,15 @@ pub(crate) fn hit<'py>(
     hit: Hit,
     has_object: bool,
 ) -> Outcome<Bound<'py, PyAny>> {
-    static NEW_HIT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    static HIT: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    static NEW_TUPLE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
     let (key, value) =
         (collection.keys.item(py, hit.key())?, collection.values.item(py, hit.value())?);
-    let new_hit = NEW_HIT.import(py, "metricdb._results", "new_hit")?;
-    let result = new_hit.call1(((key, hit.distance(), value),))?;
+    // `Hit(...)` would run Python code for each hit, and `tuple.__new__(Hit, ...)` runs none.
+    let find_new = || py.get_type::<PyTuple>().getattr("__new__").map(Bound::unbind);
+    let arguments = (HIT.import(py, "metricdb._results", "Hit")?, (key, hit.distance(), value));
+    let result = NEW_TUPLE.get_or_try_init(py, find_new)?.bind(py).call1(arguments)?;
     if has_object {
         let object = objects::to_python(py, &object_of(collection, &hit)?)?;
         result.setattr(intern!(py, "object"), object)?;

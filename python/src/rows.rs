@@ -1,6 +1,7 @@
 //! Names the rows of the caller's input that are refused, or collects them to be skipped.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
 use metricdb::Error;
 use pyo3::exceptions::{PyBaseException, PyException};
@@ -77,16 +78,20 @@ impl BadRows {
             Error::InvalidObject { .. }
             | Error::WrongDimension { .. }
             | Error::TooLarge { .. }
-            | Error::InvalidField { .. } => Ok(self.add(row, self.invalid(row, error))?),
+            | Error::InvalidField { .. } => self.refuse_because(row, error),
             other => Err(other.into()),
         }
+    }
+
+    pub(crate) fn refuse_because(&mut self, row: usize, reason: impl Display) -> Outcome<()> {
+        Ok(self.add(row, self.invalid(row, reason))?)
     }
 
     pub(crate) fn into_skipped(self) -> Skipped {
         self.errors.into_iter().map(|(row, error)| (self.first + row, error)).collect()
     }
 
-    fn invalid(&self, row: usize, reason: impl std::fmt::Display) -> PyErr {
+    fn invalid(&self, row: usize, reason: impl Display) -> PyErr {
         Failure::invalid(format!("row {}: {reason}", self.first + row)).into()
     }
 

@@ -61,6 +61,7 @@ METRICS = {
     "linf": (vectors, lambda a, b: cdist(a, b, "chebyshev"), np.asarray),
     "angular": (vectors, angles, np.asarray),
     "cosine": (vectors, lambda a, b: cdist(a, b, "cosine"), np.asarray),
+    "inner-product": (vectors, lambda a, b: -(a.astype(float) @ b.T.astype(float)), np.asarray),
     "haversine": (places, metres, np.asarray),
     "levenshtein": (words, lambda a, b: text_cdist(a, b, scorer=Levenshtein.distance), list),
     "damerau": (words, lambda a, b: text_cdist(a, b, scorer=DamerauLevenshtein.distance), list),
@@ -72,7 +73,7 @@ METRICS = {
 
 
 def test_no_metric_is_left_out():
-    assert list(METRICS) == metricdb._native.builtin_metrics()
+    assert sorted(METRICS) == sorted(metricdb._native.builtin_metrics())
 
 
 @pytest.mark.parametrize("index", INDEXES)
@@ -80,6 +81,10 @@ def test_no_metric_is_left_out():
 def test_searches_equal_a_reference_scan(db, rng, metric, index):
     draw, measure, convert = METRICS[metric]
     data, queries = draw(rng, RECORDS), draw(rng, QUERIES)
+    if metric == "inner-product" and index != "auto":
+        with pytest.raises(metricdb.InvalidInputError, match="inner-product"):
+            db.collection("data", metric, index=index)
+        return
     collection = db.collection("data", metric, index=index, key_type=int)
     collection.add(convert(data))
 
@@ -185,3 +190,60 @@ def test_nearest_first_goes_only_as_far_as_it_is_read(db, rng):
     seen = set()
     next(collection.nearest_first([0, 0], filter=lambda key, _: seen.add(key) or True))
     assert len(seen) < 200
+
+
+def test_a_batch_takes_a_radius_for_each_query(points):
+    queries, skipped = [[0, 0], None, [4, 0], [2, 0]], []
+    for radii in [[1, 9, 0, 2], np.array([1.0, 9, 0, 2]), pd.Series([1, 9, 0, 2])]:
+        hits = points.search_batch(queries, k=4, radius=radii, on_bad_row=skipped.append)
+        assert hits.query.tolist() == [0, 0, 2, 3, 3, 3, 3]
+        assert "".join(hits.key) == "abecbda"
+    assert points.search_batch([[0, 0]], radius=np.array(1.0)).key.tolist() == ["a", "b"]
+    for radii, message in [([1, 2], "1 queries but 2 radii"), ([-1], "row 0: the radius")]:
+        with pytest.raises(metricdb.InvalidInputError, match=message):
+            points.search_batch([[0, 0]], radius=radii)
+
+
+def test_the_k_nearest_join_equals_a_reference_scan(db, rng):
+    ours, theirs = words(rng, 60), words(rng, 40)
+    left, right = (db.collection(name, "levenshtein", key_type=int) for name in "ab")
+    left.add(ours)
+    right.add(theirs)
+    for other, partners, radius in [(None, ours, None), (right, theirs, None), (right, theirs, 2)]:
+        truth = text_cdist(ours, partners, scorer=Levenshtein.distance).astype(float)
+        if other is None:
+            np.fill_diagonal(truth, np.inf)
+        nearest = np.argsort(truth, kind="stable")[:, :3]
+        expected = [
+            (row, column, truth[row, column], ours[row], partners[column])
+            for row in range(60)
+            for column in nearest[row]
+            if radius is None or truth[row, column] <= radius
+        ]
+        pairs = left.join(radius, other, k=3, objects=True)
+        assert list(zip(*pairs.values(), strict=True)) == expected
+    with pytest.raises(TypeError, match="a radius or k"):
+        left.join()
+
+
+@pytest.mark.parametrize("metric", ["l2", "haversine", "levenshtein", "hamming", "jaccard"])
+def test_hits_carry_their_objects_on_request(db, rng, metric):
+    draw, _, convert = METRICS[metric]
+    data = convert(draw(rng, 20))
+    collection = db.collection("data", metric)
+    collection.add(data)
+    hits = collection.search(data[0], k=20, objects=True)
+    expected = [collection[hit.key].object for hit in hits]
+    for found in [
+        [hit.object for hit in hits],
+        [hit.object for hit in collection.nearest_first(data[0], objects=True)],
+        collection.search_batch(data[:1], k=20, objects=True).object.tolist(),
+    ]:
+        np.testing.assert_equal(found, expected)
+    assert collection.search(data[0])[0].object is None
+    assert not hasattr(collection.search_batch(data[:1]), "object")
+
+
+def test_stats_say_which_way_a_search_went(points):
+    assert points.search([0, 0], scan=True).stats.paths == ("scan",)
+    assert points.search_batch([[0, 0]] * 3, scan=True).stats.paths == ("scan",)

@@ -77,4 +77,6 @@ def test_a_function_that_raises_stores_nothing(points):
 
     with pytest.raises(metricdb.InvalidInputError, match="row 1"):
         points.add([[1, 2], None], on_bad_row=give_up)
+    with pytest.raises(TypeError, match="on_bad_row is a function"):
+        points.add([[1, 2]], on_bad_row="skip")
     assert len(points) == 5

@@ -2,6 +2,7 @@
 
 import pickle
 from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,7 @@ def test_every_table_gives_the_same_fields(docs, table):
     ("column", "stored"),
     [
         ([10, 9.99], [10.0, 9.99]),
+        (pl.Series([Decimal("9.99"), None]), [9.99, None]),
         (np.array([1, 2], ">u2"), [1, 2]),
         (np.array([0.5, 2], "f2"), [0.5, 2.0]),
         (np.array(["a", "bc"]), ["a", "bc"]),
@@ -91,6 +93,7 @@ def test_a_column_keeps_its_values_and_their_type(docs, column, stored):
         pl.Series([1, np.inf, 3], dtype=pl.Float64),
         ["a", b"b", "c"],
         [["a"], ["b", 1], []],
+        np.array(["2020", "600000", "NaT"], "M8[D]"),
     ],
 )
 def test_a_bad_value_is_named_with_its_row_and_field_or_skipped(docs, column):
@@ -111,6 +114,7 @@ def test_a_bad_value_is_named_with_its_row_and_field_or_skipped(docs, column):
         ({"x": np.array([1, 2], "m8[ns]")}, ValueError, "timedelta"),
         (pd.DataFrame([[1], [2]]), TypeError, "name is a str"),
         (pd.DataFrame([[1, 2]] * 2, columns=["x", "x"]), ValueError, "same name"),
+        (pl.DataFrame({"x": [{"a": "b"}] * 2}), ValueError, "not dict"),
         ([1, 2], TypeError, "a dict"),
     ],
 )

@@ -119,7 +119,7 @@ def test_empty_results_have_the_types_of_full_ones(db, tmp_path, key_type):
         pl.DataFrame(empty).write_parquet(tmp_path / "empty.parquet")
 
 
-@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.dok_array])
 @pytest.mark.parametrize("metric", ["sparse-angular", "jaccard", "l2", "tanimoto"])
 def test_a_sparse_matrix_equals_its_rows(db, rng, metric, form):
     dense = rng.integers(-3, 4, (40, 12)) * (rng.random((40, 12)) < 0.4)

@@ -71,6 +71,12 @@ def test_booleans_are_measured_as_scikit_learn_does(rng, metric, radius):
     assert_same_graph(ours, theirs)
 
 
+def test_float64_samples_keep_their_digits(rng):
+    metres = rng.random((50, 2)) * 100 + [500_000, 5_400_000]
+    ours = NeighborsTransformer().fit_transform(metres)
+    assert_same_graph(ours, KNeighborsTransformer(algorithm="kd_tree").fit_transform(metres))
+
+
 def test_dbscan_and_tsne_take_the_graph(blobs):
     ours = make_pipeline(NeighborsTransformer(radius=1.5), DBSCAN(1.5, metric="precomputed"))
     assert ours.fit_predict(blobs).tolist() == DBSCAN(1.5).fit_predict(blobs).tolist()
@@ -107,11 +113,12 @@ def test_samples_in_a_file_pickle_as_its_path(blobs, path):
     expected = NeighborsTransformer().fit_transform(blobs)
     assert_same_graph(pickle.loads(pickled).transform(blobs), expected)
 
-    del first._samples
+    assert first.transform(blobs).nnz == expected.nnz
     second = clone(first).fit(blobs[:10])
     assert second.transform(blobs).shape == (60, 10)
-    with pytest.raises(metricdb.InvalidInputError, match="a later fit"):
-        pickle.loads(pickled).transform(blobs)
+    for replaced in [first, pickle.loads(pickled)]:
+        with pytest.raises(metricdb.InvalidInputError, match="a later fit"):
+            replaced.transform(blobs)
     with metricdb.open(path, read_only=True) as db:
         assert [info.records for info in db.collections()] == [1, 10]
 
