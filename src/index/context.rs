@@ -21,7 +21,8 @@ impl<'a> ReadContext<'a> {
     /// Measures every record from `first` on against each of the queries.
     pub(crate) fn scan(&self, first: RecordId, queries: &mut [Query]) -> Result<()> {
         self.records.scan(first).for_each_object(self.pages, &mut |id, object| {
-            queries.iter_mut().try_for_each(|query| query.consider(id, object))
+            let mut eligible = queries.iter_mut().filter(|query| query.is_eligible(id));
+            eligible.try_for_each(|query| query.consider(id, object))
         })
     }
 
