@@ -46,7 +46,11 @@ impl Row {
     }
 
     pub(crate) fn bad(&self, cause: impl Into<String>) -> InputError {
-        InputError::bad_row(self.position, cause)
+        let error = InputError::bad_row(self.position, cause);
+        match self.is_total {
+            true => error.with_hint("if this is a closing total, pass --skip-footer 1"),
+            false => error,
+        }
     }
 
     /// Removes the key, and puts it at the start of the value.

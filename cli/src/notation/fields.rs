@@ -1,8 +1,9 @@
 //! The values of fields as text, and the type that a text suggests.
 
-use metricdb::{FieldType, FieldValue, Timestamp};
+use metricdb::{FieldType, FieldValue};
 
-use super::numbers::{self, Decimal, is_number};
+use super::dates;
+use super::numbers::{self, Decimal, could_be_thousands, is_number};
 use super::sets::list_items;
 use crate::escape::quoted;
 
@@ -23,7 +24,7 @@ pub(crate) fn infer(text: &str, decimal: Decimal) -> FieldType {
         FieldType::Float
     } else if text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false") {
         FieldType::Bool
-    } else if is_timestamp(text) {
+    } else if dates::is_timestamp(text) {
         FieldType::Timestamp
     } else if text.starts_with(['[', '{', '(']) && !text.contains("\":") && is_list(text) {
         FieldType::Tags
@@ -32,8 +33,39 @@ pub(crate) fn infer(text: &str, decimal: Decimal) -> FieldType {
     }
 }
 
-pub(crate) fn is_timestamp(text: &str) -> bool {
-    text.as_bytes().get(4) == Some(&b'-') && parse_timestamp(text).is_ok()
+/// Why a column of these texts is probably not meant as text, and what to do about it.
+pub(crate) fn unlikely_as_text<'a>(
+    name: &str,
+    mut texts: impl Iterator<Item = &'a str> + Clone,
+) -> Option<String> {
+    const CURRENCIES: [char; 5] = ['$', '€', '£', '¥', '%'];
+    let is_plain_number = |text: &str| {
+        [Decimal::Point, Decimal::Comma]
+            .into_iter()
+            .any(|decimal| matches!(infer(text, decimal), FieldType::Int | FieldType::Float))
+    };
+    let is_amount = |text: &str| {
+        let digits = text
+            .trim_matches(CURRENCIES)
+            .trim()
+            .replace([',', '.', '\'', '\u{a0}', '\u{202f}'], "");
+        (text.contains(CURRENCIES)
+            || text.contains(',') && could_be_thousands(text.split('.').next().unwrap_or(text)))
+            && is_number(&digits)
+    };
+    let advice = if texts.clone().all(is_plain_number) {
+        format!("pass --fields {name}:float or :int")
+    } else if texts.clone().all(|text| is_amount(text) || is_plain_number(text)) {
+        "save numbers without units or separators".into()
+    } else if texts.clone().all(dates::is_ambiguous) {
+        "save dates as 2024-01-31".into()
+    } else {
+        return None;
+    };
+    let (field, example) = (quoted(name), quoted(texts.next()?));
+    Some(format!(
+        "the field {field} is text, so {example} will compare as text; {advice}, or {name}:text to confirm"
+    ))
 }
 
 fn is_list(text: &str) -> bool {
@@ -50,7 +82,7 @@ pub(crate) fn parse(
         FieldType::Int => parse_int(text.trim()).map(FieldValue::Int),
         FieldType::Float => Some(FieldValue::Float(numbers::parse(text, decimal)?)),
         FieldType::Bool => parse_bool(text.trim()).map(FieldValue::Bool),
-        FieldType::Timestamp => Some(FieldValue::Timestamp(parse_timestamp(text.trim())?)),
+        FieldType::Timestamp => Some(FieldValue::Timestamp(dates::parse(text.trim())?)),
         FieldType::Tags => Some(parse_tags(text.trim())),
         _ => Some(FieldValue::Text(text.into())),
     };
@@ -77,16 +109,6 @@ fn parse_bool(text: &str) -> Option<bool> {
         "false" | "f" | "no" | "n" | "0" => Some(false),
         _ => None,
     }
-}
-
-fn parse_timestamp(text: &str) -> Result<Timestamp, String> {
-    // BigQuery and R name the zone.
-    text.strip_suffix(" UTC").unwrap_or(text).parse().map_err(
-        |error: metricdb::Error| match error {
-            metricdb::Error::InvalidArgument { reason, .. } => reason,
-            error => error.to_string(),
-        },
-    )
 }
 
 /// A list, or else tags between commas, semicolons or bars.

@@ -1,6 +1,7 @@
 //! Objects and the values of fields as text: in arguments, cells, lines and JSON.
 
 mod bits;
+mod dates;
 pub(crate) mod fields;
 pub(crate) mod json;
 mod literal;
@@ -13,6 +14,7 @@ use metricdb::metric::{Dtype, Object, ObjectKind};
 
 pub use self::bits::Hashes;
 pub(crate) use self::bits::{push_hex_bytes, unlikely_as_hex};
+pub(crate) use self::dates::is_timestamp;
 pub(crate) use self::literal::are_all_lists;
 pub use self::numbers::Decimal;
 pub(crate) use self::numbers::{could_be_thousands, has_decimal_comma, is_number, is_number_list};
@@ -60,7 +62,7 @@ impl Notation {
                 return refill_bits(object, |buffer| bits::parse(text, self.hashes, buffer));
             }
             ObjectKind::Tokens => {
-                *object = Object::Tokens(sets::parse_tokens(text, self.has_unquoted_lists));
+                *object = Object::Tokens(sets::parse_tokens(text, self.has_unquoted_lists)?);
             }
             ObjectKind::Terms => {
                 *object = Object::Terms(sets::parse_terms(text, self.has_unquoted_lists)?);

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::str::SplitWhitespace;
 
 use metricdb::metric::{TermWeights, TokenSet};
 
@@ -22,10 +23,10 @@ pub(super) fn list_items(text: &str, allow_unquoted: bool) -> Option<Vec<Cow<'_,
 }
 
 /// A list, or else the words of the text.
-pub(super) fn parse_tokens(text: &str, allow_unquoted: bool) -> TokenSet {
+pub(super) fn parse_tokens(text: &str, allow_unquoted: bool) -> Result<TokenSet, String> {
     match list_items(text, allow_unquoted) {
-        Some(items) => items.into_iter().map(Cow::into_owned).collect(),
-        None => text.split_whitespace().collect(),
+        Some(items) => Ok(items.into_iter().map(Cow::into_owned).collect()),
+        None => Ok(words_of(text, allow_unquoted)?.collect()),
     }
 }
 
@@ -52,7 +53,7 @@ pub(super) fn parse_terms(text: &str, allow_unquoted: bool) -> Result<TermWeight
         return items.into_iter().map(weighted).collect();
     }
     // Prose has the odd "3:1" in it, so pairs must be the majority.
-    let words = text.split_whitespace();
+    let words = words_of(text, allow_unquoted)?;
     let is_pair = |word: &&str| word.rsplit_once(':').is_some_and(|(_, tail)| is_number(tail));
     if 2 * words.clone().filter(is_pair).count() <= words.clone().count() {
         return Ok(words.map(|word| (word, 1.0)).collect());
@@ -63,6 +64,15 @@ pub(super) fn parse_terms(text: &str, allow_unquoted: bool) -> Result<TermWeight
             None => Err(format!("{} has no weight, unlike the terms beside it", quoted(word))),
         })
         .collect()
+}
+
+/// The words of a text that is no list. One that starts as a list does is a broken list.
+fn words_of(text: &str, is_among_lists: bool) -> Result<SplitWhitespace<'_>, String> {
+    let is_python = text.starts_with("['") || text.starts_with("{'");
+    match is_python || (is_among_lists && text.starts_with(['[', '{'])) {
+        true => Err(format!("{} is a list that is cut short or broken", quoted(text))),
+        false => Ok(text.split_whitespace()),
+    }
 }
 
 /// pgvector ends a sparse vector with its dimension: `{1:1,3:2}/5`.

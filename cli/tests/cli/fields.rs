@@ -58,6 +58,25 @@ fn a_column_gets_the_type_that_loses_nothing() {
 }
 
 #[test]
+fn a_date_is_read_if_it_has_one_meaning_and_text_that_looks_typed_gets_a_warning() {
+    let field = |cell: &str| {
+        read("a.tsv damerau --object name --fields f", format!("name\tf\na\t{cell}\n"))
+    };
+    for date in
+        ["2024/1/31 9:05", "31.01.2024 09:05", "31-Jan-2024 9:05", "January 31, 2024 09:05:00 UTC"]
+    {
+        field(date).gives(&["a|f=Timestamp(2024-01-31T09:05:00Z)"]).is_sure();
+    }
+    for text in ["1.2.3", "May", "10.0.0.1", "007"] {
+        field(text).gives(&[&format!("a|f=Text({text:?})")]).is_sure();
+    }
+    field("01/02/2024").gives(&["a|f=Text(\"01/02/2024\")"]).warns("2024-01-31");
+    field("$1,200.50").warns("without units");
+    field("1,200").warns("will compare as text");
+    read("a.jsonl damerau --fields f", r#"{"name":"a","f":"7"}"#).warns("f:float");
+}
+
+#[test]
 fn a_cell_of_the_wrong_type_is_a_bad_row() {
     read("a.csv damerau --fields f:int", "name,f\na,1\nb,x\n").fails(&["line 3", "\"f\"", "\"x\""]);
     read("a.csv damerau --fields f", "name,f\na,1.5\nb,NaN\n").fails(&["line 3", "finite"]);

@@ -57,6 +57,15 @@ fn one_record_is_not_taken_for_a_document() {
     read("a.json l2 --key id --value id", record).gives(&["a|1 2|a"]);
     read("a.json damerau --object id", record).gives(&["a"]);
     read("a.jsonl l2 --object v", r#"{"v":[1,2],"items":[{"v":[3,4]}]}"#).gives(&["1 2"]);
+    read("a.json hamming --value 2", r#"{"h":"00ff00ff","n":1,"items":[{"q":1}]}"#)
+        .gives(&["00ff00ff|1"]);
+    read("a.jsonl jaccard --value 1", r#"{"items":[{"q":1}],"tags":["a"]}"#)
+        .gives(&[r#"a|[{"q":1}]"#]);
+    read("a.json haversine --value 1", r#"{"lat":1,"tags":["a"],"lon":2,"items":[{}]}"#)
+        .gives(&["1 2|1"]);
+    read("a.json damerau", r#"{"name":"Ada","items":[{"name":"tea"}]}"#)
+        .gives(&["tea"])
+        .warns("--object");
     let orders = "{\"name\":\"Ada\",\"items\":[{\"name\":\"tea\"}]}\n";
     read("a.jsonl damerau --value name", orders.replace("Ada\"", "Ada\",\"text\":\"hi\""))
         .gives(&["hi|Ada"]);

@@ -21,6 +21,7 @@ fn the_words_in_a_name_tell_latitude_from_longitude() {
     read("a.csv haversine --object stop_lon,stop_lat", gtfs).fails(&["latitude comes first"]);
     read("a.csv haversine", "a_lat,a_lon,b_lat,b_lon\n1,2,3,4\n").fails(&["--object LAT,LON"]);
     read("a.csv haversine", "id,POINT_X,POINT_Y\n1,2,3\n").fails(&["--object LAT,LON"]);
+    read("a.csv damerau", "d17 Lon\nLong Beach\n").gives(&["d17 Lon", "Long Beach"]);
     read("a.csv haversine", "p,q\n47.56,7.59\n").gives(&[BASEL]).warns("\"p\" as the latitude");
     read("a.jsonl haversine", "{\"at\":[47.56,7.59]}").gives(&[BASEL]).warns("lon_lat");
 }
@@ -65,6 +66,7 @@ fn tokens_come_in_the_lists_of_many_languages() {
     read("a.csv jaccard --object o", cell(r#"["it's", 'a\'b\xe9,']"#)).gives(&["a'bé, it's"]);
     read("a.csv jaccard --object o", cell("('one',)")).gives(&["one"]);
     read("a.csv jaccard --object o", cell("set()")).gives(&[""]);
+    read("a.csv jaccard --object o", cell("['dark red', 'gre")).fails(&["line 2", "cut short"]);
     let prose = "(see above, below)\n[sic] it\n(1)\nplain\n";
     read("a.txt jaccard", prose).gives(&["(see above, below)", "[sic] it", "(1)", "plain"]);
 }

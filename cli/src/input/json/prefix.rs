@@ -4,6 +4,7 @@ use metricdb::front_end::coordinate_of;
 use metricdb::metric::ObjectKind;
 
 use super::scanner::Scanner;
+use crate::input::table::looks_like_hash;
 use crate::notation::{is_number, json};
 
 /// The start of a value, or all of it.
@@ -65,6 +66,7 @@ impl Prefix {
             }
             (Some(ObjectKind::Terms), Some('{')) => items.iter().all(is_numeric),
             (Some(ObjectKind::Vector | ObjectKind::Place), _) => false,
+            (Some(ObjectKind::Bits), Some('"')) => looks_like_hash(&json::text(&self.json)),
             (_, first) => first == Some('"'),
         }
     }

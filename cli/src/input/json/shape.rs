@@ -1,6 +1,7 @@
 //! Tells a JSON document from JSON Lines, and finds where its records are.
 
 use encoding_rs::UTF_8;
+use metricdb::front_end::{PlaceColumns, place_columns};
 use metricdb::metric::ObjectKind;
 
 use super::prefix::Prefix;
@@ -112,27 +113,33 @@ impl FirstValue<'_> {
         let is_lines = matches!(self.source.extension.as_str(), "jsonl" | "ndjson");
         let has_only_arrays =
             members.iter().all(|it| it.json.starts_with('[') || it.json == "null");
-        let has_object =
-            !has_only_arrays && members.iter().any(|member| member.is_one_object(kind));
+        let has_object = (is_lines || !has_only_arrays)
+            && members.iter().any(|member| member.is_one_object(kind));
         // Any string is an object under a text metric, so there it is weak evidence.
-        if self.has_named_object(&members)
-            || (has_object && (is_numeric || is_lines || !self.is_alone))
-        {
+        let is_strong = !self.request.notation().is_free_text() || is_lines || !self.is_alone;
+        if self.has_named_object(&members) || (has_object && is_strong) {
             return Ok(None);
         }
         let lists = self.top.lists_of_records(DEEPEST_LIST);
         let is_usual = |path: &&Vec<String>| {
             path.last().is_some_and(|name| LIST_NAMES.contains(&name.as_str()))
         };
-        let has_coordinates =
-            is_numeric && members.iter().filter(|it| is_number(&it.json)).count() > 1;
+        let numbers = members.iter().filter(|it| is_numeric && is_number(&it.json));
+        let numbers: Vec<_> = numbers.map(|member| &member.name).collect();
+        let has_coordinates = numbers.len() > 1;
+        let is_table =
+            |it: &Prefix| is_column(it, kind) && (!has_coordinates || it.is_array_of('['));
         let list = match (&lists.iter().filter(is_usual).collect::<Vec<_>>()[..], &lists[..]) {
-            _ if is_lines && has_coordinates => return Ok(None),
+            _ if has_coordinates
+                && (is_lines || place_columns(&numbers) != PlaceColumns::Unnamed) =>
+            {
+                return Ok(None);
+            }
             (&[path], _) => path,
             _ if is_lines => return Ok(None),
             _ if is_object_of_objects(&members, kind) => return Ok(Some(Shape::Objects)),
             _ if has_object => return Ok(None),
-            _ if members.iter().any(|it| is_column(it, kind)) => return Ok(Some(Shape::Arrays)),
+            _ if members.iter().any(is_table) => return Ok(Some(Shape::Arrays)),
             _ if has_coordinates => return Ok(None),
             (_, []) => return Ok(None),
             (_, [path]) => path,
@@ -143,7 +150,14 @@ impl FirstValue<'_> {
                 )));
             }
         };
-        self.request.note(format!("read the list {}; --records overrides", quoted(list.join("."))));
+        let message =
+            format!("read the list {}; --records confirms or overrides", quoted(list.join(".")));
+        match (has_object || has_coordinates) && self.request.options.object.is_none() {
+            true => {
+                self.request.warn(format!("{message}, and --object can name a member beside it"))
+            }
+            false => self.request.note(message),
+        }
         Ok(Some(Shape::List(list.clone())))
     }
 

@@ -9,7 +9,7 @@ use super::sample::{MISSING, Sample};
 use crate::escape::{EMPTY_TEXT, quoted};
 use crate::input::{InputError, Request, Row, most_common};
 use crate::notation::fields::{self, about_field};
-use crate::notation::{Decimal, could_be_thousands, has_decimal_comma, is_number};
+use crate::notation::{Decimal, could_be_thousands, has_decimal_comma, is_number, is_timestamp};
 
 #[derive(Default)]
 pub(super) struct FieldColumns {
@@ -145,6 +145,10 @@ impl FieldColumn {
         let types: Vec<_> = filled.clone().map(|cells| self.type_of(cells)).collect();
         let position = |found: &FieldType| FieldType::ALL.iter().position(|known| known == found);
         let usual = FieldType::ALL[most_common(types.iter().filter_map(position))?];
+        if usual == FieldType::Text {
+            let texts = filled.clone().map(|cells| cells.get(self.column));
+            fields::unlikely_as_text(&self.name, texts).into_iter().for_each(|it| request.warn(it));
+        }
         let mut widest = usual;
         for (cells, &found) in filled.zip(&types) {
             let (wider, cell) =
@@ -176,7 +180,7 @@ impl FieldColumn {
     fn type_of(&self, cells: &Cells) -> FieldType {
         let cell = cells.get(self.column);
         match cells.kind(self.column) {
-            CellKind::Text if fields::is_timestamp(cell) => FieldType::Timestamp,
+            CellKind::Text if is_timestamp(cell) => FieldType::Timestamp,
             CellKind::Text => FieldType::Text,
             CellKind::Json => fields::infer(cell, Decimal::Point),
             _ => fields::infer(cell, self.decimal),

@@ -213,6 +213,7 @@ impl<S: RowSource> Reader for Grid<S> {
                 let cause = "the table starts too far down; pass --skip-lines";
                 return Err(InputError::fatal_at(row.position, cause));
             };
+            row.is_total = self.may_have_total && is_total(cells);
             let found = if cells.len() < width { cells.len() } else { cells.used_len() };
             let outcome = match fits {
                 true => mapping.fill(cells, row).map(|()| true),
@@ -220,17 +221,11 @@ impl<S: RowSource> Reader for Grid<S> {
                     Err(row.bad(format!("wrong length: expected {width} columns, found {found}")))
                 }
             };
-            row.is_total = self.may_have_total && is_total(cells);
-            let may_be_heading = std::mem::take(&mut self.may_be_heading);
-            return outcome.map_err(|error| {
-                if may_be_heading && !cells.filled().any(is_number) {
-                    error.with_hint("if this is a header or a title, pass --header or --skip-lines")
-                } else if row.is_total {
-                    error.with_hint("if this is a closing total, pass --skip-footer 1")
-                } else {
-                    error
-                }
-            });
+            if std::mem::take(&mut self.may_be_heading) && !cells.filled().any(is_number) {
+                let hint = "if this is a header or a title, pass --header or --skip-lines";
+                return outcome.map_err(|error| error.with_hint(hint));
+            }
+            return outcome;
         }
         self.check_promised_rows().map(|()| false)
     }

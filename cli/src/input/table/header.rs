@@ -46,7 +46,7 @@ pub(super) fn is_common_name(cell: &str) -> bool {
 
 /// `Lat` is a column's name, but `Long Beach` and `Lon Chaney` are data.
 fn is_just_a_coordinate(simplified_name: &str) -> bool {
-    coordinate_of(simplified_name).is_some()
+    simplified_name.chars().all(char::is_alphabetic) && coordinate_of(simplified_name).is_some()
 }
 
 /// The rows at the top that are not data.

@@ -22,5 +22,5 @@ pub(super) use self::cells::{CellKind, Cells};
 pub(super) use self::columns::{abbreviated, simplified};
 pub(super) use self::grid::{Grid, RowSource, Top};
 pub(super) use self::mapping::ColumnMapping;
-pub(super) use self::sample::{Nested, SAMPLE_ROWS, Sample, is_object_name};
+pub(super) use self::sample::{Nested, SAMPLE_ROWS, Sample, is_object_name, looks_like_hash};
 pub(super) use self::sniff::is_clearly_a_table;

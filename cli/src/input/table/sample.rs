@@ -44,7 +44,7 @@ pub(in crate::input) fn is_object_name(name: &str) -> bool {
 }
 
 /// Hex or decimal digits, too many to be a word such as "face".
-pub(super) fn looks_like_hash(cell: &str) -> bool {
+pub(in crate::input) fn looks_like_hash(cell: &str) -> bool {
     let digits = cell.strip_prefix("0x").or(cell.strip_prefix('-')).unwrap_or(cell);
     digits.bytes().all(|byte| byte.is_ascii_hexdigit())
         && (digits.len() >= 8
