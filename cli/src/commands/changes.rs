@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::ArgGroup;
 use metricdb::metric::TypedBuiltin;
 use metricdb::{Collection, Database, Error, FieldValue, Fields, Transaction};
 
@@ -16,8 +17,12 @@ use crate::escape::quoted;
 use crate::input::{InputOptions, Row, Target};
 use crate::messages::{Messages, counted};
 
+fn one_or_more<const N: usize>(name: &'static str, arguments: [&'static str; N]) -> ArgGroup {
+    ArgGroup::new(name).args(arguments).required(true).multiple(true)
+}
+
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("targets").args(["named", "keys", "condition", "among"]).required(true).multiple(true))]
+#[command(group = one_or_more("targets", ["named", "keys", "condition", "among"]))]
 struct TargetFlags {
     /// A record's key
     #[arg(value_name = "KEY", allow_negative_numbers = true, value_parser = bytes_parser())]
@@ -31,9 +36,11 @@ struct TargetFlags {
     reading: InputOptions,
 }
 
-/// A change to one record, given its key and its row's fields. It says whether there was one.
-type Change<'a> = dyn FnMut(&mut Transaction, &Collection<TypedBuiltin>, &[u8], &Fields) -> metricdb::Result<bool>
-    + 'a;
+/// Whether a record had the key.
+type Found = metricdb::Result<bool>;
+/// A change to one record, given its key and its row's fields.
+type Change<'a> =
+    dyn FnMut(&mut Transaction, &Collection<TypedBuiltin>, &[u8], &Fields) -> Found + 'a;
 
 /// A write transaction, and the records that it is to change.
 struct Changes<'a> {
@@ -153,7 +160,7 @@ impl Delete {
 }
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("changes").args(["assignments", "unset", "columns"]).required(true).multiple(true))]
+#[command(group = one_or_more("changes", ["assignments", "unset", "columns"]))]
 #[command(override_usage = "metricdb set-fields [OPTIONS] <FILE> [KEY]...")]
 pub(crate) struct SetFields {
     /// The database

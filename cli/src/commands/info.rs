@@ -33,7 +33,7 @@ impl Info {
             .map(|info| Ok((snapshot.index_usage(info.name())?, info)))
             .collect::<Result<Vec<_>>>()?;
         let describe = if self.json { as_json } else { as_text };
-        print(&describe(snapshot.file_usage(), &collections))
+        print(describe(snapshot.file_usage(), &collections))
     }
 }
 

@@ -27,10 +27,10 @@ impl Check {
         if report.is_ok() {
             let (pages, records) =
                 (counted(report.pages(), "page"), counted(report.records(), "record"));
-            return print(&format!("ok: {pages}, {records}\n"));
+            return print(format!("ok: {pages}, {records}\n"));
         }
         // A closed pipe must not turn a failed check into exit code 0.
-        let _ = print(&list(report.problems()));
+        let _ = print(list(report.problems()));
         bail!(
             "{} has {}; salvage copies what is readable to a new file",
             self.file.display(),

@@ -28,7 +28,8 @@ impl StatsReport {
             push_json_string(out, path.name())
         });
         format!(
-            "{{\"queries\":{},\"distances\":{},\"sketches\":{},\"pages\":{},\"seconds\":{:.9},\"paths\":{paths}}}",
+            "{{\"queries\":{},\"distances\":{},\"sketches\":{},\"pages\":{},\
+             \"seconds\":{:.9},\"paths\":{paths}}}",
             self.queries,
             self.stats.distances(),
             self.stats.sketches(),

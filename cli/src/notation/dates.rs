@@ -46,7 +46,8 @@ pub(crate) fn is_timestamp(text: &str) -> bool {
 pub(super) fn is_ambiguous(text: &str) -> bool {
     let date = text.split(' ').next().unwrap_or_default();
     let parts: Vec<_> = date.split(['/', '-']).collect();
-    matches!(parts[..], [a, b, year] if is_digits(a, 1, 2) && is_digits(b, 1, 2) && is_digits(year, 2, 4))
+    let [first, second, year] = parts[..] else { return false };
+    is_digits(first, 1, 2) && is_digits(second, 1, 2) && is_digits(year, 2, 4)
 }
 
 fn is_digits(text: &str, fewest: usize, most: usize) -> bool {

@@ -64,7 +64,8 @@ pub(crate) fn unlikely_as_text<'a>(
     };
     let (field, example) = (quoted(name), quoted(texts.next()?));
     Some(format!(
-        "the field {field} is text, so {example} will compare as text; {advice}, or {name}:text to confirm"
+        "the field {field} is text, so {example} will compare as text; {advice}, or \
+         {name}:text to confirm"
     ))
 }
 

@@ -123,7 +123,7 @@ fn split_items(list: &str) -> Option<Vec<&str>> {
 fn split_outside_quotes(list: &str, is_separator: fn(char) -> bool) -> Option<Vec<&str>> {
     let (mut parts, mut start, mut offset, mut depth) = (Vec::new(), 0, 0, 0_usize);
     while let Some(character) = list[offset..].chars().next() {
-        // An apostrophe within a word opens no string, except after a mark such as the `u` of `u'a'`.
+        // An apostrophe within a word opens no string, except after the mark in `u'a'`.
         let word = || list[start..offset].rsplit(|c: char| !c.is_alphanumeric()).next();
         match character {
             '\'' | '"' if matches!(word(), Some("" | "u" | "b")) => {

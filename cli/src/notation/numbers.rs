@@ -94,7 +94,7 @@ pub(crate) fn is_number_list(text: &str, decimal: Decimal) -> bool {
     numbers == 2 || (numbers == 1 && text.starts_with('['))
 }
 
-/// The items of `1,2`, `1 2`, `[1, 2]`, `array([1, 2])` or `1,5;2,5`, and the decimal mark that they use.
+/// The items of `1,2`, `1 2`, `[1, 2]`, `array([1, 2])` or `1,5;2,5`, and their decimal mark.
 pub(super) fn split_list(text: &str, decimal: Decimal) -> (impl Iterator<Item = &str>, Decimal) {
     let bracketed = inside_brackets(text);
     // A model's output for one input is a matrix of one row: `[[1, 2]]`.

@@ -29,7 +29,7 @@ pub(crate) fn push_json(out: &mut String, object: &Object) {
     }
 }
 
-/// Appends the object as [`Notation::parse`](super::Notation::parse) reads it: its JSON, less the quotes of a string.
+/// Appends the object as it is read back: its JSON, less the quotes of a string.
 pub(crate) fn push_text(out: &mut String, object: &Object) {
     match object {
         Object::Text(text) => out.push_str(text),

@@ -211,7 +211,7 @@ fn push_cells<'a>(out: &mut String, format: OutputFormat, cells: impl Iterator<I
     out.push('\n');
 }
 
-/// Adds a formula guard and quotes, where needed, to the cell that runs from `start` to the end of `out`.
+/// Adds a formula guard and quotes, where needed, to the cell `out[start..]`.
 fn guard_csv_cell(out: &mut String, start: usize) {
     if looks_like_formula(&out[start..]) {
         out.insert(start, '\'');

@@ -83,7 +83,7 @@ impl ParquetOutput {
         self.writer.write(&self.table.batch(&self.waiting)?)?;
         self.waiting.clear();
         self.waiting_bytes = 0;
-        print(&std::mem::take(self.writer.inner_mut()))
+        print(std::mem::take(self.writer.inner_mut()))
     }
 }
 

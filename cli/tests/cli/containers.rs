@@ -33,7 +33,7 @@ fn every_writer_and_compression_gives_the_same_rows() {
     let parquet = codecs.map(|codec| format!("{codec}.parquet"));
     let arrow = ["lz4.feather", "zstd.arrows", "polars.arrow"];
     for name in parquet.iter().map(String::as_str).chain(arrow) {
-        read_fixture(&format!("{name} l2 --key id")).gives(&ROWS).is_sure();
+        read_fixture(&format!("{name} l2 --key id")).gives(&ROWS).never_warns();
         read("- l2 --key id", gzip(&fixture(name))).gives(&ROWS);
         read_fixture(&format!("{name} keys")).gives(&["a", "b", "c"]);
     }
@@ -48,7 +48,10 @@ fn typed_columns_become_fields_and_a_null_object_is_a_bad_row() {
         (folder.pipe(fixture(name), "import db.msi - -m l2 --key id --skip-bad-rows").succeeds())
             .says("row 3: \"vector\" is missing or null")
             .says("row 4: the list has a null");
-        let a = r#"{"year":2020,"price":9.5,"zip":"8001","new":true,"seen":"2024-02-29T12:30:00Z","day":"1969-12-31T00:00:00Z","tags":["x","y z"],"meta.lang":"en"}"#;
+        let a = concat!(
+            r#"{"year":2020,"price":9.5,"zip":"8001","new":true,"seen":"2024-02-29T12:30:00Z","#,
+            r#""day":"1969-12-31T00:00:00Z","tags":["x","y z"],"meta.lang":"en"}"#
+        );
         let b = r#"{"price":10.0,"zip":"","new":false,"tags":[]}"#;
         for (key, object, fields) in [("a", "1.0,2.0", a), ("b", "3.0,4.0", b)] {
             let record =
@@ -74,7 +77,7 @@ fn columns_hold_every_kind_of_object() {
     ] {
         read_fixture(&format!("objects.parquet {how} --value name --fields="))
             .gives(&[&format!("{object}|Basel")])
-            .is_sure();
+            .never_warns();
     }
     read_fixture("objects.parquet damerau --object flags").fails(&["not a string"]);
 }
@@ -102,7 +105,7 @@ fn a_sheet_is_read_as_its_csv_would_be() {
     ];
     let how = "shops.xlsx haversine --key name --fields zip-";
     read_fixture(how).keeps(&rows).fails(&["row 6", "--skip-footer 1"]).warns("--sheet");
-    read_fixture(&format!("{how} --skip-footer 1 --sheet shops")).gives(&rows).is_sure();
+    read_fixture(&format!("{how} --skip-footer 1 --sheet shops")).gives(&rows).never_warns();
     read_fixture("shops.xlsx damerau --object name")
         .warns("row 6: the last row looks like a total");
     read_fixture("shops.xlsx damerau --sheet 3").gives(&["colour"]);

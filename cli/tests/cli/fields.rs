@@ -47,7 +47,7 @@ fn a_column_gets_the_type_that_loses_nothing() {
     ] {
         let table = format!("name;f\na;{}\nb;{}\n", cells[0], cells[1]);
         let rows = [format!("a|f={}", fields[0]), format!("b|f={}", fields[1])];
-        assert_eq!(read("a.csv damerau --fields f", table).is_sure().rows, rows);
+        assert_eq!(read("a.csv damerau --fields f", table).never_warns().rows, rows);
     }
     read("a.csv damerau --fields f", "name,f\na,1\nb,NA\n").gives(&["a|f=Int(1)", "b"]);
     read("a.csv damerau --fields f", "name,f\na,1\nb,n.d.\n").warns("--fields f:int");
@@ -65,10 +65,10 @@ fn a_date_is_read_if_it_has_one_meaning_and_text_that_looks_typed_gets_a_warning
     for date in
         ["2024/1/31 9:05", "31.01.2024 09:05", "31-Jan-2024 9:05", "January 31, 2024 09:05:00 UTC"]
     {
-        field(date).gives(&["a|f=Timestamp(2024-01-31T09:05:00Z)"]).is_sure();
+        field(date).gives(&["a|f=Timestamp(2024-01-31T09:05:00Z)"]).never_warns();
     }
     for text in ["1.2.3", "May", "10.0.0.1", "007"] {
-        field(text).gives(&[&format!("a|f=Text({text:?})")]).is_sure();
+        field(text).gives(&[&format!("a|f=Text({text:?})")]).never_warns();
     }
     field("01/02/2024").gives(&["a|f=Text(\"01/02/2024\")"]).warns("2024-01-31");
     field("$1,200.50").warns("without units");

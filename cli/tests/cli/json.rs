@@ -5,7 +5,10 @@ use crate::support::{gzip, utf16};
 
 const ROWS: [&str; 2] = ["a|1 2", "b|3 4"];
 const RECORDS: &str = r#"[{"id":"a","embedding":[1,2]},{"id":"b","embedding":[3,4]}]"#;
-const FEATURE: &str = r#"{"type":"Feature","properties":{"name":"Basel"},"geometry":{"type":"Point","coordinates":[7.59,47.56]}}"#;
+const FEATURE: &str = concat!(
+    r#"{"type":"Feature","properties":{"name":"Basel"},"#,
+    r#""geometry":{"type":"Point","coordinates":[7.59,47.56]}}"#
+);
 
 /// The same document on one line, indented, in UTF-16 and gzipped.
 fn saved(document: &str) -> [Vec<u8>; 4] {
@@ -28,7 +31,7 @@ fn a_document_gives_its_records_in_every_orientation() {
         r#"{"id":["a","b"],"embedding":[[1,2],[3,4]],"uris":null}"#,
     ] {
         for bytes in saved(document) {
-            read("a.json l2 --key id", &bytes).gives(&ROWS).is_sure();
+            read("a.json l2 --key id", &bytes).gives(&ROWS).never_warns();
             read("- l2 --key id --object embedding", &bytes).gives(&ROWS);
         }
     }
@@ -61,8 +64,8 @@ fn one_record_is_not_taken_for_a_document() {
         .gives(&["00ff00ff|1"]);
     read("a.jsonl jaccard --value 1", r#"{"items":[{"q":1}],"tags":["a"]}"#)
         .gives(&[r#"a|[{"q":1}]"#]);
-    read("a.json haversine --value 1", r#"{"lat":1,"tags":["a"],"lon":2,"items":[{}]}"#)
-        .gives(&["1 2|1"]);
+    read("a.json haversine --value 4", r#"{"lat":1,"tags":["a"],"lon":2,"items":[{}]}"#)
+        .gives(&["1 2|[{}]"]);
     read("a.json damerau", r#"{"name":"Ada","items":[{"name":"tea"}]}"#)
         .gives(&["tea"])
         .warns("--object");
@@ -117,7 +120,7 @@ fn geojson_has_the_longitude_first() {
     for (name, text) in [("a.jsonl", FEATURE), ("a.geojson", &collection)] {
         for object in ["", " --object geometry", " --object geometry.coordinates"] {
             let how = format!("{name} haversine --key properties.name --value type{object}");
-            read(&how, text).gives(&["Basel|47.56 7.59|Feature"]).is_sure();
+            read(&how, text).gives(&["Basel|47.56 7.59|Feature"]).never_warns();
         }
         read(&format!("{name} damerau --object properties.name"), text).gives(&["Basel"]);
     }

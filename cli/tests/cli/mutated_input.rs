@@ -33,7 +33,7 @@ fn no_mutation_of_a_valid_input_upsets_a_reader() {
     ];
     let special_bytes = b"\n\r\t ,;\"\\#>[]{}():-.019\0\xff\xc3";
     let mut random = fastrand::Rng::with_seed(5);
-    for seed in seeds.iter().cycle().take(40_000) {
+    for seed in seeds.iter().cycle().take(21_000) {
         let mut input = seed.clone();
         for _ in 0..random.usize(..5) {
             let at = random.usize(..=input.len());

@@ -120,7 +120,7 @@ impl Reading {
     }
 
     #[track_caller]
-    pub fn is_sure(self) -> Self {
+    pub fn never_warns(self) -> Self {
         assert_eq!(self.warnings().count(), 0, "{self:?}");
         self
     }

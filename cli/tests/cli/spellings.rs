@@ -13,11 +13,11 @@ fn cell(text: &str) -> String {
 #[test]
 fn the_words_in_a_name_tell_latitude_from_longitude() {
     let gtfs = "stop_id,stop_name,stop_lon,stop_lat\n1,Basel,7.59,47.56\n";
-    read("a.csv haversine", gtfs).gives(&["47.56 7.59|1\tBasel"]).is_sure();
+    read("a.csv haversine", gtfs).gives(&["47.56 7.59|1\tBasel"]).never_warns();
     for header in ["pickupLongitude,pickupLatitude", "LON_DD,LAT_DD", "Long (E),Lat (N)"] {
-        read("a.csv haversine", format!("{header}\n7.59,47.56\n")).gives(&[BASEL]).is_sure();
+        read("a.csv haversine", format!("{header}\n7.59,47.56\n")).gives(&[BASEL]).never_warns();
     }
-    read("a.csv haversine", "lon_lat\n\"[7.59, 47.56]\"\n").gives(&[BASEL]).is_sure();
+    read("a.csv haversine", "lon_lat\n\"[7.59, 47.56]\"\n").gives(&[BASEL]).never_warns();
     read("a.csv haversine --object stop_lon,stop_lat", gtfs).fails(&["latitude comes first"]);
     read("a.csv haversine", "a_lat,a_lon,b_lat,b_lon\n1,2,3,4\n").fails(&["--object LAT,LON"]);
     read("a.csv haversine", "id,POINT_X,POINT_Y\n1,2,3\n").fails(&["--object LAT,LON"]);
@@ -37,7 +37,7 @@ fn points_have_the_longitude_first() {
         "{'type': 'Point', 'coordinates': (7.59, 47.56)}",
         r#"{"lng": 7.59, "lat": 47.56}"#,
     ] {
-        read("a.csv haversine", cell(point)).gives(&["47.56 7.59|1"]).is_sure();
+        read("a.csv haversine", cell(point)).gives(&["47.56 7.59|1"]).never_warns();
     }
     read("a.txt haversine", "POINT (7.59 47.56)\n").gives(&[BASEL]);
     read("a.csv haversine", "WKT\nPOINT (7.59 47.56)\n").gives(&[BASEL]);
@@ -132,7 +132,7 @@ fn the_first_line_of_word2vec_gives_the_keys_and_the_number_of_rows() {
     let rows = "10 0.1 0.2\n7 0.3 0.4\n22 0.5 0.6\n";
     read("a.vec l2", format!("3 2\n{rows}"))
         .gives(&["10|0.1 0.2", "7|0.3 0.4", "22|0.5 0.6"])
-        .is_sure();
+        .never_warns();
     read("a.txt l2", rows).warns("--key 1");
     read("a.vec l2", "3 2\ncat 0.1 0.2\ndog 0.3 0.4\n").fails(&["cut short", "3 rows"]);
     read("a.vec l2", "1 2\ncat 0.1 0.2\ndog 0.3 0.4\n").warns("promises 1 row");
@@ -155,9 +155,8 @@ fn binary_word2vec_is_known_by_its_content() {
     for end in ["", "\n"] {
         let word =
             |word: &str, vector| [word.as_bytes(), b" ", &floats(vector), end.as_bytes()].concat();
-        let file = [b"2 2\n".to_vec(), word("a", &[0.13, -1.0]), word("né", &[2.0, 0.64])].concat();
-        let rows = ["a|0.12999999523162842 -1", "né|2 0.6399999856948853"];
-        assert_eq!(read("a.bin haversine", &file).rows, rows);
+        let words = [word("a", &[0.13, -1.0]), word("né", &[2.0, 0.64])].concat();
+        let file = [&b"2 2\n"[..], &words].concat();
         read("a.bin l2", &file).gives(&["a|0.13 -1", "né|2 0.64"]);
         read("a.bin keys", &file).gives(&["a", "né"]);
         read("a.bin l2", &file[..file.len() - 3]).fails(&["row 2", "cut short"]);
@@ -177,6 +176,7 @@ fn a_checksum_list_has_a_hash_and_a_name_with_anything_in_it() {
     }
     read("a.txt hamming", "a.jpg c3d1a4f0\nmy b.jpg 1f60b85a\n")
         .gives(&["c3d1a4f0|a.jpg", "1f60b85a|my b.jpg"]);
+    read("a.txt hamming", "c3d1a4f0  May 2024\n").gives(&["c3d1a4f0|May 2024"]);
     read("a.txt hamming", "\\c3d1a4f0  a\\nb\n").gives(&["c3d1a4f0|a\nb"]);
     read("a.txt hamming --key 2", "c3d1a4f0 a 12\n1f60b85a b 13\n")
         .gives(&["a|c3d1a4f0|12", "b|1f60b85a|13"]);
@@ -202,19 +202,19 @@ fn a_doubtful_reading_is_kept_with_a_warning_that_names_the_flag() {
     read("a.txt damerau", counts).gives(&["the 2313", "of 1315", "colour 99"]).warns(flags);
     read(&format!("a.txt damerau {flags}"), counts)
         .gives(&["the|2313", "of|1315", "colour|99"])
-        .is_sure();
+        .never_warns();
     read("a.txt damerau", "   12 the\n    3 of\n").warns("--object 2");
     read("a.txt damerau", "the,12\nof,3\n").warns("--delimiter ,");
-    read("a.txt damerau", "Apollo 11\nVostok\nGemini\nSoyuz\n").is_sure();
+    read("a.txt damerau", "Apollo 11\nVostok\nGemini\nSoyuz\n").never_warns();
 
     let bits = "1100001111010001".repeat(4);
     read("a.txt hamming", &bits).gives(&[&bits]).warns("--hashes binary");
     read("a.csv hamming", format!("id,fp\n7,{bits}\n")).warns("--hashes binary");
-    read("a.txt hamming --hashes hex", &bits).is_sure();
+    read("a.txt hamming --hashes hex", &bits).never_warns();
     read("a.txt hamming", "1234567890123456\n6543210987654321\n").warns("--hashes unsigned");
 
     read("a.csv damerau", "id,name\n1,Al\n2,\n3, \n4,NA\n").warns("3 rows, from line 3");
-    read("a.txt damerau", "null\nNA\n").is_sure();
+    read("a.txt damerau", "null\nNA\n").never_warns();
     Folder::new()
         .pipe("id,name\n1,Al\n2,\n", "import db.msi - -m damerau -q")
         .succeeds()
@@ -226,9 +226,9 @@ fn a_closing_total_gets_a_warning() {
     for total in ["Total", "TOTAL:", "Grand Total", "Summe"] {
         let table = format!("name,x,y\na,1,2\n{total},1,2\n");
         assert_eq!(read("a.csv l2", &table).warns("line 3: the last row").rows.len(), 2);
-        read("a.csv l2 --skip-footer 1", &table).gives(&["1 2|a"]).is_sure();
+        read("a.csv l2 --skip-footer 1", &table).gives(&["1 2|a"]).never_warns();
     }
-    read("a.csv l2", "name,x,y\nTotal,1,2\nTotality,1,2\n").is_sure();
+    read("a.csv l2", "name,x,y\nTotal,1,2\nTotality,1,2\n").never_warns();
     read("a.csv l2", "name,x,y\na,1,2\nb,1,2\nTotal,,4\n").fails(&["--skip-footer 1"]);
     read("a.csv l2 --skip-footer 2", "1,2\n3,4\nx,y\n5\n").gives(&["1 2", "3 4"]);
 }

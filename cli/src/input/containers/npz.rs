@@ -18,7 +18,8 @@ pub(super) fn open(archive: &Archive, request: &Request) -> Result<Box<dyn Reade
     let has = |name| entries.iter().any(|entry| entry.name == name);
     if has("format.npy") && has("shape.npy") && has("data.npy") {
         return Err(InputError::fatal(
-            "it is a SciPy sparse matrix; add it from Python, or save its rows as term:weight pairs",
+            "it is a SciPy sparse matrix; add it from Python, or save its rows as \
+             term:weight pairs",
         ));
     } else if entries.len() > MOST_ARRAYS {
         return Err(InputError::fatal(format!(

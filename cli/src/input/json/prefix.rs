@@ -49,7 +49,10 @@ impl Prefix {
     pub(super) fn is_one_object(&self, kind: Option<ObjectKind>) -> bool {
         let is_scalar = |item: &Self| !item.json.starts_with(['[', '{']);
         let is_numeric = |item: &Self| is_number(&json::text(&item.json));
-        let is_pair = |item: &Self| matches!(&item.children(3)[..], [term, weight] if is_scalar(term) && is_numeric(weight));
+        let is_pair = |item: &Self| match &item.children(3)[..] {
+            [term, weight] => is_scalar(term) && is_numeric(weight),
+            _ => false,
+        };
         let items = self.children(3);
         match (kind, self.json.chars().next()) {
             (Some(ObjectKind::Vector), Some('[')) => {

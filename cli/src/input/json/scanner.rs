@@ -93,7 +93,7 @@ impl<R: BufRead> Scanner<R> {
             }
         }
         Err(InputError::fatal(
-            "a JSON value in it is over 256 MiB long; save it as a list of records, or as JSON Lines",
+            "a JSON value in it is over 256 MiB long; save it as a list of records",
         ))
     }
 

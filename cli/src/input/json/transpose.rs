@@ -48,7 +48,8 @@ pub(super) fn records_of_objects(outer: &[Member], notes: &Notes) -> Result<Vec<
         _ => {
             notes(
                 Level::Warning,
-                "took each member for a column, as pandas writes them by default; if each is a record, save them as a list",
+                "took each member for a column, as pandas writes them by default; if each \
+                 is a record, save them as a list",
             );
             true
         }

@@ -3,9 +3,10 @@
 use super::cells::Cells;
 use super::columns::simplified;
 use super::dialect::Dialect;
-use super::grid::{Grid, RowSource, Top};
+use super::grid::{Grid, RowSource};
 use super::sniff;
 use super::spaced::SpacedName;
+use super::top::Top;
 use crate::input::text::{Lines, Text};
 use crate::input::{Format, InputError, Position, Request};
 use crate::notation::fields::split_type;

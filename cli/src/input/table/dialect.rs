@@ -12,7 +12,8 @@ use crate::input::{InputError, MAX_OBJECT_BYTES, Position};
 
 /// How many lines are searched for a closing quote.
 const MOST_LINES_IN_A_ROW: usize = 100_000;
-const BROKEN_QUOTE: &str = "a quoted cell is not closed, or text follows its closing quote; write a quote in a cell as \"\"";
+const BROKEN_QUOTE: &str = "a quoted cell is not closed, or text follows its closing quote; \
+                            write a quote in a cell as \"\"";
 
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {

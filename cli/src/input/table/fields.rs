@@ -229,8 +229,8 @@ impl FieldColumn {
             _ => FieldType::Text,
         };
         Err(format!(
-            "{} is {found}, but the field is {field_type}; a new field can be given its type, as in \
-             --fields {}:{wider}",
+            "{} is {found}, but the field is {field_type}; a new field can be given its type, \
+             as in --fields {}:{wider}",
             quoted(cell),
             self.name
         ))

@@ -89,7 +89,8 @@ fn title_rows_before_gap(rows: &[NumberedRow]) -> usize {
     last.map(|last| last + 1).filter(starts_table).unwrap_or(0)
 }
 
-/// Whether a row is a `#` comment. A `#` row of the table's width is data: a colour, or GloVe's `#`.
+/// Whether a row is a `#` comment. A `#` row of the table's width is data: a colour, or
+/// GloVe's `#`.
 pub(super) fn is_comment(cells: &Cells, width: usize) -> bool {
     let first = cells.get(0);
     let is_sentence = first.starts_with("# ");

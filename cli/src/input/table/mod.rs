@@ -17,10 +17,12 @@ mod order;
 mod sample;
 mod sniff;
 mod spaced;
+mod top;
 
 pub(super) use self::cells::{CellKind, Cells};
 pub(super) use self::columns::{abbreviated, simplified};
-pub(super) use self::grid::{Grid, RowSource, Top};
+pub(super) use self::grid::{Grid, RowSource};
 pub(super) use self::mapping::ColumnMapping;
 pub(super) use self::sample::{Nested, SAMPLE_ROWS, Sample, is_object_name, looks_like_hash};
 pub(super) use self::sniff::is_clearly_a_table;
+pub(super) use self::top::Top;

@@ -34,33 +34,37 @@ impl SpacedName {
     /// `None` if the lines have no name, or if their cells are better read as columns.
     pub(super) fn find(text: &Text, rows: &[NumberedRow], request: &Request) -> Option<Self> {
         let rows: Vec<&Cells> = rows.iter().map(|(_, cells)| cells).collect();
-        let mostly = |test: &dyn Fn(&Cells) -> bool| {
-            2 * rows.iter().filter(|row| test(row)).count() >= rows.len()
-        };
-        let last = rows.last()?;
-        let is_table = rows.iter().all(|cells| cells.len() == last.len()) && last.len() > 2;
-        if request.notation().is_numeric() {
-            let dimension = most_common(rows.iter().rev().map(|cells| final_numbers(cells)))?;
-            let stated = rows[0].get(1).parse().ok().filter(|_| rows[0].len() == 2);
-            let has_columns_of_words = mostly(&|cells| cells.len() > dimension + 1)
-                && rows.iter().all(|cells| cells.len() == last.len());
-            let has_keys = stated == Some(dimension) || mostly(&|cells| !is_number(cells.get(0)));
-            let is_wanted = has_keys && !has_columns_of_words && request.options.object.is_none();
-            return (is_wanted && dimension > 0).then_some(Self::BeforeNumbers(dimension));
+        match request.kind()? {
+            ObjectKind::Vector | ObjectKind::Place if request.options.object.is_none() => {
+                Self::beside_numbers(&rows)
+            }
+            ObjectKind::Bits => Self::beside_hashes(&rows, is_checksum_list(text)),
+            _ => None,
         }
-        let is_hash_column =
-            |cells: &Cells| cells.iter().skip(1).any(looks_like_hash) || is_number(cells.get(1));
-        let is_checksums = is_checksum_list(text) && !(is_table && mostly(&is_hash_column));
-        if request.kind() != Some(ObjectKind::Bits) || (is_table && !is_checksums) {
+    }
+
+    fn beside_numbers(rows: &[&Cells]) -> Option<Self> {
+        let dimension = most_common(rows.iter().rev().map(|cells| final_numbers(cells)))?;
+        let is_stated = rows[0].len() == 2 && rows[0].get(1).parse() == Ok(dimension);
+        let has_keys = is_stated || mostly(rows, |cells| !is_number(cells.get(0)));
+        let has_columns_of_words = is_rectangle(rows) && rows[0].len() > dimension + 1;
+        (has_keys && !has_columns_of_words && dimension > 0)
+            .then_some(Self::BeforeNumbers(dimension))
+    }
+
+    fn beside_hashes(rows: &[&Cells], is_checksum_list: bool) -> Option<Self> {
+        // Columns that are aligned by two spaces look like a checksum list.
+        let has_more_columns =
+            mostly(rows, |cells| is_number(cells.get(1)) || looks_like_hash(cells.get(1)));
+        if is_rectangle(rows) && rows.first()?.len() > 2 && (!is_checksum_list || has_more_columns)
+        {
             return None;
         }
-        let is_hash_at =
-            |cells: &Cells, column| looks_like_hash(cells.get(column).trim_start_matches('\\'));
-        match (
-            mostly(&|cells| is_hash_at(cells, 0)),
-            mostly(&|cells| is_hash_at(cells, cells.len() - 1)),
-        ) {
-            (true, false) => Some(Self::AfterHash),
+        let starts_with_hash =
+            mostly(rows, |cells| looks_like_hash(cells.get(0).trim_start_matches('\\')));
+        let ends_with_hash = mostly(rows, |cells| looks_like_hash(cells.get(cells.len() - 1)));
+        match (starts_with_hash, ends_with_hash) {
+            (true, _) if is_checksum_list || !ends_with_hash => Some(Self::AfterHash),
             (false, true) => Some(Self::BeforeHash),
             _ => None,
         }
@@ -103,6 +107,14 @@ impl SpacedName {
             _ => {}
         }
     }
+}
+
+fn mostly(rows: &[&Cells], test: impl Fn(&Cells) -> bool) -> bool {
+    2 * rows.iter().filter(|cells| test(cells)).count() >= rows.len()
+}
+
+fn is_rectangle(rows: &[&Cells]) -> bool {
+    rows.iter().all(|cells| cells.len() == rows[0].len())
 }
 
 fn final_numbers(cells: &Cells) -> usize {
