@@ -7,6 +7,7 @@ use anyhow::{Result, anyhow, bail};
 use metricdb::metric::{Object, TypedBuiltin};
 use metricdb::{Collection, CollectionInfo, Database, FieldType, Options};
 
+use super::unknown_metric;
 use crate::escape::quoted;
 use crate::failure::wrong_usage;
 use crate::input::Target;
@@ -88,6 +89,12 @@ pub(super) fn open_collection(
 }
 
 pub(super) fn metric_of(info: &CollectionInfo) -> Result<TypedBuiltin> {
+    if info.metric() == unknown_metric::NAME {
+        bail!(
+            "the metric of the collection {} is unknown; export --metric reads it",
+            quoted(info.name())
+        );
+    }
     info.typed_builtin().ok_or_else(|| {
         anyhow!(
             "the collection {} uses {}, a program's own metric, which the command line cannot \

@@ -6,12 +6,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
-use metricdb::metric::TypedBuiltin;
-use metricdb::{Record, View};
+use metricdb::metric::{Builtin, Dtype, Object, TypedBuiltin};
+use metricdb::{Metric, Record, View};
 
 use super::context::Context;
 use super::records::{RECORD_COLUMNS, write_record};
 use super::selection::SelectionFlags;
+use super::unknown_metric::{self, UnknownMetric};
+use crate::arguments::choice_parser;
 use crate::failure::wrong_usage;
 use crate::messages::Messages;
 use crate::output::parquet::{ParquetOutput, TextColumns};
@@ -46,51 +48,78 @@ pub(crate) struct Export {
     /// The form of the records [default: table on a terminal, otherwise tsv]
     #[arg(short, long, value_name = "FORM", ignore_case = true)]
     output: Option<ExportFormat>,
+    /// The metric that the collection had, if salvage left it unknown
+    #[arg(short, long, value_name = "M", ignore_case = true)]
+    #[arg(value_parser = choice_parser(Builtin::ALL), conflicts_with_all = ["condition", "among"])]
+    metric: Option<Builtin>,
+    /// The type of that collection's numbers [default: float32]
+    #[arg(long, value_name = "T", ignore_case = true, requires = "metric")]
+    #[arg(value_parser = choice_parser(Dtype::ALL))]
+    dtype: Option<Dtype>,
     #[command(flatten)]
     selection: SelectionFlags,
 }
 
 impl Export {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
-        let (collection, messages) =
-            (context.collection(&context.open_to_read(&self.file)?)?, context.messages);
+        let (database, messages) = (context.open_to_read(&self.file)?, context.messages);
+        let format = self.output.unwrap_or(ExportFormat::Text(OutputFormat::default()));
+        if let Some(metric) = self.metric {
+            let (info, metric) =
+                (context.chosen(&database)?, metric.with_dtype(self.dtype.unwrap_or_default())?);
+            let (ExportFormat::Text(format), unknown_metric::NAME) = (format, info.metric()) else {
+                return Err(wrong_usage(
+                    "--metric is only for a collection of unknown metric, in a text form",
+                ));
+            };
+            let collection = database.existing_collection(info.name(), UnknownMetric(metric))?;
+            return write_text(&collection.view()?, format, messages);
+        }
+        let collection = context.collection(&database)?;
         let view = self.selection.load(messages)?.narrow(collection.view()?)?;
-        match self.output.unwrap_or(ExportFormat::Text(OutputFormat::default())) {
-            ExportFormat::Text(format) => {
-                let columns = Columns {
-                    names: RECORD_COLUMNS,
-                    fields_of: Some(&view.info()),
-                    is_export: true,
-                };
-                let mut output = Output::new(format, &columns, messages);
-                for_each_record(&view, "exporting", messages, |record| {
-                    write_record(&mut output, &record)
-                })?;
-                output.flush()
-            }
-            ExportFormat::Parquet if io::stdout().is_terminal() => {
-                Err(wrong_usage("Parquet is not text; send it to a file, as in > records.parquet"))
-            }
-            ExportFormat::Parquet => {
-                let mut text = TextColumns { key: true, value: true };
-                for_each_record(&view, "reading", messages, |record| {
-                    text.key &= str::from_utf8(record.key()).is_ok();
-                    text.value &= str::from_utf8(record.value()).is_ok();
-                    Ok(())
-                })?;
-                let mut output = ParquetOutput::new(view.info(), *collection.metric(), text)?;
-                for_each_record(&view, "exporting", messages, |record| output.push(record))?;
-                output.finish()
-            }
+        match format {
+            ExportFormat::Text(format) => write_text(&view, format, messages),
+            ExportFormat::Parquet => write_parquet(&view, *collection.metric(), messages),
         }
     }
 }
 
-fn for_each_record(
+fn write_text(
+    view: &View<impl Metric<Object = Object>>,
+    format: OutputFormat,
+    messages: &Messages,
+) -> Result<()> {
+    let columns = Columns { names: RECORD_COLUMNS, fields_of: Some(&view.info()), is_export: true };
+    let mut output = Output::new(format, &columns, messages);
+    for_each_record(view, "exporting", messages, |record| write_record(&mut output, &record))?;
+    output.flush()
+}
+
+fn write_parquet(
     view: &View<TypedBuiltin>,
+    metric: TypedBuiltin,
+    messages: &Messages,
+) -> Result<()> {
+    if io::stdout().is_terminal() {
+        return Err(wrong_usage("Parquet is not text; send it to a file, as in > records.parquet"));
+    }
+    // The columns' types must be known before the first row is written.
+    let mut text = TextColumns { key: true, value: true };
+    for_each_record(view, "reading", messages, |record| {
+        text.key &= str::from_utf8(record.key()).is_ok();
+        text.value &= str::from_utf8(record.value()).is_ok();
+        Ok(())
+    })?;
+    let mut output = ParquetOutput::new(view.info(), metric, text)?;
+    for_each_record(view, "exporting", messages, |record| output.push(record))?;
+    output.finish()
+}
+
+fn for_each_record<M: Metric>(
+    view: &View<M>,
     activity: &'static str,
     messages: &Messages,
-    mut visit: impl FnMut(Record<TypedBuiltin>) -> Result<()>,
+    mut visit: impl FnMut(Record<M>) -> Result<()>,
 ) -> Result<()> {
     messages.start_progress(activity, true);
     for (record, done) in view.records().zip(0_u64..) {

@@ -14,6 +14,7 @@ mod rows;
 mod search;
 mod selection;
 mod stats;
+mod unknown_metric;
 
 use anyhow::Result;
 

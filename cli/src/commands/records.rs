@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
-use metricdb::Record;
-use metricdb::metric::TypedBuiltin;
+use metricdb::metric::Object;
+use metricdb::{Metric, Record};
 
 use super::context::{Context, parse_object};
 use super::field_flags::FieldFlags;
@@ -15,7 +15,10 @@ use crate::output::{Cell, Columns, Output, OutputOptions};
 
 pub(super) const RECORD_COLUMNS: &[&str] = &["key", "object", "value"];
 
-pub(super) fn write_record(output: &mut Output, record: &Record<TypedBuiltin>) -> Result<()> {
+pub(super) fn write_record(
+    output: &mut Output,
+    record: &Record<impl Metric<Object = Object>>,
+) -> Result<()> {
     let cells =
         [Cell::Bytes(record.key()), Cell::Object(record.object()), Cell::Bytes(record.value())];
     output.row_with_fields(&cells, record.fields())

@@ -66,7 +66,6 @@ fn a_writer_can_wait_for_each_acknowledgement_and_a_kill_loses_none() {
         writeln!(stdin, "{row},0").unwrap();
         assert_eq!(stderr.next().unwrap().unwrap(), format!("committed {row}"));
     }
-    folder.run("put db.msi k 1,1").exits(1).says("in use");
     child.kill().unwrap();
     child.wait().unwrap();
     assert_eq!(folder.records().len(), 3);

@@ -16,6 +16,7 @@ mod reading;
 mod round_trip;
 mod saved_files;
 mod searching;
+mod sharing;
 mod spellings;
 mod support;
 mod tables;

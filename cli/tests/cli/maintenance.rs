@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use metricdb::Database;
+use metricdb::metric::L2;
 use serde_json::json;
 
 use crate::support::Folder;
@@ -110,4 +112,30 @@ fn check_names_a_damaged_page_and_salvage_saves_the_rest() {
     folder.run("check strict.msi").succeeds();
     folder.run("check saved.msi").succeeds();
     folder.run("get saved.msi 7").prints("7\tword-7\t\n");
+}
+
+#[test]
+fn a_load_whose_log_is_lost_is_salvaged_and_can_be_exported() {
+    let folder = Folder::new();
+    let database = Database::open(folder.path("live.msi")).unwrap();
+    let points = database.collection("points", L2).unwrap();
+    let mut transaction = database.begin_write().unwrap();
+    for number in 0..3000_u16 {
+        transaction
+            .insert(&points, number.to_string(), &[number.into(), 0.5], [b'v'; 200])
+            .unwrap();
+    }
+    transaction.commit().unwrap();
+    fs::copy(folder.path("live.msi"), folder.path("db.msi")).unwrap();
+
+    let report = folder.run("salvage db.msi saved.msi --strict").exits(1).stdout;
+    assert!(
+        report.contains("recovered 3000 records") && report.contains("of unknown commit"),
+        "{report}"
+    );
+    folder.run("export saved.msi").exits(1).says("export --metric");
+    let exported = folder.run("export saved.msi -m l2").succeeds().stdout;
+    let copy = Folder::importing(exported, "-m l2");
+    assert!(copy.records()[2999].starts_with("2999|[2999.0,0.5]|vvv"));
+    copy.run("export db.msi -m l2").exits(2);
 }
