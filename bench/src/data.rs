@@ -36,6 +36,15 @@ pub struct VectorSet {
     pub queries: Matrix<f32>,
 }
 
+impl VectorSet {
+    /// New and distinct vectors, each a quarter of the way from one of the base to the next.
+    pub fn fresh(&self, count: usize) -> Matrix<f32> {
+        let Matrix { width, values } = &self.base;
+        let pairs = values.iter().zip(&values[*width..]).take(count * width);
+        Matrix { width: *width, values: pairs.map(|(a, b)| 0.75 * a + 0.25 * b).collect() }
+    }
+}
+
 impl Folders {
     /// A matrix file is its width as a little-endian `u32`, and then its rows.
     pub fn matrix<T, const SIZE: usize>(
@@ -74,7 +83,7 @@ impl Folders {
         Ok(text.lines().map(String::from).collect())
     }
 
-    /// A path in the scratch folder with nothing at it.
+    /// A path in the scratch folder, cleared of any earlier file.
     pub fn vacant(&self, name: &str) -> PathBuf {
         let path = self.scratch.join(name);
         for leftover in [path.clone(), self.scratch.join(format!("{name}-wal"))] {
