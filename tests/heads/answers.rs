@@ -50,24 +50,25 @@ fn limits_radii_counts_and_batches_match_a_scan_under_each_metric() {
 fn selections_and_filters_match_a_scan_with_and_without_gaps_between_ids() {
     let mut fixture = loaded(Builtin::L2, embeddings(6000, 2));
     fixture.delete(|key| key > 3000 && key % 3 == 0);
-    let tests: [fn(u32) -> bool; 4] = [
+    let tests: [fn(u32) -> bool; 5] = [
         |key| key % 2 == 1,
         |key| key % 7 == 1,
         |key| (1990..4100).contains(&key),
         |key| key % 64 > 47,
+        |key| key % 29 == 1,
     ];
-    for (is_wanted, query) in tests.into_iter().zip(queries(4)) {
+    for (is_wanted, query) in tests.into_iter().zip(queries(5)) {
         let expected: Found =
             fixture.rank(&query).into_iter().filter(|(key, _)| is_wanted(*key)).collect();
         let search = || fixture.vectors.search(&query);
         let keys = || (0..6000).filter(|key| is_wanted(*key)).map(u32::to_be_bytes);
-        let selected = search().among(keys()).limit(20).run().unwrap();
+        let selected = search().among(keys()).limit(3).run().unwrap();
         assert!(selected.stats().paths().eq([AccessPath::Heads]));
-        assert_eq!(found(&selected), expected[..20]);
-        assert_eq!(search().among(keys()).within(expected[499].1).count().unwrap(), 500);
+        assert_eq!(found(&selected), expected[..3]);
+        assert_eq!(search().among(keys()).within(expected[99].1).count().unwrap(), 100);
         let filtered = || search().filter(|bytes, _| is_wanted(key(bytes)));
-        assert_eq!(filtered().limit(20).run().unwrap(), selected);
-        assert_eq!(filtered().within(expected[499].1).count().unwrap(), 500);
+        assert_eq!(filtered().limit(3).run().unwrap(), selected);
+        assert_eq!(filtered().within(expected[99].1).count().unwrap(), 100);
     }
 }
 

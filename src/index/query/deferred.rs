@@ -20,6 +20,8 @@ pub(super) struct Deferred {
     waiting: Vec<Match>,
     /// The least upper bounds. The `limit`th least is a radius that holds all answers.
     upper_bounds: Vec<f64>,
+    /// Whether any came since the last radius was selected.
+    has_new_bounds: bool,
 }
 
 impl Deferred {
@@ -28,6 +30,7 @@ impl Deferred {
     #[inline]
     fn add_upper_bound(&mut self, at_most: f64, limit: usize) -> Option<f64> {
         self.upper_bounds.push(at_most);
+        self.has_new_bounds = true;
         (self.upper_bounds.len() >= limit.saturating_add(limit / 4)).then(|| self.radius(limit))?
     }
 
@@ -35,6 +38,7 @@ impl Deferred {
         let last = limit.checked_sub(1).filter(|last| *last < self.upper_bounds.len())?;
         let radius = *self.upper_bounds.select_nth_unstable_by(last, f64::total_cmp).1;
         self.upper_bounds.truncate(limit);
+        self.has_new_bounds = false;
         Some(radius)
     }
 }
@@ -115,7 +119,8 @@ impl Query<'_> {
 
     /// Shrinks the radius as far as the upper bounds so far allow, and returns it.
     pub(crate) fn tighten_radius(&mut self) -> f64 {
-        if let Some(radius) = self.goal.limit.and_then(|limit| self.deferred.radius(limit)) {
+        let limit = self.goal.limit.filter(|_| self.deferred.has_new_bounds);
+        if let Some(radius) = limit.and_then(|limit| self.deferred.radius(limit)) {
             self.shrink_to(self.scale.reported_at_most(radius));
         }
         self.radius

@@ -56,6 +56,7 @@ pub(crate) struct Match {
 }
 
 impl Ord for Match {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         // One comparison of 128 bits needs no branch.
         let key =
@@ -72,6 +73,7 @@ fn ordered_bits(distance: f64) -> u64 {
 }
 
 impl PartialOrd for Match {
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }

@@ -23,7 +23,7 @@ use self::page::{Format, PageLayout};
 use self::write::Writer;
 use crate::index::{Index, Query, ReadContext, WriteContext};
 use crate::metric::sketch::heads::Shape;
-use crate::pager::{PageId, PageWriter, Pages};
+use crate::pager::{MemoryLoan, PageId, PageWriter, Pages};
 use crate::store::{BTree, Chain, Decoder, PageVisitor, RecordId};
 use crate::{Error, Result};
 
@@ -41,6 +41,20 @@ struct Loaded {
     layout: PageLayout,
     model: Arc<Model>,
     directory: Directory,
+    /// The model's share of the cache size.
+    _loan: Arc<MemoryLoan>,
+}
+
+impl Loaded {
+    fn new(
+        pages: &dyn Pages,
+        layout: PageLayout,
+        (model, chain): (Model, Chain),
+        directory: Directory,
+    ) -> Self {
+        let _loan = Arc::new(pages.borrow_up_to(chain.len as usize));
+        Self { layout, model: Arc::new(model), directory, _loan }
+    }
 }
 
 impl Heads {
@@ -65,7 +79,7 @@ impl Heads {
         let (layout, directory_tree) = (Self::layout(format, pages)?, BTree::create(pages)?);
         let model_chain = Chain::write(pages, &model.encode())?;
         let loaded =
-            Loaded { layout, model: Arc::new(model), directory: Directory::new(directory_tree) };
+            Loaded::new(pages, layout, (model, model_chain), Directory::new(directory_tree));
         Ok(Self { format, directory_tree, model_chain, loaded: OnceLock::from(loaded) })
     }
 
@@ -83,7 +97,7 @@ impl Heads {
         let layout = Self::layout(self.format, pages)?;
         let model = Model::decode(self.format, &self.model_chain.read(pages)?)?;
         let directory = Directory::load(pages, self.directory_tree, &layout)?;
-        Ok(Loaded { layout, model: Arc::new(model), directory })
+        Ok(Loaded::new(pages, layout, (model, self.model_chain), directory))
     }
 
     fn loaded(&self, pages: &dyn Pages) -> Result<&Loaded> {

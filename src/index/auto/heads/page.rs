@@ -146,9 +146,11 @@ impl HeadPage<'_> {
         u16::from_le_bytes(self.offsets[index])
     }
 
-    /// Which of the first `count` members has this offset.
-    pub(super) fn find(&self, count: usize, offset: u16) -> Option<usize> {
-        self.offsets[..count].binary_search_by_key(&offset, |bytes| u16::from_le_bytes(*bytes)).ok()
+    /// Which of the first `count` members is live and has this offset.
+    pub(super) fn find_live(&self, count: usize, offset: u16) -> Option<usize> {
+        let found =
+            self.offsets[..count].binary_search_by_key(&offset, |bytes| u16::from_le_bytes(*bytes));
+        found.ok().filter(|index| self.is_live(*index))
     }
 
     #[inline]

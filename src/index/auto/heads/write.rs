@@ -91,8 +91,8 @@ impl<'a> Writer<'a> {
             segment.summaries(layout).find(|summary| id <= summary.newest).ok_or_else(missing)?;
         let body = pages.modify(summary.page, PageKind::Heads)?;
         let heads = layout.heads(body);
-        let index = segment.offset_of(id).and_then(|offset| heads.find(summary.slots, offset));
-        let index = index.filter(|index| heads.is_live(*index)).ok_or_else(missing)?;
+        let index = segment.offset_of(id).and_then(|offset| heads.find_live(summary.slots, offset));
+        let index = index.ok_or_else(missing)?;
         layout.set_live(body, index, false);
         segment.dead += 1;
         if segment.dead > segment.slots / SLOTS_PER_DEAD {

@@ -27,11 +27,15 @@ const SIZE_MARGIN: f64 = 1.0 / (1 << 14) as f64;
 /// With 4 bits it pays to clip the largest values, so each of these shares of the full step is tried.
 const STEP_SHARES: [f64; 4] = [1.0, 0.85, 0.72, 0.6];
 
-/// A member fails if `size * its size + total * its step * the scan's total - tail * its tail -
+/// Where the step and the error code lie in a head's last two words. The tail has the other half
+/// of the step's word, and the size is all of the other word.
+pub(super) const STEP_BITS: u32 = 0xffff_0000;
+pub(super) const ERROR_BITS: u32 = 0xff;
+
+/// A member fails if `its size + total * its step * the scan's total + tail * its tail +
 /// error * its step * its error code` exceeds `limit`.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct HeadTest {
-    pub(super) size: f32,
     pub(super) total: f32,
     pub(super) tail: f32,
     pub(super) error: f32,
@@ -39,7 +43,7 @@ pub(crate) struct HeadTest {
 }
 
 /// What a scan learnt of a member: enough to test it again at a smaller radius.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Score {
     /// The test's first two terms, which rank members about as their distances do.
     pub(crate) estimate: f32,
@@ -50,9 +54,22 @@ pub(crate) struct Score {
 }
 
 impl HeadTest {
+    /// From a head's last two words, and the scan's total.
+    #[inline(always)]
+    pub(super) fn score(&self, [size, step_and_tail]: [u32; 2], total: i32) -> Score {
+        let (step, tail) =
+            (f32::from_bits(step_and_tail & STEP_BITS), Short(step_and_tail as u16).get());
+        let estimate = f32::from_bits(size) + self.total * (step * total as f32);
+        Score {
+            estimate,
+            base: estimate + self.tail * tail,
+            error: step * (size & ERROR_BITS) as f32,
+        }
+    }
+
     #[inline]
     pub(crate) fn passes(&self, score: Score) -> bool {
-        let fails = score.base - self.error * score.error > self.limit;
+        let fails = score.base + self.error * score.error > self.limit;
         !fails
     }
 }
@@ -99,7 +116,7 @@ impl Codec {
         };
         let size = (size - size.abs() * SIZE_MARGIN - TINY) as f32;
         let size_and_error = match error_code <= u8::MAX.into() {
-            true => size.to_bits() & !0xff | error_code as u32,
+            true => size.to_bits() & !ERROR_BITS | error_code as u32,
             false => f32::NEG_INFINITY.to_bits(),
         };
 
@@ -169,19 +186,22 @@ impl HeadQuery {
         };
         let ([least_tail, most_tail], along) = (offset.tail, rounded.squared_length());
         let size = along + least_tail * least_tail - MARGIN * (along + most_tail * most_tail);
-        let extra = offset.size.error + MARGIN * (offset.size.length + error);
-        let [size_weight, total, tail, error_weight] = match shape.measure {
-            Measure::L1 => [1.0, 1.0, 0.0, 1.0 + MARGIN],
-            Measure::L2 => [1.0, -2.0 * rounded.step(), 2.0 * most_tail, 0.0],
+        let [total, tail, error_weight] = match shape.measure {
+            Measure::L1 => [1.0, 0.0, 1.0 + MARGIN],
+            Measure::L2 => [-2.0 * rounded.step(), 2.0 * most_tail, 0.0],
             Measure::Product => {
-                [error + extra, -rounded.step(), most_tail + extra, offset.size.length + extra]
+                // The size is -|c|, so the whole test is divided by its weight, e'.
+                let extra = offset.size.error + MARGIN * (offset.size.length + error);
+                let per_weight = 1.0 / (error + extra);
+                units = units.times(per_weight);
+                [-rounded.step(), most_tail + extra, offset.size.length + extra]
+                    .map(|term| term * per_weight)
             }
         };
         let fixed = HeadTest {
-            size: size_weight as f32,
             total: total as f32,
-            tail: tail as f32,
-            error: (error_weight * shape.error_unit()) as f32,
+            tail: -tail as f32,
+            error: -(error_weight * shape.error_unit()) as f32,
             limit: f32::INFINITY,
         };
         let codes = &rounded.codes[..shape.width()];
@@ -197,7 +217,7 @@ impl HeadQuery {
         let limit = match self.shape.measure {
             Measure::L1 => reach * (1.0 + MARGIN),
             Measure::L2 => {
-                test.error = (2.0 * reach * self.shape.error_unit()) as f32;
+                test.error = (-2.0 * reach * self.shape.error_unit()) as f32;
                 reach * reach * (1.0 + MARGIN) - self.size
             }
             Measure::Product => radius * factor + shift + shift_error,

@@ -78,7 +78,7 @@ impl Kernel for Products<'_> {
     #[inline(always)]
     fn run<S: Simd>(mut self, simd: S) {
         let panels = self.matrix.count.div_ceil(LANES);
-        let in_fours = if S::HAS_MANY_REGISTERS { panels / 4 * 4 } else { 0 };
+        let in_fours = if const { S::REGISTERS > 16 } { panels / 4 * 4 } else { 0 };
         for panel in (0..in_fours).step_by(4) {
             self.all_points::<S, 4>(simd, panel);
         }
@@ -109,24 +109,27 @@ impl Products<'_> {
     ) {
         let dimension = self.matrix.dimension;
         let (mut points, mut panels) = ([&[][..]; POINTS], [&[][..]; PANELS]);
-        for (nth, point) in points.iter_mut().enumerate() {
-            *point = &self.points.get(first_point + nth)[..dimension];
+        for nth in 0..POINTS {
+            points[nth] = &self.points.get(first_point + nth)[..dimension];
         }
-        for (nth, panel) in panels.iter_mut().enumerate() {
-            *panel = self.matrix.panel(first_panel + nth);
+        for nth in 0..PANELS {
+            panels[nth] = self.matrix.panel(first_panel + nth);
         }
         let mut sums = [[S::Floats::zeroed(); PANELS]; POINTS];
         for coordinate in 0..dimension {
-            for (sums, point) in sums.iter_mut().zip(points) {
-                for (sum, panel) in sums.iter_mut().zip(panels) {
-                    *sum = simd.add(*sum, simd.scale(cast(panel[coordinate].0), point[coordinate]));
+            for point in 0..POINTS {
+                let value = cast([points[point][coordinate]; LANES]);
+                for panel in 0..PANELS {
+                    let products = simd.mul(cast(panels[panel][coordinate].0), value);
+                    sums[point][panel] = simd.add(sums[point][panel], products);
                 }
             }
         }
-        for (nth, sums) in sums.into_iter().enumerate() {
-            let totals = self.totals.get_mut(first_point + nth).as_chunks_mut::<LANES>().0;
-            for (total, sum) in totals[first_panel..].iter_mut().zip(sums) {
-                *total = cast(simd.add(cast(*total), sum));
+        for point in 0..POINTS {
+            let totals = self.totals.get_mut(first_point + point).as_chunks_mut::<LANES>().0;
+            let totals = &mut totals[first_panel..][..PANELS];
+            for panel in 0..PANELS {
+                totals[panel] = cast(simd.add(cast(totals[panel]), sums[point][panel]));
             }
         }
     }

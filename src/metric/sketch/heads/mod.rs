@@ -3,6 +3,7 @@
 //!
 //! A head holds the vector's coordinates on a few principal axes, in 4 or 8 bits each. A row holds
 //! all its coordinates in 8 bits. [`bound`] says why both give true bounds, whatever the axes are.
+#![allow(clippy::needless_range_loop, reason = "iterators keep a kernel's sums out of registers")]
 
 mod axes;
 mod bound;
@@ -25,9 +26,9 @@ pub(crate) use self::fit::Fit;
 pub(crate) use self::matrix::Matrix;
 pub(crate) use self::points::Points;
 use self::round::Rounded;
-pub(crate) use self::row::ROW_OVERREAD;
 use self::row::RowQuery;
-pub(crate) use self::scan::{HeadBlocks, Survivor, gather_head, scatter_head};
+pub(crate) use self::row::{ROW_OVERREAD, ROWS_AT_A_TIME};
+pub(crate) use self::scan::{HeadBlocks, ScanBuffer, Survivor, gather_head, scatter_head};
 use super::Isa;
 use crate::metric::space::{Norm, Sketching};
 use crate::store::Decoder;

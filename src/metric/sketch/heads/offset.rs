@@ -40,6 +40,16 @@ pub(super) struct Units {
     pub(super) shift_error: f64,
 }
 
+impl Units {
+    pub(super) fn times(self, by: f64) -> Self {
+        Self {
+            factor: self.factor * by,
+            shift: self.shift * by,
+            shift_error: self.shift_error * by,
+        }
+    }
+}
+
 pub(super) struct Offsets {
     values: Points,
     sizes: Vec<Size>,

@@ -2,7 +2,8 @@
 //!
 //! The argument is that of [`bound`](super::bound) with no tails, and holds in both directions.
 
-use bytemuck::{Zeroable, cast};
+use bytemuck::Zeroable;
+use byteorder::{ByteOrder, LE};
 
 use super::offset::{Offset, Units};
 use super::points::merge_lanes;
@@ -15,6 +16,7 @@ use crate::metric::sketch::{Isa, LANES};
 pub(super) const HEADER_SIZE: usize = 8;
 /// How many bytes after a row must be readable. Their values do not matter.
 pub(crate) const ROW_OVERREAD: usize = STRIP;
+pub(crate) const ROWS_AT_A_TIME: usize = 16;
 
 const HIGHEST_CODE: i16 = 127;
 
@@ -83,68 +85,108 @@ impl RowQuery {
 
     /// The least and the greatest that the index distance to a member can be. `row` starts with
     /// the member's row and goes on for at least [`ROW_OVERREAD`] bytes.
-    #[inline]
     pub(crate) fn bounds(&self, row: &[u8]) -> (f64, f64) {
-        const UNKNOWN: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
-        let Some((header, codes)) = row.split_first_chunk::<HEADER_SIZE>() else { return UNKNOWN };
-        let header = u64::from_le_bytes(*header);
-        let (step, error) = (Short(header as u16).get(), Short((header >> 16) as u16).get());
-        let (estimate, slack) = if self.measure == Measure::L1 {
-            (self.sum_differences(step, codes).into(), self.error + f64::from(error))
-        } else {
-            let (step, error) = (f64::from(step), f64::from(error));
-            let total = simd::run(self.isa, Dot { codes, query: &self.rounded.codes });
-            let product = step * self.rounded.step() * f64::from(total);
-            let squared_length = step * step * f64::from((header >> 32) as u32);
-            if self.measure == Measure::L2 {
-                let squared = squared_length + self.squared_length - 2.0 * product;
-                (squared.max(0.0).sqrt(), self.error + error)
-            } else {
+        let [at_least, at_most] = self.bounds_each(&[row]);
+        (at_least[0], at_most[0])
+    }
+
+    /// [`bounds`](Self::bounds) for up to [`ROWS_AT_A_TIME`] rows, whose roots then overlap.
+    #[inline]
+    pub(crate) fn bounds_each(&self, rows: &[&[u8]]) -> [[f64; ROWS_AT_A_TIME]; 2] {
+        simd::run(self.isa, Compare { query: self, rows })
+    }
+
+    #[inline(always)]
+    fn dot<S: Simd>(&self, simd: S, codes: &[u8]) -> i32 {
+        let query = self.rounded.codes.as_chunks().0;
+        let (codes, mut sums) = (&codes.as_chunks().0[..query.len()], S::Ints::zeroed());
+        for strip in 0..query.len() {
+            sums = simd.add_strip(sums, &codes[strip], &query[strip]);
+        }
+        simd.total(sums)
+    }
+
+    #[inline(always)]
+    fn sum_differences(&self, step: f32, codes: &[u8]) -> f32 {
+        let difference = |value: f32, code: u8| (value - step * f32::from(code as i8)).abs();
+        let (values, rest) = self.values.as_chunks::<LANES>();
+        let mut sums = [0.0; LANES];
+        for (values, codes) in values.iter().zip(codes.as_chunks::<LANES>().0) {
+            for lane in 0..LANES {
+                sums[lane] += difference(values[lane], codes[lane]);
+            }
+        }
+        let rest = rest.iter().zip(&codes[values.len() * LANES..]);
+        rest.fold(merge_lanes(sums), |sum, (value, code)| sum + difference(*value, *code))
+    }
+
+    /// The distance between the rounded offsets, and how far the true one may be from it.
+    #[inline(always)]
+    fn estimate(&self, measure: Measure, header: u64, total: f64) -> (f64, f64) {
+        let (step, error) =
+            (f64::from(Short(header as u16).get()), f64::from(Short((header >> 16) as u16).get()));
+        let (product, squared_length) =
+            (step * self.rounded.step() * total, step * step * f64::from((header >> 32) as u32));
+        match measure {
+            Measure::L1 => (total, self.error + error),
+            Measure::L2 => (
+                (squared_length + self.squared_length - 2.0 * product).abs().sqrt(),
+                self.error + error,
+            ),
+            Measure::Product => {
                 let slack = self.error * squared_length.sqrt() + self.length * error;
                 (-product - self.units.shift, slack + self.units.shift_error)
             }
-        };
-        match (estimate + slack).is_finite() {
-            true => ((estimate - slack) * self.per_unit, (estimate + slack) * self.per_unit),
-            false => UNKNOWN,
         }
     }
-
-    #[inline]
-    fn sum_differences(&self, step: f32, codes: &[u8]) -> f32 {
-        self.isa.run(
-            #[inline(always)]
-            || {
-                let difference =
-                    |value: f32, code: u8| (value - step * f32::from(code as i8)).abs();
-                let (values, rest) = self.values.as_chunks::<LANES>();
-                let mut sums = [0.0; LANES];
-                for (values, codes) in values.iter().zip(codes.as_chunks::<LANES>().0) {
-                    for lane in 0..LANES {
-                        sums[lane] += difference(values[lane], codes[lane]);
-                    }
-                }
-                let rest = rest.iter().zip(&codes[values.len() * LANES..]);
-                rest.fold(merge_lanes(sums), |sum, (value, code)| sum + difference(*value, *code))
-            },
-        )
-    }
-}
-
-struct Dot<'a> {
-    codes: &'a [u8],
-    query: &'a [i16],
-}
-
-impl Kernel for Dot<'_> {
-    type Output = i32;
 
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) -> i32 {
-        let mut sums = S::Ints::zeroed();
-        for (codes, query) in self.codes.as_chunks().0.iter().zip(self.query.as_chunks().0) {
-            sums = simd.add_strip(sums, codes, query);
+    fn finish(
+        &self,
+        measure: Measure,
+        headers: &[u64; ROWS_AT_A_TIME],
+        totals: &[f64; ROWS_AT_A_TIME],
+    ) -> [[f64; ROWS_AT_A_TIME]; 2] {
+        let [mut at_least, mut at_most] = [[0.0; ROWS_AT_A_TIME]; 2];
+        for nth in 0..ROWS_AT_A_TIME {
+            let (estimate, slack) = self.estimate(measure, headers[nth], totals[nth]);
+            let is_known = (estimate + slack).abs() < f64::INFINITY;
+            at_least[nth] =
+                if is_known { (estimate - slack) * self.per_unit } else { f64::NEG_INFINITY };
+            at_most[nth] =
+                if is_known { (estimate + slack) * self.per_unit } else { f64::INFINITY };
         }
-        cast::<_, [i32; LANES]>(sums).into_iter().fold(0, i32::wrapping_add)
+        [at_least, at_most]
+    }
+}
+
+struct Compare<'a> {
+    query: &'a RowQuery,
+    rows: &'a [&'a [u8]],
+}
+
+impl Kernel for Compare<'_> {
+    type Output = [[f64; ROWS_AT_A_TIME]; 2];
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
+        let (Self { query, rows }, mut headers, mut totals) =
+            (self, [0; ROWS_AT_A_TIME], [0.0; ROWS_AT_A_TIME]);
+        for nth in 0..rows.len() {
+            let (header, codes) = rows[nth].split_at(HEADER_SIZE);
+            headers[nth] = LE::read_u64(header);
+            totals[nth] = match query.measure {
+                Measure::L1 => {
+                    query.sum_differences(Short(headers[nth] as u16).get(), codes).into()
+                }
+                Measure::L2 | Measure::Product => query.dot(simd, codes).into(),
+            };
+        }
+        // A constant measure gives each its own loop, which vectorises.
+        match query.measure {
+            Measure::L1 => query.finish(Measure::L1, &headers, &totals),
+            Measure::L2 => query.finish(Measure::L2, &headers, &totals),
+            Measure::Product => query.finish(Measure::Product, &headers, &totals),
+        }
     }
 }

@@ -5,7 +5,7 @@
 
 use bytemuck::{Zeroable, cast};
 
-use super::bound::{HeadQuery, HeadTest, Score};
+use super::bound::{ERROR_BITS, HeadQuery, HeadTest, STEP_BITS, Score};
 use super::simd::{self, Kernel, Line, Simd};
 use super::{GROUP, Measure};
 use crate::metric::sketch::{LANES, Passed, PrefetchOffset};
@@ -46,132 +46,162 @@ pub(crate) struct HeadBlocks<'a> {
     pub(crate) ahead: PrefetchOffset,
 }
 
+/// The survivors of a scan, and the memory that it works in.
+#[derive(Default)]
+pub(crate) struct ScanBuffer {
+    /// For each query, in the order of the members.
+    pub(crate) survivors: Vec<Survivor>,
+    /// The codes of the queries that are scanned together, group by group.
+    codes: Vec<[u8; GROUP]>,
+    /// For each block and query with a survivor: their joint number above a bit for each lane that
+    /// passed, and the totals.
+    passed: Vec<u32>,
+    totals: Vec<[i32; LANES]>,
+}
+
 impl HeadBlocks<'_> {
-    /// Appends the members that pass each query's test, in order. The queries come from one call
-    /// of `prepare`. Several cost much less together than apart.
-    pub(crate) fn scan<const Q: usize>(
-        self,
-        queries: [(&HeadQuery, HeadTest); Q],
-        survivors: &mut Vec<Survivor>,
-    ) {
-        let (isa, shape) = (queries[0].0.isa, queries[0].0.shape);
+    /// Finds the members that pass each query's test. The queries come from one call of `prepare`.
+    /// Several cost much less together than apart.
+    pub(crate) fn scan(self, queries: &[(&HeadQuery, HeadTest)], buffer: &mut ScanBuffer) {
+        buffer.survivors.clear();
+        let Some((first, _)) = queries.first() else { return };
+        let (isa, shape) = (first.isa, first.shape);
         match (shape.measure, shape.bits) {
-            (Measure::L1, 4) => simd::run(isa, Scan::<Q, 1, true>(self, queries, survivors)),
-            (Measure::L1, _) => simd::run(isa, Scan::<Q, 2, true>(self, queries, survivors)),
-            (_, 4) => simd::run(isa, Scan::<Q, 1, false>(self, queries, survivors)),
-            (_, _) => simd::run(isa, Scan::<Q, 2, false>(self, queries, survivors)),
+            (Measure::L1, 4) => simd::run(isa, Scan::<1, true> { blocks: self, queries, buffer }),
+            (Measure::L1, _) => simd::run(isa, Scan::<2, true> { blocks: self, queries, buffer }),
+            (_, 4) => simd::run(isa, Scan::<1, false> { blocks: self, queries, buffer }),
+            (_, _) => simd::run(isa, Scan::<2, false> { blocks: self, queries, buffer }),
         }
     }
 }
 
 /// A group of codes takes `LINES` lines. Under `L1` a total sums differences, otherwise products.
-struct Scan<'a, const Q: usize, const LINES: usize, const L1: bool>(
-    HeadBlocks<'a>,
-    [(&'a HeadQuery, HeadTest); Q],
-    &'a mut Vec<Survivor>,
-);
+struct Scan<'a, const LINES: usize, const L1: bool> {
+    blocks: HeadBlocks<'a>,
+    queries: &'a [(&'a HeadQuery, HeadTest)],
+    buffer: &'a mut ScanBuffer,
+}
 
-impl<const Q: usize, const LINES: usize, const L1: bool> Kernel for Scan<'_, Q, LINES, L1> {
+impl<const LINES: usize, const L1: bool> Kernel for Scan<'_, LINES, L1> {
     type Output = ();
 
+    /// It takes as many queries at a time as there are registers for.
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) {
-        let Self(HeadBlocks { bytes, masks, ahead }, queries, survivors) = self;
-        let groups = queries[0].0.codes.len();
-        let mut codes = [&[][..]; Q];
-        for (codes, (query, _)) in codes.iter_mut().zip(queries) {
-            *codes = &query.codes[..groups];
-        }
-        let blocks = bytes.as_chunks().0.chunks_exact(groups * LINES + 2);
-        for (block, (lines, &mask)) in blocks.zip(masks).enumerate() {
-            let ([lines @ .., sizes, steps], 1..) = (lines, mask) else { continue };
-            let totals = Self::totals(simd, &lines.as_chunks().0[..groups], codes, ahead);
-            if !ahead.is_none() {
-                ahead.fetch_like(sizes);
-                ahead.fetch_like(steps);
-            }
-            let factors = Factors::read(simd, sizes, steps);
-            for nth in 0..Q {
-                let (query, test) = &queries[nth];
-                let total = simd.to_floats(simd.add_ints(totals[nth], cast([-query.bias; LANES])));
-                let products = simd.scale(simd.mul(factors.step, total), test.total);
-                let estimate = simd.add(simd.scale(factors.size, test.size), products);
-                let base = simd.add(estimate, simd.scale(factors.tail, -test.tail));
-                let score = simd.add(base, simd.scale(factors.error, -test.error));
-                let passed = simd.not_above(score, test.limit) & mask;
-                if passed != 0 {
-                    keep(
-                        survivors,
-                        (nth, block),
-                        passed,
-                        &[cast(estimate), cast(base), cast(factors.error)],
-                    );
-                }
-            }
+    fn run<S: Simd>(mut self, simd: S) {
+        let mut first = 0;
+        while first < self.queries.len() {
+            let left = self.queries.len() - first;
+            first += if const { S::REGISTERS >= 16 } && left >= 8 {
+                self.scan_for::<S, 8>(simd, first)
+            } else if const { S::REGISTERS == 8 } && left >= 4 {
+                self.scan_for::<S, 4>(simd, first)
+            } else {
+                self.scan_for::<S, 1>(simd, first)
+            };
+            self.blocks.ahead = PrefetchOffset::default();
         }
     }
 }
 
-impl<const Q: usize, const LINES: usize, const L1: bool> Scan<'_, Q, LINES, L1> {
+impl<const LINES: usize, const L1: bool> Scan<'_, LINES, L1> {
+    /// Scans for the `Q` queries from `first` on, and returns `Q`.
+    ///
+    /// No CPU can predict which blocks pass. So each is written down, and only counted if it did.
     #[inline(always)]
-    fn totals<S: Simd>(
+    fn scan_for<S: Simd, const Q: usize>(&mut self, simd: S, first: usize) -> usize {
+        let (HeadBlocks { bytes, masks, ahead }, queries) =
+            (self.blocks, &self.queries[first..][..Q]);
+        let ScanBuffer { survivors, codes, passed, totals } = self.buffer;
+        let (groups, most) = (queries[0].0.codes.len(), masks.len() * Q);
+        if codes.len() < groups * Q {
+            codes.resize(groups * Q, [0; GROUP]);
+        }
+        if passed.len() < most {
+            passed.resize(most, 0);
+            totals.resize(most, [0; LANES]);
+        }
+        let (codes, passed, totals) =
+            (&mut codes.as_chunks_mut::<Q>().0[..groups], &mut passed[..most], &mut totals[..most]);
+        let (mut tests, mut starts) = ([HeadTest::default(); Q], [0; Q]);
+        for nth in 0..Q {
+            let (query, test) = queries[nth];
+            (tests[nth], starts[nth]) = (test, -query.bias);
+            for (codes, group) in codes.iter_mut().zip(&query.codes) {
+                codes[nth] = *group;
+            }
+        }
+
+        let (lines, block_size, mut count) =
+            (bytes.as_chunks::<{ size_of::<Line>() }>().0, groups * LINES + 2, 0);
+        for (block, &mask) in masks.iter().enumerate() {
+            let (all @ [lines @ .., sizes, steps], 1..) =
+                (&lines[block * block_size..][..block_size], mask)
+            else {
+                continue;
+            };
+            if !ahead.is_none() {
+                all.iter().for_each(|line| ahead.fetch_like(line));
+            }
+            let sums = Self::totals(simd, lines.as_chunks().0, codes, &starts);
+            let (sizes, steps) = (simd.words(sizes), simd.words(steps));
+            let (step, tail) = (cast(simd.and(steps, STEP_BITS)), cast(simd.raise_halves(steps)));
+            let error = simd.mul(step, simd.to_floats(simd.and(sizes, ERROR_BITS)));
+            for nth in 0..Q {
+                let test = &tests[nth];
+                let score = simd.add_scaled(
+                    simd.add_scaled(cast(sizes), tail, test.tail),
+                    error,
+                    test.error,
+                );
+                let score =
+                    simd.add_scaled(score, simd.mul(step, simd.to_floats(sums[nth])), test.total);
+                let lanes = simd.not_above(score, test.limit) & mask;
+                passed[count] = ((block * Q + nth) as u32) << LANES | u32::from(lanes);
+                totals[count] = cast(sums[nth]);
+                count += usize::from(lanes != 0);
+            }
+        }
+
+        for (&passed, totals) in passed[..count].iter().zip(&*totals) {
+            let (number, lanes) = ((passed >> LANES) as usize, passed as u16);
+            let (block, nth) = (number / Q, number % Q);
+            let factors = lines[(block + 1) * block_size - 2..][..2].as_flattened().as_chunks().0;
+            for lane in Passed(lanes.into()) {
+                let lane = lane % LANES;
+                let words =
+                    [u32::from_le_bytes(factors[lane]), u32::from_le_bytes(factors[LANES + lane])];
+                let score = tests[nth].score(words, totals[lane]);
+                let (nth, member) = ((first + nth) as u16, (block * LANES + lane) as u16);
+                survivors.push(Survivor { nth, member, score: score });
+            }
+        }
+        Q
+    }
+
+    #[inline(always)]
+    fn totals<S: Simd, const Q: usize>(
         simd: S,
         groups: &[[Line; LINES]],
-        queries: [&[[u8; GROUP]]; Q],
-        ahead: PrefetchOffset,
+        queries: &[[[u8; GROUP]; Q]],
+        starts: &[i32; Q],
     ) -> [S::Ints; Q] {
-        let mut sums = [S::Sums::zeroed(); Q];
-        for (group, lines) in groups.iter().enumerate() {
-            if !ahead.is_none() {
-                lines.iter().for_each(|line| ahead.fetch_like(line));
-            }
+        let mut sums = [S::Ints::zeroed(); Q];
+        for nth in 0..Q {
+            sums[nth] = cast([starts[nth]; LANES]);
+        }
+        for group in 0..groups.len().min(queries.len()) {
+            let (lines, queries) = (&groups[group], &queries[group]);
             let codes = match LINES {
                 1 => simd.nibbles::<L1>(cast(lines[0])),
                 _ => [cast(lines[0]), cast(lines[LINES - 1])],
             };
             for nth in 0..Q {
                 sums[nth] = match L1 {
-                    true => simd.add_differences(sums[nth], codes, &queries[nth][group]),
-                    false => simd.add_products::<LINES>(sums[nth], codes, &queries[nth][group]),
+                    true => simd.add_differences(sums[nth], codes, &queries[nth]),
+                    false => simd.add_products::<LINES>(sums[nth], codes, &queries[nth]),
                 };
             }
         }
-        let mut totals = [S::Ints::zeroed(); Q];
-        for nth in 0..Q {
-            totals[nth] = simd.finish(sums[nth]);
-        }
-        totals
-    }
-}
-
-struct Factors<S: Simd> {
-    size: S::Floats,
-    step: S::Floats,
-    tail: S::Floats,
-    /// The step times the error code.
-    error: S::Floats,
-}
-
-impl<S: Simd> Factors<S> {
-    #[inline(always)]
-    fn read(simd: S, sizes: &Line, steps: &Line) -> Self {
-        let (sizes, steps) = (simd.words(sizes), simd.words(steps));
-        let step = cast(simd.and(steps, 0xffff_0000));
-        let error = simd.mul(step, simd.to_floats(simd.and(sizes, 0xff)));
-        Self { size: cast(sizes), step, tail: cast(simd.raise_halves(steps)), error }
-    }
-}
-
-#[inline(always)]
-fn keep(
-    survivors: &mut Vec<Survivor>,
-    (nth, block): (usize, usize),
-    passed: u16,
-    [estimates, bases, errors]: &[[f32; LANES]; 3],
-) {
-    for lane in Passed(passed.into()) {
-        let lane = lane % LANES;
-        let score = Score { estimate: estimates[lane], base: bases[lane], error: errors[lane] };
-        survivors.push(Survivor { nth: nth as u16, member: (block * LANES + lane) as u16, score });
+        sums
     }
 }

@@ -88,9 +88,9 @@ impl Sketched {
         let bytes = &self.blocks[member / LANES * LANES * self.shape.head_size()..];
         let blocks =
             HeadBlocks { bytes, masks: &[1 << (member % LANES)], ahead: PrefetchOffset::default() };
-        let mut survivors = Vec::new();
-        blocks.scan([(&query.head, query.head.within(radius))], &mut survivors);
-        survivors.first().map(|survivor| survivor.score)
+        let mut buffer = ScanBuffer::default();
+        blocks.scan(&[(&query.head, query.head.within(radius))], &mut buffer);
+        buffer.survivors.first().map(|survivor| survivor.score)
     }
 
     fn bounds(&self, query: &QuerySketch, member: usize) -> (f64, f64) {
@@ -248,25 +248,26 @@ fn every_instruction_set_makes_the_same_sketches_and_the_same_scores() {
     let portable = Isa::available()[0];
     for codec in MEASURES.into_iter().flat_map(|measure| codecs(measure, &vectors, &[0, 83])) {
         let (expected, queries) =
-            (Sketched::new(&codec, portable, &vectors), points(codec.shape.measure, &vectors[..4]));
+            (Sketched::new(&codec, portable, &vectors), points(codec.shape.measure, &vectors[..9]));
         let scan = |isa: Isa| {
             // The portable query has codes that every instruction set can take.
             let mut sketches = codec.prepare(portable, &queries);
             sketches.iter_mut().for_each(|sketch| sketch.head.isa = isa);
-            let tests = [0, 1, 2, 3]
-                .map(|nth| (&sketches[nth].head, sketches[nth].head.within(f64::INFINITY)));
+            let tests = Vec::from_iter(
+                sketches.iter().map(|sketch| (&sketch.head, sketch.head.within(f64::INFINITY))),
+            );
             let masks = [0xffff, 0, 0x8421, 0xffff];
             let blocks = HeadBlocks {
                 bytes: &expected.blocks,
                 masks: &masks,
                 ahead: PrefetchOffset::default(),
             };
-            let (mut together, mut alone) = (Vec::new(), Vec::new());
-            blocks.scan(tests, &mut together);
-            blocks.scan([tests[0]], &mut alone);
-            assert_eq!((together.len(), alone.len()), (4 * 36, 36));
+            let mut buffer = ScanBuffer::default();
+            blocks.scan(&tests, &mut buffer);
+            buffer.survivors.sort_by_key(|survivor| survivor.nth);
+            assert_eq!(buffer.survivors.len(), 9 * 36);
             let bounds = expected.bounds(&codec.prepare(isa, &queries)[0], 69);
-            format!("{together:?} {alone:?} {bounds:?}")
+            format!("{:?} {bounds:?}", buffer.survivors)
         };
         for isa in Isa::available() {
             let sketched = Sketched::new(&codec, isa, &vectors);

@@ -143,9 +143,10 @@ fn shapes(
             let wider =
                 (axes..=most).step_by(GROUP).take_while(|wider| per_page(*wider) == per_page(axes));
             let axes = wider.last().unwrap_or(axes);
-            if (axes == 0 || fit.variance_share(axes) >= LEAST_VARIANCE_SHARE)
-                && !shapes.contains(&with(axes))
-            {
+            // With no axes a head says only how long its vector is, and the rows do the work.
+            let is_useful =
+                (axes, bits) == (0, 4) || fit.variance_share(axes) >= LEAST_VARIANCE_SHARE;
+            if is_useful && !shapes.contains(&with(axes)) {
                 shapes.push(with(axes));
             }
         }

@@ -8,7 +8,9 @@ use rustc_hash::FxHashSet;
 use super::super::model::Model;
 use super::super::page::PageLayout;
 use super::sample::{Sample, hash};
-use crate::metric::sketch::heads::{Codec, HeadBlocks, Points, ROW_OVERREAD, scatter_head};
+use crate::metric::sketch::heads::{
+    Codec, HeadBlocks, Points, ROW_OVERREAD, ScanBuffer, scatter_head,
+};
 use crate::metric::sketch::{Isa, LANES, PrefetchOffset};
 
 const QUERIES: usize = 64;
@@ -16,7 +18,7 @@ const POINTS_AT_A_TIME: usize = 256;
 
 const PER_STREAMED_BYTE: f64 = 0.03;
 /// For a row or a record, and then for each of its dimensions.
-const PER_ROW: [f64; 2] = [40.0, 0.06];
+const PER_ROW: [f64; 2] = [50.0, 0.1];
 const PER_RECORD: [f64; 2] = [300.0, 0.5];
 /// The choice assumes the default pool, since the file outlasts the options of any one handle.
 const POOL_SIZE: f64 = (256 << 20) as f64;
@@ -88,7 +90,7 @@ impl<'a> Trial<'a> {
         let frequent: FxHashSet<u64> =
             model.frequent.objects().iter().map(|object| hash(object)).collect();
         let sketches = model.codec.prepare(Isa::chosen(), &self.queries);
-        let (mut rows_read, mut records_read, mut survivors) = (0, 0, Vec::new());
+        let (mut rows_read, mut records_read, mut buffer) = (0, 0, ScanBuffer::default());
         for indexes in self.members.chunks(POINTS_AT_A_TIME) {
             let (heads, rows) = sketch(&model.codec, &self.sample.points, indexes);
             let mut blocks = vec![0; indexes.len().next_multiple_of(LANES) * layout.head_size];
@@ -102,8 +104,8 @@ impl<'a> Trial<'a> {
                 HeadBlocks { bytes: &blocks, masks: &masks, ahead: PrefetchOffset::default() };
             for ((sketch, &radius), &itself) in sketches.iter().zip(&self.radii).zip(&self.members)
             {
-                blocks.scan([(&sketch.head, sketch.head.within(radius))], &mut survivors);
-                let passed = survivors.drain(..).map(|survivor| usize::from(survivor.member));
+                blocks.scan(&[(&sketch.head, sketch.head.within(radius))], &mut buffer);
+                let passed = buffer.survivors.iter().map(|survivor| usize::from(survivor.member));
                 for nth in passed.filter(|nth| indexes[*nth] != itself) {
                     rows_read += 1;
                     records_read +=

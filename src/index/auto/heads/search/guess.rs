@@ -38,11 +38,11 @@ impl Search<'_, '_> {
         while scanner.scan_next(self, false)?.is_some() {
             if scanner.longest_wait() >= 3 * kept {
                 (self.states.iter_mut().filter(|state| state.candidates.len() >= 2 * kept))
-                    .for_each(|state| state.keep_best(kept));
+                    .for_each(|state| state.keep_best(kept, &mut self.estimates));
             }
         }
         for state in &mut self.states {
-            state.keep_best(kept);
+            state.keep_best(kept, &mut self.estimates);
             std::mem::swap(&mut state.due, &mut state.candidates);
         }
 
@@ -65,15 +65,15 @@ impl Search<'_, '_> {
 
 impl State {
     /// Drops all but the `count` candidates with the best estimates, and scans for better ones.
-    fn keep_best(&mut self, count: usize) {
+    fn keep_best(&mut self, count: usize, scratch: &mut Vec<f32>) {
         if self.candidates.len() > count {
-            let limit = self.estimate_at(count);
-            let mut ties = count
-                - self.candidates.iter().filter(|c| c.score.estimate < limit).count().min(count);
-            self.candidates.retain(|candidate| {
-                let is_tie = candidate.score.estimate == limit && ties > 0;
-                ties -= usize::from(is_tie);
-                candidate.score.estimate < limit || is_tie
+            let limit = self.estimate_at(count, scratch);
+            // Many may tie at the limit, and only as many stay as there is room for.
+            let mut room = scratch[..count].iter().filter(|estimate| **estimate == limit).count();
+            self.retain_candidates(|candidate| {
+                let is_tie = (candidate.score.estimate == limit) & (room > 0);
+                room -= usize::from(is_tie);
+                (candidate.score.estimate < limit) | is_tie
             });
             self.test = self.sketch.head.estimated_within(limit.next_down());
         }

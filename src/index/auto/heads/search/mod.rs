@@ -8,6 +8,7 @@
 mod guess;
 mod rows;
 mod scan;
+mod selected;
 
 use super::Loaded;
 use super::model::FrequentObjects;
@@ -56,8 +57,8 @@ struct State {
 
 impl State {
     fn new(sketch: QuerySketch) -> Self {
-        let (test, candidates, due, frequent) = Default::default();
-        let guess = f64::INFINITY;
+        let (test, due, frequent) = Default::default();
+        let (guess, candidates) = (f64::INFINITY, Vec::with_capacity(CANDIDATES_PER_QUERY[0]));
         Self {
             sketch,
             test,
@@ -101,6 +102,8 @@ struct Search<'a, 'q> {
     index: &'a Loaded,
     queries: &'a mut [Query<'q>],
     states: Vec<State>,
+    /// Scratch space for ranking one query's candidates.
+    estimates: Vec<f32>,
 }
 
 pub(super) fn run(reading: &ReadContext, index: &Loaded, queries: &mut [Query]) -> Result<()> {
@@ -111,7 +114,10 @@ pub(super) fn run(reading: &ReadContext, index: &Loaded, queries: &mut [Query]) 
         points.embed(reading.space, query.object())?;
     }
     let states = codec.prepare(Isa::chosen(), &points).into_iter().map(State::new).collect();
-    let mut search = Search { reading, index, queries, states };
+    let mut search = Search { reading, index, queries, states, estimates: Vec::new() };
+    if let Some(ids) = search.selection().filter(|ids| search.is_sparse(ids)) {
+        return search.show_selected(ids);
+    }
     search.guess_radii()?;
     search.show_members()?;
     if search.restart_wrong_guesses() {
@@ -133,11 +139,11 @@ impl Search<'_, '_> {
         while let Some(page) = scanner.scan_next(self, true)? {
             seen += page.slots;
             if scanner.longest_wait() >= room {
-                self.refine()?;
+                self.refine(room / 2)?;
                 self.leave_if_futile(seen, RecordId(page.newest.0 + 1));
             }
         }
-        self.refine()?;
+        self.refine(0)?;
         scan_from(
             self.reading,
             self.queries,

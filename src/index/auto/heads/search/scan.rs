@@ -6,20 +6,21 @@ use super::super::page::HeadPage;
 use super::super::segment::{PageSummary, Segment};
 use super::{Candidate, Search};
 use crate::Result;
-use crate::metric::sketch::heads::{HeadBlocks, Survivor};
+use crate::metric::sketch::heads::{HeadBlocks, ScanBuffer, Survivor};
 use crate::metric::sketch::{LANES, PrefetchOffset};
 use crate::pager::{Page, PageKind};
 use crate::prefetch::{CACHE_LINE, prefetch_lines};
 use crate::store::{IdSet, RecordId};
 
-/// The sums of more queries would not fit in the CPU's registers.
-const QUERIES_AT_A_TIME: usize = 4;
+/// This bounds the survivors that wait to be handed out.
+const QUERIES_AT_A_TIME: usize = 32;
 
 /// A page of heads, and where it belongs.
 #[derive(Clone, Copy)]
 pub(super) struct PlacedPage<'a> {
-    position: u32,
-    segment: &'a Segment,
+    /// The segment's place in the directory.
+    pub(super) position: u32,
+    pub(super) segment: &'a Segment,
     pub(super) summary: PageSummary,
 }
 
@@ -42,17 +43,14 @@ pub(super) struct Scanner<'a, I> {
     masks: Vec<u16>,
     /// The queries that need the page at hand.
     present: Vec<usize>,
-    survivors: Vec<Survivor>,
+    buffer: ScanBuffer,
     longest_wait: usize,
 }
 
 impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
     pub(super) fn new<'q: 'a>(search: &Search<'_, 'q>, pages: I) -> Self {
-        let mut selections = search.queries.iter().map(|query| query.goal().selection);
-        let selection = selections.next().flatten();
-        let selection = selection
-            .filter(|first| selections.all(|ids| ids.is_some_and(|ids| std::ptr::eq(ids, *first))));
-        let (masks, present, survivors) = Default::default();
+        let selection = search.selection();
+        let (masks, present, buffer) = Default::default();
         Self {
             pages,
             selection,
@@ -60,7 +58,7 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
             announced: None,
             masks,
             present,
-            survivors,
+            buffer,
             longest_wait: 0,
         }
     }
@@ -100,13 +98,23 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         present
             .extend((0..search.queries.len()).filter(|query| search.needs(*query, placed.summary)));
         self.longest_wait = 0;
-        let (groups, rest) = present.as_chunks::<QUERIES_AT_A_TIME>();
-        let page = (placed, heads, offers_frequent);
-        groups
-            .iter()
-            .try_for_each(|group| self.scan(search, *group, page, std::mem::take(&mut ahead)))?;
-        rest.iter()
-            .try_for_each(|query| self.scan(search, [*query], page, std::mem::take(&mut ahead)))?;
+        for group in present.chunks(QUERIES_AT_A_TIME) {
+            let test =
+                |query: &usize| (&search.states[*query].sketch.head, search.states[*query].test);
+            let blocks = HeadBlocks {
+                bytes: heads.blocks,
+                masks: &self.masks,
+                ahead: std::mem::take(&mut ahead),
+            };
+            if let [query] = group {
+                blocks.scan(&[test(query)], &mut self.buffer);
+            } else {
+                let mut tests = [test(&group[0]); QUERIES_AT_A_TIME];
+                tests.iter_mut().zip(group).for_each(|(slot, query)| *slot = test(query));
+                blocks.scan(&tests[..group.len()], &mut self.buffer);
+            }
+            self.hand_out(search, group, (placed, heads), offers_frequent)?;
+        }
         self.present = present;
         Ok(Some(placed.summary))
     }
@@ -145,9 +153,8 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
             let id = |lane: usize| segment.id(heads.offset(block * LANES + lane));
             let first = id(0);
             *mask &= if id(LANES - 1).0 == first.0 + LANES as u64 - 1 {
-                let words = [first, RecordId(first.0 + LANES as u64 - 1)]
-                    .map(|id| u128::from(ids.word(id)));
-                ((words[1] << 64 | words[0]) >> (first.0 % 64)) as u16
+                let (low, high) = (ids.word(first), ids.word(RecordId(first.0 + LANES as u64 - 1)));
+                ((u128::from(high) << 64 | u128::from(low)) >> (first.0 % 64)) as u16
             } else {
                 (0..LANES).fold(0, |mask, lane| mask | u16::from(ids.contains(id(lane))) << lane)
             };
@@ -155,19 +162,16 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         self.masks.iter().filter(|mask| **mask != 0).count()
     }
 
-    fn scan<const Q: usize>(
+    /// Gives the survivors of a scan to the queries that it was for.
+    fn hand_out(
         &mut self,
         search: &mut Search,
-        group: [usize; Q],
-        (placed, heads, offers_frequent): (PlacedPage, HeadPage, bool),
-        ahead: PrefetchOffset,
+        group: &[usize],
+        (placed, heads): (PlacedPage, HeadPage),
+        offers_frequent: bool,
     ) -> Result<()> {
         let Search { index, queries, states, .. } = search;
-        self.survivors.clear();
-        let tests = group.map(|query| (&states[query].sketch.head, states[query].test));
-        HeadBlocks { bytes: heads.blocks, masks: &self.masks, ahead }
-            .scan(tests, &mut self.survivors);
-        for &Survivor { nth, member, score } in &self.survivors {
+        for &Survivor { nth, member, score } in &self.buffer.survivors {
             let (query, member) = (group[usize::from(nth)], usize::from(member));
             let (state, offset, label) =
                 (&mut states[query], heads.offset(member), heads.label(member));
@@ -180,7 +184,7 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
                 state.candidates.push(Candidate { score, segment: placed.position, slot, offset });
             }
         }
-        for query in group {
+        for &query in group {
             queries[query].count_pages(1);
             queries[query].count_sketches(placed.summary.slots);
             self.longest_wait = self.longest_wait.max(states[query].candidates.len());

@@ -44,16 +44,14 @@ pub(super) fn highest_query_code(isa: Isa, bits: usize) -> i16 {
     if bits == 4 { 127 } else { 63 }
 }
 
-/// Every implementation gives the same bits.
+/// Every implementation gives the same bits, but for `add_scaled`.
 pub(super) trait Simd: Copy {
     /// Sixteen `i32`s, or four codes for each of sixteen members.
     type Ints: Pod;
     /// Sixteen `f32`s.
     type Floats: Pod;
-    /// Sixteen running totals, in whatever form is fastest to add to.
-    type Sums: Pod;
-    /// Whether sixteen `Floats` leave registers to spare.
-    const HAS_MANY_REGISTERS: bool;
+    /// How many `Ints` or `Floats` fit in the CPU's registers.
+    const REGISTERS: usize;
 
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
     fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
@@ -61,7 +59,6 @@ pub(super) trait Simd: Copy {
     /// A bit for each lane that does not exceed `limit`. A NaN exceeds nothing.
     fn not_above(self, values: Self::Floats, limit: f32) -> u16;
 
-    fn add_ints(self, a: Self::Ints, b: Self::Ints) -> Self::Ints;
     fn and(self, ints: Self::Ints, mask: u32) -> Self::Ints;
     /// Shifts each lane left by 16 bits.
     fn raise_halves(self, ints: Self::Ints) -> Self::Ints;
@@ -72,25 +69,31 @@ pub(super) trait Simd: Copy {
     /// `LINES` is 1 if the members' codes are below 16.
     fn add_products<const LINES: usize>(
         self,
-        sums: Self::Sums,
+        sums: Self::Ints,
         codes: [Self::Ints; 2],
         query: &[u8; GROUP],
-    ) -> Self::Sums;
+    ) -> Self::Ints;
     /// Adds the distances between each member's eight codes and the query's, all unsigned.
     fn add_differences(
         self,
-        sums: Self::Sums,
+        sums: Self::Ints,
         codes: [Self::Ints; 2],
         query: &[u8; GROUP],
-    ) -> Self::Sums;
-    fn finish(self, sums: Self::Sums) -> Self::Ints;
+    ) -> Self::Ints;
 
     /// Adds the products of a row's signed codes with the query's, each to any lane.
     fn add_strip(self, sums: Self::Ints, codes: &[u8; STRIP], query: &[i16; STRIP]) -> Self::Ints;
 
+    /// It may round once or twice, so it serves only for tests that have a margin.
     #[inline(always)]
-    fn scale(self, values: Self::Floats, by: f32) -> Self::Floats {
-        self.mul(values, cast([by; LANES]))
+    fn add_scaled(self, sums: Self::Floats, values: Self::Floats, by: f32) -> Self::Floats {
+        self.add(sums, self.mul(values, cast([by; LANES])))
+    }
+
+    /// The sum of the lanes.
+    #[inline(always)]
+    fn total(self, sums: Self::Ints) -> i32 {
+        cast::<_, [i32; LANES]>(sums).iter().fold(0, |total, lane| total.wrapping_add(*lane))
     }
 
     /// Reads sixteen little-endian words.

@@ -53,8 +53,7 @@ fn pair_differences(codes: [i32; LANES], query: [u16; 2 * LANES]) -> [i16; 2 * L
 impl Simd for Portable {
     type Ints = [i32; LANES];
     type Floats = [f32; LANES];
-    type Sums = [i32; LANES];
-    const HAS_MANY_REGISTERS: bool = false;
+    const REGISTERS: usize = 4;
 
     #[inline(always)]
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats {
@@ -74,11 +73,6 @@ impl Simd for Portable {
     #[inline(always)]
     fn not_above(self, values: Self::Floats, limit: f32) -> u16 {
         !sign_bits(each(|lane| -i32::from(values[lane] > limit))) as u16
-    }
-
-    #[inline(always)]
-    fn add_ints(self, a: Self::Ints, b: Self::Ints) -> Self::Ints {
-        each(|lane| a[lane].wrapping_add(b[lane]))
     }
 
     #[inline(always)]
@@ -106,10 +100,10 @@ impl Simd for Portable {
     #[inline(always)]
     fn add_products<const LINES: usize>(
         self,
-        sums: Self::Sums,
+        sums: Self::Ints,
         codes: [Self::Ints; 2],
         query: &[u8; GROUP],
-    ) -> Self::Sums {
+    ) -> Self::Ints {
         let first = pair_products(codes[0], repeated(query, 0));
         let second = pair_products(codes[1], repeated(query, 1));
         match LINES {
@@ -121,18 +115,13 @@ impl Simd for Portable {
     #[inline(always)]
     fn add_differences(
         self,
-        sums: Self::Sums,
+        sums: Self::Ints,
         codes: [Self::Ints; 2],
         query: &[u8; GROUP],
-    ) -> Self::Sums {
+    ) -> Self::Ints {
         let first = pair_differences(codes[0], repeated(query, 0));
         let second = pair_differences(codes[1], repeated(query, 1));
         add_pairs(sums, each(|pair| first[pair].wrapping_add(second[pair])))
-    }
-
-    #[inline(always)]
-    fn finish(self, sums: Self::Sums) -> Self::Ints {
-        sums
     }
 
     #[inline(always)]

@@ -61,21 +61,22 @@ impl Avx512 {
 impl Simd for Avx512 {
     type Ints = __m512i;
     type Floats = __m512;
-    /// Two chains of additions, so that neither waits for the other.
-    type Sums = [__m512i; 2];
-    const HAS_MANY_REGISTERS: bool = true;
+    const REGISTERS: usize = 32;
 
     instructions! {
         fn add(a: __m512, b: __m512) -> __m512 { _mm512_add_ps(a, b) }
         fn mul(a: __m512, b: __m512) -> __m512 { _mm512_mul_ps(a, b) }
+        fn add_scaled(sums: __m512, values: __m512, by: f32) -> __m512 {
+            _mm512_fmadd_ps(values, _mm512_set1_ps(by), sums)
+        }
         fn to_floats(ints: __m512i) -> __m512 { _mm512_cvtepi32_ps(ints) }
         fn not_above(values: __m512, limit: f32) -> u16 {
             _mm512_cmp_ps_mask::<_CMP_NGT_UQ>(values, _mm512_set1_ps(limit))
         }
-        fn add_ints(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi32(a, b) }
         fn and(ints: __m512i, mask: u32) -> __m512i {
             _mm512_and_si512(ints, _mm512_set1_epi32(mask.cast_signed()))
         }
+        fn total(sums: __m512i) -> i32 { _mm512_reduce_add_epi32(sums) }
         fn raise_halves(ints: __m512i) -> __m512i { _mm512_slli_epi32::<16>(ints) }
         fn nibbles<const RAISED: bool>(codes: __m512i) -> [__m512i; 2] {
             let (mask, shifted) = match RAISED {
@@ -84,17 +85,18 @@ impl Simd for Avx512 {
             };
             halves!(|half| _mm512_and_si512(shifted[half], _mm512_set1_epi8(mask.cast_signed())))
         }
-        fn add_products<const LINES: usize>(sums: Self::Sums, codes: [__m512i; 2], query: &[u8; GROUP]) -> Self::Sums {
-            halves!(|half| _mm512_dpbusd_epi32(sums[half], codes[half], _mm512_set1_epi32(quad(query, half))))
+        fn add_products<const LINES: usize>(sums: Self::Ints, codes: [__m512i; 2], query: &[u8; GROUP]) -> Self::Ints {
+            let sums = _mm512_dpbusd_epi32(sums, codes[0], _mm512_set1_epi32(quad(query, 0)));
+            _mm512_dpbusd_epi32(sums, codes[1], _mm512_set1_epi32(quad(query, 1)))
         }
-        fn add_differences(sums: Self::Sums, codes: [__m512i; 2], query: &[u8; GROUP]) -> Self::Sums {
-            halves!(|half| {
-                let (codes, query) = (codes[half], _mm512_set1_epi32(quad(query, half)));
-                let distances = _mm512_sub_epi8(_mm512_max_epu8(codes, query), _mm512_min_epu8(codes, query));
-                _mm512_dpbusd_epi32(sums[half], distances, _mm512_set1_epi8(1))
-            })
+        fn add_differences(sums: Self::Ints, codes: [__m512i; 2], query: &[u8; GROUP]) -> Self::Ints {
+            let [first, second] = halves!(|nth| {
+                let (codes, query) = (codes[nth], _mm512_set1_epi32(quad(query, nth)));
+                _mm512_sub_epi8(_mm512_max_epu8(codes, query), _mm512_min_epu8(codes, query))
+            });
+            let ones = _mm512_set1_epi8(1);
+            _mm512_dpbusd_epi32(_mm512_dpbusd_epi32(sums, first, ones), second, ones)
         }
-        fn finish(sums: Self::Sums) -> __m512i { _mm512_add_epi32(sums[0], sums[1]) }
         fn add_strip(sums: __m512i, codes: &[u8; STRIP], query: &[i16; STRIP]) -> __m512i {
             _mm512_add_epi32(sums, _mm512_madd_epi16(_mm512_cvtepi8_epi16(cast(*codes)), cast(*query)))
         }
@@ -125,8 +127,7 @@ impl Avx2 {
 impl Simd for Avx2 {
     type Ints = [__m256i; 2];
     type Floats = [__m256; 2];
-    type Sums = [__m256i; 2];
-    const HAS_MANY_REGISTERS: bool = false;
+    const REGISTERS: usize = 8;
 
     instructions! {
         fn add(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(|half| _mm256_add_ps(a[half], b[half])) }
@@ -137,7 +138,6 @@ impl Simd for Avx2 {
             let [low, high] = halves!(|half| _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_NGT_UQ>(values[half], limit)));
             (high << 8 | low) as u16
         }
-        fn add_ints(a: Self::Ints, b: Self::Ints) -> Self::Ints { halves!(|half| _mm256_add_epi32(a[half], b[half])) }
         fn and(ints: Self::Ints, mask: u32) -> Self::Ints {
             halves!(|half| _mm256_and_si256(ints[half], _mm256_set1_epi32(mask.cast_signed())))
         }
@@ -150,7 +150,7 @@ impl Simd for Avx2 {
             let mask = _mm256_set1_epi8(mask.cast_signed());
             halves!(|nth| halves!(|half| _mm256_and_si256(shifted[nth][half], mask)))
         }
-        fn add_products<const LINES: usize>(sums: Self::Sums, codes: [Self::Ints; 2], query: &[u8; GROUP]) -> Self::Sums {
+        fn add_products<const LINES: usize>(sums: Self::Ints, codes: [Self::Ints; 2], query: &[u8; GROUP]) -> Self::Ints {
             let (query, ones) = (halves!(|nth| _mm256_set1_epi32(quad(query, nth))), _mm256_set1_epi16(1));
             halves!(|half| {
                 let [first, second] = halves!(|nth| _mm256_maddubs_epi16(codes[nth][half], query[nth]));
@@ -161,7 +161,7 @@ impl Simd for Avx2 {
                 _mm256_add_epi32(sums[half], products)
             })
         }
-        fn add_differences(sums: Self::Sums, codes: [Self::Ints; 2], query: &[u8; GROUP]) -> Self::Sums {
+        fn add_differences(sums: Self::Ints, codes: [Self::Ints; 2], query: &[u8; GROUP]) -> Self::Ints {
             let query = halves!(|nth| _mm256_set1_epi32(quad(query, nth)));
             halves!(|half| {
                 let [first, second] = halves!(|nth| {
@@ -179,11 +179,6 @@ impl Simd for Avx2 {
                 _mm256_add_epi32(sums[half], _mm256_madd_epi16(_mm256_cvtepi8_epi16(codes[half]), query[half]))
             })
         }
-    }
-
-    #[inline(always)]
-    fn finish(self, sums: Self::Sums) -> Self::Ints {
-        sums
     }
 }
 
