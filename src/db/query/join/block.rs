@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::db::source::Source;
 use crate::prefetch::prefetch;
-use crate::store::{RecordId, StoredRecord};
+use crate::store::RecordId;
 
 pub(super) const ALL_IDS: Range<RecordId> = RecordId(0)..RecordId(u64::MAX);
 
@@ -29,6 +29,8 @@ struct Span {
 }
 
 impl Block {
+    pub(super) const EMPTY: &Self = &Self { spans: Vec::new(), bytes: Vec::new() };
+
     /// Reads the selected records among `ids` until `is_full`, but at least one if there is any.
     /// It leaves the rest in `ids`, which is empty if no record remains.
     pub(super) fn read(
@@ -38,11 +40,11 @@ impl Block {
     ) -> Result<Self> {
         let (reading, mut block) = (source.reading(), Self::default());
         let mut first_unread = None;
-        let mut take = |record: &StoredRecord| {
+        let mut take = |id, key: &[u8], object: &[u8]| {
             if first_unread.is_none() && (block.is_empty() || !is_full(&block)) {
-                block.push(record, true);
+                block.push(id, key, object);
             } else {
-                first_unread.get_or_insert(record.id());
+                first_unread.get_or_insert(id);
             }
             first_unread.is_none()
         };
@@ -55,26 +57,46 @@ impl Block {
             while has_room && selected.peek().is_some() {
                 let mut wanted: Vec<_> = selected.by_ref().take(FETCHED_AT_ONCE).collect();
                 reading.fetch_each(&mut wanted, 0, |(), record| {
-                    has_room = take(record);
+                    has_room = take(record.id(), record.key(), record.object());
                     Ok(())
                 })?;
             }
         } else {
-            let mut cursor = reading.records.scan(ids.start);
-            while let Some(record) = cursor.next(reading.pages)?
-                && record.id() < ids.end
-                && take(&record)
-            {}
+            let cursor = reading.records.scan(ids.start);
+            cursor.visit_while(reading.pages, |id, key, object| {
+                id < ids.end && take(id, key, object)
+            })?;
         }
         ids.start = first_unread.unwrap_or(ids.end);
         Ok(block)
     }
 
+    /// Like `read`, from this block. It is `None` unless the first of `ids` lies within the block.
+    pub(super) fn copy(
+        &self,
+        ids: &mut Range<RecordId>,
+        is_full: impl Fn(&Self) -> bool,
+    ) -> Option<Self> {
+        let (start, end) = (self.first_slot_from(ids.start), self.first_slot_from(ids.end));
+        if start >= end || ids.start < self.id(0) {
+            return None;
+        }
+        let mut block = Self::default();
+        for slot in start..end {
+            block.push(self.id(slot), self.key(slot), self.object(slot));
+            ids.start = RecordId(self.id(slot).0 + 1);
+            if is_full(&block) {
+                break;
+            }
+        }
+        Some(block)
+    }
+
     /// Appends a record, whose id must be greater than all before.
-    pub(super) fn push(&mut self, record: &StoredRecord, with_object: bool) {
-        let (key, object) = (record.key(), if with_object { record.object() } else { &[] });
+    #[inline]
+    pub(super) fn push(&mut self, id: RecordId, key: &[u8], object: &[u8]) {
         self.spans.push(Span {
-            id: record.id(),
+            id,
             start: self.bytes.len(),
             object_len: object.len() as u32,
             key_len: key.len() as u32,
@@ -143,6 +165,18 @@ impl Block {
     #[inline]
     pub(super) fn prefetch_span(&self, slot: u32) {
         prefetch(self.spans.as_ptr().wrapping_add(slot as usize).cast());
+    }
+
+    /// Like `prefetch_span`, for the slot that an id has if none before it is missing.
+    #[inline]
+    pub(super) fn prefetch_span_near(&self, id: RecordId) {
+        let first = self.spans.first().map_or(0, |span| span.id.0);
+        self.prefetch_span(id.0.wrapping_sub(first) as u32);
+    }
+
+    #[inline]
+    pub(super) fn prefetch_key(&self, slot: u32) {
+        prefetch(self.key(slot).as_ptr());
     }
 
     #[inline]

@@ -13,6 +13,10 @@ impl PartnerSource for IndexSearch<'_> {
         QUERIES_PER_PASS
     }
 
+    fn records(&self) -> &Block {
+        Block::EMPTY
+    }
+
     fn find(&self, lefts: &Block, slots: &[u32], most_pairs: usize) -> Result<ChunkPairs> {
         let Self(spec) = self;
         let (count, enough) = match spec.limit {

@@ -13,6 +13,7 @@ mod partition;
 mod plan;
 mod run;
 mod spec;
+mod table;
 
 use std::fmt;
 use std::ops::ControlFlow;

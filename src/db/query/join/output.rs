@@ -12,7 +12,7 @@ use crate::index::ReadContext;
 use crate::store::RecordId;
 
 /// How many pairs have their right records fetched together.
-const FETCHED_AT_ONCE: usize = 4096;
+const FETCHED_AT_ONCE: usize = 1024;
 
 pub(super) trait Output {
     /// Whether the pairs must come in order.
@@ -40,16 +40,21 @@ impl<'a> PairOutput<'a> {
 
     /// Fetches the right records of `pairs` that `rights` lacks, as far as they fit in a buffer.
     fn fetch_missing(&self, pairs: &[IdPair], rights: &Block) -> Result<Block> {
-        let ids = pairs.iter().map(|pair| pair.right.id);
-        let missing =
-            ids.filter(|&id| rights.slot_of(id).map(|slot| rights.prefetch_object(slot)).is_none());
-        let mut wanted: Vec<_> = missing.map(|id| (id, ())).collect();
+        pairs.iter().for_each(|pair| rights.prefetch_span_near(pair.right.id));
+        let mut wanted = Vec::new();
+        for pair in pairs {
+            match rights.slot_of(pair.right.id) {
+                Some(slot) => rights.prefetch_key(slot),
+                None => wanted.push((pair.right.id, ())),
+            }
+        }
         wanted.sort_unstable();
         wanted.dedup();
         let mut fetched = Block::default();
         self.reading.fetch_each(&mut wanted, 0, |(), record| {
             if fetched.size() < self.most_bytes {
-                fetched.push(record, self.with_objects);
+                let object = if self.with_objects { record.object() } else { &[] };
+                fetched.push(record.id(), record.key(), object);
             }
             Ok(())
         })?;

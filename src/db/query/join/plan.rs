@@ -3,12 +3,13 @@
 //! Costs are rough nanoseconds. They come from counts and never from a clock, so the same join
 //! always takes the same way.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::block::Block;
 use super::cells::{self, CellList, Cells};
 use super::partition::Partition;
 use super::spec::{IdPair, Spec};
+use super::table::CellTable;
 use crate::Result;
 use crate::db::query::Criteria;
 use crate::db::source::Source;
@@ -18,13 +19,15 @@ use crate::store::RecordId;
 /// Copying a record out of its page.
 const READ_COST: f64 = 60.0;
 /// Storing a record in one cell.
-const STORE_COST: f64 = 20.0;
-const LOOKUP_COST: f64 = 15.0;
-/// Getting to a record that shares a cell, before it is measured.
-const CANDIDATE_COST: f64 = 10.0;
+const STORE_COST: f64 = 40.0;
+const LOOKUP_COST: f64 = 35.0;
+/// Filtering a record that shares a cell.
+const ENTRY_COST: f64 = 4.0;
+/// Getting to a record that passes the filter, before it is measured.
+const CANDIDATE_COST: f64 = 60.0;
 /// No search of an index costs less, so a partition that does needs no comparison.
-const SEARCH_COST: f64 = 2500.0;
-const PAGE_COST: f64 = 150.0;
+const SEARCH_COST: f64 = 4000.0;
+const PAGE_COST: f64 = 250.0;
 
 /// With fewer left records, planning would cost about as much as searching for them.
 const FEWEST_LEFTS: u64 = 32;
@@ -187,24 +190,33 @@ impl<'a> Planner<'a> {
     }
 
     fn estimate(&self, cells: &dyn Cells) -> Result<Estimate> {
-        let (mut list, mut cell_sizes) = (CellList::default(), FxHashMap::<u32, u64>::default());
-        let (mut lookups, mut candidates) = (0, 0);
+        let mut stored = CellList::default();
         for slot in self.rights.slots() {
-            list.clear();
-            cells.stored(self.rights.object(slot), &mut list)?;
-            list.all().iter().for_each(|&cell| *cell_sizes.entry(cell).or_default() += 1);
+            cells.stored(self.rights.object(slot), &mut stored)?;
         }
+        let table = CellTable::new(&[stored], cells.filter());
+        let (mut list, mut found, mut slots) = (table.new_list(), Vec::new(), Vec::new());
+        let (mut lookups, mut sharing, mut candidates) = (0, 0, 0);
         for &slot in &self.searched {
             list.clear();
             cells.searched(self.lefts.object(slot), &mut list)?;
             lookups += list.all().len();
-            candidates += list.all().iter().filter_map(|cell| cell_sizes.get(cell)).sum::<u64>();
+            table.look_up(&list, &mut found);
+            sharing += table.count_sharing(&found);
+            slots.clear();
+            list.by_object().for_each(|(_, summary)| table.find(&found, summary, 0, &mut slots));
+            slots.sort_unstable();
+            slots.dedup();
+            candidates += slots.len();
         }
+        let in_cells =
+            sharing as f64 * ENTRY_COST + candidates as f64 * (CANDIDATE_COST + self.distance_cost);
         let left_scale = self.left_count / self.lefts.len().max(1) as f64;
         let right_scale = self.right_count / self.rights.len() as f64;
         let entries = self.right_count * cells.most_stored() as f64;
-        let bytes =
-            self.rights.size() as f64 * right_scale + entries * Partition::BYTES_PER_ENTRY as f64;
+        let bytes = self.rights.size() as f64 * right_scale
+            + self.right_count * Partition::BYTES_PER_RECORD as f64
+            + entries * CellTable::BYTES_PER_ENTRY as f64;
         let share = if self.spec.pairs_younger_only() { 0.5 } else { 1.0 };
         // Each left record is looked up in every block that may hold its partners.
         let fill = bytes / self.budget.partition() as f64;
@@ -213,11 +225,7 @@ impl<'a> Planner<'a> {
             build: self.right_count * READ_COST + entries * STORE_COST,
             lookups: passes
                 * (self.left_count * READ_COST + lookups as f64 * left_scale * LOOKUP_COST),
-            candidates: candidates as f64
-                * left_scale
-                * right_scale
-                * share
-                * (CANDIDATE_COST + self.distance_cost),
+            candidates: in_cells * left_scale * right_scale * share,
             bytes,
         })
     }
@@ -275,7 +283,7 @@ fn sample(
         unread = RecordId(record.id().0 + 1);
         let block = &mut blocks[turn % blocks.len()];
         if block.size() < 2 * budget.buffer() {
-            block.push(&record, true);
+            block.push(record.id(), record.key(), record.object());
         }
     }
     Ok(())

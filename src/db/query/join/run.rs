@@ -70,7 +70,7 @@ impl<'r, 'm> Run<'r, 'm> {
         }
         let _loan = self.spec.right().reading().pages.borrow_up_to(self.budget.buffers() / 2);
         while let Some(round) = self.next_round(&IndexSearch(self.spec), &mut left_ids)? {
-            self.output.take(&round.pairs, &round.lefts, &Block::default())?;
+            self.output.take(&round.pairs, &round.lefts, Block::EMPTY)?;
             self.finished += round.done as u64;
             self.report(self.finished)?;
         }
@@ -114,6 +114,10 @@ impl<'r, 'm> Run<'r, 'm> {
                 if is_last || !self.output.is_ordered() {
                     self.output.take(&pairs, &lefts, partition.records())?;
                 } else {
+                    // Growing by doubling could take twice the memory.
+                    held.reserve_exact(
+                        pairs.len().max(plan.most_held_pairs.saturating_sub(held.len())),
+                    );
                     held.append(&mut pairs);
                     if let Some(end) = cut_to_fit(&mut held, plan.most_held_pairs, spec.limit) {
                         (left_ids.end, unread.end) = (end, unread.end.min(end));
@@ -142,7 +146,9 @@ impl<'r, 'm> Run<'r, 'm> {
         let largest = threads.saturating_mul(MOST_CHUNKS_PER_THREAD * source.chunk_size());
         let size = self.round_size.min(largest);
         let is_full = |block: &Block| block.len() >= size || block.size() >= buffer;
-        let lefts = Block::read(&self.spec.left, ids, is_full)?;
+        let copied = self.spec.is_self_join().then(|| source.records().copy(ids, is_full));
+        let lefts =
+            copied.flatten().map_or_else(|| Block::read(&self.spec.left, ids, is_full), Ok)?;
         let slots = self.slots_to_search(&lefts);
 
         let chunks = split_evenly(&slots, threads, source.chunk_size());

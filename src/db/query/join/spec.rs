@@ -90,6 +90,9 @@ pub(super) trait PartnerSource: Sync {
     /// The most left records that a thread should take at once.
     fn chunk_size(&self) -> usize;
 
+    /// Right records that are in memory.
+    fn records(&self) -> &Block;
+
     /// Finds the partners of the records of `lefts` in `slots`. To bound its memory, it stops
     /// after the record that takes it past `most_pairs`.
     fn find(&self, lefts: &Block, slots: &[u32], most_pairs: usize) -> Result<ChunkPairs>;

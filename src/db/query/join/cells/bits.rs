@@ -3,10 +3,11 @@
 //! The bits are dealt out to the pieces by turns, so padding and constant parts spread over all.
 //! Two strings within r bits agree on all but r pieces.
 
-use super::{CellList, Cells, Series, cell_of, mix, piece_counts, subsets};
+use super::{CellList, Cells, Filter, Series, cell_of, mix, piece_counts, subsets};
 use crate::Result;
 
 struct BitCells {
+    errors: u32,
     /// For each piece, its bits in each word of a string.
     masks: Vec<Vec<u64>>,
     /// For each cell, the pieces that it keeps.
@@ -22,7 +23,7 @@ pub(super) fn series<'a>(errors: usize, size: usize) -> Series<'a> {
         let outside =
             |subset: u64| (0..pieces as u8).filter(|piece| subset >> piece & 1 == 0).collect();
         let kept = subsets(pieces, errors).into_iter().map(outside).collect();
-        Box::new(BitCells { masks, kept }) as _
+        Box::new(BitCells { errors: errors as u32, masks, kept }) as _
     }))
 }
 
@@ -40,6 +41,9 @@ impl Cells for BitCells {
             let hashes = pieces.iter().map(|&piece| list.hashes[usize::from(piece)]);
             cell_of(hashes.fold(0, u64::wrapping_add))
         }));
+        // Folding by XOR can cancel a difference, but never makes one.
+        let folded = words.fold(0, |folded, word| folded ^ word);
+        list.end_object((folded >> 32 ^ folded) as u32);
         Ok(())
     }
 
@@ -49,5 +53,9 @@ impl Cells for BitCells {
 
     fn most_stored(&self) -> usize {
         self.kept.len()
+    }
+
+    fn filter(&self) -> Filter {
+        Filter::DifferingBits(self.errors)
     }
 }

@@ -1,14 +1,17 @@
 //! Maps objects to cells so that two within the radius always meet in one.
 //!
-//! A cell is known by a 32-bit hash. Two cells with the same hash only cost extra distances.
+//! A cell is known by a 32-bit hash. Two cells with the same hash only cost extra distances. Each
+//! object also has a 32-bit summary, which rules out most others in its cells before they are read.
 
 mod bits;
 mod grid;
+mod list;
 mod text;
 
 #[cfg(test)]
 mod tests;
 
+pub(super) use self::list::CellList;
 use super::block::Block;
 use crate::Result;
 use crate::metric::Builtin;
@@ -17,7 +20,8 @@ use crate::metric::space::Space;
 /// The most cells that one object is stored in.
 const MOST_STORED: usize = 256;
 
-/// If `left` and `right` are within the radius, `searched(left)` has a cell of `stored(right)`.
+/// If `left` and `right` are within the radius, `searched(left)` has a cell of `stored(right)`,
+/// and their summaries pass the filter. Both methods add one object to `list`.
 pub(super) trait Cells: Sync {
     fn stored(&self, object: &[u8], list: &mut CellList) -> Result<()>;
 
@@ -25,6 +29,31 @@ pub(super) trait Cells: Sync {
 
     /// The most cells that `stored` adds.
     fn most_stored(&self) -> usize;
+
+    fn filter(&self) -> Filter;
+}
+
+/// How far apart the summaries of two objects within the radius can be.
+#[derive(Clone, Copy)]
+pub(super) enum Filter {
+    DifferingBits(u32),
+    /// A summary is four coordinates modulo 256. This bounds the sum of their squared differences.
+    Ball(u32),
+    /// Likewise, but it bounds the largest difference.
+    Cube(u8),
+}
+
+impl Filter {
+    #[inline(always)]
+    pub(super) fn passes(self, a: u32, b: u32) -> bool {
+        let apart = |shift: u32| ((a >> shift).wrapping_sub(b >> shift) as i8).unsigned_abs();
+        let square = |shift| u32::from(apart(shift)) * u32::from(apart(shift));
+        match self {
+            Self::DifferingBits(most) => (a ^ b).count_ones() <= most,
+            Self::Ball(most) => square(0) + square(8) + square(16) + square(24) <= most,
+            Self::Cube(most) => apart(0).max(apart(8)).max(apart(16)).max(apart(24)) <= most,
+        }
+    }
 }
 
 /// Ever finer cells: each has fewer objects in a cell than the one before, and takes more lookups.
@@ -83,48 +112,7 @@ pub(super) fn distance_cost(space: &dyn Space, size: usize) -> f64 {
         _ if space.builtin() == Some(Builtin::Haversine) => 4.0,
         _ => 0.06,
     };
-    10.0 + per_byte * size as f64
-}
-
-/// The cells of some objects, and working memory for finding them.
-#[derive(Default)]
-pub(super) struct CellList {
-    cells: Vec<u32>,
-    /// Where each object's cells end.
-    ends: Vec<u32>,
-    hashes: Vec<u64>,
-    powers: Vec<u64>,
-    point: Vec<f32>,
-}
-
-impl CellList {
-    pub(super) fn with_capacity(objects: usize, cells_each: usize) -> Self {
-        let cells = Vec::with_capacity(objects * cells_each);
-        Self { cells, ends: Vec::with_capacity(objects), ..Self::default() }
-    }
-
-    pub(super) fn clear(&mut self) {
-        self.cells.clear();
-        self.ends.clear();
-    }
-
-    /// Says that the cells added since the last call are those of one object.
-    pub(super) fn end_object(&mut self) {
-        self.ends.push(self.cells.len() as u32);
-    }
-
-    pub(super) fn without_scratch(self) -> Self {
-        Self { cells: self.cells, ends: self.ends, ..Self::default() }
-    }
-
-    pub(super) fn all(&self) -> &[u32] {
-        &self.cells
-    }
-
-    pub(super) fn by_object(&self) -> impl Iterator<Item = &[u32]> {
-        let starts = [&0].into_iter().chain(&self.ends);
-        starts.zip(&self.ends).map(|(&start, &end)| &self.cells[start as usize..end as usize])
-    }
+    20.0 + per_byte * size as f64
 }
 
 /// Adds a value to a hash.

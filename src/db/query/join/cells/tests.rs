@@ -24,20 +24,23 @@ fn assert_no_pair_is_missed(metric: Builtin, radius: f64, objects: &[Object]) ->
 
     let mut choices = 0;
     for cells in choices_for(space.as_ref(), radius, &sample).unwrap().into_iter().flatten() {
-        let (mut stored, mut searched) = (CellList::default(), CellList::default());
+        let mut stored = CellList::default();
         for object in &sample {
             cells.stored(object, &mut stored).unwrap();
-            stored.end_object();
         }
+        let mut searched = CellList::for_lengths(stored.lengths());
         let stored: Vec<_> = stored.by_object().collect();
-        assert!(stored.iter().all(|list| list.len() <= cells.most_stored()));
+        assert!(stored.iter().all(|(list, _)| list.len() <= cells.most_stored()));
         for (left, partners) in partners.iter().enumerate() {
             searched.clear();
             cells.searched(sample[left], &mut searched).unwrap();
             searched.cells.sort_unstable();
+            let (searched, summary) = searched.by_object().next().unwrap();
             for &right in partners {
+                let (stored, other_summary) = stored[right];
                 assert!(
-                    stored[right].iter().any(|cell| searched.cells.binary_search(cell).is_ok()),
+                    stored.iter().any(|cell| searched.binary_search(cell).is_ok())
+                        && cells.filter().passes(summary, other_summary),
                     "{metric} at {radius}, choice {choices}: {:?} misses {:?}",
                     objects[left],
                     objects[right]

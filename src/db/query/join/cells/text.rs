@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::{CellList, Cells, Series, cell_of, mix, piece_counts, subsets};
+use super::{CellList, Cells, Filter, Series, cell_of, mix, piece_counts, subsets};
 use crate::{Error, Result};
 
 /// The most cells that one string searches.
@@ -34,13 +34,17 @@ struct TextCells {
 
 /// The cells of strings that are cut into one number of pieces.
 struct Cut {
-    stored: Vec<Pattern>,
-    /// For each length of the searching string, from `edits` less than the stored one to as many more.
-    searched: Vec<Vec<Pattern>>,
+    /// At `STORED`, those of a stored string. From `SEARCHED` on, those of a searching string that
+    /// is `edits` shorter than the stored one, and so on up to as many longer.
+    patterns: Vec<Vec<Pattern>>,
 }
+
+const STORED: usize = 0;
+const SEARCHED: usize = 1;
 
 #[derive(Clone)]
 struct Pattern {
+    /// A hash of the subset of pieces.
     left_out: u64,
     runs: Vec<Run>,
 }
@@ -76,12 +80,12 @@ fn median_shared(sample: &[&str], shared: impl Fn(&str, &str) -> usize) -> usize
 impl Cut {
     /// `None` if a search would have too many cells.
     fn new(pieces: usize, edits: usize) -> Option<Self> {
-        let mut cut = Self { stored: Vec::new(), searched: vec![Vec::new(); 2 * edits + 1] };
+        let mut cut = Self { patterns: vec![Vec::new(); SEARCHED + 2 * edits + 1] };
         let (numbers, mut count): (Vec<usize>, _) = ((0..pieces).collect(), 0);
         for left_out in subsets(pieces, edits) {
             let is_gap = |piece: &usize| left_out >> piece & 1 == 1;
             // Each pattern so far, with the shift at its end.
-            let mut patterns = vec![(Pattern { left_out, runs: Vec::new() }, 0)];
+            let mut patterns = vec![(Pattern { left_out: mix(1, left_out), runs: Vec::new() }, 0)];
             for group in numbers.chunk_by(|a, b| is_gap(a) == is_gap(b)) {
                 let (pieces, most) = (group[0]..group[0] + group.len(), group.len().cast_signed());
                 if is_gap(&group[0]) {
@@ -100,9 +104,9 @@ impl Cut {
             }
             count += patterns.len();
             // The shifts are in order and symmetric, so the pattern without any is in the middle.
-            cut.stored.push(patterns[patterns.len() / 2].0.clone());
+            cut.patterns[STORED].push(patterns[patterns.len() / 2].0.clone());
             for (pattern, growth) in patterns {
-                cut.searched[edits.wrapping_add_signed(growth)].push(pattern);
+                cut.patterns[SEARCHED + edits.wrapping_add_signed(growth)].push(pattern);
             }
         }
         Some(cut)
@@ -110,89 +114,103 @@ impl Cut {
 }
 
 impl TextCells {
-    /// Fills `list` with the hash of each prefix of a string, and returns the string's length.
-    fn hash_prefixes(&self, object: &[u8], list: &mut CellList) -> Result<usize> {
-        let (text, most) = (utf8(object)?, LONGEST + self.edits);
-        let mut hash = 0_u64;
-        list.hashes.clear();
-        list.hashes.push(hash);
-        let mut characters = text.chars();
-        list.hashes.extend(characters.by_ref().take(most).map(|character| {
+    /// Fills `list` with the hash of each prefix of a string. Returns its length and its summary,
+    /// in which each character flips one bit. So an edit flips at most two.
+    #[inline]
+    fn hash_prefixes(&self, object: &[u8], list: &mut CellList) -> Result<(usize, u32)> {
+        let hashes = &mut list.hashes;
+        hashes.resize(object.len().min(LONGEST + self.edits) + 1, 0);
+        hashes[0] = 0;
+        let (mut hash, mut length, mut summary) = (0_u64, 0, 0);
+        let mut add = |character: u32| {
             hash = hash.wrapping_mul(BASE).wrapping_add(character.into());
-            hash
-        }));
-        while list.powers.len() < list.hashes.len() {
+            (length, summary) = (length + 1, summary ^ 1 << (character % 32));
+            if let Some(place) = hashes.get_mut(length) {
+                *place = hash;
+            }
+        };
+        if object.is_ascii() {
+            for &byte in object {
+                add(byte.into());
+            }
+        } else {
+            utf8(object)?.chars().for_each(|character| add(character.into()));
+        }
+        hashes.truncate(length + 1);
+        while list.powers.len() < hashes.len() {
             list.powers.push(list.powers.last().map_or(1, |power| power.wrapping_mul(BASE)));
         }
-        Ok(list.hashes.len() - 1 + characters.count())
+        Ok((length, summary))
     }
 
     /// Adds the cells of stored strings of `length`, for the string whose prefixes are in `list`.
-    fn add_cells<'s>(
-        &'s self,
-        length: usize,
-        patterns_of: impl Fn(&'s Cut) -> &'s [Pattern],
-        list: &mut CellList,
-    ) {
+    /// `patterns` is an index into `Cut::patterns`.
+    fn add_cells(&self, length: usize, patterns: usize, list: &mut CellList) {
         let seed = mix(0, length as u64);
         if length <= self.edits || length > LONGEST {
             return list.cells.push(cell_of(seed));
         }
         let pieces = length.min(self.edits + self.cuts.len());
-        let borders = self.borders(length, pieces);
-        let CellList { cells, hashes, powers, .. } = list;
-        let hash_run = |hash, run: &Run| {
-            let gives_up_last = self.swaps && run.pieces.end < pieces;
-            let start = usize::from(borders[run.pieces.start]);
-            let len = usize::from(borders[run.pieces.end]) - usize::from(gives_up_last) - start;
-            if len == 0 {
-                return Some(hash);
-            }
-            let start = start.checked_add_signed(run.shift)?;
-            let whole = hashes.get(start + len)?;
-            Some(mix(hash, whole.wrapping_sub(hashes[start].wrapping_mul(powers[len]))))
-        };
-        for pattern in patterns_of(&self.cuts[pieces - self.edits - 1]) {
-            cells.extend(
-                pattern.runs.iter().try_fold(mix(seed, pattern.left_out), hash_run).map(cell_of),
-            );
-        }
-    }
-
-    /// Where each piece starts, and the last one ends. No piece is empty.
-    #[inline]
-    fn borders(&self, length: usize, pieces: usize) -> [u16; 65] {
         let [prefix, suffix] = self.shared;
-        let [start, span] = match length.checked_sub(prefix + suffix) {
+        let [offset, span] = match length.checked_sub(prefix + suffix) {
             Some(span) if span >= pieces => [prefix, span],
             _ => [0, length],
         };
-        let mut borders = [0; 65];
-        for (piece, border) in (0..pieces as u32).zip(&mut borders).skip(1) {
-            *border = (start as u32 + span as u32 * piece / pieces as u32) as u16;
+        // A piece's length in 65,536ths. It is at least one character, so no piece is empty.
+        let step = ((span as u32) << 16).div_ceil(pieces as u32) as usize;
+        let border = |piece: usize| offset + ((piece * step) >> 16);
+
+        let CellList { cells, hashes, powers, .. } = list;
+        'patterns: for pattern in &self.cuts[pieces - self.edits - 1].patterns[patterns] {
+            let mut hash = seed ^ pattern.left_out;
+            for Run { pieces: kept, shift } in &pattern.runs {
+                let start = if kept.start == 0 { 0 } else { border(kept.start) };
+                let end = if kept.end == pieces {
+                    length
+                } else {
+                    border(kept.end) - usize::from(self.swaps)
+                };
+                if start < end {
+                    let before = hashes.get(start.wrapping_add_signed(*shift));
+                    let (Some(before), Some(after)) =
+                        (before, hashes.get(end.wrapping_add_signed(*shift)))
+                    else {
+                        continue 'patterns;
+                    };
+                    hash = mix(hash, after.wrapping_sub(before.wrapping_mul(powers[end - start])));
+                }
+            }
+            cells.push(cell_of(hash));
         }
-        borders[pieces] = length as u16;
-        borders
     }
 }
 
 impl Cells for TextCells {
     fn stored(&self, object: &[u8], list: &mut CellList) -> Result<()> {
-        let length = self.hash_prefixes(object, list)?;
-        self.add_cells(length, |cut| &cut.stored, list);
+        let (length, summary) = self.hash_prefixes(object, list)?;
+        self.add_cells(length, STORED, list);
+        list.lengths |= 1 << (length % 64);
+        list.end_object(summary);
         Ok(())
     }
 
     fn searched(&self, object: &[u8], list: &mut CellList) -> Result<()> {
-        let own_length = self.hash_prefixes(object, list)?;
-        for length in own_length.saturating_sub(self.edits)..=own_length + self.edits {
-            self.add_cells(length, |cut| &cut.searched[own_length + self.edits - length], list);
+        let (own_length, summary) = self.hash_prefixes(object, list)?;
+        for length in own_length.saturating_sub(self.edits)..own_length + self.edits + 1 {
+            if list.lengths >> (length % 64) & 1 == 1 {
+                self.add_cells(length, SEARCHED + own_length + self.edits - length, list);
+            }
         }
+        list.end_object(summary);
         Ok(())
     }
 
     fn most_stored(&self) -> usize {
-        self.cuts.last().map_or(1, |cut| cut.stored.len())
+        self.cuts.last().map_or(1, |cut| cut.patterns[STORED].len())
+    }
+
+    fn filter(&self) -> Filter {
+        Filter::DifferingBits(2 * self.edits as u32)
     }
 }
 
