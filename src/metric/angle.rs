@@ -26,7 +26,7 @@ pub(super) struct Angle {
 
 impl Angle {
     /// From a·b and `[a·a, b·b]`. Only near 0 and π does it ask for the vectors' pairs of values.
-    #[inline]
+    #[inline(never)]
     pub(super) fn new<I>(dot: f64, squares: [f64; 2], pairs: impl FnOnce() -> I) -> Self
     where
         I: Iterator<Item = (f64, f64)> + Clone,

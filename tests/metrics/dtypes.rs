@@ -150,6 +150,7 @@ fn assert_exact(metric: TypedBuiltin, kind: IndexKind, mut value: impl FnMut(usi
         records.drain(..20).for_each(|(key, _)| assert!(writer.delete(&collection, key).unwrap()));
         writer.commit().unwrap();
     }
+    assert!(db.check().run().unwrap().is_ok(), "{metric:?} {kind}");
     for query in [draw(), draw(), draw(), records[7].1.clone()] {
         let measure = |(key, object): &(String, _)| (key.clone(), metric.distance(&query, object));
         let mut scan: Vec<_> = records.iter().map(measure).collect();

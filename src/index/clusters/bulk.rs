@@ -112,9 +112,13 @@ impl Loader<'_> {
             if rows.len() == 1 || (fits(0) && fits(self.set.load_of(rows))) {
                 self.set.add_cluster(writing, rows)?;
                 writing.advance(rows.len() as u64)?;
+            } else if let Some(copies) = self.set.split_off_copies(rows, 1) {
+                let (copies, others) = rows.split_at_mut(copies);
+                groups.extend([others, copies]);
             } else {
                 self.set.geometry.scorer(writing.space, rows, &mut self.random)?(rows)?;
-                let size = cut(rows, LEAST_SHARE, self.capacity.unit);
+                let unit = self.capacity.unit(|| self.set.load_of(rows), rows.len());
+                let size = cut(rows, LEAST_SHARE, unit);
                 let (first, second) = rows.split_at_mut(size);
                 groups.extend([second, first]);
                 writing.advance(0)?;

@@ -1,5 +1,6 @@
 //! The invariants of a cluster index.
 
+use super::copies::are_copies;
 use super::directory::{Cluster, PageSummary};
 use super::page::Member;
 use super::rows::{Row, Rows};
@@ -67,6 +68,9 @@ impl ClusterSet {
                 &mut row_bytes,
             )?;
             rows.push(page.id(index), &row_bytes);
+        }
+        if page.holds_copies() && !are_copies(reading, rows.iter().map(|row| row.id))? {
+            return Err(summary.page.damaged("its members are marked as equal, but differ"));
         }
         let distances =
             self.geometry.distances(space, &cluster.centre, &rows.iter().collect::<Vec<_>>())?;

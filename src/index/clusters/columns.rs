@@ -4,7 +4,7 @@ use super::layout::ClusterLayout;
 use crate::metric::sketch::{LANES, VectorSketches};
 use crate::store::RecordId;
 
-/// The count, the capacity and the start of the objects, and two spare bytes.
+/// The count, the capacity, the start of the objects, a flag and a spare byte.
 pub(super) const HEADER_SIZE: usize = 8;
 /// Codes start on a cache line, so that no load straddles two.
 const ALIGNED_START: usize = 64;

@@ -12,7 +12,7 @@ use crate::store::RecordId;
 
 /// The least share of a cluster that a split leaves on each side. It is well above the fill at
 /// which a deletion dissolves a cluster, or the two could undo each other again and again.
-const LEAST_SPLIT_SHARE: f64 = 0.2;
+pub(super) const LEAST_SPLIT_SHARE: f64 = 0.2;
 
 /// The most that one cluster may hold.
 #[derive(Clone, Copy, Debug)]
@@ -21,13 +21,36 @@ pub(super) struct Capacity {
     pub(super) members: usize,
     /// The share that a bulk load fills, so that the next insertions split nothing.
     pub(super) bulk_share: f64,
-    /// A bulk load cuts at multiples of this many members, so that it fills whole pages.
-    pub(super) unit: usize,
+    pub(super) packing: Packing,
+}
+
+/// How far a bulk load may move a cut in order to fill pages.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Packing {
+    /// Not at all.
+    None,
+    /// To a multiple of this many members, which fill a page.
+    Pages(usize),
+    /// To a whole number of clusters that each have about this share of the capacity.
+    Clusters(f64),
 }
 
 impl Capacity {
     pub(super) fn share(&self, load: usize, members: usize) -> f64 {
         (load as f64 / self.load as f64).max(members as f64 / self.members as f64)
+    }
+
+    /// The number of members at whose multiples a bulk load cuts a group that is too large.
+    pub(super) fn unit(&self, load: impl FnOnce() -> usize, members: usize) -> usize {
+        match self.packing {
+            Packing::None => 1,
+            Packing::Pages(per_page) => per_page,
+            Packing::Clusters(aim) => {
+                let share = self.share(load(), members);
+                let clusters = (share / aim).round().max((share / self.bulk_share).ceil());
+                (members as f64 / clusters).ceil() as usize
+            }
+        }
     }
 }
 
@@ -88,6 +111,17 @@ pub(super) trait Geometry: Send + Sync {
     ) -> Result<(usize, [Vec<u8>; 2])> {
         self.scorer(space, rows, random)?(rows)?;
         let size = cut(rows, LEAST_SPLIT_SHARE, 1);
+        self.with_centres(space, rows, size, random)
+    }
+
+    /// `size`, and the centres of the first `size` rows and of the rest.
+    fn with_centres(
+        &self,
+        space: &dyn Space,
+        rows: &[Row],
+        size: usize,
+        random: &mut Rng,
+    ) -> Result<(usize, [Vec<u8>; 2])> {
         let (first, second) = rows.split_at(size);
         Ok((size, [self.centre_of(space, first, random)?, self.centre_of(space, second, random)?]))
     }

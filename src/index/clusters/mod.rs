@@ -7,8 +7,10 @@
 mod balls;
 mod boxes;
 mod bulk;
+mod candidate;
 mod check;
 mod columns;
+mod copies;
 mod directory;
 mod geometry;
 mod layout;

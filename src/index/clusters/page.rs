@@ -11,13 +11,15 @@ use crate::metric::rounding::StoredDistance;
 use crate::metric::sketch::{
     LANES, PrefetchOffset, SignatureColumns, VectorColumns, VectorSketches,
 };
-use crate::pager::PageId;
-use crate::prefetch::prefetch;
+use crate::pager::{Page, PageId};
+use crate::prefetch::{CACHE_LINE, prefetch, prefetch_lines};
 use crate::store::RecordId;
 
 const COUNT: usize = 0;
 const CAPACITY: usize = 2;
 const OBJECTS_START: usize = 4;
+/// A byte that is 1 if all members are known to have the same object.
+const HOLDS_COPIES: usize = 6;
 /// The length in the pointer of an object that only the records hold.
 const NOT_INLINE: u16 = u16::MAX;
 
@@ -71,6 +73,12 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
         self.count
     }
 
+    /// Whether all members are known to have the same object.
+    #[inline]
+    pub(super) fn holds_copies(&self) -> bool {
+        self.body.as_ref()[HOLDS_COPIES] == 1
+    }
+
     #[inline]
     pub(super) fn id(&self, index: usize) -> RecordId {
         RecordId::from_bytes(self.ids()[index])
@@ -94,6 +102,26 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
         Ok(self.object_range(index)?.map(|range| &self.body.as_ref()[range]))
     }
 
+    /// A faster form of `inline` for loops, which gives `None` for a damaged pointer too.
+    #[inline(always)]
+    pub(super) fn objects<'s>(&'s self) -> impl Fn(usize) -> Option<&'s [u8]> {
+        let (body, pointers) = (self.body.as_ref(), self.pointers());
+        #[inline(always)]
+        move |index| {
+            let [start, len] = bytemuck::cast::<_, [u16; 2]>(pointers[index])
+                .map(|field| usize::from(u16::from_le(field)));
+            body.get(start..start + len)
+        }
+    }
+
+    /// Prefetches the pointers of another page, on the guess that they lie where this one's do.
+    #[inline]
+    pub(super) fn prefetch_pointers_of(&self, other: &Page) {
+        let start = self.cell(self.before_ids + RecordId::ENCODED_SIZE, POINTER_SIZE, 0).start;
+        let lines = self.count * POINTER_SIZE / CACHE_LINE + 2;
+        prefetch_lines(other.body().as_ptr().wrapping_add(start), lines);
+    }
+
     #[inline]
     pub(super) fn prefetch_member(&self, index: usize) {
         prefetch(self.ids()[index].as_ptr());
@@ -109,14 +137,16 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
         });
     }
 
+    /// The sketches of the first `count` members.
     #[inline]
     pub(super) fn vectors(
         &self,
         sketches: VectorSketches,
+        count: usize,
         ahead: PrefetchOffset,
     ) -> VectorColumns<'_> {
         let bytes = &self.body.as_ref()[self.first_column..];
-        sketches.columns(bytes, (self.count, self.capacity), ahead)
+        sketches.columns(bytes, (count, self.capacity), ahead)
     }
 
     /// Ids and pointers follow these columns, so a last block that overruns stays in the page.
@@ -148,6 +178,13 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
         self.column(self.before_ids, self.count)
     }
 
+    /// Empty if the layout keeps no objects in its pages.
+    #[inline]
+    fn pointers(&self) -> &[[u8; POINTER_SIZE]] {
+        let count = if self.columns.has_objects() { self.count } else { 0 };
+        self.column(self.before_ids + RecordId::ENCODED_SIZE, count)
+    }
+
     /// A member's cells after its sketch: the distance, the id and the pointer. Some are empty.
     #[inline]
     fn cells(&self, index: usize) -> [Range<usize>; 3] {
@@ -164,8 +201,7 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
         if !self.columns.has_objects() {
             return Ok(None);
         }
-        let pointer = &self.body.as_ref()
-            [self.cell(self.before_ids + RecordId::ENCODED_SIZE, POINTER_SIZE, index)];
+        let pointer = &self.pointers()[index];
         let (start, len) =
             (usize::from(LittleEndian::read_u16(pointer)), LittleEndian::read_u16(&pointer[2..]));
         match start + usize::from(len) {
@@ -264,6 +300,10 @@ impl<'p> MemberPage<&'p mut [u8]> {
         }
         self.set_count(self.count - 1);
         Ok(())
+    }
+
+    pub(super) fn set_holds_copies(&mut self, holds_copies: bool) {
+        self.body[HOLDS_COPIES] = holds_copies.into();
     }
 
     fn set_count(&mut self, count: usize) {

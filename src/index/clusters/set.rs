@@ -8,7 +8,7 @@ use super::balls::{Balls, DlcCentres, DscCentres};
 use super::boxes::{BoxList, Boxes};
 use super::columns::Columns;
 use super::directory::{Cluster, Directory};
-use super::geometry::{Capacity, Centres, Geometry};
+use super::geometry::{Capacity, Centres, Geometry, LEAST_SPLIT_SHARE};
 use super::layout::ClusterLayout;
 use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
@@ -73,6 +73,9 @@ impl ClusterSet {
                 let balls = Balls { signatures, columns, settings };
                 match settings.variant {
                     Variant::Dlc => (Arc::new(balls), Box::new(DlcCentres(balls))),
+                    Variant::Auto if balls.are_strings() => {
+                        (Arc::new(balls), Box::new(DlcCentres(balls)))
+                    }
                     Variant::Dsc | Variant::Auto => {
                         (Arc::new(balls), Box::new(DscCentres::new(balls)))
                     }
@@ -151,8 +154,11 @@ impl ClusterSet {
         let mut random = Rng::with_seed(last.id.0);
         let mut spare = old.pages.iter().rev().map(|summary| summary.page).collect();
         if rows.len() > 1 && self.overflows(&old, more) {
-            let (size, [first, second]) =
-                self.geometry.split(space, &old.centre, &mut rows, &mut random)?;
+            let fewest_others = (rows.len() as f64 * LEAST_SPLIT_SHARE).ceil() as usize;
+            let (size, [first, second]) = match self.split_off_copies(&mut rows, fewest_others) {
+                Some(copies) => self.geometry.with_centres(space, &rows, copies, &mut random)?,
+                None => self.geometry.split(space, &old.centre, &mut rows, &mut random)?,
+            };
             let first = self.write_cluster(writing, first, &rows[..size], &mut spare)?;
             let second = self.write_cluster(writing, second, &rows[size..], &mut spare)?;
             self.put(space, slot, first)?;

@@ -3,57 +3,17 @@
 //! Each query with a limit first reads its nearest clusters, to shrink its radius. The rest are
 //! read in page order, each page once for all the queries that still need it.
 
+use super::candidate::Candidate;
 use super::directory::{Cluster, PageSummary};
-use super::geometry::Inspect;
 use super::page::MemberPage;
 use super::set::{ClusterSet, PageBody};
 use crate::Result;
 use crate::index::{Query, ReadContext};
-use crate::metric::rounding::{StoredDistance, gap};
 use crate::metric::sketch::PrefetchOffset;
 use crate::pager::{Page, PageKind};
+use crate::prefetch::prefetch;
 
-/// A cluster as one query sees it.
-#[derive(Clone, Copy)]
-pub(super) struct Candidate {
-    pub(super) slot: u32,
-    pub(super) to_centre: f64,
-    /// No member is nearer.
-    pub(super) bound: f64,
-}
-
-impl Candidate {
-    /// d(q, x) >= d(q, c) - d(c, x), and no member is farther from c than the radius.
-    #[inline]
-    pub(super) fn ball(slot: usize, to_centre: f64, radius: StoredDistance) -> Self {
-        Self { slot: slot as u32, to_centre, bound: gap(to_centre, radius.at_most()) }
-    }
-
-    fn is_nearer(&self, other: &Self) -> std::cmp::Ordering {
-        self.to_centre.total_cmp(&other.to_centre).then(self.slot.cmp(&other.slot))
-    }
-}
-
-/// Inspects the candidates whose clusters could hold the object that they were ranked for.
-pub(super) fn inspect_covering(
-    mut candidates: Vec<Candidate>,
-    inspect: &mut Inspect,
-) -> Result<()> {
-    candidates.retain(|candidate| candidate.bound <= 0.0);
-    // The nearest is usually the one, which saves sorting the others.
-    let nearest =
-        candidates.iter().enumerate().min_by(|a, b| a.1.is_nearer(b.1)).map(|(index, _)| index);
-    let Some(nearest) = nearest.map(|index| candidates.remove(index)) else { return Ok(()) };
-    if !inspect(nearest.slot as usize, nearest.to_centre)? {
-        candidates.sort_unstable_by(Candidate::is_nearer);
-        for candidate in candidates {
-            if inspect(candidate.slot as usize, candidate.to_centre)? {
-                break;
-            }
-        }
-    }
-    Ok(())
-}
+const VISITS_AHEAD: usize = 3;
 
 /// One query's visit to one cluster.
 #[derive(Clone, Copy)]
@@ -73,7 +33,10 @@ struct PageVisit<'a> {
 /// A page as the scanner gets it.
 pub(super) struct PageScan<'a> {
     pub(super) cluster: &'a Cluster,
+    pub(super) summary: &'a PageSummary,
     pub(super) page: MemberPage<PageBody>,
+    /// The page that will be scanned after this one.
+    pub(super) next: Option<&'a Page>,
     /// Where the next page lies. The first query to scan this page takes it, and prefetches.
     pub(super) ahead: PrefetchOffset,
 }
@@ -83,6 +46,16 @@ pub(super) trait Scanner {
     /// What a query's distances to the centres may be off by, beyond their rounding.
     fn slack(&self, _query: usize) -> f64 {
         0.0
+    }
+
+    /// A distance that no member of the page exceeds, so that a count may take them all unseen.
+    fn upper_bound(
+        &self,
+        _visit: &Visit,
+        _cluster: &Cluster,
+        _summary: &PageSummary,
+    ) -> Option<f64> {
+        None
     }
 
     /// Shows a query the members of a page that it cannot rule out.
@@ -162,10 +135,18 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         // A pipeline of three stages: prefetch a page's header, read the page, scan it. The read
         // then hits the CPU's cache, and the scan of one page can prefetch the body of the next.
         let (mut prefetched, mut held) = (None, None);
+        let mut rest = visits;
         for visits in visits.chunk_by(|a, b| a.candidate.slot == b.candidate.slot) {
+            rest = &rest[visits.len()..];
+            self.prefetch_directory(rest);
             let cluster = self.set.directory.get(visits[0].candidate.slot as usize)?;
             for summary in cluster.pages.iter() {
                 let page_visit = PageVisit { visits, cluster, summary };
+                for visit in visits {
+                    if self.is_counted_unseen(&queries[visit.query], visit, cluster, summary) {
+                        queries[visit.query].count_unseen(summary.count.into());
+                    }
+                }
                 if self.is_needed(queries, page_visit) {
                     self.reading.pages.prefetch(summary.page);
                     self.advance(queries, prefetched.replace(page_visit), &mut held)?;
@@ -174,6 +155,20 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         }
         self.advance(queries, prefetched, &mut held)?;
         held.map_or(Ok(()), |last| self.scan(queries, last, None))
+    }
+
+    /// The pages that stream by push the directory out of the CPU's cache. This prefetches a later
+    /// visit's entry, and the summaries that a nearer one's entry points to.
+    #[inline(always)]
+    fn prefetch_directory(&self, later: &[Visit]) {
+        let cluster =
+            |ahead: usize| self.set.directory.get(later.get(ahead)?.candidate.slot as usize).ok();
+        if let Some(cluster) = cluster(2 * VISITS_AHEAD) {
+            prefetch(std::ptr::from_ref(cluster).cast());
+        }
+        if let Some(cluster) = cluster(VISITS_AHEAD) {
+            prefetch(cluster.pages.as_ptr().cast());
+        }
     }
 
     /// Reads the next page if it is still needed, and then scans the one held so far.
@@ -203,11 +198,11 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         let ahead = next.map_or_else(PrefetchOffset::default, |next| {
             PrefetchOffset::from_to(page.body(), next.body())
         });
-        let mut scan = PageScan { cluster, page: self.set.view(page)?, ahead };
+        let mut scan = PageScan { cluster, summary, page: self.set.view(page)?, next, ahead };
         self.present.clear();
         for visit in visits {
             let query = &mut queries[visit.query];
-            if self.needs(query, visit, summary) {
+            if self.needs(query, visit, cluster, summary) {
                 query.count_pages(1);
                 self.present.push(*visit);
             }
@@ -216,15 +211,41 @@ impl<'a, S: Scanner> Sweep<'a, S> {
     }
 
     #[inline(always)]
-    fn is_needed(&self, queries: &[Query], PageVisit { visits, summary, .. }: PageVisit) -> bool {
-        visits.iter().any(|visit| self.needs(&queries[visit.query], visit, summary))
+    fn is_needed(
+        &self,
+        queries: &[Query],
+        PageVisit { visits, cluster, summary }: PageVisit,
+    ) -> bool {
+        visits.iter().any(|visit| self.needs(&queries[visit.query], visit, cluster, summary))
     }
 
     #[inline(always)]
-    fn needs(&self, query: &Query, visit: &Visit, summary: &PageSummary) -> bool {
+    fn needs(
+        &self,
+        query: &Query,
+        visit: &Visit,
+        cluster: &Cluster,
+        summary: &PageSummary,
+    ) -> bool {
         let Candidate { to_centre, bound, .. } = visit.candidate;
         let bound = summary.bound(to_centre).max(bound) - self.scanner.slack(visit.query);
         query.could_take_any(summary.oldest, summary.newest, bound)
+            && !self.is_counted_unseen(query, visit, cluster, summary)
+    }
+
+    /// Whether the query only counts, and all of the page's members match.
+    #[inline(always)]
+    fn is_counted_unseen(
+        &self,
+        query: &Query,
+        visit: &Visit,
+        cluster: &Cluster,
+        summary: &PageSummary,
+    ) -> bool {
+        query.certain_radius() >= 0.0
+            && query.are_all_eligible(summary.oldest, summary.newest)
+            && (self.scanner.upper_bound(visit, cluster, summary))
+                .is_some_and(|bound| bound <= query.certain_radius())
     }
 }
 

@@ -30,13 +30,17 @@ impl ClusterSet {
         let best = (pages.iter_mut())
             .filter(|summary| {
                 usize::from(summary.load) + self.columns.load(object) <= self.columns.room()
+                    && self.may_join(&cluster, summary, distance)
             })
             .min_by(|a, b| cost(a).total_cmp(&cost(b)));
         if let Some(summary) = best {
+            self.update_mark(writing, summary.page, row.id)?;
             self.push(writing.pages, summary.page, member)?;
             self.account(summary, &member, object);
         } else {
-            pages.push(self.write_page(writing.pages, None, &[member], [object])?);
+            let summary = self.write_page(writing.pages, None, &[member], [object])?;
+            self.mark_copies(writing, summary.page, [row].into_iter())?;
+            pages.push(summary);
         }
         cluster.pages = pages.into();
         if let Some(wider) = self.geometry.widen(&cluster.centre, row.bytes) {
@@ -108,7 +112,9 @@ impl ClusterSet {
                     inline: self.columns.inline(object),
                 })
                 .collect();
-            pages.push(self.write_page(writing.pages, spare.pop(), &members, objects)?);
+            let summary = self.write_page(writing.pages, spare.pop(), &members, objects)?;
+            self.mark_copies(writing, summary.page, here.iter().map(|(_, row)| **row))?;
+            pages.push(summary);
         }
         Ok(Cluster { centre: centre.into(), pages: pages.into() })
     }

@@ -23,7 +23,7 @@ pub(crate) fn encode(values: impl ExactSizeIterator<Item = f32>, point: &mut Vec
 impl Norm {
     /// Adds one coordinate's difference to a running total.
     #[inline(always)]
-    fn accumulate(self, total: f64, difference: f64) -> f64 {
+    pub(super) fn accumulate(self, total: f64, difference: f64) -> f64 {
         match self {
             Self::L1 => total + difference.abs(),
             Self::L2 => total + difference * difference,
@@ -65,6 +65,14 @@ impl Norm {
                 )
             },
         )
+    }
+
+    /// The distance from `point` to the farthest corner of the box between `low` and `high`.
+    pub(crate) fn to_farthest_corner(self, point: &[u8], low: &[u8], high: &[u8]) -> f64 {
+        let sides = values(point).zip(values(low).zip(values(high))).map(|(value, (low, high))| {
+            (f64::from(value) - f64::from(low)).max(f64::from(high) - f64::from(value))
+        });
+        self.finish(sides.fold(0.0, |total, side| self.accumulate(total, side)))
     }
 
     /// The distances from `point` to a block of points that is stored coordinate by coordinate.

@@ -63,8 +63,8 @@ pub(super) struct Vector<'a, V> {
 
 impl<'a, V: Value> Vector<'a, V> {
     #[inline(always)]
-    fn new<M: VectorMetric>(values: &'a [V]) -> Self {
-        let squares = if M::DIRECTIONAL { lanes::sum(values, values, |x, _| x * x) } else { 1.0 };
+    fn new(values: &'a [V], is_directional: bool) -> Self {
+        let squares = if is_directional { lanes::sum(values, values, |x, _| x * x) } else { 1.0 };
         Self { values, squares }
     }
 
@@ -119,7 +119,7 @@ fn distance<M: VectorMetric, V: Value>(a: &[V], b: &[V], cutoff: f64) -> f64 {
     }
     vectorized(
         #[inline(always)]
-        || measure::<M, V, V, false>(Vector::new::<M>(a), b, cutoff),
+        || measure::<M, V, V, false>(Vector::new(a, M::DIRECTIONAL), b, cutoff),
     )
 }
 
@@ -130,8 +130,8 @@ fn measure<M: VectorMetric, A: Value, B: Value, const BY_CHORD: bool>(
     b: &[B],
     cutoff: f64,
 ) -> f64 {
-    let b = Vector::new::<M>(b);
-    if M::DIRECTIONAL && B::IS_FLOAT64 && (a.is_extreme() || b.is_extreme()) {
+    let b = Vector::new(b, M::DIRECTIONAL);
+    if const { M::DIRECTIONAL && B::IS_FLOAT64 } && (a.is_extreme() || b.is_extreme()) {
         measure_rescaled::<M>(&rescaled(a.values), &rescaled(b.values), BY_CHORD)
     } else if BY_CHORD {
         M::measure_by_chord(a, b)
@@ -142,7 +142,7 @@ fn measure<M: VectorMetric, A: Value, B: Value, const BY_CHORD: bool>(
 
 #[cold]
 fn measure_rescaled<M: VectorMetric>(a: &[f64], b: &[f64], by_chord: bool) -> f64 {
-    let (a, b) = (Vector::new::<M>(a), Vector::new::<M>(b));
+    let (a, b) = (Vector::new(a, M::DIRECTIONAL), Vector::new(b, M::DIRECTIONAL));
     if by_chord { M::measure_by_chord(a, b) } else { M::measure(a, b, f64::INFINITY) }
 }
 

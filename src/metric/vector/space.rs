@@ -25,7 +25,12 @@ impl<M: VectorMetric, T: Element> Space for VectorSpace<M, T> {
     }
 
     fn distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
-        finite(distance::<M, _>(values::<T>(a)?, values::<T>(b)?, f64::INFINITY))
+        // Only the default type gets kernels of its own for this, since each is much code.
+        if const { matches!(T::DTYPE, Dtype::Float32) } {
+            finite(distance::<M, _>(values::<T>(a)?, values::<T>(b)?, f64::INFINITY))
+        } else {
+            VectorProbe::<M, T>::new(a)?.distance_within(b, f64::INFINITY)
+        }
     }
 
     fn stored_distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
@@ -54,7 +59,7 @@ impl<M: VectorMetric, T: Element> Space for VectorSpace<M, T> {
     fn embed(&self, object: &[u8], point: &mut Vec<f32>) -> Result<f64> {
         let vector = read::<M, T>(object)?;
         if M::DIRECTIONAL && T::IS_FLOAT64 && vector.is_extreme() {
-            Ok(push_unit(Vector::new::<M>(&rescaled(vector.values)), point))
+            Ok(push_unit(Vector::new(&rescaled(vector.values), true), point))
         } else if M::DIRECTIONAL {
             Ok(push_unit(vector, point))
         } else if T::IS_FLOAT64 {
@@ -178,14 +183,19 @@ fn values<T: Element>(bytes: &[u8]) -> Result<&[T::Bytes]> {
 }
 
 /// A vector that is known to be measurable.
+#[inline]
 fn read<M: VectorMetric, T: Element>(bytes: &[u8]) -> Result<Vector<'_, T::Bytes>> {
+    read_checked::<T>(bytes, M::DIRECTIONAL)
+}
+
+fn read_checked<T: Element>(bytes: &[u8], is_directional: bool) -> Result<Vector<'_, T::Bytes>> {
     let values = values::<T>(bytes)?;
     let (vector, all_in_range) = vectorized(
         #[inline(always)]
         || {
             let is_in_range = |value: &T::Bytes| T::from_stored(*value).is_in_range();
             let all_in_range = values.iter().fold(true, |all, value| all & is_in_range(value));
-            (Vector::new::<M>(values), all_in_range)
+            (Vector::new(values, is_directional), all_in_range)
         },
     );
     let is_zero = vector.squares == 0.0 && values.iter().all(|value| value.as_f64() == 0.0);

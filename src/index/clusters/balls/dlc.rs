@@ -4,10 +4,12 @@ use super::Balls;
 use super::lookup::{Covering, Nearest};
 use super::scan::BallScanner;
 use crate::Result;
+use crate::index::clusters::boxes::scan_all_pages;
+use crate::index::clusters::candidate::{Candidate, inspect_covering};
 use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::set::ClusterSet;
-use crate::index::clusters::sweep::{Candidate, Sweep, inspect_covering};
+use crate::index::clusters::sweep::Sweep;
 use crate::index::{Query, ReadContext};
 use crate::memory::SlotVisitor;
 use crate::metric::space::Space;
@@ -54,6 +56,9 @@ impl Centres for DlcCentres {
     }
 
     fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
+        if let Some(signatures) = self.0.signatures.filter(|_| self.0.are_strings()) {
+            return scan_all_pages(reading, set, signatures, queries);
+        }
         let mut sweep = Sweep::new(reading, set, BallScanner::new(self.0, reading, queries)?);
         let mut candidates = Vec::new();
         for index in 0..queries.len() {

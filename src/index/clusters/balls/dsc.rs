@@ -4,24 +4,25 @@ use super::lookup::{Covering, Insertion, Nearest, STOP};
 use super::scan::BallScanner;
 use super::{Balls, centre_object};
 use crate::Result;
+use crate::index::clusters::candidate::{Candidate, inspect_covering};
 use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::set::ClusterSet;
-use crate::index::clusters::sweep::{Candidate, Sweep, Visit, inspect_covering};
+use crate::index::clusters::sweep::{Sweep, Visit};
 use crate::index::{Query, ReadContext, index_distance};
-use crate::memory::{SlotTree, SlotVisitor};
+use crate::memory::{DsatTree, SlotVisitor};
 use crate::metric::space::Space;
 
 /// The DSC's centres. The tree is never stored: it is grown again from the directory.
 #[derive(Clone)]
 pub(in crate::index::clusters) struct DscCentres {
     balls: Balls,
-    tree: SlotTree,
+    tree: DsatTree,
 }
 
 impl DscCentres {
     pub(in crate::index::clusters) fn new(balls: Balls) -> Self {
-        Self { balls, tree: SlotTree::new(balls.settings.arity) }
+        Self { balls, tree: DsatTree::new(balls.settings.arity) }
     }
 }
 

@@ -3,9 +3,9 @@
 use super::centre_object;
 use crate::Result;
 use crate::index::PreparedDistance;
+use crate::index::clusters::candidate::Candidate;
 use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::Inspect;
-use crate::index::clusters::sweep::Candidate;
 use crate::memory::SlotVisitor;
 use crate::metric::space::Space;
 

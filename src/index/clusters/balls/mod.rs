@@ -15,13 +15,13 @@ pub(super) use self::dsc::DscCentres;
 pub(super) use self::lookup::Insertion;
 pub(super) use self::split::{Partition, Selection};
 use super::columns::Columns;
-use super::geometry::{Capacity, Geometry, sample};
+use super::geometry::{Capacity, Geometry, Packing, sample};
 use super::layout::Signatures;
 use super::rows::{Row, Scorer};
 use super::settings::{Settings, Variant};
 use crate::Result;
 use crate::index::PreparedDistance;
-use crate::metric::space::Space;
+use crate::metric::space::{SignatureRule, Space};
 use crate::store::RecordId;
 
 /// A bulk load finds each pair of pivots in a sample of this size.
@@ -34,6 +34,14 @@ pub(super) struct Balls {
     pub(super) signatures: Option<Signatures>,
     pub(super) columns: Columns,
     pub(super) settings: Settings,
+}
+
+impl Balls {
+    /// Whether these are long strings under `auto`, which only release 0.1.0 put in balls. A search
+    /// ignores their centres: a whole edit distance costs more than all that it could rule out.
+    pub(super) fn are_strings(&self) -> bool {
+        self.signatures.is_some_and(|signatures| signatures.rule == SignatureRule::Edits)
+    }
 }
 
 fn centre_at(row: &Row) -> Vec<u8> {
@@ -67,8 +75,9 @@ impl Geometry for Balls {
         Capacity {
             load: self.settings.cluster_pages * self.columns.room(),
             members: self.settings.cluster_size.or(by_records).unwrap_or(usize::MAX),
-            bulk_share: 0.9,
-            unit: 1,
+            bulk_share: 0.95,
+            // Under `auto` smaller clusters prune better, and pages are not what limits them.
+            packing: if by_records.is_some() { Packing::None } else { Packing::Clusters(0.85) },
         }
     }
 

@@ -6,6 +6,7 @@ use crate::index::clusters::directory::Cluster;
 use crate::index::clusters::geometry::Geometry;
 use crate::index::clusters::sweep::{PageScan, Scanner, Visit, consider_member};
 use crate::index::{Query, ReadContext};
+use crate::metric::rounding::widen;
 use crate::metric::space::{Signature, SignatureRule};
 
 pub(super) struct BallScanner {
@@ -37,7 +38,7 @@ impl BallScanner {
 impl Scanner for BallScanner {
     fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()> {
         let query = &mut queries[visit.query];
-        let PageScan { cluster, page, ahead } = scan;
+        let PageScan { cluster, page, ahead, .. } = scan;
         let centre = self.balls.centre_record(&cluster.centre);
         let signed = self
             .balls
@@ -49,6 +50,12 @@ impl Scanner for BallScanner {
                 || Some(page.id(index)) == centre
                 || !query.could_take(page.id(index), bound)
             {
+                continue;
+            }
+            if widen(widen(visit.candidate.to_centre + distance.at_most()))
+                <= query.certain_radius()
+            {
+                query.count_unseen(1);
                 continue;
             }
             if let Some((rule, signatures)) = &signed {

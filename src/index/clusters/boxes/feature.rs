@@ -57,9 +57,10 @@ impl CutFeature {
         cuts.max_by(|a, b| a.gap.total_cmp(&b.gap)).unwrap_or(by_weight)
     }
 
+    /// Below zero if the quantity is below the threshold, and the more so the farther it is.
     #[inline(always)]
     pub(super) fn score(self, signature: &Signature) -> f32 {
-        if self.quantity.of(signature) >= self.threshold { 1.0 } else { -1.0 }
+        self.quantity.of(signature) as f32 + 0.5 - self.threshold as f32
     }
 
     fn near_median(quantity: Quantity, sample: &[Signature]) -> Self {

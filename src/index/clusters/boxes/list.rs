@@ -1,16 +1,15 @@
-//! Finds the boxes near a signature, and scans their members.
+//! Finds the boxes near a signature.
 
 use super::Boxes;
+use super::scan::BoxScanner;
 use crate::Result;
+use crate::index::clusters::candidate::{Candidate, inspect_covering};
 use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
-use crate::index::clusters::layout::Signatures;
 use crate::index::clusters::set::ClusterSet;
-use crate::index::clusters::sweep::{
-    Candidate, PageScan, Scanner, Sweep, Visit, consider_member, inspect_covering,
-};
+use crate::index::clusters::sweep::Sweep;
 use crate::index::{Query, ReadContext};
-use crate::metric::sketch::{Isa, SignatureBox, vectorized};
+use crate::metric::sketch::{SignatureBox, vectorized};
 use crate::metric::space::{Signature, Space};
 use crate::shared_array::SharedArray;
 
@@ -66,13 +65,13 @@ impl Centres for BoxList {
     }
 
     fn choose_cluster(&self, _: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize> {
-        let newcomer = SignatureBox::around(&self.geometry.signatures.decode(row));
+        let member = SignatureBox::around(&self.geometry.signatures.decode(row));
         Ok(vectorized(
             #[inline(always)]
             || {
                 let mut best = (u32::MAX, 0);
                 for (slot, bounds) in self.boxes.first(directory.len()).enumerate() {
-                    let growth = bounds.growth(&newcomer);
+                    let growth = bounds.growth(&member);
                     // A tie goes to the newest box, which keeps equal objects in the order of their ids.
                     if growth <= best.0 {
                         best = (growth, slot);
@@ -96,12 +95,7 @@ impl Centres for BoxList {
     }
 
     fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
-        let signatures = queries
-            .iter()
-            .map(|query| reading.space.signature(query.object()))
-            .collect::<Result<_>>()?;
-        let scanner =
-            BoxScanner { layout: self.geometry.signatures, signatures, survivors: Vec::new() };
+        let scanner = BoxScanner::new(self.geometry.signatures, reading.space, queries)?;
         let (mut sweep, mut candidates) = (Sweep::new(reading, set, scanner), Vec::new());
         for index in 0..queries.len() {
             let start = (&sweep.scanner.signatures[index], queries[index].radius());
@@ -110,32 +104,5 @@ impl Centres for BoxList {
             sweep.plan(queries, index, &mut candidates, NEAREST_READ_FIRST)?;
         }
         sweep.finish(queries)
-    }
-}
-
-struct BoxScanner {
-    layout: Signatures,
-    signatures: Vec<Signature>,
-    survivors: Vec<(usize, f32)>,
-}
-
-impl Scanner for BoxScanner {
-    fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()> {
-        let query = &mut queries[visit.query];
-        let (page, start) = (&scan.page, (&self.signatures[visit.query], query.radius()));
-        query.count_sketches(page.len());
-        let columns = page.signatures(self.layout.words, std::mem::take(&mut scan.ahead));
-        columns.scan(Isa::chosen(), self.layout.rule, start, &mut self.survivors);
-        // Asked for together, the survivors' cache misses overlap.
-        self.survivors.iter().for_each(|&(index, _)| page.prefetch_member(index));
-        for &(index, bound) in &self.survivors {
-            let (id, bound) = (page.id(index), bound.into());
-            if self.layout.are_whole {
-                query.consider_between(id, bound, bound)?;
-            } else if query.could_take(id, bound) {
-                consider_member(query, page, index)?;
-            }
-        }
-        Ok(())
     }
 }

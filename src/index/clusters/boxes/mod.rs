@@ -6,18 +6,20 @@
 
 mod feature;
 mod list;
+mod scan;
 
 use fastrand::Rng;
 
 use self::feature::CutFeature;
 pub(super) use self::list::BoxList;
+pub(super) use self::scan::scan_all_pages;
 use super::columns::Columns;
-use super::geometry::{Capacity, Geometry, sample};
+use super::geometry::{Capacity, Geometry, Packing, sample};
 use super::layout::Signatures;
 use super::rows::{Row, Scorer, score_each};
 use crate::Result;
 use crate::metric::sketch::{SignatureBox, vectorized};
-use crate::metric::space::Space;
+use crate::metric::space::{SignatureRule, Space};
 
 const SAMPLE_SIZE: usize = 128;
 
@@ -61,11 +63,14 @@ impl Geometry for Boxes {
     }
 
     fn capacity(&self, _records: u64) -> Capacity {
+        // Moving a cut loosens a box. That pays only where objects are large and pages hold few.
+        let has_large_members =
+            self.signatures.rule != SignatureRule::Edits && !self.signatures.are_whole;
         Capacity {
             load: self.columns.room(),
             members: self.cluster_size.unwrap_or(usize::MAX),
             bulk_share: 0.97,
-            unit: 1,
+            packing: if has_large_members { Packing::Clusters(0.92) } else { Packing::None },
         }
     }
 

@@ -14,8 +14,11 @@ use fastrand::Rng;
 pub(super) use self::blocks::MeanBlocks;
 use self::plane::Plane;
 use super::columns::Columns;
-use super::geometry::{Capacity, Geometry, sample};
+use super::directory::PageSummary;
+use super::geometry::{Capacity, Geometry, Packing, sample};
 use super::rows::{Row, Scorer};
+use super::sweep::Visit;
+use crate::index::Query;
 use crate::metric::sketch::VectorSketches;
 use crate::metric::sketch::point::{self, VALUE_SIZE};
 use crate::metric::space::Space;
@@ -46,6 +49,16 @@ impl Means {
         let (mean, corners) = centre.split_at(self.sketches.dimension * VALUE_SIZE);
         let (low, high) = corners.split_at(corners.len() / 2);
         [mean, low, high]
+    }
+
+    /// For a search with a limit and no radius yet, a radius that may hold its answers in a page.
+    fn guess_radius(&self, query: &Query, visit: &Visit, page: &PageSummary) -> Option<f64> {
+        let limit = query.goal().limit.filter(|_| query.radius() == f64::INFINITY)?;
+        let share = limit as f64 / f64::from(page.count);
+        (self.is_boxed() && share < 0.25).then(|| {
+            let width = page.farthest.at_most() * share.powf(1.0 / self.sketches.dimension as f64);
+            visit.candidate.bound.max(0.0) + width
+        })
     }
 
     /// The centre with its box grown around some points.
@@ -97,7 +110,7 @@ impl Geometry for Means {
             load: usize::MAX,
             members,
             bulk_share: (loaded as f64 + 0.5) / members as f64,
-            unit: per_page,
+            packing: Packing::Pages(per_page),
         }
     }
 

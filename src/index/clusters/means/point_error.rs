@@ -40,7 +40,12 @@ impl PointError {
         distance * (1.0 - SHARE)
     }
 
-    /// Likewise for an upper bound.
+    /// An upper bound between points below which objects are surely within `radius`.
+    pub(super) fn certain(self, radius: f64) -> f64 {
+        (radius * (1.0 - SHARE)).min(self.least_clamped)
+    }
+
+    /// From an upper bound between points that allows for the slack, to one between objects.
     #[inline(always)]
     pub(super) fn at_most(self, distance: f64) -> f64 {
         if distance < self.least_clamped { distance * (1.0 + SHARE) } else { f64::INFINITY }

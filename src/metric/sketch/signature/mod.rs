@@ -1,5 +1,6 @@
 //! Lower bounds from signatures, one by one and for a whole box of them.
 
+mod bits;
 mod columns;
 
 pub(crate) use self::columns::SignatureColumns;

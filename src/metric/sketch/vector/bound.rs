@@ -117,6 +117,80 @@ impl QueryBound {
         (!passed.is_empty()).then_some((whole, passed))
     }
 
+    /// See [`Comparison::count_certain`](super::Comparison::count_certain).
+    pub(super) fn count_certain<const Q: usize>(
+        self,
+        isa: Isa,
+        (inner, outer): (f64, f64),
+        (totals, nth): (&[[[i32; LANES]; Q]], usize),
+        &VectorColumns { count, factors, sizes, .. }: &VectorColumns,
+        uncertain: &mut Vec<usize>,
+    ) -> u64 {
+        // The mirror image of `limit`. It stays finite, so that an infinite error proves nothing.
+        let inner = ((inner - self.error) * f64::from(self.per_step) * 0.99999 - 0.001) as f32;
+        let (inner, outer) = (if inner > 1e18 { 1e18 } else { inner }, self.limit(outer));
+        isa.run(
+            #[inline(always)]
+            move || {
+                let mut counted = 0;
+                for (block, totals) in totals.iter().enumerate() {
+                    let left = (count - block * LANES).min(LANES);
+                    let (factors, sizes) =
+                        (padded(factors, block, left), padded(sizes, block, left));
+                    let (possible, certain) = match self.squared {
+                        true => (
+                            self.passes::<true>(outer, &totals[nth], &factors, &sizes),
+                            self.is_inside::<true>(inner, &totals[nth], &factors, &sizes),
+                        ),
+                        false => (
+                            self.passes::<false>(outer, &totals[nth], &factors, &sizes),
+                            self.is_inside::<false>(inner, &totals[nth], &factors, &sizes),
+                        ),
+                    };
+                    counted += u64::from(certain.among_first(left).0.count_ones());
+                    for lane in Passed(possible.0 & !certain.0).among_first(left) {
+                        uncertain.push(block * LANES + lane);
+                    }
+                }
+                counted
+            },
+        )
+    }
+
+    /// Which members surely have d(q', x') + e(q) + e(x) <= radius. A NaN does not.
+    #[inline(always)]
+    fn is_inside<const SQUARED: bool>(
+        self,
+        limit: f32,
+        totals: &[i32; LANES],
+        factors: &[[u8; 4]; LANES],
+        sizes: &[[u8; 4]; LANES],
+    ) -> Passed {
+        Passed::where_true(
+            #[inline(always)]
+            |lane| {
+                let (estimate, rounding, error) =
+                    self.member::<SQUARED>(totals[lane], factors[lane], sizes[lane]);
+                let reach = limit - error;
+                (reach > 0.0) & (estimate + rounding <= if SQUARED { reach * reach } else { reach })
+            },
+        )
+    }
+
+    /// A member's `estimate` with its rounding, and its own error in the query's steps.
+    #[inline(always)]
+    fn member<const SQUARED: bool>(
+        &self,
+        total: i32,
+        factors: [u8; 4],
+        size: [u8; 4],
+    ) -> (f32, f32, f32) {
+        let (step, error) = step_and_error(factors);
+        let ratio = step * self.per_step;
+        let (estimate, rounding) = self.estimate::<SQUARED>(ratio, total, size);
+        (estimate, rounding, ratio * error)
+    }
+
     /// Which members may have d(q', x') <= radius + e(q) + e(x). A NaN passes.
     #[inline(always)]
     fn passes<const SQUARED: bool>(
@@ -129,11 +203,9 @@ impl QueryBound {
         Passed::where_true(
             #[inline(always)]
             |lane| {
-                let (step, error) = step_and_error(factors[lane]);
-                let ratio = step * self.per_step;
-                let (estimate, rounding) =
-                    self.estimate::<SQUARED>(ratio, totals[lane], sizes[lane]);
-                let reach = limit + ratio * error;
+                let (estimate, rounding, error) =
+                    self.member::<SQUARED>(totals[lane], factors[lane], sizes[lane]);
+                let reach = limit + error;
                 let too_far = estimate - rounding > if SQUARED { reach * reach } else { reach };
                 !too_far
             },

@@ -7,11 +7,13 @@ mod bound;
 mod columns;
 mod differences;
 mod dot;
+mod exact;
 mod quantize;
 
 use self::bound::QueryBound;
 pub(crate) use self::columns::VectorColumns;
 use self::dot::{Members, Products};
+use self::exact::ExactOffset;
 use self::quantize::{quantize, upper_half_at_least};
 use super::{Isa, LANES, vectorized};
 use crate::metric::rounding::StoredDistance;
@@ -34,6 +36,7 @@ pub(crate) struct VectorSketches {
 pub(crate) struct QueryOffset {
     codes: Vec<u8>,
     bound: QueryBound,
+    exact: Option<ExactOffset>,
 }
 
 impl VectorSketches {
@@ -76,6 +79,7 @@ impl VectorSketches {
             },
         );
         offset.bound = QueryBound::new(self, (rounded, sum), slack);
+        offset.exact = ExactOffset::new(self, point, centre, slack);
     }
 
     /// Compares `Q` queries with a page's members. Several cost much less together than apart.
@@ -107,12 +111,13 @@ impl VectorSketches {
                 });
             }
         }
-        Comparison { isa, offsets, columns, totals }
+        Comparison { sketches: self, isa, offsets, columns, totals }
     }
 }
 
 /// For each query and member, the dot product of the codes under L2, and otherwise their distance.
 pub(crate) struct Comparison<'a, const Q: usize> {
+    sketches: VectorSketches,
     isa: Isa,
     offsets: [&'a QueryOffset; Q],
     columns: VectorColumns<'a>,
@@ -129,15 +134,14 @@ impl<const Q: usize> Comparison<'_, Q> {
         mut radius: f64,
         mut accept: impl FnMut(usize, f64, f64) -> Result<f64, E>,
     ) -> Result<(), E> {
-        let Self { isa, offsets, columns, totals } = self;
+        let Self { isa, offsets, columns, totals, .. } = self;
         let (bound, mut next) = (&offsets[nth].bound, 0);
         while let Some((block, passed)) =
             bound.next_block(*isa, radius, (totals, nth), columns, next)
         {
             for lane in passed {
-                let (index, total) = (block * LANES + lane, totals[block][nth][lane]);
-                let (at_least, at_most) =
-                    bound.range(total, columns.factors[index], columns.sizes[index]);
+                let index = block * LANES + lane;
+                let (at_least, at_most) = self.range(nth, index);
                 if at_least <= radius {
                     radius = accept(index, at_least, at_most)?;
                 }
@@ -145,5 +149,43 @@ impl<const Q: usize> Comparison<'_, Q> {
             next = block + 1;
         }
         Ok(())
+    }
+
+    /// Appends the index of each member that may lie within `radius` of the `nth` query.
+    #[inline]
+    pub(crate) fn list_candidates(&self, nth: usize, radius: f64, indexes: &mut Vec<usize>) {
+        let (bound, mut next) = (&self.offsets[nth].bound, 0);
+        while let Some((block, passed)) =
+            bound.next_block(self.isa, radius, (self.totals, nth), &self.columns, next)
+        {
+            indexes.extend(passed.map(|lane| block * LANES + lane));
+            next = block + 1;
+        }
+    }
+
+    /// Counts the members that surely lie within the first radius of the `nth` query, and appends
+    /// to `uncertain` the index of each other member that may lie within the second.
+    #[inline]
+    pub(crate) fn count_certain(
+        &self,
+        nth: usize,
+        radii: (f64, f64),
+        uncertain: &mut Vec<usize>,
+    ) -> u64 {
+        let bound = &self.offsets[nth].bound;
+        bound.count_certain(self.isa, radii, (self.totals, nth), &self.columns, uncertain)
+    }
+
+    /// The least and the greatest that the distance from the `nth` query to a member can be.
+    #[inline(always)]
+    pub(crate) fn range(&self, nth: usize, index: usize) -> (f64, f64) {
+        let (QueryOffset { bound, exact, .. }, columns) = (self.offsets[nth], &self.columns);
+        match exact {
+            Some(exact) => exact.range(self.sketches, columns, index),
+            None => {
+                let total = self.totals[index / LANES][nth][index % LANES];
+                bound.range(total, columns.factors[index], columns.sizes[index])
+            }
+        }
     }
 }
