@@ -1,5 +1,6 @@
 //! A page in memory, and the trailer that guards it on disk.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
@@ -7,6 +8,7 @@ use byteorder::{ByteOrder, LE};
 
 use super::MemoryLoan;
 use super::mapping::MappedPage;
+use crate::prefetch::CACHE_LINE;
 use crate::{Error, Result};
 
 /// The kind, three zeros and the checksum.
@@ -71,28 +73,51 @@ impl PageKind {
     }
 }
 
+/// As aligned as the allocator's ordinary blocks.
 #[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct CacheLine([u8; 64]);
+#[repr(C, align(16))]
+struct Unit([u8; 16]);
 
-/// Aligned memory for one page, in one allocation that clones share.
+/// Enough spare bytes to start a page on a cache line.
+const PADDING: usize = CACHE_LINE - size_of::<Unit>();
+
+/// Memory for one page, in one allocation that clones share.
+///
+/// It aligns itself, because an aligned allocation leaves a small free block beside each page. Other
+/// small allocations then land in those, far apart, and miss the cache.
 #[derive(Clone)]
-pub(super) struct Frame(Arc<[CacheLine]>);
+pub(super) struct Frame(Arc<[Unit]>);
 
 impl Frame {
     pub(super) fn zeroed(page_size: usize) -> Self {
-        Self(bytemuck::zeroed_arc_slice(page_size / size_of::<CacheLine>()))
+        Self(bytemuck::zeroed_arc_slice((page_size + PADDING) / size_of::<Unit>()))
     }
 
     #[inline]
     pub(super) fn bytes(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.0)
+        &bytemuck::cast_slice(&self.0)[self.range()]
     }
 
     /// Copies the bytes first if they are shared.
     #[inline]
     pub(super) fn bytes_mut(&mut self) -> &mut [u8] {
-        bytemuck::cast_slice_mut(Arc::make_mut(&mut self.0))
+        if Arc::strong_count(&self.0) > 1 {
+            *self = Self::copy_of(self.bytes());
+        }
+        let range = self.range();
+        &mut bytemuck::cast_slice_mut(Arc::make_mut(&mut self.0))[range]
+    }
+
+    fn copy_of(page: &[u8]) -> Self {
+        let mut frame = Self::zeroed(page.len());
+        frame.bytes_mut().copy_from_slice(page);
+        frame
+    }
+
+    #[inline]
+    fn range(&self) -> Range<usize> {
+        let start = self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE;
+        start..start + size_of_val(&*self.0) - PADDING
     }
 }
 
@@ -163,11 +188,7 @@ impl Page {
     pub(super) fn into_frame(self) -> Frame {
         match self.memory {
             Memory::Owned(frame) => frame,
-            mapped @ Memory::Mapped(..) => {
-                let mut frame = Frame::zeroed(mapped.bytes().len());
-                frame.bytes_mut().copy_from_slice(mapped.bytes());
-                frame
-            }
+            Memory::Mapped(page) => Frame::copy_of(page.bytes()),
         }
     }
 }
@@ -207,18 +228,12 @@ pub(crate) trait Pages: Sync {
     /// One more than the highest page number. A walk that visits more pages is in a cycle.
     fn page_count(&self) -> u32;
     /// The file's format version. Layouts that version 1 lacks may be written only from 2 on.
-    fn format_version(&self) -> u32 {
-        1
-    }
+    fn format_version(&self) -> u32;
     /// The bytes that cached pages, changed pages and loans may take together.
-    fn memory_budget(&self) -> usize {
-        0
-    }
+    fn memory_budget(&self) -> usize;
     /// Takes up to `bytes` of the budget for the caller's own use, until the loan is dropped. The
     /// loan is smaller if all loans together would leave cached pages less than a quarter.
-    fn borrow_up_to(&self, _bytes: usize) -> MemoryLoan {
-        MemoryLoan::default()
-    }
+    fn borrow_up_to(&self, bytes: usize) -> MemoryLoan;
     /// A page of whatever kind. A number outside the file is an error.
     fn read_any(&self, id: PageId) -> Result<Page>;
     /// Says that a page will be read soon. It does no I/O, and any number is harmless.
