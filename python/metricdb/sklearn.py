@@ -5,6 +5,7 @@ It needs scikit-learn: `pip install "metricdb[sklearn]"`.
 
 import numbers
 import os
+import re
 import uuid
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
@@ -31,7 +32,7 @@ except ImportError as error:
 __all__ = ["NeighborsTransformer"]
 
 _DEFAULT_NEIGHBORS = 5
-_COLLECTION_PREFIX = "sklearn-"
+_FIT_NAME = re.compile("sklearn-[0-9a-f]{32}")
 _EARTH_RADIUS = 6_371_008.8
 _SYNONYMS = {
     "euclidean": "l2",
@@ -138,7 +139,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self._form = metric, X.shape[1] if is_matrix else None, sparse.issparse(X)
         self._dtype = X.dtype if is_matrix else None
         # A name of its own lets an earlier fit to the same path fail, and not answer wrongly.
-        self._name = _COLLECTION_PREFIX + uuid.uuid4().hex
+        self._name = f"sklearn-{uuid.uuid4().hex}"
         self._file = None if self.path is None else os.path.abspath(self.path)
         objects = _space_for(*self._form).objects(X)
         self._samples: Collection | None = None
@@ -223,7 +224,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _store(self, db: Database, objects: Any) -> Collection:
         with db.transaction():
             for earlier in db.collections():
-                if earlier.name.startswith(_COLLECTION_PREFIX):
+                if _FIT_NAME.fullmatch(earlier.name):
                     db.drop_collection(earlier.name)
             metric = _space_for(*self._form).metric
             dtype = self._dtype if metric in _VECTOR_METRICS else None

@@ -66,7 +66,7 @@ class Index:
 def test_a_program_that_ends_without_close_leaves_whole_files(tmp_path, ending):
     paths = [tmp_path / "a.msi", tmp_path / "b.msi"]
     program = PROLOGUE + textwrap.dedent(ENDINGS[ending])
-    ended = subprocess.run([sys.executable, "-c", program, *paths], capture_output=True, text=True)
+    ended = subprocess.run([sys.executable, "-Pc", program, *paths], capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (0, "")
     assert sorted(tmp_path.iterdir()) == paths
     for path, records in zip(paths, [2, 1], strict=True):

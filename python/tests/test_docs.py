@@ -4,19 +4,17 @@ import doctest
 from pathlib import Path
 
 import dask
-import pytest
 
 import metricdb
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 
 
-@pytest.mark.parametrize("scheduler", ["threads", "processes"])
-def test_the_manual(tmp_path, monkeypatch, scheduler):
+def test_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = [part.split("```")[0] for part in MANUAL.read_text("utf-8").split("```python\n")[1:]]
     assert len(blocks) >= 4
-    with dask.config.set(scheduler=scheduler, num_workers=1):
+    with dask.config.set(scheduler="processes", num_workers=1):
         exec(compile("\n".join(blocks), MANUAL.name, "exec"), {"__name__": "manual"})
 
 

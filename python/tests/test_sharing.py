@@ -24,7 +24,7 @@ def start(path):
 
         def start_program(code):
             prologue = f"import os, sys, metricdb\npath, PATIENCE = {str(path)!r}, {PATIENCE}\n"
-            command = [sys.executable, "-u", "-c", prologue + textwrap.dedent(code)]
+            command = [sys.executable, "-uPc", prologue + textwrap.dedent(code)]
             pipe = subprocess.PIPE
             process = stack.enter_context(subprocess.Popen(command, stdin=pipe, stdout=pipe))
             stack.callback(process.kill)

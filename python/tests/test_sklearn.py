@@ -106,7 +106,7 @@ def test_strings_and_sets_are_clustered(metric, samples):
 
 def test_samples_in_a_file_pickle_as_its_path(blobs, path):
     with metricdb.open(path) as db:
-        db.collection("mine", "l2").put("a", [1])
+        db.collection("sklearn-mine", "l2").put("a", [1])
     first = NeighborsTransformer(path=path).fit(blobs)
     pickled = pickle.dumps(first)
     assert len(pickled) < blobs.nbytes
@@ -120,7 +120,7 @@ def test_samples_in_a_file_pickle_as_its_path(blobs, path):
         with pytest.raises(metricdb.InvalidInputError, match="a later fit"):
             replaced.transform(blobs)
     with metricdb.open(path, read_only=True) as db:
-        assert [info.records for info in db.collections()] == [1, 10]
+        assert [info.records for info in db.collections()] == [10, 1]
 
 
 @pytest.mark.parametrize(
