@@ -42,7 +42,7 @@ mod slots;
 mod structures;
 
 pub use answer::{Answer, Hit};
-pub(crate) use dsat::{DsatTree, DsatTree as SlotTree};
+pub(crate) use dsat::DsatTree;
 pub use index::Index;
 pub(crate) use slots::{SlotDistance, SlotVisitor};
 pub use structures::{

@@ -50,8 +50,10 @@ pub(super) struct Overwrite<'a> {
     /// At least the page count of a commit.
     pub(super) page_count_at: &'a dyn Fn(Position) -> u32,
     /// Fills a page as of a commit, if it existed then. Says whether it did.
-    pub(super) read: &'a dyn Fn(PageId, Position, &mut [u8]) -> Result<bool>,
+    pub(super) read: &'a ReadPage<'a>,
 }
+
+type ReadPage<'a> = dyn Fn(PageId, Position, &mut [u8]) -> Result<bool> + 'a;
 
 impl OldVersions {
     /// The result counts only if `word` is still the published one afterwards.

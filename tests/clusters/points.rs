@@ -59,7 +59,8 @@ fn copies_of_a_vector_are_settled_by_id_with_few_fetches() {
     let multiple = |factor: f32| Object::Vector(vec![factor; 40]);
     // Under `cosine` the copies' points equal those of vectors that are not quite as far.
     for (metric, copy, nearly) in [(Builtin::L2, 0.0, 1e-30), (Builtin::Cosine, 0.1, 0.3)] {
-        let mut draw = |key: usize| if key % 2 == 0 { multiple(copy) } else { point(40, &mut rng) };
+        let mut draw =
+            |key: usize| if key.is_multiple_of(2) { multiple(copy) } else { point(40, &mut rng) };
         let mut fixture = Fixture::new(metric, IndexKind::Auto, (0..8000).map(&mut draw));
         let mut values = vec![0.1; 40];
         values[0] = 0.13;

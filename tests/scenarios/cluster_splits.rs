@@ -1,5 +1,7 @@
 //! Splits and merges of the clusters of the DLC, the DSC and `auto`, driven by any bytes.
 
+#[path = "grid.rs"]
+mod grid;
 #[path = "workload.rs"]
 mod workload;
 
@@ -46,7 +48,7 @@ pub fn run(input: &[u8]) -> workload::Reached {
         .set("centres", CENTRES[policy % 7])
         .set("partition", ["hyperplane", "balanced", "mixed"][policy / 7 % 3])
         .set("insertion", ["compactness", "occupancy"][policy / 128]);
-    workload::run(workload::Grid, workload::padded_point, index, script)
+    workload::run(grid::Grid, grid::padded_point, index, script)
 }
 
 fn sketched_object(metric: Builtin, dimension: usize, bytes @ [x, y, size]: [u8; 3]) -> Object {

@@ -1,5 +1,7 @@
 //! Overflowing clusters of the DSACL*, driven by any bytes.
 
+#[path = "grid.rs"]
+mod grid;
 #[path = "workload.rs"]
 mod workload;
 
@@ -13,5 +15,5 @@ pub fn run(input: &[u8]) -> workload::Reached {
         .set("cluster-size", [1000, 1000, 4, 1][choice % 4])
         .set("arity", [2, 3, 8, 64][choice / 4 % 4])
         .set("max-marked", [0.3, 0.9][choice / 16 % 2]);
-    workload::run(workload::Grid, workload::padded_point, index, script)
+    workload::run(grid::Grid, grid::padded_point, index, script)
 }

@@ -1,5 +1,7 @@
 //! Page splits of the DSAT* and the DSAT+, driven by any bytes.
 
+#[path = "grid.rs"]
+mod grid;
 #[path = "workload.rs"]
 mod workload;
 
@@ -12,5 +14,5 @@ pub fn run(input: &[u8]) -> workload::Reached {
     let index = IndexOptions::new([IndexKind::DsatStar, IndexKind::DsatPlus][choice % 2])
         .set("arity", [2, 3, 8, 64][choice / 2 % 4])
         .set("max-marked", [0.3, 0.9][choice / 8 % 2]);
-    workload::run(workload::Grid, workload::padded_point, index, script)
+    workload::run(grid::Grid, grid::padded_point, index, script)
 }

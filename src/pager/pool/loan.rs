@@ -41,14 +41,6 @@ impl MemoryLoan {
         self.bytes
     }
 
-    /// Makes the loan exactly `bytes` if the pool can spare that, and says whether it did.
-    /// Shrinking always succeeds.
-    pub(crate) fn try_resize(&mut self, bytes: usize) -> bool {
-        let held = self.bytes;
-        self.resize_with(|spare| if bytes <= spare.max(held) { bytes } else { held });
-        self.bytes == bytes
-    }
-
     pub(in crate::pager) fn resize(&mut self, bytes: usize) {
         if bytes != self.bytes {
             self.resize_with(|_| bytes);

@@ -57,12 +57,11 @@ fn the_format_changes_only_with_a_commit_that_asks() {
 #[test]
 fn readers_loans_leave_a_quarter_of_the_budget() {
     let snapshot = open(&config(&SimulatedDisk::new(0), 16)).snapshot();
-    let mut first = snapshot.borrow_up_to(10 * PAGE);
+    let first = snapshot.borrow_up_to(10 * PAGE);
     let second = snapshot.borrow_up_to(snapshot.memory_budget());
     assert_eq!((first.bytes(), second.bytes()), (10 * PAGE, 2 * PAGE));
-    assert!(!first.try_resize(11 * PAGE));
-    drop(second);
-    assert!(first.try_resize(12 * PAGE));
+    drop(first);
+    assert_eq!(snapshot.borrow_up_to(11 * PAGE).bytes(), 10 * PAGE);
 }
 
 #[test]

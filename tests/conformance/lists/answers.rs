@@ -147,7 +147,7 @@ fn a_term_in_every_set() {
 
 #[test]
 fn vectors_with_ties_with_negative_weights_and_of_any_magnitude() {
-    let radii = [0.0, 0.6, 1.0, 1.4, 1.570_796_326];
+    let radii = [0.0, 0.6, 1.0, 1.4, std::f64::consts::FRAC_PI_2 - 1e-9];
     compare(&Families::vectors(300, 14, |_| 1.0), 3000, &radii);
     compare(
         &Families::vectors(100_000, 3, |random| random.f32() - 0.7).numbering(150),

@@ -13,7 +13,7 @@ pub(super) const REACH: usize = (u64::BITS as usize - WIDTH) / 2 - 1;
 /// The bits of a range of diagonals.
 pub(super) fn diagonals(range: RangeInclusive<isize>) -> u64 {
     let bit = |diagonal: isize| (diagonal + REACH as isize).clamp(0, 2 * REACH as isize + 1);
-    (1 << bit(range.end() + 1)) - 1 & !((1 << bit(*range.start())) - 1)
+    ((1 << bit(range.end() + 1)) - 1) & !((1 << bit(*range.start())) - 1)
 }
 
 /// The part of the query that one window can be aligned with.

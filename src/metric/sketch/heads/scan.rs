@@ -172,7 +172,7 @@ impl<const LINES: usize, const L1: bool> Scan<'_, LINES, L1> {
                     [u32::from_le_bytes(factors[lane]), u32::from_le_bytes(factors[LANES + lane])];
                 let score = tests[nth].score(words, totals[lane]);
                 let (nth, member) = ((first + nth) as u16, (block * LANES + lane) as u16);
-                survivors.push(Survivor { nth, member, score: score });
+                survivors.push(Survivor { nth, member, score });
             }
         }
         Q
