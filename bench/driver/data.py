@@ -15,22 +15,16 @@ from . import sentences
 
 Array = NDArray[Any]
 QUERIES = 1000
-# The sets that the Rust half reads.
-NATIVE_MATRICES = (
-    "uniform-10",
-    "uniform-15",
-    "uniform-small",
-    "glove",
-    "fashion",
-    "molecules",
-)
-NATIVE_LINES = ("words", "misspellings", "sisap-english")
+
+
+class MissingSampleError(Exception):
+    """A sample file, which no package has, is not in the given folder."""
 
 
 class Data:
     """Makes each set on first use and keeps it in `cache`."""
 
-    def __init__(self, samples: Path, cache: Path) -> None:
+    def __init__(self, samples: Path | None, cache: Path) -> None:
         self.samples = samples
         self.cache = cache
         cache.mkdir(parents=True, exist_ok=True)
@@ -55,12 +49,15 @@ class Data:
             path.write_bytes(self._text(name))
         return path.read_text(encoding="utf-8").splitlines()
 
-    def prepare_all(self) -> None:
-        """Makes the sets that the Rust half reads, since it cannot make them itself."""
-        for name in NATIVE_MATRICES:
-            self.matrices(name)
-        for name in NATIVE_LINES:
-            self.lines(name)
+    def sample(self, name: str) -> Path:
+        if self.samples is None or not (self.samples / name).exists():
+            raise MissingSampleError(name)
+        return self.samples / name
+
+    def prepare(self, *names: str) -> None:
+        """Makes sets for the Rust half, which cannot make them itself."""
+        for name in names:
+            (self.matrices if name in self._makers() else self.lines)(name)
 
     def _text(self, name: str) -> bytes:
         if name == "words":
@@ -68,7 +65,7 @@ class Data:
         if name == "glosses":
             glosses = sentences.glosses(self._debian("wordnet-base") / "wordnet")
             return "".join(f"{gloss}\n" for gloss in glosses).encode()
-        return (self.samples / f"{name}.txt").read_bytes()
+        return self.sample(f"{name}.txt").read_bytes()
 
     def _makers(self) -> dict[str, tuple[Callable[[], tuple[Array, Array]], str]]:
         return {
@@ -88,7 +85,7 @@ class Data:
             "places": (_places, "<f8"),
             "hashes": (_hashes, "u1"),
             "molecules": (
-                lambda: _hold_out(np.load(self.samples / "molecules-morgan2048.npy")),
+                lambda: _hold_out(np.load(self.sample("molecules-morgan2048.npy"))),
                 "u1",
             ),
         }

@@ -24,9 +24,6 @@ from .data import Array
 from .report import Row, milliseconds, race, speedup
 from .words import extract
 
-# symscan would otherwise use every core.
-os.environ["RAYON_NUM_THREADS"] = "1"
-
 K = 10
 DNA = "ACGT"
 AMINO_ACIDS = "ACDEFGHIKLMNPQRSTVWY"
@@ -102,34 +99,37 @@ def _misspelt(strings: list[str], count: int, edits: int) -> list[str]:
     return queries
 
 
-def _barcodes() -> list[str]:
-    return _random_strings(DNA, np.full(700_000, 16), np.random.default_rng(0))
+def barcodes(count: int) -> list[str]:
+    return _random_strings(DNA, np.full(count, 16), np.random.default_rng(0))
+
+
+def _against_symscan(
+    bench: Bench, name: str, strings: list[str], queries: list[str]
+) -> Iterator[Row]:
+    races = [
+        Race(
+            f"r = {radius}",
+            {"radius": radius},
+            0.5,
+            partial(symscan.CachedRef, strings, radius),
+            partial(symscan.CachedRef.get_neighbors_across, query=queries, max_distance=radius),
+            _same_pairs,
+        )
+        for radius in (1, 2)
+    ]
+    return _compare(bench, name, "symscan", ("levenshtein", strings, queries), races)
 
 
 def against_symscan(bench: Bench) -> Iterator[Row]:
     """symscan takes only ASCII, and builds an index for each radius."""
-    barcodes = _barcodes()
+    strings = barcodes(700_000)
+    yield from _against_symscan(bench, "700,000 DNA 16-mers", strings, _misspelt(strings, 1000, 2))
     words = [word for word in bench.data.lines("words") if word.isascii()]
-    for name, strings, queries in (
-        ("700,000 DNA 16-mers", barcodes, _misspelt(barcodes, 1000, 2)),
-        ("662,000 words", words, bench.data.lines("misspellings")),
-    ):
-        races = [
-            Race(
-                f"r = {radius}",
-                {"radius": radius},
-                0.5,
-                partial(symscan.CachedRef, strings, radius),
-                partial(symscan.CachedRef.get_neighbors_across, query=queries, max_distance=radius),
-                _same_pairs,
-            )
-            for radius in (1, 2)
-        ]
-        yield from _compare(bench, name, "symscan", ("levenshtein", strings, queries), races)
+    yield from _against_symscan(bench, "662,000 words", words, bench.data.lines("misspellings"))
 
 
 def _abstracts(bench: Bench) -> list[str]:
-    lines = (bench.data.samples / "cranfield.tsv").read_text(encoding="utf-8").splitlines()
+    lines = bench.data.sample("cranfield.tsv").read_text(encoding="utf-8").splitlines()
     return [line.split("\t", 1)[1] for line in lines]
 
 
@@ -138,18 +138,18 @@ def _extract_each(strings: list[str], queries: list[str], _: None) -> Any:
     return list(zip(*found, strict=True))
 
 
+def _against_extract(bench: Bench, name: str, strings: list[str], target: float) -> Iterator[Row]:
+    queries = _misspelt(strings, 200, 10)
+    search = partial(_extract_each, strings, queries)
+    races = [Race("r = 10", {"radius": 10}, target, lambda: None, search, _same_pairs)]
+    return _compare(bench, name, "RapidFuzz extract", ("levenshtein", strings, queries), races)
+
+
 def on_long_strings(bench: Bench) -> Iterator[Row]:
     random = np.random.default_rng(0)
     proteins = _random_strings(AMINO_ACIDS, random.integers(50, 600, 20_000), random)
-    for name, strings, target in (
-        ("20,000 random proteins", proteins, 5),
-        ("1,398 abstracts", _abstracts(bench), 1),
-    ):
-        queries = _misspelt(strings, 200, 10)
-        search = partial(_extract_each, strings, queries)
-        races = [Race("r = 10", {"radius": 10}, target, lambda: None, search, _same_pairs)]
-        data = ("levenshtein", strings, queries)
-        yield from _compare(bench, name, "RapidFuzz extract", data, races)
+    yield from _against_extract(bench, "20,000 random proteins", proteins, 5)
+    yield from _against_extract(bench, "1,398 abstracts", _abstracts(bench), 1)
 
 
 def _weighted_terms(matrix: Any, terms: Array) -> list[dict[str, float]]:

@@ -171,6 +171,7 @@ def binding_overhead(bench: Bench) -> Iterator[Row]:
 
 def by_instruction_set(bench: Bench) -> Iterator[Row]:
     flags = Path("/proc/cpuinfo").read_text().split()
+    bench.data.prepare("uniform-10", "glove", "fashion")
     needs = {"avx512": "avx512_vnni", "avx2": "avx2"}
     portable = bench.native("kernels", kernels="portable")
     for kernels in (name for name, flag in needs.items() if flag in flags):

@@ -1,6 +1,7 @@
 //! Runs one group of benchmarks and prints its rows for `bench/run` to collect.
 
 mod data;
+mod index_against_scan;
 mod key_value;
 mod molecules;
 mod report;
@@ -32,6 +33,7 @@ const GROUPS: &[(&str, Group)] = &[
     ("file", resources::size_pool_and_opening),
     ("heap", resources::heap_with_a_small_pool),
     ("scale", resources::ten_times_the_records),
+    ("index-against-scan", index_against_scan::for_every_metric),
     ("kernels", vectors::query_times),
 ];
 

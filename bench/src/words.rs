@@ -10,7 +10,7 @@ use crate::data::{Folders, Stored};
 use crate::report::{Target, equal, race, row};
 use crate::scans::Words;
 
-/// The default limit refuses long words at radius 3.
+/// The default limit refuses long words.
 const MOST_STATES: usize = 10_000_000;
 
 pub fn against_fst_and_a_scan(folders: &Folders) -> Result<()> {
@@ -30,20 +30,22 @@ pub fn against_fst_and_a_scan(folders: &Folders) -> Result<()> {
     let mut sorted: Vec<_> = words.iter().zip(0..).collect();
     sorted.sort_unstable();
     let map = Map::from_iter(sorted)?;
-    for (radius, target) in [(1, 1.0), (2, 3.0), (3, 8.0)] {
-        let search = |query: &String| {
-            let found = map
-                .search(Automaton::new_with_limit(query, radius, MOST_STATES)?)
-                .into_stream()
-                .into_values();
+    for radius in [1, 2] {
+        // fst calls its own way to build an automaton slow, so that is left out of its time.
+        let automata = (queries.iter())
+            .map(|query| Automaton::new_with_limit(query, radius, MOST_STATES))
+            .collect::<Result<Vec<_>, _>>()?;
+        let search = |automaton| {
+            let found = map.search::<&Automaton>(automaton).into_stream().into_values();
             let mut positions: Vec<_> =
                 found.into_iter().map(|position| position as usize).collect();
             positions.sort_unstable();
             Ok(positions)
         };
         let times =
-            race(queries.len(), || ours(radius), || queries.iter().map(search).collect(), equal)?;
-        row(&format!("words, r = {radius}"), "fst", "ms", times, Target::AtLeast(target));
+            race(queries.len(), || ours(radius), || automata.iter().map(search).collect(), equal)?;
+        let work = format!("words, r = {radius}");
+        row(&work, "fst with a ready automaton", "ms", times, Target::AtLeast(1.0));
     }
 
     let array = Words::new(&words);

@@ -82,7 +82,7 @@ fn compare(
     queries: &[Object],
 ) -> Result<()> {
     let report = |work: &str, times| {
-        row(&format!("{name}, {work}"), "our scan", "ms", times, Target::AtMost(MOST_SLOWDOWN));
+        row(&format!("{name}: {work}"), "our scan", "ms", times, Target::AtMost(MOST_SLOWDOWN));
     };
     let [small, large] = radii(collection.metric(), objects, queries, [0, objects.len() / 20]);
     let kinds: [(&str, &dyn Fn(Search<'static>) -> Search<'static>); 3] = [
@@ -99,7 +99,7 @@ fn compare(
         };
         report(work, race(queries.len(), || run(false), || run(true), equal)?);
     }
-    report("self-join, for each record", join_times(collection, small)?);
+    report("self-join", join_times(collection, small)?);
     Ok(())
 }
 
