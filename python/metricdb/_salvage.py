@@ -18,7 +18,7 @@ class SalvagedCollection:
     """The number of records that are not in the copy, if the file still tells."""
     lost_keys: list[str]
     """The keys of lost records, as far as the file still has them."""
-    lost_fields: bool
+    may_lack_fields: bool
     """Whether some records in the copy may lack fields that they had."""
     unknown_commit: bool
     """Whether its records were found beyond the last known commit, and may never have committed."""

@@ -1,6 +1,7 @@
 //! Warns, once for each handle, when a collection's type is too coarse for the vectors given to it.
 
-use metricdb::metric::{Dtype, Object, RoundingCheck, TypedBuiltin};
+use metricdb::front_end::RoundingCheck;
+use metricdb::metric::{Dtype, Object, TypedBuiltin};
 
 /// Vectors that come one at a time are judged in groups of this size.
 const GROUP_SIZE: usize = 32;

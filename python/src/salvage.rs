@@ -32,7 +32,7 @@ pub(crate) fn salvage<'py>(
         attributes.set_item("recovered", collection.recovered())?;
         attributes.set_item("lost", collection.lost())?;
         attributes.set_item("unknown_commit", collection.is_of_unknown_commit())?;
-        attributes.set_item("lost_fields", collection.lost_fields())?;
+        attributes.set_item("may_lack_fields", collection.may_lack_fields())?;
         let lost_keys = collection.lost_keys().iter().map(Vec::as_slice);
         attributes.set_item("lost_keys", ResultType::Str.list(py, lost_keys)?)?;
         Ok(attributes)

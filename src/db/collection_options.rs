@@ -43,6 +43,11 @@ impl IndexOptions {
         self.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
+    /// Release 0.1.0 refuses a file with any of these options, so the file's version must say so.
+    pub(super) fn needs_format_2(&self) -> bool {
+        self.parameters().any(|(name, _)| matches!(name, "layout" | "lists"))
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         self.kind.open(&self.parameters, &[]).map(drop)
     }

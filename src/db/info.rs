@@ -50,7 +50,8 @@ impl CollectionInfo {
         self.metric.plain_name()
     }
 
-    /// The metric, unless it is a program's own.
+    /// The metric, unless it is a program's own. It leaves out the stored type, so open the
+    /// collection with [`typed_builtin`](Self::typed_builtin).
     pub fn builtin(&self) -> Option<Builtin> {
         self.metric.builtin()
     }

@@ -123,6 +123,31 @@ impl FieldValue {
     }
 }
 
+/// Displays as a condition would have it: `NULL`, `1.5`, `'it''s'`, or `('a', 'b')` for tags.
+///
+/// ```
+/// use metricdb::FieldValue;
+///
+/// assert_eq!(FieldValue::from(2.0).to_string(), "2.0");
+/// assert_eq!(FieldValue::tags(["it's", "a"]).to_string(), "('a', 'it''s')");
+/// ```
+impl fmt::Display for FieldValue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let quoted = |text: &String| format!("'{}'", text.replace('\'', "''"));
+        f.pad(&match self {
+            Self::Null => "NULL".to_owned(),
+            Self::Int(number) => number.to_string(),
+            Self::Float(number) => format!("{number:?}"),
+            Self::Text(text) => quoted(text),
+            Self::Bool(truth) => truth.to_string(),
+            Self::Timestamp(instant) => format!("'{instant}'"),
+            Self::Tags(tags) => {
+                format!("({})", tags.iter().map(quoted).collect::<Vec<_>>().join(", "))
+            }
+        })
+    }
+}
+
 /// The start of a user's text, quoted and escaped for a message.
 pub(super) fn excerpt(text: &str) -> String {
     const MAX_CHARACTERS: usize = 40;

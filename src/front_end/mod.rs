@@ -8,3 +8,5 @@ mod places;
 pub use bits::{pack_flags, pack_integers};
 pub use keys::Numbering;
 pub use places::{Coordinate, PlaceColumns, coordinate_of, first_coordinate, place_columns};
+
+pub use crate::metric::vector::RoundingCheck;

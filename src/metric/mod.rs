@@ -30,7 +30,7 @@ mod tests;
 mod text;
 mod text_form;
 mod typed_builtin;
-mod vector;
+pub(crate) mod vector;
 
 use std::borrow::Cow;
 
@@ -45,9 +45,7 @@ pub use sets::{Jaccard, SparseAngular, TermWeights, TokenSet};
 pub use text::{Damerau, Levenshtein};
 pub(crate) use text_form::TextForm;
 pub use typed_builtin::TypedBuiltin;
-pub use vector::{
-    Angular, Cosine, Dtype, Element, InnerProduct, L1, L2, Linf, RoundingCheck, Typed,
-};
+pub use vector::{Angular, Cosine, Dtype, Element, InnerProduct, L1, L2, Linf, Typed};
 
 use crate::Result;
 

@@ -1,8 +1,9 @@
 //! The stored types of vectors, and the inner product.
 
 use fastrand::Rng;
+use metricdb::front_end::RoundingCheck;
 use metricdb::metric::{
-    Builtin, Cosine, Dtype, InnerProduct, L2, Object, ObjectKind, RoundingCheck, TypedBuiltin, f16,
+    Builtin, Cosine, Dtype, InnerProduct, L2, Object, ObjectKind, TypedBuiltin, f16,
 };
 use metricdb::{CollectionOptions, Database, Error, IndexKind, Metric, Options};
 

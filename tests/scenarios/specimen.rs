@@ -113,6 +113,8 @@ pub fn exercise(db: &Database) -> bool {
         agrees(&|| words.search(&word(1000)).limit(5)),
         agrees(&|| words.search(&word(50)).within(12.0)),
         agrees(&|| words.search(&word(80)).within(2.0)),
+        words.join(20.0).threads(1).for_each(|_| ()).map(drop),
+        points.join(30.0).threads(1).groups().map(drop),
         // A forged catalog can describe other fields too.
         agrees(&|| words.search(&word(1000)).matching(&field("class").eq("a")).limit(5))
             .or_else(allow_other_fields),

@@ -81,7 +81,7 @@ fn describe(collection: &SalvagedCollection, text: &mut String) {
     if collection.is_of_unknown_commit() {
         *text += "  of unknown commit: its records may be uncommitted, replaced or deleted ones\n";
     }
-    if collection.lost_fields() {
+    if collection.may_lack_fields() {
         *text += "  some fields were lost\n";
     }
     for key in collection.lost_keys() {

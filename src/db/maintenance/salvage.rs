@@ -160,7 +160,7 @@ impl SalvageRun<'_> {
         meter: &mut Meter,
     ) -> Result<SalvagedCollection> {
         self.problems.borrow_mut().collection = Some(name.clone());
-        let (mut is_whole, mut lost_fields) = (true, false);
+        let (mut is_whole, mut may_lack_fields) = (true, false);
         let mut sample = None;
         let mut table = rebuild::store(self.target, (&name, entry), |pages, records| {
             let on_fault = &mut |fault| {
@@ -176,7 +176,7 @@ impl SalvageRun<'_> {
             let Some(columns) = &entry.columns else { return Ok(None) };
             let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
             let on_fault = &mut |fault| {
-                lost_fields = true;
+                may_lack_fields = true;
                 self.on_fault(fault)
             };
             damaged.fields(columns, on_fault, &mut copy)?;
@@ -206,7 +206,7 @@ impl SalvageRun<'_> {
             recovered: copy.len(),
             lost,
             lost_keys,
-            lost_fields,
+            may_lack_fields,
             is_of_unknown_commit: false,
         })
     }

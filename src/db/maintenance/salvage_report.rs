@@ -16,7 +16,7 @@ impl SalvageReport {
         let is_of_the_file = |problem: &Problem| problem.collection().is_none();
         self.collections
             .iter()
-            .all(|collection| collection.lost == Some(0) && !collection.lost_fields)
+            .all(|collection| collection.lost == Some(0) && !collection.may_lack_fields)
             && !self.problems.iter().any(is_of_the_file)
     }
 
@@ -38,7 +38,7 @@ pub struct SalvagedCollection {
     pub(super) recovered: u64,
     pub(super) lost: Option<u64>,
     pub(super) lost_keys: Vec<Vec<u8>>,
-    pub(super) lost_fields: bool,
+    pub(super) may_lack_fields: bool,
     pub(super) is_of_unknown_commit: bool,
 }
 
@@ -64,8 +64,8 @@ impl SalvagedCollection {
     }
 
     /// Whether some records in the copy may lack fields that they had.
-    pub fn lost_fields(&self) -> bool {
-        self.lost_fields
+    pub fn may_lack_fields(&self) -> bool {
+        self.may_lack_fields
     }
 
     /// Whether its records were found past the last commit that the file still shows. They may be

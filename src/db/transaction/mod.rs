@@ -264,7 +264,7 @@ impl Transaction {
         }
         options.validate(&binding.metric)?;
         self.guarded(|this| {
-            if binding.metric.needs_format_2() {
+            if binding.metric.needs_format_2() || options.index.needs_format_2() {
                 this.pages.upgrade_format();
             }
             let table = Table::create(&mut this.pages, &binding.metric, options)?;

@@ -17,6 +17,7 @@ use crate::{Error, Result};
 ///
 /// A comparison with a missing field is neither true nor false, so neither it nor its negation
 /// matches. An unknown field or a value of the wrong type is reported when the condition is used.
+/// Two conditions are equal if they were written alike, so a parsed one never equals a built one.
 ///
 /// ```
 /// use metricdb::{Condition, field};

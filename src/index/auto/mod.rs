@@ -9,7 +9,7 @@ mod settings;
 
 use self::heads::{Heads, Verdict};
 use self::scan::Scan;
-use self::settings::{Preference, Settings};
+use self::settings::Settings;
 use super::clusters::Clusters;
 use super::{Index, Query, ReadContext, WriteContext};
 use crate::pager::Pages;
@@ -81,9 +81,6 @@ impl Auto {
 
     /// Changes to the layout that suits the records now, and says whether that emptied the index.
     fn review(&mut self, writing: &mut WriteContext) -> Result<bool> {
-        if self.settings.layout == Preference::Heads {
-            writing.pages.upgrade_format();
-        }
         let current = if let Layout::Heads(heads) = &self.layout { Some(heads) } else { None };
         match heads::review(writing, current, self.settings.layout)? {
             Verdict::Keep => return Ok(false),

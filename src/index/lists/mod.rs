@@ -68,6 +68,9 @@ impl Lists {
             }
             lists.runs.push(run);
         }
+        if lists.runs.is_empty() {
+            return Err(Error::damaged("the inverted lists have no run"));
+        }
         Ok(lists)
     }
 

@@ -8,7 +8,9 @@ use super::Dtype;
 /// Larger `float64` values are refused, so that no distance and no sum of a few overflows.
 const LARGEST_FLOAT64: f64 = 1e300;
 
-/// A type of vector values: `f32`, `f64`, [`f16`](struct@f16), `i8` or `u8`. No other can be added.
+/// A type of vector values: `f32`, `f64`, [`f16`](struct@f16), `i8` or `u8`.
+///
+/// No other can be added, and the items of its supertraits are not part of the stable API.
 pub trait Element: Storable {
     /// How its vectors are stored.
     const DTYPE: Dtype;

@@ -19,7 +19,8 @@ const MOST_SAMPLED_VALUES: usize = 1 << 20;
 /// spread under `float32`, or 1/512 under `float16`: well above what data around zero lose.
 ///
 /// ```
-/// use metricdb::metric::{Builtin, RoundingCheck};
+/// use metricdb::front_end::RoundingCheck;
+/// use metricdb::metric::Builtin;
 ///
 /// let mut check = RoundingCheck::new(Builtin::L2);
 /// for step in 0..100 {

@@ -69,7 +69,7 @@ fn a_damaged_page_of_fields_is_reported_and_costs_only_its_own_values() {
 
         let copy = folder.path().join(kind.to_string());
         let report = Database::salvage(&path, &copy).run().unwrap();
-        assert!(report.collections()[0].lost_fields() && !report.is_complete());
+        assert!(report.collections()[0].may_lack_fields() && !report.is_complete());
         let salvaged = read(&Database::open(&copy).unwrap());
         assert_eq!(salvaged.len(), rows.len());
         for ((_, kept), (_, all)) in salvaged.iter().zip(&rows) {

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
-use metricdb::metric::{Builtin, Object, ObjectKind};
-use metricdb::{AccessPath, Database, Error, IndexKind, Join, Options};
+use metricdb::metric::{Builtin, Cosine, Object, ObjectKind};
+use metricdb::{AccessPath, Database, Error, IndexKind, Join, Metric, Options};
 
 use super::nested_loop::{
     Pairs, components, cross_join, nearest_others, pairs, pairs_and_paths, self_join,
@@ -184,4 +184,25 @@ fn progress_rises_to_the_number_of_left_records_and_may_cancel() {
         let outcome = collection.join(2.0).progress(halfway).for_each(|_| ());
         assert!(matches!(outcome, Err(Error::Cancelled)));
     }
+}
+
+#[test]
+fn a_multiple_of_a_vector_brings_its_own_partners_into_the_group() {
+    let db = Database::in_memory().unwrap();
+    let vectors = db.collection("vectors", Cosine).unwrap();
+    let (original, multiple, partner) = ([1.0, 3.0], [3.0, 9.0], [1.0, 1e-9]);
+    let radius = Cosine.distance(&multiple, &partner);
+    assert!(Cosine.distance(&original, &partner) > radius);
+
+    let mut transaction = db.begin_write().unwrap();
+    transaction.insert(&vectors, "original", &original, b"").unwrap();
+    // These put the multiple into a later round than the original.
+    for far in 0..5000 {
+        transaction.insert(&vectors, far.to_string(), &[-1.0, -1.0], b"").unwrap();
+    }
+    transaction.insert(&vectors, "multiple", &multiple, b"").unwrap();
+    transaction.insert(&vectors, "partner", &partner, b"").unwrap();
+    transaction.commit().unwrap();
+    let groups = vectors.join(radius).threads(1).groups().unwrap();
+    assert_eq!(groups[0], [&b"original"[..], b"multiple", b"partner"]);
 }

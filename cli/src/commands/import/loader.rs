@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 use metricdb::front_end::Numbering;
-use metricdb::metric::{Dtype, Object, RoundingCheck, TypedBuiltin};
+use metricdb::front_end::RoundingCheck;
+use metricdb::metric::{Dtype, Object, TypedBuiltin};
 use metricdb::{Collection, Database, Error, Metric, Transaction};
 
 use super::Import;

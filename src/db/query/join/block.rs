@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use crate::Result;
 use crate::db::source::Source;
 use crate::prefetch::prefetch;
 use crate::store::RecordId;
+use crate::{Error, Result};
 
 pub(super) const ALL_IDS: Range<RecordId> = RecordId(0)..RecordId(u64::MAX);
 
@@ -62,10 +62,14 @@ impl Block {
                 })?;
             }
         } else {
-            let cursor = reading.records.scan(ids.start);
-            cursor.visit_while(reading.pages, |id, key, object| {
-                id < ids.end && take(id, key, object)
+            let (mut least, mut is_ordered) = (ids.start, true);
+            reading.records.scan(ids.start).visit_while(reading.pages, |id, key, object| {
+                is_ordered = id >= std::mem::replace(&mut least, RecordId(id.0 + 1));
+                is_ordered && id < ids.end && take(id, key, object)
             })?;
+            if !is_ordered {
+                return Err(Error::damaged("records are out of order"));
+            }
         }
         ids.start = first_unread.unwrap_or(ids.end);
         Ok(block)

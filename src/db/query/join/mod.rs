@@ -137,7 +137,7 @@ impl<'a> Join<'a> {
         }
         let mut output = GroupOutput::new(&spec);
         Run::new(&spec, self.meter, &mut output).finish()?;
-        output.into_keys(&spec.left.reading())
+        output.into_keys()
     }
 
     fn with(mut self, change: impl FnOnce(&mut Spec<'a>)) -> Self {

@@ -9,6 +9,7 @@ use super::spec::{IdPair, Spec};
 use crate::Result;
 use crate::db::query::groups::Groups;
 use crate::index::ReadContext;
+use crate::metric::space::Scale;
 use crate::store::RecordId;
 
 /// How many pairs have their right records fetched together.
@@ -97,19 +98,22 @@ impl Output for PairOutput<'_> {
     }
 }
 
-pub(super) struct GroupOutput {
+pub(super) struct GroupOutput<'a> {
+    reading: ReadContext<'a>,
     groups: Groups,
-    /// A record at distance zero from an older one has the same partners. Skipping such copies
-    /// keeps the time linear in their number.
+    /// A copy of an older record has the same partners. Skipping copies keeps the time linear in
+    /// their number.
     copies: Option<FxHashSet<RecordId>>,
     is_ordered: bool,
 }
 
-impl GroupOutput {
-    pub(super) fn new(spec: &Spec) -> Self {
+impl<'a> GroupOutput<'a> {
+    pub(super) fn new(spec: &'a Spec) -> Self {
+        let reading = spec.left.reading();
         // Copies have different nearest records, since each leaves out itself.
-        let skips_copies = spec.limit.is_none() && spec.left.reading().space.scale().is_metric();
+        let skips_copies = spec.limit.is_none() && reading.space.scale().is_metric();
         Self {
+            reading,
             groups: Groups::default(),
             copies: skips_copies.then(FxHashSet::default),
             // A limit can be applied only when all of a record's partners are together.
@@ -117,13 +121,21 @@ impl GroupOutput {
         }
     }
 
-    pub(super) fn into_keys(self, reading: &ReadContext) -> Result<Vec<Vec<Vec<u8>>>> {
+    /// Multiples of a vector are at angle zero too, but their angles to a third may round differently.
+    fn is_copy(&self, IdPair { left, right }: IdPair, lefts: &Block) -> Result<bool> {
+        if right.distance != 0.0 || self.reading.space.scale() == Scale::Identity {
+            return Ok(right.distance == 0.0);
+        }
+        Ok(self.reading.fetch(right.id)?.object() == lefts.object(lefts.first_slot_from(left)))
+    }
+
+    pub(super) fn into_keys(self) -> Result<Vec<Vec<Vec<u8>>>> {
         let (mut keys, mut wanted) = (Vec::new(), Vec::new());
         for (group, members) in self.groups.into_sorted().enumerate() {
             keys.push(vec![Vec::new(); members.len()]);
             wanted.extend(members.into_iter().enumerate().map(|(rank, id)| (id, (group, rank))));
         }
-        reading.fetch_each(&mut wanted, 0, |&(group, rank), record| {
+        self.reading.fetch_each(&mut wanted, 0, |&(group, rank), record| {
             keys[group][rank] = record.key().to_vec();
             Ok(())
         })?;
@@ -131,7 +143,7 @@ impl GroupOutput {
     }
 }
 
-impl Output for GroupOutput {
+impl Output for GroupOutput<'_> {
     fn is_ordered(&self) -> bool {
         self.is_ordered
     }
@@ -140,11 +152,12 @@ impl Output for GroupOutput {
         self.copies.as_ref()
     }
 
-    fn take(&mut self, pairs: &[IdPair], _: &Block, _: &Block) -> Result<()> {
-        for &IdPair { left, right } in pairs {
-            self.groups.connect(left, right.id);
-            if let Some(copies) = self.copies.as_mut().filter(|_| right.distance == 0.0) {
-                copies.insert(right.id);
+    fn take(&mut self, pairs: &[IdPair], lefts: &Block, _: &Block) -> Result<()> {
+        for &pair in pairs {
+            self.groups.connect(pair.left, pair.right.id);
+            let is_new = self.copies.as_ref().is_some_and(|known| !known.contains(&pair.right.id));
+            if is_new && self.is_copy(pair, lefts)? {
+                self.copies.get_or_insert_default().insert(pair.right.id);
             }
         }
         Ok(())
