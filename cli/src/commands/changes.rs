@@ -14,6 +14,7 @@ use super::rows::NamedSource;
 use super::selection::{Selection, SelectionFlags};
 use crate::arguments::{Bytes, bytes_parser};
 use crate::escape::quoted;
+use crate::failure::wrong_usage;
 use crate::input::{InputOptions, Row, Target};
 use crate::messages::{Messages, counted};
 
@@ -61,7 +62,8 @@ impl<'a> Changes<'a> {
         // A missing database is reported before waiting for a pipe.
         existing(file)?;
         flags.selection.check_one_pipe(flags.keys.as_ref())?;
-        let selection = flags.selection.load(messages)?;
+        let selection =
+            flags.selection.load(flags.keys.is_none().then_some(&flags.reading), messages)?;
         let source = flags.keys.as_deref().map(NamedSource::open_to_end).transpose()?;
         let database = context.open_to_write(file)?;
         let (collection, transaction) = (context.collection(&database)?, database.begin_write()?);
@@ -183,11 +185,9 @@ impl SetFields {
         let info = changes.transaction.info(&changes.collection)?;
         let mut constant = self.fields.parse(&info)?;
         for name in &self.unset {
-            anyhow::ensure!(
-                info.fields().any(|(known, _)| known == name),
-                "the collection has no field {}",
-                quoted(name)
-            );
+            if info.fields().all(|(known, _)| known != name) {
+                return Err(wrong_usage(format!("the collection has no field {}", quoted(name))));
+            }
             constant.set(name, FieldValue::Null);
         }
         changes.apply(self.columns.as_ref(), &mut |transaction, collection, key, from_row| {

@@ -76,7 +76,7 @@ impl Export {
             return write_text(&collection.view()?, format, messages);
         }
         let collection = context.collection(&database)?;
-        let view = self.selection.load(messages)?.narrow(collection.view()?)?;
+        let view = self.selection.load(None, messages)?.narrow(collection.view()?)?;
         match format {
             ExportFormat::Text(format) => write_text(&view, format, messages),
             ExportFormat::Parquet => write_parquet(&view, *collection.metric(), messages),

@@ -25,6 +25,10 @@ impl FieldFlags {
         let field = |(name, text): &(String, String)| {
             let (name, stated) = split_type(name);
             let known = info.fields().find(|&(known, _)| known == name).map(|(_, known)| known);
+            if let Some((stated, known)) = stated.zip(known).filter(|(a, b)| a != b) {
+                let cause = format!("its type is {known}, not {stated}");
+                return Err(wrong_usage(about_field(name, &cause)));
+            }
             let field_type =
                 stated.or(known).unwrap_or_else(|| fields::infer(text, Decimal::Point));
             match fields::parse(text, field_type, Decimal::Point) {

@@ -71,7 +71,8 @@ impl Join {
             _ => context.collection(&database)?,
         };
         self.selection.check_one_pipe(self.with_among.as_ref())?;
-        let selections = (self.selection.load(messages)?, self.right_selection().load(messages)?);
+        let selections =
+            (self.selection.load(None, messages)?, self.right_selection().load(None, messages)?);
         // Both sides come from one commit, whatever other processes write.
         let snapshot = database.snapshot()?;
         let left = selections.0.narrow(snapshot.view(&collection)?)?;

@@ -15,7 +15,7 @@ use crate::messages::{Messages, counted};
 const ROWS_BETWEEN_PROGRESS: u64 = 256;
 
 pub(super) struct Rows<'a> {
-    pub(super) name: String,
+    pub(super) name: InputName,
     pub(super) input: Input,
     /// Rows so far, the bad ones included.
     pub(super) seen: u64,
@@ -51,7 +51,7 @@ impl std::error::Error for Reread {}
 
 /// An open input whose format has not been detected yet.
 pub(super) struct NamedSource {
-    name: String,
+    name: InputName,
     source: Source,
 }
 
@@ -66,9 +66,15 @@ impl NamedSource {
     }
 
     fn open_with(path: &Path, open: impl FnOnce(&Path) -> io::Result<Source>) -> Result<Self> {
-        let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
-        let source = open(path).map_err(|error| located(&name, &error.into()))?;
+        let name = InputName::of(path);
+        let source = open(path).map_err(|error| name.failure(&error.into()))?;
         Ok(Self { name, source })
+    }
+
+    /// Marks an input that the reading flags do not reach, so that no message recommends one.
+    pub(super) fn without_flags(mut self) -> Self {
+        self.name.has_flags = false;
+        self
     }
 
     pub(super) fn into_rows<'a>(
@@ -80,11 +86,11 @@ impl NamedSource {
         let Self { name, source } = self;
         let (prefix, listener) = (name.clone(), messages.clone());
         let notes = Rc::new(move |level, note: &str| match level {
-            Level::Note => listener.note(&format!("{prefix}: {note}")),
-            Level::Warning => listener.warning(&format!("{prefix}: {note}")),
+            Level::Note => listener.note(&prefix.before(note)),
+            Level::Warning => listener.warning(&prefix.before(note)),
         });
         let request = Request { options: options.clone(), target, notes };
-        let input = Input::open(source, &request).map_err(|error| located(&name, &error))?;
+        let input = Input::open(source, &request).map_err(|error| name.failure(&error))?;
         let skips_bad_rows = options.skip_bad_rows;
         Ok(Rows { name, input, seen: 0, skipped: 0, fixed_fields: None, skips_bad_rows, messages })
     }
@@ -112,9 +118,10 @@ impl Rows<'_> {
             return Err(Reread { field, field_type, row }.into());
         }
         let is_bad_row = error.is_bad_row();
-        let error = located(&self.name, error);
+        let error = self.name.failure(error);
         match (is_bad_row, self.skips_bad_rows) {
             (false, _) => Err(error),
+            (true, false) if !self.name.has_flags => Err(error),
             (true, false) => Err(anyhow!("{error} (--skip-bad-rows goes on without such rows)")),
             (true, true) => {
                 self.messages.counted_warning(&mut self.skipped, || format!("{error}; skipped"));
@@ -146,8 +153,36 @@ impl Rows<'_> {
     }
 }
 
-fn located(name: &str, error: &InputError) -> anyhow::Error {
-    anyhow!("{name}: {error}")
+/// How messages speak of an input.
+#[derive(Clone)]
+pub(super) struct InputName {
+    text: String,
+    has_flags: bool,
+}
+
+impl InputName {
+    fn of(path: &Path) -> Self {
+        let text = if path == "-" { "standard input".into() } else { path.display().to_string() };
+        Self { text, has_flags: true }
+    }
+
+    /// A reader's message has its advice after a semicolon, so that it can be left out here.
+    fn before(&self, message: &str) -> String {
+        let is_useless = |clause: &str| !self.has_flags && clause.contains("--");
+        let clauses = message.split("; ").enumerate();
+        let kept = clauses.take_while(|&(place, clause)| place == 0 || !is_useless(clause));
+        format!("{self}: {}", kept.map(|(_, clause)| clause).collect::<Vec<_>>().join("; "))
+    }
+
+    fn failure(&self, error: &InputError) -> anyhow::Error {
+        anyhow!(self.before(&error.to_string()))
+    }
+}
+
+impl fmt::Display for InputName {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.text)
+    }
 }
 
 /// Fails if the object does not have the expected dimension.

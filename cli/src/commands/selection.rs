@@ -22,7 +22,7 @@ pub(super) struct SelectionFlags {
     #[arg(long = "param", value_name = "VALUE", requires = "condition")]
     #[arg(allow_hyphen_values = true, value_parser = parse_text)]
     pub(super) parameters: Vec<String>,
-    /// Only records with the keys in this file, one a line; - is standard input
+    /// Only records with the keys in this file, one a line or in a column; - is standard input
     #[arg(long, value_name = "INPUT")]
     pub(super) among: Option<PathBuf>,
 }
@@ -33,13 +33,21 @@ pub(super) struct Selection {
 }
 
 impl SelectionFlags {
-    /// Parses the condition and reads the keys.
-    pub(super) fn load(&self, messages: &Messages) -> Result<Selection> {
+    /// Parses the condition and reads the keys. `reading` is `None` if the command has no reading
+    /// flags, or they belong to another input.
+    pub(super) fn load(
+        &self,
+        reading: Option<&InputOptions>,
+        messages: &Messages,
+    ) -> Result<Selection> {
         let parse = |text: &String| Condition::parse_untyped(text, &self.parameters);
         let read_keys = |path: &PathBuf| {
             let source = NamedSource::open(path, false)?;
-            let mut rows =
-                source.into_rows(&InputOptions::default(), Target::default(), messages)?;
+            let (source, options) = match reading {
+                Some(options) => (source, options),
+                None => (source.without_flags(), &InputOptions::default()),
+            };
+            let mut rows = source.into_rows(options, Target::default(), messages)?;
             let (mut row, mut keys) = (Row::default(), Vec::new());
             while rows.read(&mut row)? {
                 keys.extend(row.key().map(Vec::from));

@@ -14,6 +14,7 @@ pub(crate) use self::size::{size_of_fields, size_of_object};
 use self::table::Table;
 use crate::escape::{looks_like_formula, push_escaped, push_json_string};
 use crate::messages::Messages;
+use crate::notation::fields::split_type;
 use crate::notation::push_list;
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -77,11 +78,9 @@ impl<'a> Output<'a> {
         let fields =
             columns.fields_of.filter(|_| has_names).into_iter().flat_map(CollectionInfo::fields);
         let fields: Vec<_> = fields.collect();
-        let heading = |(name, field_type): &(&str, FieldType)| match columns.is_export
-            && format != OutputFormat::Table
-        {
-            true => format!("{name}:{field_type}"),
-            false => name.to_string(),
+        let shows_types = columns.is_export && format != OutputFormat::Table;
+        let heading = |&(name, field_type): &(&str, FieldType)| {
+            field_heading(name, field_type, shows_types || columns.names.contains(&name))
         };
         let header =
             columns.names.iter().map(ToString::to_string).chain(fields.iter().map(heading));
@@ -174,6 +173,14 @@ impl<'a> Output<'a> {
             cell.push_json(out);
         });
         self.buffer.push('\n');
+    }
+}
+
+/// A field's name, with its type if that is wanted or the name itself seems to end in one.
+fn field_heading(name: &str, field_type: FieldType, shows_type: bool) -> String {
+    match shows_type || split_type(name).1.is_some() {
+        true => format!("{name}:{field_type}"),
+        false => name.into(),
     }
 }
 

@@ -15,8 +15,7 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
-use super::{print, size_of_fields, size_of_object};
-use crate::notation::fields::split_type;
+use super::{field_heading, print, size_of_fields, size_of_object};
 
 /// A batch ends at this many records, or when they have about this many bytes.
 const BATCH_RECORDS: usize = 1024;
@@ -103,9 +102,8 @@ impl Table {
         ];
         for (name, field_type) in self.info.fields() {
             // `import` takes a type off a column's name, as it does in CSV.
-            let is_taken = columns[..3].iter().any(|(taken, ..)| taken == name)
-                || split_type(name).1.is_some();
-            let heading = if is_taken { format!("{name}:{field_type}") } else { name.into() };
+            let is_taken = columns[..3].iter().any(|(taken, ..)| taken == name);
+            let heading = field_heading(name, field_type, is_taken);
             let values =
                 records.iter().map(|record| record.fields().get(name).unwrap_or(&FieldValue::Null));
             columns.push((heading, field_values(values, field_type), true));

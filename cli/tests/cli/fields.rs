@@ -140,6 +140,36 @@ fn every_command_honours_a_condition_and_a_list_of_keys() {
 }
 
 #[test]
+fn the_reading_flags_reach_among_unless_another_input_has_them() {
+    let folder = books();
+    folder.write("pairs.csv", "id,doc\na,b\n");
+    folder.run("search db.msi 0 --among pairs.csv --key doc").prints("0\tb\t2\t\t\n");
+    folder.run("delete db.msi --among pairs.csv --key doc").succeeds();
+    assert_eq!(folder.records().iter().map(|row| &row[..1]).collect::<String>(), "acd");
+    folder.run("export db.msi --among pairs.csv").says("took column \"id\" as the key\n");
+
+    folder.write("unnamed.csv", "left,right\na,c\n");
+    folder.write("ragged.csv", "id,doc\na,c\n,d\n");
+    folder.run("delete db.msi --among unnamed.csv").exits(1).says("pass --key");
+    for command in ["export db.msi", "join db.msi -r 1", "delete db.msi --keys pairs.csv"] {
+        for file in ["unnamed.csv", "ragged.csv"] {
+            let outcome = folder.run(&format!("{command} --among {file}")).exits(1).says(file);
+            assert!(!outcome.stderr.contains("--"), "{outcome:?}");
+        }
+    }
+}
+
+#[test]
+fn a_field_that_is_named_like_a_column_is_headed_with_its_type() {
+    let folder = Folder::importing("1\n", "-m l2");
+    folder.run("set-fields db.msi 0 --field key=7 --field distance=far").succeeds();
+    folder
+        .run("search db.msi 1 -o csv")
+        .prints("query,key,distance,object,value,key:int,distance:text\n0,0,0,,,7,far\n");
+    folder.run("get db.msi 0 -o csv").prints("key,object,value,key:int,distance\n0,[1.0],,7,far\n");
+}
+
+#[test]
 fn a_bad_condition_is_wrong_usage_and_changes_nothing() {
     let folder = books();
     folder.run("delete db.msi --where yaer>1").exits(2).says("yaer");
@@ -187,7 +217,9 @@ fn fields_change_without_their_records() {
         .succeeds();
     assert_eq!(fields_of(&folder, "c"), json!({"lang": "en", "price": 3.0, "new": false}));
     folder.run("set-fields db.msi a --field year=soon").exits(2).says("\"soon\"");
-    folder.run("set-fields db.msi a --unset yaer").exits(1).says("\"yaer\"");
+    folder.run("set-fields db.msi a --unset yaer").exits(2).says("\"yaer\"");
+    folder.run("set-fields db.msi a --field year:text=abc").exits(2).says("\"year\"");
+    folder.run("put db.msi a 1 --field year:text=abc").exits(2).says("\"year\"");
     folder.run("set-fields db.msi a").exits(2);
     folder.run("put db.msi e 5 --field price=2").succeeds();
     assert_eq!(fields_of(&folder, "e"), json!({"price": 2.0}));

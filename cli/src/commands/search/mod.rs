@@ -79,7 +79,8 @@ impl Search {
         let database = context.open_to_read(&self.file)?;
         let collection = context.collection(&database)?;
         self.selection.check_one_pipe(self.queries.as_ref())?;
-        let view = self.selection.load(context.messages)?.narrow(collection.view()?)?;
+        let reading = self.queries.is_none().then_some(&self.reading);
+        let view = self.selection.load(reading, context.messages)?.narrow(collection.view()?)?;
         let mut validator = QueryValidator {
             metric: *collection.metric(),
             dimension: view.info().dimension(),

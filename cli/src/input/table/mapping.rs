@@ -54,7 +54,7 @@ impl ColumnMapping {
         let key = match flag("--key", &options.key)?.as_deref() {
             Some(&[column]) => Some(column),
             Some(_) => return Err(InputError::fatal("--key takes one column")),
-            None if !request.wants_objects() => Some(guess_key(&sample)?),
+            None if !request.wants_objects() => Some(guess_key(&sample, request)?),
             None if is_export => sample.find(&["key"]),
             None => (starts_with_key && !is_first_taken).then_some(0),
         };
@@ -249,13 +249,17 @@ impl ColumnMapping {
     }
 }
 
-fn guess_key(sample: &Sample) -> Result<usize, InputError> {
-    let only = (sample.width == 1).then_some(0);
-    only.or_else(|| sample.find(&["key"])).or_else(|| sample.find(&["id"])).ok_or_else(|| {
+fn guess_key(sample: &Sample, request: &Request) -> Result<usize, InputError> {
+    if let Some(column) = (sample.width == 1).then_some(0).or_else(|| sample.find(&["key"])) {
+        return Ok(column);
+    }
+    let Some(column) = sample.find(&["id"]) else {
         let columns = sample.describe(&(0..sample.width).collect::<Vec<_>>());
-        InputError::fatal(format!(
-            "cannot tell which of {columns} holds the keys; pass --key (or --format lines, if \
-             each whole line is a key)"
-        ))
-    })
+        return Err(InputError::fatal(format!(
+            "none of {columns} is named key or id; pass --key (or --format lines, if each whole \
+             line is a key)"
+        )));
+    };
+    request.note(format!("took {} as the key; --key overrides", sample.describe(&[column])));
+    Ok(column)
 }
