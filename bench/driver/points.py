@@ -85,7 +85,7 @@ class _FPSim2:
         most = min(int(ones / similarity) + 1, last) if similarity else last
         bounds = self.starts[int(ones * similarity)], self.starts[most]
         found = GenericSearch(row, self.sorted, similarity, k, FPSIM2_TANIMOTO, *bounds)
-        return 1 - found["coeff"]
+        return np.asarray(1 - found["coeff"])
 
 
 def _same_tanimoto(ours: list[Any], theirs: list[Array]) -> bool:
@@ -99,11 +99,12 @@ def _same_tanimoto(ours: list[Any], theirs: list[Array]) -> bool:
 def against_fpsim2(bench: Bench) -> Iterator[Row]:
     base, queries = bench.data.matrices("molecules")
     peer, rows = _FPSim2(base), _FPSim2.rows(queries)
+    goals: list[tuple[str, dict[str, Any], dict[str, Any], int]] = [
+        ("similarity >= 0.7", {"radius": 0.3}, {"similarity": 0.7}, 3),
+        ("top 10", {"k": 10}, {"k": 10}, 2),
+    ]
     with bench.loaded("tanimoto", base) as ours:
-        for work, our_goal, their_goal, target in [
-            ("similarity >= 0.7", {"radius": 0.3}, {"similarity": 0.7}, 3),
-            ("top 10", {"k": 10}, {"k": 10}, 2),
-        ]:
+        for work, our_goal, their_goal, target in goals:
             times = race(
                 len(queries),
                 each(partial(ours.search, **our_goal), queries),

@@ -66,8 +66,8 @@ def _queries(bench: Bench) -> Iterator[Row]:
             writer.put(len(base), queries[0])
             times = race(
                 len(queries),
-                each(lambda query: list(follower.search(query).keys), queries),
-                each(lambda query: list(writer.search(query).keys), queries),
+                each(lambda query: [hit.key for hit in follower.search(query)], queries),
+                each(lambda query: [hit.key for hit in writer.search(query)], queries),
                 lambda ours, theirs: ours == theirs,
                 rounds=15,
             )
