@@ -13,7 +13,8 @@ trap 'rm -rf "$wheels"' EXIT
 maturin build --quiet --profile dev --compatibility linux --out "$wheels"
 pip install --quiet --disable-pip-version-check --no-deps --force-reinstall "$wheels"/*.whl
 
-pytest --quiet "$@"
+# The tests' matrices are tiny, so the thread pools of BLAS and OpenMP would only wait.
+OMP_NUM_THREADS=1 pytest --quiet "$@"
 ruff check --config ruff.toml ..
 ruff format --config ruff.toml --check --exclude '*.md' ..
 mypy

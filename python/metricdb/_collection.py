@@ -20,6 +20,7 @@ from ._rows import (
     as_list,
     chunks,
     column_names,
+    is_unordered,
     parallel_column,
     report_skipped,
     require_order,
@@ -31,6 +32,13 @@ from ._view import View
 def _is_one_key(keys: object) -> bool:
     is_many = isinstance(keys, Iterable) or column_names(keys) is not None
     return isinstance(keys, str | bytes | bytearray) or not is_many
+
+
+def _warn_of_sets(*arguments: object) -> None:
+    """Warns if a set is among arguments that are paired by position."""
+    given = {id(argument): argument for argument in arguments if argument is not None}
+    if len(given) > 1 and any(map(is_unordered, given.values())):
+        warn("a set has no order, so its items are paired with the others by chance; give a list")
 
 
 class Collection(View):
@@ -94,15 +102,14 @@ class Collection(View):
         rows = self._codec.rows(objects, "objects")
 
         def beside_rows(items: Any, what: str) -> Rows | None:
-            if items is None or (items is objects and isinstance(items, set | frozenset)):
-                return None if items is None else rows
-            require_order(objects, "objects")
-            return parallel_column(items, what, len(rows))
+            ordered = list(items) if is_unordered(items) else items
+            return None if items is None else parallel_column(ordered, what, len(rows))
 
+        if keys is not objects:
+            require_order(keys, "keys")
         key_rows, value_rows = beside_rows(keys, "keys"), beside_rows(values, "values")
-        if fields is not None:
-            require_order(objects, "objects")
         field_rows = field_columns(fields, len(rows), "objects")
+        _warn_of_sets(objects, keys, values, fields)
         chosen = np.empty(len(rows) if keys is None else 0, np.int64)
         # A commit of its own indexes the rows, which counts as the second half of the work.
         stored = len(rows) if self._scope() is not None else len(rows) // 2
@@ -141,6 +148,15 @@ class Collection(View):
             replaced = transaction.put(self._handle, row)
             self._warn_of_rounding(1)
         return replaced
+
+    def declare_field(self, name: str, type: str) -> None:
+        """Gives a field its type before any record has it. Declaring it again changes nothing.
+
+        Args:
+            type: "int", "float", "text", "bool", "timestamp" or "tags".
+        """
+        with self._change() as transaction:
+            transaction.declare_field(self._handle, name, type)
 
     def set_fields(self, keys: Key | Iterable[Key], fields: Any) -> None:
         """Changes the named fields of one record, or of many, and leaves the rest as it is.

@@ -33,13 +33,28 @@ class _HasFields:
         return vars(self) | {"_stored_fields": self.fields}
 
 
+class _TupleWithAttributes(_HasFields):
+    """Comes before a named tuple among the bases, so that a changed copy keeps the attributes."""
+
+    def __init_subclass__(cls) -> None:
+        # Readers such as `inspect.get_annotations` do not look at a class's bases.
+        cls.__annotations__ = cls.__bases__[-1].__annotations__
+
+    def _replace(self, **changes: Any) -> Self:
+        copy: Self = super()._replace(**changes)  # type: ignore[misc]
+        vars(copy).update(vars(self))
+        return copy
+
+    __replace__ = _replace
+
+
 class _HitItems(NamedTuple):
     key: Any
     distance: float
     value: Any
 
 
-class Hit(_HitItems, _HasFields):
+class Hit(_TupleWithAttributes, _HitItems):
     """A record that a search found. The key and value have the collection's chosen types.
 
     It is a tuple of the key, the distance and the value. `fields` and `object` are attributes only.
@@ -55,7 +70,7 @@ class _RecordItems(NamedTuple):
     value: Any
 
 
-class Record(_RecordItems, _HasFields):
+class Record(_TupleWithAttributes, _RecordItems):
     """A tuple of a key, its object and its value. `fields` is an attribute only."""
 
 
@@ -67,8 +82,11 @@ class Stats:
     distances: int
     sketches: int
     pages: int
-    paths: tuple[str, ...] = ()
-    """Which ways the searches went, such as "lists", "clusters" or "scan"."""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """Which ways the searches went, such as "lists", "clusters" or "scan"."""
+        return tuple(vars(self).get("_paths", ()))
 
 
 Counts: TypeAlias = tuple[int, int, int, int, list[str]]
@@ -76,7 +94,9 @@ Counts: TypeAlias = tuple[int, int, int, int, list[str]]
 
 def stats_of(counts: Counts) -> Stats:
     """The statistics that the native module returned."""
-    return Stats(*counts[:4], tuple(counts[4]))
+    stats = Stats(*counts[:4])
+    vars(stats)["_paths"] = counts[4]
+    return stats
 
 
 class Hits(list[Hit]):

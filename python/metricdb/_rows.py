@@ -120,9 +120,14 @@ def parallel_column(items: Any, what: str, count: int, of: str = "objects") -> R
     return rows
 
 
+def is_unordered(items: Any) -> bool:
+    """Whether this is a set whose items could come in more than one order."""
+    return isinstance(items, set | frozenset) and len(items) > 1
+
+
 def require_order(items: Any, what: str) -> None:
     """Refuses a set whose items would be paired with others in an arbitrary order."""
-    if isinstance(items, set | frozenset) and len(items) > 1:
+    if is_unordered(items):
         raise TypeError(f"the {what} are matched by position, and a set has no order; give a list")
 
 

@@ -137,6 +137,19 @@ impl Transaction {
         self.writes(collection).put(row)
     }
 
+    fn declare_field(
+        &self,
+        py: Python,
+        collection: &Collection,
+        name: &str,
+        field_type: &str,
+    ) -> Outcome<()> {
+        let field_type = field_type.parse()?;
+        either!(collection.get()?, collection => self.run(py, |transaction| {
+            Ok(transaction.declare_field(collection, name, field_type)?)
+        }))
+    }
+
     fn set_fields(
         &self,
         collection: &Collection,

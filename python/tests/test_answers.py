@@ -1,5 +1,8 @@
 """Every metric and index against NumPy, SciPy and RapidFuzz."""
 
+import dataclasses
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -247,3 +250,10 @@ def test_hits_carry_their_objects_on_request(db, rng, metric):
 def test_stats_say_which_way_a_search_went(points):
     assert points.search([0, 0], scan=True).stats.paths == ("scan",)
     assert points.search_batch([[0, 0]] * 3, scan=True).stats.paths == ("scan",)
+
+
+def test_stats_are_their_four_counts(points):
+    stats = points.search([0, 0], scan=True).stats
+    queries, distances, sketches, pages = dataclasses.astuple(stats)
+    assert stats == metricdb.Stats(queries, distances, sketches, pages)
+    assert pickle.loads(pickle.dumps(stats)).paths == ("scan",)

@@ -200,3 +200,21 @@ def test_salvage_copies_what_can_be_read_and_names_the_rest(db, points, path, tm
         assert list(rescued.collection("points")) == list("abcde")
     with pytest.raises(metricdb.Error, match="exists"):
         metricdb.salvage(path, tmp_path / "whole.msi")
+
+
+def test_salvage_marks_a_load_whose_log_is_lost(path, tmp_path):
+    with metricdb.open(path) as db:
+        db.collection("points", "l2")
+    with metricdb.open(path) as db:
+        db.collection("points").add([[x, 0] for x in range(3000)], values=["v" * 200] * 3000)
+        (tmp_path / "crashed.msi").write_bytes(path.read_bytes())
+    report = metricdb.salvage(tmp_path / "crashed.msi", tmp_path / "rescued.msi")
+    found = [(each.name, each.recovered, each.unknown_commit) for each in report.collections]
+    assert found == [("points", 0, False), ("points-unconfirmed", 3000, True)]
+    assert not report
+
+
+def test_opening_a_collection_lists_no_others(db, points, monkeypatch):
+    monkeypatch.delattr(metricdb._native.Database, "collections")
+    assert len(db.collection("points")) == 5
+    assert len(db.collection("new", "l1")) == 0

@@ -1,5 +1,6 @@
 """Fields go in from every kind of table, and come back with their types."""
 
+import inspect
 import pickle
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
@@ -173,3 +174,23 @@ def test_a_batch_has_an_array_for_each_field(docs):
     gaps = docs.search_batch([[1]], k=1)
     assert pd.DataFrame(gaps | gaps.fields).iloc[0, 4:].isna().tolist() == [True] * 6
     assert list(docs.search_batch([]).fields) == list(COLUMNS)
+
+
+def test_a_declared_type_outranks_the_first_value(docs):
+    docs.declare_field("price", "float")
+    docs.declare_field("price", "float")
+    docs.put("a", [0], fields={"price": 10})
+    docs.put("b", [1], fields={"price": 9.5})
+    for wrong, message in [("int", "its type is float"), ("money", "no field type")]:
+        with pytest.raises(metricdb.InvalidInputError, match=message):
+            docs.declare_field("price", wrong)
+    assert docs.info().fields == {"price": "float"}
+
+
+def test_results_are_plain_named_tuples_whose_copies_keep_their_fields(docs):
+    docs.put("a", [0], fields={"year": 2020})
+    (hit,) = docs.search([0], objects=True)
+    for result in (hit, docs["a"]):
+        assert tuple(inspect.get_annotations(type(result))) == result._fields
+        copy = result._replace(key="b")
+        assert (copy.key, copy.object.tolist(), copy.fields) == ("b", [0], {"year": 2020})

@@ -95,11 +95,15 @@ def test_a_frame_of_one_column_is_that_column(db, frame, metric, cells, stored):
     assert collection.delete(frame({"id": [5, 6]})) == 2
 
 
-def test_a_set_is_never_paired_by_position(db):
+def test_a_set_is_never_paired_by_position_silently(db):
     words, ordered, unordered = db.collection("words", "levenshtein"), ["a", "b"], {"c", "d"}
-    for arguments in [(ordered, unordered), (ordered, None, unordered), (unordered, ordered)]:
-        with pytest.raises(TypeError, match="a set has no order"):
-            words.add(*arguments)
+    with pytest.raises(TypeError, match="a set has no order"):
+        words.add(ordered, keys=unordered)
+    for objects, values in [(unordered, None), (ordered, unordered)]:
+        with pytest.warns(metricdb.DataWarning, match="a set has no order"):
+            words.add(objects, keys=ordered, values=values)
+        assert [words[key].object for key in ordered] == list(objects)
+    words.delete(ordered)
     words.add(unordered, keys=unordered)
     words.add(ordered, keys=dict.fromkeys(ordered).keys())
     assert all(record.key == record.object for record in words.records())
