@@ -59,8 +59,8 @@ fn not_a_point(geometry: &str) -> Option<Result<Point, String>> {
     Some(Err(format!("the geometry {} is not a point", quoted(geometry))))
 }
 
-fn point<'a>(coordinates: impl Iterator<Item = &'a str>, srid: u32) -> Result<Point, String> {
-    let coordinates = coordinates.map(|number| numbers::parse(number, Decimal::Point));
+fn point(coordinates: impl Iterator<Item: AsRef<str>>, srid: u32) -> Result<Point, String> {
+    let coordinates = coordinates.map(|number| numbers::parse(number.as_ref(), Decimal::Point));
     Ok(Point { coordinates: coordinates.collect::<Result<_, _>>()?, srid })
 }
 
@@ -131,10 +131,12 @@ fn parse_json(text: &str, may_be_feature: bool) -> Option<Result<Point, String>>
         if !kind.eq_ignore_ascii_case("point") {
             return not_a_point(&kind);
         }
-        return Some(json::items(coordinates).and_then(|items| point(items.into_iter(), 0)));
+        return Some(
+            json::items(coordinates).and_then(|it| point(it.into_iter().map(json::text), 0)),
+        );
     }
     let names: Vec<_> = members.iter().map(|(name, _)| name).collect();
     let PlaceColumns::Named { latitude, longitude } = place_columns(&names) else { return None };
     let numbers = [longitude, latitude].map(|position| json::text(members[position].1));
-    Some(point(numbers.iter().map(|number| &**number), 0))
+    Some(point(numbers.into_iter(), 0))
 }

@@ -91,6 +91,12 @@ fn the_arrays_of_an_archive_are_columns() {
         .notes("\"mean\"");
     read_fixture("two.npz l2").fails(&["\"train\", \"test\"", "--object"]);
     read_fixture("two.npz l2 --object test").gives(&["1 2.5"]);
+    let (vector, hash) =
+        (npy("|u1", false, "(1, 2)", &[1, 2]), npy("<u8", false, "(1,)", &[255; 8]));
+    let archive = zip_of(&[("vector.npy", &vector), ("hash.npy", &hash)]);
+    read("a.npz l2", &archive).fails(&["\"hash\"", "--fields"]);
+    read("a.npz l2 --fields hash:text", &archive)
+        .gives(&["1 2|hash=Text(\"18446744073709551615\")"]);
     let array = npy("|u1", false, "(1,)", &[1]);
     let sparse = ["format.npy", "shape.npy", "data.npy"].map(|name| (name, &array[..]));
     read("a.npz l2", zip_of(&sparse)).fails(&["SciPy"]);

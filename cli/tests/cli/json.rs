@@ -83,6 +83,8 @@ fn a_document_of_any_length_is_streamed_and_its_faults_are_named() {
     read("- l2", &long[..long.len() - 1]).fails(&["cut short"]);
     read("a.json l2", &RECORDS[..RECORDS.len() - 9]).fails(&["cut short"]);
     read("a.json l2", r#"[{"v":[1]},{"v":[x]},{"v":[3]}]"#).keeps(&["1", "3"]).fails(&["record 2"]);
+    read("a.json l2 --key id", format!("// saved\n{{\"data\":{RECORDS}}}"))
+        .fails(&["\"// saved\""]);
     let two = format!(r#"{{"train":{RECORDS},"test":[{{"id":"c","embedding":[5,6]}}]}}"#);
     read("a.json l2", &two).fails(&["\"train\", \"test\"", "--records"]);
     read("a.json l2 --key id --records test", &two).gives(&["c|5 6"]);

@@ -62,6 +62,7 @@ fn a_table_survives_spreadsheets() {
         PLACES.replace("name,lat,lon", " Name ,LAT, Lon"),
         PLACES.replace("Zürich", "name,lat,lon\nZürich"),
         PLACES.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect(),
+        PLACES.lines().map(|line| format!(",,{line}\n")).collect(),
         format!("sep=;\n{}", PLACES.replace(',', ";")),
         format!("Our offices\n\n{PLACES}"),
         format!("Our offices,,\nas of May, 2024\n,,\n{PLACES}"),

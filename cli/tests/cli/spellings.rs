@@ -21,6 +21,7 @@ fn the_words_in_a_name_tell_latitude_from_longitude() {
     read("a.csv haversine --object stop_lon,stop_lat", gtfs).fails(&["latitude comes first"]);
     read("a.csv haversine", "a_lat,a_lon,b_lat,b_lon\n1,2,3,4\n").fails(&["--object LAT,LON"]);
     read("a.csv haversine", "id,POINT_X,POINT_Y\n1,2,3\n").fails(&["--object LAT,LON"]);
+    read("a.csv haversine", "name,lat,lon\nx,47°N,8°W\n").fails(&["line 2", "\"47°N\""]);
     read("a.csv damerau", "d17 Lon\nLong Beach\n").gives(&["d17 Lon", "Long Beach"]);
     read("a.csv haversine", "p,q\n47.56,7.59\n").gives(&[BASEL]).warns("\"p\" as the latitude");
     read("a.jsonl haversine", "{\"at\":[47.56,7.59]}").gives(&[BASEL]).warns("lon_lat");
@@ -34,6 +35,7 @@ fn points_have_the_longitude_first() {
         "POINT Z (7.59 47.56 260)",
         "0101000020E61000005C8FC2F5285C1E4048E17A14AEC74740",
         r#"{"type": "Point", "coordinates": [7.59, 47.56, 260]}"#,
+        r#"{"type": "Point", "coordinates": ["7.59", "47.56"]}"#,
         "{'type': 'Point', 'coordinates': (7.59, 47.56)}",
         r#"{"lng": 7.59, "lat": 47.56}"#,
     ] {

@@ -39,6 +39,14 @@ fn columns_that_are_not_the_object_become_the_value() {
 }
 
 #[test]
+fn a_coordinate_without_numbers_is_not_left_out_silently() {
+    read("a.csv l2", "a,b,c\n1,NA,3\n").gives(&["1 3|NA"]).warns("left column \"b\" out");
+    read("a.csv l2", "x1,x2,x3\n1,2,\n").gives(&["1 2"]).warns("\"x3\"");
+    read("a.csv l2", "a,b,c\n1,2,3\n1,n.d.,3\n1,n.d.,3\n").warns("\"b\"");
+    read("a.csv l2", "x1,city,x2,notes\n1,Oslo,3,\n").gives(&["1 3|Oslo\t"]).never_warns();
+}
+
+#[test]
 fn an_unnamed_id_is_set_aside_only_in_a_wide_table() {
     let table = |rows: u32, first_id: u32| -> String {
         (0..rows).map(|row| format!("{}{}\n", "7\t".repeat(10), first_id + row)).collect()

@@ -6,6 +6,7 @@ use metricdb::metric::ObjectKind;
 
 use super::columns::{Columns, push_cell};
 use super::document::Document;
+use crate::escape::quoted;
 use crate::input::table::{Cells, ColumnMapping, SAMPLE_ROWS, Sample, simplified};
 use crate::input::text::{Lines, Text, trim};
 use crate::input::{InputError, Position, Reader, Request, Row};
@@ -38,7 +39,16 @@ pub(in crate::input) fn open_lines(
     request: &Request,
 ) -> Result<JsonRecords, InputError> {
     let first: Vec<_> = text.first_lines().collect();
-    let (columns, mapping) = plan(&first, text.is_whole, request)?;
+    // Text above a document hides it, and the complaint about its columns would then mislead.
+    let is_prose = |line: &&str| !line.starts_with(['{', '[']) && json::validated(line).is_err();
+    let (columns, mapping) = plan(&first, text.is_whole, request).map_err(|error| {
+        match first.first().copied().filter(is_prose) {
+            Some(line) => {
+                InputError::fatal(format!("it starts with {}, which is not JSON", quoted(line)))
+            }
+            None => error,
+        }
+    })?;
     Ok(JsonRecords { values: Values::Lines(text.lines), columns, mapping, cells: Cells::default() })
 }
 

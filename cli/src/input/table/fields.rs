@@ -16,6 +16,8 @@ pub(super) struct FieldColumns {
     columns: Vec<FieldColumn>,
     /// The columns `fields` and `field_types` of an export in JSON Lines.
     exported: Option<(usize, Option<usize>)>,
+    /// Whether the columns became fields without the user asking for them.
+    are_automatic: bool,
 }
 
 struct FieldColumn {
@@ -76,6 +78,7 @@ impl FieldColumns {
         {
             return Vec::new();
         }
+        self.are_automatic = true;
         let mut typed = sample.flatten(&unused, &|_| true);
         typed.retain(|&column| {
             let name = sample.name(column).unwrap_or_default();
@@ -107,7 +110,11 @@ impl FieldColumns {
         for field in &mut self.columns {
             let value = field.value(cells).map_err(|cause| {
                 let wider = field.wider_type(cells).map(|wider| (field.name.clone(), wider));
-                row.bad(about_field(&field.name, &cause)).with_wider_field(wider)
+                let error = row.bad(about_field(&field.name, &cause)).with_wider_field(wider);
+                match self.are_automatic {
+                    true => error.with_hint("--fields chooses the fields and their types"),
+                    false => error,
+                }
             })?;
             row.fields.set(&field.name, value);
         }

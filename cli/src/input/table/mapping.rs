@@ -76,7 +76,9 @@ impl ColumnMapping {
             mapping.fields.add_typed(mapping.unused_columns(), &mapping.sample, request);
         if request.wants_objects() && is_object_guessed && is_value_open {
             // Without --object or --value, the remaining columns are kept in the value.
-            mapping.value = mapping.unused_columns();
+            let margin = mapping.sample.margin();
+            mapping.value =
+                mapping.unused_columns().into_iter().filter(|&it| it >= margin).collect();
         }
         let is_whole_row = mapping.object.len() == mapping.sample.width
             && mapping.object.iter().all(|&column| column < mapping.sample.width);

@@ -129,6 +129,14 @@ impl Sample {
         self.rows.iter().map(move |cells| cells.get(column)).filter(|cell| !MISSING.contains(cell))
     }
 
+    /// The number of blank columns to the left of a table that has a header.
+    pub(super) fn margin(&self) -> usize {
+        let is_blank = |&column: &usize| {
+            self.name(column) == Some("") && self.rows.iter().all(|row| row.get(column).is_empty())
+        };
+        (0..self.width).take_while(is_blank).count()
+    }
+
     /// Whether half the column's cells pass, so that a few bad rows do not change its role.
     pub(super) fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
         let (passed, all) = (self.cells(column))

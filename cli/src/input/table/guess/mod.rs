@@ -32,7 +32,8 @@ impl Guess<'_> {
         found.ok_or_else(|| match self.notation.kind {
             _ if self.free.is_empty() => "no column is left for the object; pass --object".into(),
             ObjectKind::Place => format!(
-                "cannot tell which of {} are latitude and longitude; pass --object LAT,LON",
+                "cannot tell which of {} are latitude and longitude; pass --object LAT,LON (or \
+                 the one column that holds both)",
                 self.sample.describe(&self.free)
             ),
             _ => format!(

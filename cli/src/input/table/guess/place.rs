@@ -28,20 +28,21 @@ impl Guess<'_> {
         };
         let names = match by_names(&scalars) {
             Ok(pair) if is_numeric(&pair) => return Some(pair),
-            other => other.err(),
+            other => other,
         };
         if let Some(point) = self.point() {
             return Some(point);
         }
         // These names suggest the longitude first, but do not settle it.
         let has_axis = self.free.iter().any(|&it| self.sample.is_called(it, &["x", "coordinates"]));
-        if has_axis || matches!(names, Some(PlaceColumns::Ambiguous | PlaceColumns::Axes { .. })) {
+        if has_axis || matches!(names, Err(PlaceColumns::Ambiguous | PlaceColumns::Axes { .. })) {
             return None;
         }
         let is_counted = numbers.len() == 3 && self.sample.counts_up(numbers[0], 2);
         match &numbers[usize::from(is_counted)..] {
             pair @ [_, _] => Some(by_names(pair).unwrap_or_else(|_| pair.to_vec())),
-            _ => self.only(lists),
+            // If the named columns hold no numbers, their first row will say so.
+            _ => self.only(lists).or(names.ok()),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use super::{Guess, filter};
 use crate::input::table::header::numbered_columns;
+use crate::notation::is_number;
 
 /// In a narrower table, a column that counts may well be a coordinate.
 const WIDE: usize = 9;
@@ -28,7 +29,31 @@ impl Guess<'_> {
         if let Some(id) = self.unnamed_id(&numbers) {
             numbers.retain(|&column| column != id);
         }
+        self.warn_of_gaps(&numbers);
         (!numbers.is_empty()).then_some(numbers)
+    }
+
+    /// Warns of columns that stand among the coordinates, or are named like them, and were left
+    /// out only because too few of their first cells are numbers.
+    fn warn_of_gaps(&self, numbers: &[usize]) {
+        let (sample, [first, .., last]) = (self.sample, numbers) else { return };
+        let stem = |column| sample.name(column).map(|name| name.trim_end_matches(char::is_numeric));
+        let is_placed = |column| {
+            (*first..*last).contains(&column)
+                || stem(column).is_some_and(|it| !it.is_empty() && Some(it) == stem(*last))
+        };
+        let gaps = filter(&self.free, |column| {
+            !sample.mostly(column, is_number)
+                && is_placed(column)
+                && !self.is_label(column)
+                && (sample.cells(column).next().is_none() || sample.cells(column).any(is_number))
+        });
+        if !gaps.is_empty() {
+            self.request.warn(format!(
+                "left {} out of the vector, for lack of numbers; --object confirms or overrides",
+                sample.describe(&gaps)
+            ));
+        }
     }
 
     /// The first or last column, if it holds row numbers rather than a coordinate.
