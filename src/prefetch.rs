@@ -3,7 +3,7 @@
 
 pub(crate) const CACHE_LINE: usize = 64;
 
-/// `_MM_HINT_T0` and `_MM_HINT_T1`.
+/// The values are x86's `_MM_HINT_T0` and `_MM_HINT_T1`.
 const FIRST_LEVEL: i32 = 3;
 const SECOND_LEVEL: i32 = 2;
 
@@ -33,6 +33,20 @@ fn load_into<const LEVEL: i32>(address: *const u8) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<LEVEL>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: every 64-bit ARM CPU has `prfm`, which never faults or changes what is read. Stable
+    // Rust has no intrinsic for it.
+    unsafe {
+        use std::arch::asm;
+        match LEVEL {
+            FIRST_LEVEL => {
+                asm!("prfm pldl1keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags))
+            }
+            _ => {
+                asm!("prfm pldl2keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags))
+            }
+        }
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }

@@ -4,6 +4,8 @@
 use std::sync::LazyLock;
 
 use super::LANES;
+#[cfg(target_arch = "aarch64")]
+use super::neon;
 
 /// An instruction set that this CPU has. Only detection makes a value, so its instructions are safe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +18,11 @@ pub(super) enum Level {
     Avx2,
     #[cfg(target_arch = "x86_64")]
     Avx512,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+    /// NEON with the dot-product instructions.
+    #[cfg(target_arch = "aarch64")]
+    Dotprod,
 }
 
 impl Isa {
@@ -36,6 +43,8 @@ impl Isa {
         let portable = std::iter::once(Level::Portable);
         #[cfg(target_arch = "x86_64")]
         let portable = portable.chain(x86::detect());
+        #[cfg(target_arch = "aarch64")]
+        let portable = portable.chain(neon::detect());
         portable.map(Self).collect()
     }
 
@@ -46,10 +55,14 @@ impl Isa {
             Level::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => "neon",
+            #[cfg(target_arch = "aarch64")]
+            Level::Dotprod => "dotprod",
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     pub(super) fn level(self) -> Level {
         self.0
     }
@@ -66,7 +79,25 @@ impl Isa {
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => unsafe { x86::with_avx512(work) },
+            // All code for 64-bit ARM is compiled for NEON.
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => work(),
+            // SAFETY: as above.
+            #[cfg(target_arch = "aarch64")]
+            Level::Dotprod => unsafe { neon::with_dotprod(work) },
         }
+    }
+
+    /// On ARM, fails unless `work` runs a kernel for this instruction set. Equal answers alone
+    /// would not show a kernel that is never reached.
+    #[cfg(test)]
+    pub(super) fn assert_used_by<R>(self, work: impl FnOnce() -> R) -> R {
+        #[cfg(target_arch = "aarch64")]
+        neon::LAST_RUN.set(Level::Portable);
+        let result = work();
+        #[cfg(target_arch = "aarch64")]
+        assert_eq!(neon::LAST_RUN.get(), self.0);
+        result
     }
 }
 
@@ -76,7 +107,8 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     Isa::chosen().run(work)
 }
 
-/// One bit for each negative lane. Compilers do not find this instruction by themselves.
+/// One bit for each negative lane, where all are 0 or -1. Compilers do not find these instructions
+/// by themselves.
 #[inline(always)]
 pub(super) fn sign_bits(lanes: [i32; LANES]) -> u32 {
     #[cfg(target_arch = "x86_64")]
@@ -88,7 +120,21 @@ pub(super) fn sign_bits(lanes: [i32; LANES]) -> u32 {
             _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(a, b), _mm_packs_epi32(c, d))) as u32
         }
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    {
+        use std::arch::aarch64::*;
+        let [a, b, c, d]: [uint16x8_t; 4] = bytemuck::cast(lanes);
+        let places: uint16x8_t = bytemuck::cast([1_u16, 2, 4, 8, 16, 32, 64, 128]);
+        // SAFETY: every 64-bit ARM CPU that runs the standard library has NEON.
+        unsafe {
+            let low = vandq_u16(vuzp1q_u16(a, b), places);
+            vaddvq_u16(vbslq_u16(vshlq_n_u16::<8>(places), vuzp1q_u16(c, d), low)).into()
+        }
+    }
+    #[cfg(not(any(
+        target_arch = "x86_64",
+        all(target_arch = "aarch64", target_endian = "little")
+    )))]
     lanes.iter().enumerate().fold(0, |bits, (lane, value)| bits | (*value as u32 >> 31) << lane)
 }
 

@@ -2,6 +2,8 @@
 
 pub(crate) mod heads;
 mod isa;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 pub(crate) mod point;
 mod signature;
 mod vector;

@@ -46,7 +46,12 @@ fn scan(
         offset
     });
     let (scratch, shared) = (&mut Vec::new(), &mut Vec::new());
-    let together = sketches.compare(isa, offsets.each_ref(), columns, shared);
+    let together = match sketches.norm {
+        Norm::L2 => {
+            isa.assert_used_by(|| sketches.compare(isa, offsets.each_ref(), columns, shared))
+        }
+        _ => sketches.compare(isa, offsets.each_ref(), columns, shared),
+    };
     let found = [0, 1, 2, 3].map(|nth| {
         let [mut alone, mut in_company] = [(); 2].map(|()| vec![None; members.len()]);
         let note = |found: &mut [_], index: usize, bounds| {
@@ -80,6 +85,23 @@ fn all_sketches() -> impl Iterator<Item = (VectorSketches, Isa)> {
             })
         })
         .flat_map(|sketches| Isa::available().into_iter().map(move |isa| (sketches, isa)))
+}
+
+/// The other tests pass with whatever instruction sets were detected. Under QEMU they are known.
+#[test]
+fn the_best_instruction_set_is_the_expected_one() {
+    let names = Vec::from_iter(Isa::available().into_iter().map(Isa::name));
+    if cfg!(all(target_arch = "aarch64", target_endian = "little")) {
+        assert!(names.contains(&"neon"), "{names:?}");
+    }
+    let expected = match std::env::var("QEMU_CPU").as_deref() {
+        Ok("cortex-a72") => &["portable", "neon"][..],
+        Ok("neoverse-n1") => &["portable", "neon", "dotprod"],
+        _ => &names,
+    };
+    assert_eq!(names, expected);
+    let best = std::env::var("METRICDB_KERNELS").ok().filter(|name| names.contains(&name.as_str()));
+    assert_eq!(Some(Isa::chosen().name()), best.as_deref().or(names.last().copied()));
 }
 
 #[test]
@@ -183,7 +205,7 @@ fn signature_scans_give_the_naive_bounds_and_boxes_stay_below_them() {
         let pair = SignatureBox::around(&members[0]).including(&members[1]);
         for rule in [SignatureRule::Edits, SignatureRule::Hamming, SignatureRule::Jaccard] {
             let mut survivors = Vec::new();
-            columns.scan(isa, rule, (&query, f64::INFINITY), &mut survivors);
+            isa.assert_used_by(|| columns.scan(isa, rule, (&query, f64::INFINITY), &mut survivors));
             let bounds: Vec<f64> = survivors.iter().map(|&(_, bound)| bound.into()).collect();
             assert_eq!(bounds.len(), columns.count);
             for (bound, member) in bounds.iter().zip(&members) {
@@ -226,6 +248,66 @@ fn a_set_too_large_to_weigh_is_never_ruled_out_by_its_bits() {
             (Signature { weight: ours, ..Signature::default() }, Vec::new());
         columns.scan(Isa::chosen(), SignatureRule::Jaccard, (&query, 1e-6), &mut survivors);
         assert_eq!(survivors, [(0, 0.0)]);
+    }
+}
+
+/// Whole words of differing bits fill the narrow lanes in which some kernels count.
+#[test]
+fn signature_scans_count_every_bit_and_take_any_weight_and_radius() {
+    for isa in Isa::available() {
+        for (rule, weight, radius, expected) in [
+            (SignatureRule::Hamming, 0, 256.0, LANES),
+            (SignatureRule::Hamming, 0, 255.0, 0),
+            (SignatureRule::Hamming, 0, 3e9, LANES),
+            (SignatureRule::Jaccard, 128, 1.0, LANES),
+            (SignatureRule::Jaccard, 30_000, f64::INFINITY, LANES),
+        ] {
+            let columns = SignatureColumns {
+                count: LANES,
+                ahead: PrefetchOffset::default(),
+                words: [&[[0xff; 8]; LANES]; Signature::MAX_WORDS],
+                weights: &[u16::to_le_bytes(weight); LANES],
+            };
+            let (query, mut survivors) = (Signature { weight, ..Signature::default() }, Vec::new());
+            columns.scan(isa, rule, (&query, radius), &mut survivors);
+            assert_eq!(survivors.len(), expected, "{isa:?} {rule:?} within {radius}");
+        }
+    }
+}
+
+#[test]
+fn the_bit_strings_of_a_page_get_their_naive_distances() {
+    let mut random = Rng::with_seed(5);
+    for len in [1, 33, 64, 128, 203, 256, 4000] {
+        let query: Vec<u8> = (0..len).map(|_| random.u8(..)).collect();
+        let members = [
+            (0..len).map(|_| random.u8(..)).collect(),
+            query.iter().map(|byte| !byte).collect(),
+            query.clone(),
+        ];
+        let count = |member: &[u8], merge: fn(u8, u8) -> u8| -> u32 {
+            query.iter().zip(member).map(|(a, b)| merge(*a, *b).count_ones()).sum()
+        };
+        let weights = members.each_ref().map(|bits| (count(bits, |_, b| b) as u16).to_le_bytes());
+        let (ahead, words) = (PrefetchOffset::default(), Default::default());
+        let columns = SignatureColumns { count: 3, ahead, words, weights: &weights };
+        for rule in [SignatureRule::Hamming, SignatureRule::Jaccard] {
+            let expected = members.iter().map(|member| {
+                let differing = f64::from(count(member, |a, b| a ^ b));
+                let either = f64::from(count(member, |a, b| a | b).max(1));
+                if rule == SignatureRule::Hamming { differing } else { differing / either }
+            });
+            let expected = Vec::from_iter(expected.enumerate());
+            for isa in Isa::available() {
+                let (object, mut found) = (|index: usize| Some(&members[index][..]), Vec::new());
+                isa.assert_used_by(|| {
+                    columns
+                        .measure_bits((isa, rule), (&query, 1e9), 0..3, object, &mut found)
+                        .unwrap()
+                });
+                assert_eq!(found, expected, "{isa:?} {rule:?} on {len} bytes");
+            }
+        }
     }
 }
 

@@ -85,7 +85,8 @@ struct Scan<'a, const LINES: usize, const L1: bool> {
 impl<const LINES: usize, const L1: bool> Kernel for Scan<'_, LINES, L1> {
     type Output = ();
 
-    /// It takes as many queries at a time as there are registers for.
+    /// Queries that are scanned together share the unpacking of the codes. Four gain even where
+    /// their sums do not fit in the registers.
     #[inline(always)]
     fn run<S: Simd>(mut self, simd: S) {
         let mut first = 0;
@@ -93,7 +94,7 @@ impl<const LINES: usize, const L1: bool> Kernel for Scan<'_, LINES, L1> {
             let left = self.queries.len() - first;
             first += if const { S::REGISTERS >= 16 } && left >= 8 {
                 self.scan_for::<S, 8>(simd, first)
-            } else if const { S::REGISTERS == 8 } && left >= 4 {
+            } else if const { S::REGISTERS < 16 } && left >= 4 {
                 self.scan_for::<S, 4>(simd, first)
             } else {
                 self.scan_for::<S, 1>(simd, first)
@@ -125,7 +126,8 @@ impl<const LINES: usize, const L1: bool> Scan<'_, LINES, L1> {
         let (mut tests, mut starts) = ([HeadTest::default(); Q], [0; Q]);
         for nth in 0..Q {
             let (query, test) = queries[nth];
-            (tests[nth], starts[nth]) = (test, -query.bias);
+            tests[nth] = test;
+            starts[nth] = if LINES == 2 && S::REMOVES_BYTE_BIAS { 0 } else { -query.bias };
             for (codes, group) in codes.iter_mut().zip(&query.codes) {
                 codes[nth] = *group;
             }

@@ -263,10 +263,11 @@ fn every_instruction_set_makes_the_same_sketches_and_the_same_scores() {
                 ahead: PrefetchOffset::default(),
             };
             let mut buffer = ScanBuffer::default();
-            blocks.scan(&tests, &mut buffer);
+            isa.assert_used_by(|| blocks.scan(&tests, &mut buffer));
             buffer.survivors.sort_by_key(|survivor| survivor.nth);
             assert_eq!(buffer.survivors.len(), 9 * 36);
-            let bounds = expected.bounds(&codec.prepare(isa, &queries)[0], 69);
+            let sketch = &codec.prepare(isa, &queries)[0];
+            let bounds = isa.assert_used_by(|| expected.bounds(sketch, 69));
             format!("{:?} {bounds:?}", buffer.survivors)
         };
         for isa in Isa::available() {
@@ -276,6 +277,24 @@ fn every_instruction_set_makes_the_same_sketches_and_the_same_scores() {
                 "{isa:?}"
             );
             assert!(scan(isa) == scan(portable), "{isa:?}, {:?}", codec.shape);
+        }
+    }
+}
+
+/// The products are then as large as they can be, and some kernels add them in 16 bits.
+#[test]
+fn the_highest_codes_of_each_instruction_set_do_not_overflow() {
+    let vectors = [vec![1.0; 24], vec![-1.0; 24], vec![0.0; 24]];
+    for codec in MEASURES.into_iter().flat_map(|measure| codecs(measure, &vectors, &[])) {
+        let sketched = Sketched::new(&codec, Isa::chosen(), &vectors);
+        for isa in Isa::available() {
+            for mut sketch in codec.prepare(isa, &points(codec.shape.measure, &vectors)) {
+                let scores = [isa, Isa::available()[0]].map(|isa| {
+                    sketch.head.isa = isa;
+                    [0, 1].map(|member| sketched.scan(&sketch, member, 1e9).unwrap().estimate)
+                });
+                assert_eq!(scores[0], scores[1], "{isa:?}, {:?}", codec.shape);
+            }
         }
     }
 }

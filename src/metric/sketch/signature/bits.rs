@@ -4,12 +4,10 @@
 //! string itself is only a few registers wide, and costs less to measure than a call through `Probe`.
 
 use super::SignatureColumns;
+use super::popcount::{Popcount, with_popcount};
 use crate::metric::sketch::Isa;
 use crate::metric::space::SignatureRule;
 use crate::prefetch::CACHE_LINE;
-
-/// The words of the widest register.
-const WORDS_AT_A_TIME: usize = 8;
 
 impl SignatureColumns<'_> {
     /// Replaces `found` with the index and the exact distance of each of `members` that lies within
@@ -27,24 +25,20 @@ impl SignatureColumns<'_> {
     ) -> Option<()> {
         found.clear();
         // The usual widths are passed as constants, so that their loops are unrolled.
-        isa.run(
-            #[inline(always)]
-            move || match (rule == SignatureRule::Jaccard, query.len()) {
-                (false, 128) => {
-                    self.measure::<false>((&query[..128], cutoff), members, object, found)
-                }
-                (false, _) => self.measure::<false>((query, cutoff), members, object, found),
-                (true, 256) => {
-                    self.measure::<true>((&query[..256], cutoff), members, object, found)
-                }
-                (true, _) => self.measure::<true>((query, cutoff), members, object, found),
-            },
-        )
+        with_popcount!(isa, |popcount| match (rule == SignatureRule::Jaccard, query.len()) {
+            (false, 128) =>
+                self.measure::<false>(popcount, (&query[..128], cutoff), members, object, found),
+            (false, _) => self.measure::<false>(popcount, (query, cutoff), members, object, found),
+            (true, 256) =>
+                self.measure::<true>(popcount, (&query[..256], cutoff), members, object, found),
+            (true, _) => self.measure::<true>(popcount, (query, cutoff), members, object, found),
+        })
     }
 
     #[inline(always)]
     fn measure<'o, const IS_TANIMOTO: bool>(
         &self,
+        popcount: impl Popcount,
         (query, cutoff): (&[u8], f64),
         members: impl Iterator<Item = usize>,
         object: impl Fn(usize) -> Option<&'o [u8]>,
@@ -57,8 +51,9 @@ impl SignatureColumns<'_> {
         };
         for index in members {
             let bits = object(index).filter(|bits| bits.len() == query.len())?;
-            let differing =
-                count_differing(query, &bits[..query.len()], |line| ahead.fetch_like(line));
+            let differing = count_differing(popcount, query, &bits[..query.len()], |line| {
+                ahead.fetch_like(line)
+            });
             if IS_TANIMOTO {
                 // A string that a page holds is too short for its weight to saturate.
                 let both = weight + u64::from(u16::from_le_bytes(weights[index]));
@@ -77,17 +72,14 @@ impl SignatureColumns<'_> {
 
 /// The bits in which two strings of one length differ. `reading` is told of each line of the second.
 #[inline(always)]
-fn count_differing(a: &[u8], b: &[u8], reading: impl Fn(*const u8)) -> u64 {
+fn count_differing(
+    popcount: impl Popcount,
+    a: &[u8],
+    b: &[u8],
+    reading: impl Fn(*const u8),
+) -> u64 {
     let ((lines_a, a), (lines_b, b)) = (a.as_chunks::<CACHE_LINE>(), b.as_chunks::<CACHE_LINE>());
-    let mut counts = [0; WORDS_AT_A_TIME];
-    for (a, b) in lines_a.iter().zip(lines_b) {
-        reading(b.as_ptr());
-        let [a, b]: [[u64; WORDS_AT_A_TIME]; 2] = [bytemuck::cast(*a), bytemuck::cast(*b)];
-        for lane in 0..WORDS_AT_A_TIME {
-            counts[lane] += u64::from((a[lane] ^ b[lane]).count_ones());
-        }
-    }
-    let mut count = counts.into_iter().sum();
+    let mut count = popcount.differing(lines_a, lines_b, &reading);
     if !b.is_empty() {
         reading(b.as_ptr());
         let ((words_a, a), (words_b, b)) = (a.as_chunks(), b.as_chunks());

@@ -2,6 +2,9 @@
 
 mod bits;
 mod columns;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod popcount;
 
 pub(crate) use self::columns::SignatureColumns;
 use crate::metric::space::{Signature, SignatureRule};

@@ -17,7 +17,7 @@ pub(super) struct QueryBound {
     pub(super) per_step: f32,
     size: f32,
     /// What the members' bias adds to each dot product.
-    bias: i32,
+    pub(super) bias: i32,
     /// All that the query's side may be off by, as a distance.
     error: f64,
     /// The `f32` arithmetic is off by at most this share of the two sizes together.

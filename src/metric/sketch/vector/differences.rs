@@ -49,8 +49,9 @@ impl VectorSketches {
             if self.interleaved {
                 let blocks: &[QuadBlock] = codes.as_chunks().0;
                 for (quad, block) in offset.codes.as_chunks::<QUAD>().0.iter().zip(blocks) {
-                    for (place, query) in quad.iter().enumerate() {
-                        for (lane, codes) in block.as_chunks().0.iter().enumerate() {
+                    // With the lanes outermost, the compiler vectorises this loop as a whole.
+                    for (lane, codes) in block.as_chunks().0.iter().enumerate() {
+                        for (place, query) in quad.iter().enumerate() {
                             let code = u32::from_le_bytes(*codes) >> (8 * place);
                             sums[lane] = merge(sums[lane], difference(*query, ratios[lane], code));
                         }

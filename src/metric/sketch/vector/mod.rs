@@ -103,7 +103,8 @@ impl VectorSketches {
                 false => Members::Rows(codes.as_chunks().0, count),
             };
             let queries = offsets.map(|offset| &offset.codes[..]);
-            Products { queries, members, dots: totals }.compute(isa, ahead);
+            let biases = offsets.map(|offset| offset.bound.bias);
+            Products { queries, biases, members, dots: totals }.compute(isa, ahead);
         } else {
             for (nth, offset) in offsets.into_iter().enumerate() {
                 self.differences(isa, offset, columns, &mut |block, sums| {

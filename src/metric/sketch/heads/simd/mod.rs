@@ -1,5 +1,7 @@
 //! The operations on sixteen lanes that the kernels are written in, for each instruction set.
 
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -7,6 +9,8 @@ mod x86;
 use bytemuck::{Pod, cast};
 
 use super::GROUP;
+#[cfg(target_arch = "aarch64")]
+use crate::metric::sketch::neon::Neon;
 use crate::metric::sketch::{Isa, LANES};
 
 /// A word of each of sixteen members.
@@ -29,15 +33,32 @@ pub(super) fn run<K: Kernel>(isa: Isa, kernel: K) -> K::Output {
     } else if let Some(simd) = x86::Avx2::of(isa) {
         return simd.run(kernel);
     }
+    #[cfg(target_arch = "aarch64")]
+    if let Some(simd) = Neon::<true>::of(isa) {
+        return simd.run(
+            #[inline(always)]
+            move || kernel.run(simd),
+        );
+    } else if let Some(simd) = Neon::<false>::of(isa) {
+        return simd.run(
+            #[inline(always)]
+            move || kernel.run(simd),
+        );
+    }
     let _ = isa;
     kernel.run(portable::Portable)
 }
 
-/// The largest query code whose products with a member's codes `isa` can sum. All but AVX-512 add
-/// two products in 16 bits.
+/// The largest query code whose products with a member's codes `isa` can sum. AVX2 and plain NEON
+/// add a few products in 16 bits. The portable kernels keep to that limit, so that every
+/// instruction set can take their queries.
 pub(super) fn highest_query_code(isa: Isa, bits: usize) -> i16 {
     #[cfg(target_arch = "x86_64")]
     if x86::Avx512::of(isa).is_some() {
+        return 127;
+    }
+    #[cfg(target_arch = "aarch64")]
+    if Neon::<true>::of(isa).is_some() {
         return 127;
     }
     let _ = isa;
@@ -52,6 +73,8 @@ pub(super) trait Simd: Copy {
     type Floats: Pod;
     /// How many `Ints` or `Floats` fit in the CPU's registers.
     const REGISTERS: usize;
+    /// Whether `add_products` takes their bias of 128 off codes of 8 bits.
+    const REMOVES_BYTE_BIAS: bool = false;
 
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
     fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
@@ -105,3 +128,23 @@ pub(super) trait Simd: Copy {
         }
     }
 }
+
+/// The first or the second four of a query's codes.
+#[inline(always)]
+fn quad(query: &[u8; GROUP], nth: usize) -> i32 {
+    i32::from_le_bytes(query.as_chunks().0[nth])
+}
+
+/// Defines methods of `Simd` whose bodies use the instructions that `self` proves.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! instructions {
+    ($(fn $name:ident $(<const $constant:ident: $kind:ty>)? ($($argument:ident: $type:ty),*) -> $output:ty $body:block)*) => {$(
+        #[inline(always)]
+        fn $name $(<const $constant: $kind>)? (self, $($argument: $type),*) -> $output {
+            // SAFETY: `self` exists, so the CPU has the instructions. None of them takes a pointer.
+            unsafe { $body }
+        }
+    )*};
+}
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+use instructions;

@@ -1,133 +1,102 @@
-//! Plain loops over arrays, shaped so that compilers vectorise them for any CPU.
+//! The vectors of the `wide` crate, which use what SIMD every CPU of the target has.
 
 use bytemuck::cast;
+use wide::{f32x16, i16x8, i16x32, i32x4, i32x16, u8x64, u16x32};
 
-use super::{GROUP, LANES, STRIP, Simd};
+use super::{GROUP, STRIP, Simd, quad};
 use crate::metric::sketch::isa::sign_bits;
 
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
+/// The low and the high byte of each 16 bits, unsigned.
 #[inline(always)]
-fn each<T: Copy + Default, const N: usize>(value: impl Fn(usize) -> T) -> [T; N] {
-    let mut lanes = [T::default(); N];
-    for (lane, slot) in lanes.iter_mut().enumerate() {
-        *slot = value(lane);
-    }
-    lanes
+fn bytes(codes: i32x16) -> [i16x32; 2] {
+    [cast::<_, i16x32>(codes) & i16x32::splat(0xff), cast(cast::<_, u16x32>(codes) >> 8)]
 }
 
-/// Four of the query's codes, once for each member.
+/// Likewise for four of the query's signed codes, once for each member.
 #[inline(always)]
-fn repeated(query: &[u8; GROUP], half: usize) -> [u16; 2 * LANES] {
-    cast([cast::<_, [u32; 2]>(*query)[half]; LANES])
-}
-
-/// Adds the two signed 16-bit numbers in each lane.
-#[inline(always)]
-fn add_pairs(sums: [i32; LANES], pairs: [i16; 2 * LANES]) -> [i32; LANES] {
-    let pairs: [i32; LANES] = cast(pairs);
-    each(|lane| sums[lane].wrapping_add((pairs[lane] >> 16) + (pairs[lane] << 16 >> 16)))
-}
-
-/// For each two bytes, the sum of their products.
-#[inline(always)]
-fn pair_products(codes: [i32; LANES], query: [u16; 2 * LANES]) -> [i16; 2 * LANES] {
-    let codes: [u16; 2 * LANES] = cast(codes);
-    each(|pair| {
-        let (codes, query) = (codes[pair], query[pair].cast_signed());
-        let low = (codes & 0xff).cast_signed().wrapping_mul(query << 8 >> 8);
-        low.wrapping_add((codes >> 8).cast_signed().wrapping_mul(query >> 8))
-    })
-}
-
-/// For each two bytes, the sum of their distances.
-#[inline(always)]
-fn pair_differences(codes: [i32; LANES], query: [u16; 2 * LANES]) -> [i16; 2 * LANES] {
-    let [codes, query]: [[u8; 4 * LANES]; 2] = [cast(codes), cast(query)];
-    let differences: [u8; 4 * LANES] = each(|index| codes[index].abs_diff(query[index]));
-    let pairs: [u16; 2 * LANES] = cast(differences);
-    each(|pair| ((pairs[pair] & 0xff) + (pairs[pair] >> 8)).cast_signed())
+fn signed_bytes(query: &[u8; GROUP], nth: usize) -> [i16x32; 2] {
+    let pairs: i16x8 = cast(i32x4::splat(quad(query, nth)));
+    [cast([pairs << 8_u32 >> 8_u32; 4]), cast([pairs >> 8_u32; 4])]
 }
 
 impl Simd for Portable {
-    type Ints = [i32; LANES];
-    type Floats = [f32; LANES];
+    type Ints = i32x16;
+    type Floats = f32x16;
     const REGISTERS: usize = 4;
 
     #[inline(always)]
-    fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats {
-        each(|lane| a[lane] + b[lane])
+    fn add(self, a: f32x16, b: f32x16) -> f32x16 {
+        a + b
     }
 
     #[inline(always)]
-    fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats {
-        each(|lane| a[lane] * b[lane])
+    fn mul(self, a: f32x16, b: f32x16) -> f32x16 {
+        a * b
     }
 
     #[inline(always)]
-    fn to_floats(self, ints: Self::Ints) -> Self::Floats {
-        each(|lane| ints[lane] as f32)
+    fn to_floats(self, ints: i32x16) -> f32x16 {
+        ints.round_float()
     }
 
     #[inline(always)]
-    fn not_above(self, values: Self::Floats, limit: f32) -> u16 {
-        !sign_bits(each(|lane| -i32::from(values[lane] > limit))) as u16
+    fn not_above(self, values: f32x16, limit: f32) -> u16 {
+        !sign_bits(cast(values.simd_gt(f32x16::splat(limit)))) as u16
     }
 
     #[inline(always)]
-    fn and(self, ints: Self::Ints, mask: u32) -> Self::Ints {
-        each(|lane| ints[lane] & mask.cast_signed())
+    fn and(self, ints: i32x16, mask: u32) -> i32x16 {
+        ints & i32x16::splat(mask.cast_signed())
     }
 
     #[inline(always)]
-    fn raise_halves(self, ints: Self::Ints) -> Self::Ints {
-        each(|lane| ints[lane] << 16)
+    fn raise_halves(self, ints: i32x16) -> i32x16 {
+        ints << 16
     }
 
     #[inline(always)]
-    fn nibbles<const RAISED: bool>(self, codes: Self::Ints) -> [Self::Ints; 2] {
+    fn total(self, sums: i32x16) -> i32 {
+        sums.reduce_add()
+    }
+
+    #[inline(always)]
+    fn nibbles<const RAISED: bool>(self, codes: i32x16) -> [i32x16; 2] {
         match RAISED {
-            true => {
-                [self.and(each(|lane| codes[lane] << 4), 0xf0f0_f0f0), self.and(codes, 0xf0f0_f0f0)]
-            }
-            false => {
-                [self.and(codes, 0x0f0f_0f0f), self.and(each(|lane| codes[lane] >> 4), 0x0f0f_0f0f)]
-            }
+            true => [self.and(codes << 4, 0xf0f0_f0f0), self.and(codes, 0xf0f0_f0f0)],
+            false => [self.and(codes, 0x0f0f_0f0f), self.and(codes >> 4, 0x0f0f_0f0f)],
         }
     }
 
     #[inline(always)]
     fn add_products<const LINES: usize>(
         self,
-        sums: Self::Ints,
-        codes: [Self::Ints; 2],
+        mut sums: i32x16,
+        codes: [i32x16; 2],
         query: &[u8; GROUP],
-    ) -> Self::Ints {
-        let first = pair_products(codes[0], repeated(query, 0));
-        let second = pair_products(codes[1], repeated(query, 1));
-        match LINES {
-            1 => add_pairs(sums, each(|pair| first[pair].wrapping_add(second[pair]))),
-            _ => add_pairs(add_pairs(sums, first), second),
+    ) -> i32x16 {
+        for nth in 0..2 {
+            let (codes, query) = (bytes(codes[nth]), signed_bytes(query, nth));
+            sums += codes[0].dot(query[0]) + codes[1].dot(query[1]);
         }
+        sums
     }
 
     #[inline(always)]
-    fn add_differences(
-        self,
-        sums: Self::Ints,
-        codes: [Self::Ints; 2],
-        query: &[u8; GROUP],
-    ) -> Self::Ints {
-        let first = pair_differences(codes[0], repeated(query, 0));
-        let second = pair_differences(codes[1], repeated(query, 1));
-        add_pairs(sums, each(|pair| first[pair].wrapping_add(second[pair])))
+    fn add_differences(self, sums: i32x16, codes: [i32x16; 2], query: &[u8; GROUP]) -> i32x16 {
+        let mut pairs = i16x32::ZERO;
+        for nth in 0..2 {
+            let [codes, query]: [u8x64; 2] = cast([codes[nth], i32x16::splat(quad(query, nth))]);
+            let [low, high] = bytes(cast(codes.max(query) - codes.min(query)));
+            pairs += low + high;
+        }
+        sums + pairs.dot(i16x32::ONE)
     }
 
     #[inline(always)]
-    fn add_strip(self, sums: Self::Ints, codes: &[u8; STRIP], query: &[i16; STRIP]) -> Self::Ints {
-        let product =
-            |index: usize| i32::from(codes[index].cast_signed()) * i32::from(query[index]);
-        each(|lane| sums[lane].wrapping_add(product(2 * lane) + product(2 * lane + 1)))
+    fn add_strip(self, sums: i32x16, codes: &[u8; STRIP], query: &[i16; STRIP]) -> i32x16 {
+        sums + i16x32::from_i8x32(cast(*codes)).dot(cast(*query))
     }
 }

@@ -5,21 +5,10 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{GROUP, Kernel, STRIP, Simd};
+use super::{GROUP, Kernel, STRIP, Simd, instructions, quad};
 use crate::metric::sketch::Isa;
 use crate::metric::sketch::isa::Level;
 use crate::metric::sketch::isa::x86::{with_avx2, with_avx512};
-
-/// Defines methods of `Simd` whose bodies use the instructions that `self` proves.
-macro_rules! instructions {
-    ($(fn $name:ident $(<const $constant:ident: $kind:ty>)? ($($argument:ident: $type:ty),*) -> $output:ty $body:block)*) => {$(
-        #[inline(always)]
-        fn $name $(<const $constant: $kind>)? (self, $($argument: $type),*) -> $output {
-            // SAFETY: `self` exists, so the CPU has the instructions. None of them takes a pointer.
-            unsafe { $body }
-        }
-    )*};
-}
 
 /// Evaluates an expression for the low and the high half of sixteen lanes.
 macro_rules! halves {
@@ -180,10 +169,4 @@ impl Simd for Avx2 {
             })
         }
     }
-}
-
-/// The first or the second four of a query's codes.
-#[inline(always)]
-fn quad(query: &[u8; GROUP], nth: usize) -> i32 {
-    i32::from_le_bytes(query.as_chunks().0[nth])
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 
 use super::{LANES, Members, Products, QUAD, Quad, QuadBlock, STRIP, Strip};
-use crate::metric::sketch::{Isa, PrefetchOffset};
+use crate::metric::sketch::PrefetchOffset;
 use crate::prefetch::CACHE_LINE;
 
 /// What an instruction set provides.
@@ -16,6 +16,11 @@ pub(super) trait Registers: Copy {
     type Block: Pod;
     /// How many registers may hold sums, leaving enough for the operands.
     const MOST_SUMS: usize;
+    /// Whether `add_products` takes their bias off the members' codes.
+    const REMOVES_BIAS: bool = false;
+
+    /// Runs `work` compiled for these registers.
+    fn run(self, work: impl FnOnce());
 
     /// Adds to each 32-bit lane the dot product of its four codes with the query's.
     fn add_products(
@@ -34,12 +39,11 @@ pub(super) trait Registers: Copy {
 
 #[inline]
 pub(super) fn compute<R: Registers, const Q: usize>(
-    isa: Isa,
     registers: R,
     ahead: PrefetchOffset,
     products: Products<Q>,
 ) {
-    isa.run(
+    registers.run(
         #[inline(always)]
         move || match ahead.is_none() {
             true => Kernel::<R, false> { registers, ahead }.compute(products),
@@ -59,12 +63,12 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
 
     /// Takes the largest tiles that fit in the registers, and then smaller ones.
     #[inline(always)]
-    fn compute<const Q: usize>(self, Products { queries, members, dots }: Products<Q>) {
+    fn compute<const Q: usize>(self, Products { queries, biases, members, dots }: Products<Q>) {
         match members {
             Members::Interleaved(blocks) => {
                 let queries = equally_long(queries.map(|query| query.as_chunks::<QUAD>().0));
                 let (most, mut rest) =
-                    (R::MOST_SUMS * Self::WIDTH / size_of::<QuadBlock>() / Q, (blocks, dots));
+                    (R::MOST_SUMS * Self::WIDTH / size_of::<QuadBlock>() / Q, (blocks, &mut *dots));
                 if most >= 8 {
                     rest = self.interleaved::<8, Q>(queries, rest);
                 }
@@ -84,6 +88,13 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
                 }
                 first = self.rows::<2, Q>(queries, &mut rows, first..count, dots);
                 self.rows::<1, Q>(queries, &mut rows, first..count, dots);
+            }
+        }
+        if R::REMOVES_BIAS {
+            for dots in dots {
+                for (dots, bias) in dots.iter_mut().zip(biases) {
+                    dots.iter_mut().for_each(|dot| *dot = dot.wrapping_add(bias));
+                }
             }
         }
     }

@@ -1,52 +1,39 @@
-//! Dot products in plain loops, shaped so that compilers vectorise them for any CPU.
+//! The vectors of the `wide` crate, which use what SIMD every CPU of the target has.
 
-use super::{LANES, Members, Products, QUAD, Quad, QuadBlock};
+use bytemuck::cast;
+use wide::{i16x16, i32x8, u16x16};
 
-/// Two products and their sum, in 16 bits.
-#[inline(always)]
-fn pair(codes: [u8; 2], query: [i16; 2]) -> i32 {
-    let codes = u16::from_le_bytes(codes);
-    let [low, high] = [codes & 0xff, codes >> 8].map(u16::cast_signed);
-    low.wrapping_mul(query[0]).wrapping_add(high.wrapping_mul(query[1])).into()
-}
+use super::Strip;
+use super::blocked::Registers;
 
-#[inline(always)]
-fn signed(code: u8) -> i16 {
-    code.cast_signed().into()
-}
+#[derive(Clone, Copy)]
+pub(super) struct Portable;
 
-pub(super) fn compute<const Q: usize>(Products { queries, members, dots }: Products<Q>) {
-    for (nth, query) in queries.into_iter().enumerate() {
-        match members {
-            Members::Interleaved(blocks) => {
-                for (members, dots) in blocks.chunks_exact(query.len() / QUAD).zip(&mut *dots) {
-                    dots[nth] = sixteen(query.as_chunks().0, members);
-                }
-            }
-            Members::Rows(rows, count) => {
-                for (index, row) in rows.as_flattened().chunks(query.len()).take(count).enumerate()
-                {
-                    dots[index / LANES][nth][index % LANES] = one(query, row);
-                }
-            }
-        }
+impl Registers for Portable {
+    type Register = i32x8;
+    type Block = [i32x8; 2];
+    const MOST_SUMS: usize = 4;
+
+    #[inline(always)]
+    fn run(self, work: impl FnOnce()) {
+        work();
     }
-}
 
-fn one(query: &[u8], row: &[u8]) -> i32 {
-    let pairs = row.as_chunks().0.iter().zip(query.as_chunks::<2>().0);
-    pairs.map(|(codes, query)| pair(*codes, query.map(signed))).fold(0, i32::wrapping_add)
-}
-
-fn sixteen(query: &[Quad], members: &[QuadBlock]) -> [i32; LANES] {
-    let mut halves = [0_i32; 2 * LANES];
-    for (quad, block) in query.iter().zip(members) {
-        let [a, b, c, d] = quad.map(signed);
-        for (index, (sum, codes)) in halves.iter_mut().zip(block.as_chunks().0).enumerate() {
-            *sum = sum.wrapping_add(pair(*codes, if index % 2 == 0 { [a, b] } else { [c, d] }));
-        }
+    /// It multiplies the low bytes of each 16 bits, and then the high bytes.
+    #[inline(always)]
+    fn add_products(self, sums: i32x8, codes: i32x8, query: i32x8) -> i32x8 {
+        let (codes, query): (u16x16, i16x16) = (cast(codes), cast(query));
+        let [low, high]: [i16x16; 2] = cast([codes & u16x16::splat(0xff), codes >> 8_u32]);
+        sums + low.dot(query << 8_u32 >> 8_u32) + high.dot(query >> 8_u32)
     }
-    // Without this the compiler shapes the loop after the last step, and vectorises little.
-    let halves = std::hint::black_box(halves);
-    std::array::from_fn(|lane| halves[2 * lane].wrapping_add(halves[2 * lane + 1]))
+
+    #[inline(always)]
+    fn load_strip(self, strip: Strip) -> i32x8 {
+        cast(strip)
+    }
+
+    #[inline(always)]
+    fn totals(self, [a, b, c, d]: [i32x8; 4]) -> [i32; 4] {
+        [a.reduce_add(), b.reduce_add(), c.reduce_add(), d.reduce_add()]
+    }
 }

@@ -9,6 +9,7 @@ use super::Strip;
 use super::blocked::Registers;
 use crate::metric::sketch::Isa;
 use crate::metric::sketch::isa::Level;
+use crate::metric::sketch::isa::x86::{with_avx2, with_avx512};
 
 #[derive(Clone, Copy)]
 pub(super) struct Avx2(());
@@ -23,6 +24,12 @@ impl Registers for Avx2 {
     type Register = __m256i;
     type Block = [__m256i; 2];
     const MOST_SUMS: usize = 8;
+
+    #[inline(always)]
+    fn run(self, work: impl FnOnce()) {
+        // SAFETY: `self` proves the level.
+        unsafe { with_avx2(work) }
+    }
 
     #[inline(always)]
     fn add_products(self, sums: __m256i, codes: __m256i, query: __m256i) -> __m256i {
@@ -61,6 +68,12 @@ impl Registers for Avx512 {
     type Register = __m512i;
     type Block = __m512i;
     const MOST_SUMS: usize = 16;
+
+    #[inline(always)]
+    fn run(self, work: impl FnOnce()) {
+        // SAFETY: `self` proves the level.
+        unsafe { with_avx512(work) }
+    }
 
     #[inline(always)]
     fn add_products(self, sums: __m512i, codes: __m512i, query: __m512i) -> __m512i {
