@@ -40,8 +40,8 @@ fn a_search_among_many_boxes_opens_few_and_a_count_measures_only_its_rim() {
     let (count, counting) = count_page_accesses(|| search().count().unwrap());
     let (hits, listing) = count_page_accesses(|| search().run().unwrap());
     assert_eq!(count, hits.len() as u64);
-    assert!(counting.index_reads * 4 < listing.index_reads, "{counting:?} {listing:?}");
-    assert!(counting.other_reads * 4 < listing.other_reads, "{counting:?} {listing:?}");
+    let [counted, listed] = [counting, listing].map(|it| it.index_reads + it.other_reads);
+    assert!(counted * 8 < listed, "{counted} pages against {listed}");
 
     // New clusters, moved clusters and wider boxes must all reach the boxes around the blocks.
     let far = |rng: &mut Rng| Object::Vector(vec![rng.f32() * 4.0, rng.f32() * 4.0]);

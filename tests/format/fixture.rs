@@ -1,10 +1,7 @@
 //! What each fixture holds. The files are frozen, so nothing here may change either.
 
-use std::fs;
-use std::path::Path;
-
 use metricdb::metric::{Builtin, Object, ObjectKind};
-use metricdb::{CollectionOptions, IndexKind, IndexOptions, Options};
+use metricdb::{IndexKind, IndexOptions};
 
 pub type Record = (String, Object, Vec<u8>);
 
@@ -12,10 +9,10 @@ pub struct Fixture {
     pub name: String,
     pub metric: Builtin,
     pub index: IndexOptions,
-    count: u64,
+    pub count: u64,
     /// The values of a vector, the bytes of a bit string, or the usual length of a text.
-    length: u64,
-    has_log: bool,
+    pub length: u64,
+    pub has_log: bool,
 }
 
 /// A fixed stream of numbers below 97, which no dependency's upgrade can change.
@@ -91,7 +88,7 @@ impl Fixture {
     }
 
     /// Deleting leaves marks and free pages behind.
-    fn is_deleted(number: u64) -> bool {
+    pub fn is_deleted(number: u64) -> bool {
         number % 7 == 6
     }
 
@@ -100,33 +97,5 @@ impl Fixture {
             .filter(|number| !Self::is_deleted(*number))
             .map(|number| self.record(number))
             .collect()
-    }
-
-    pub fn write(&self, folder: &Path) {
-        let scratch = tempfile::tempdir().unwrap();
-        let open =
-            || Options::new().page_size(4096).open(scratch.path().join(&self.files()[0])).unwrap();
-        let options = CollectionOptions::new().index(self.index.clone());
-
-        let db = open();
-        let mut transaction = db.begin_write().unwrap();
-        let things = transaction.collection_with("things", self.metric, &options).unwrap();
-        for (key, object, value) in (0..self.count).map(|number| self.record(number)) {
-            transaction.insert(&things, key, &object, value).unwrap();
-        }
-        transaction.commit().unwrap();
-        db.close().unwrap();
-
-        let db = open();
-        let things = db.collection("things", self.metric).unwrap();
-        for number in (0..self.count).filter(|number| Self::is_deleted(*number)) {
-            things.delete(self.record(number).0).unwrap();
-        }
-        if !self.has_log {
-            db.close().unwrap();
-        }
-        for file in self.files() {
-            fs::copy(scratch.path().join(&file), folder.join(&file)).unwrap();
-        }
     }
 }

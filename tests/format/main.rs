@@ -2,23 +2,26 @@
 #![cfg(test)]
 
 mod fixture;
+mod version_2;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use metricdb::metric::Builtin;
-use metricdb::{Collection, Database, Fields, Metric, Options, field};
+use metricdb::{
+    Collection, CollectionOptions, Database, Fields, IndexOptions, Metric, Options, field,
+};
 
 use crate::fixture::{Fixture, Record};
 
-fn folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1")
+fn folder(version: u8) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/v{version}"))
 }
 
 /// Copies a fixture's files into `scratch`, and returns the database's path.
-fn copy(fixture: &Fixture, scratch: &Path) -> PathBuf {
+fn copy(version: u8, fixture: &Fixture, scratch: &Path) -> PathBuf {
     for file in fixture.files() {
-        fs::copy(folder().join(&file), scratch.join(&file)).unwrap();
+        fs::copy(folder(version).join(&file), scratch.join(&file)).unwrap();
     }
     scratch.join(&fixture.files()[0])
 }
@@ -61,7 +64,7 @@ fn assert_holds(db: &Database, fixture: &Fixture, expected: &[Record]) -> Collec
 fn every_version_1_file_is_read_checked_searched_and_written_to() {
     for fixture in Fixture::all() {
         let scratch = tempfile::tempdir().unwrap();
-        let (path, mut records) = (copy(&fixture, scratch.path()), fixture.records());
+        let (path, mut records) = (copy(1, &fixture, scratch.path()), fixture.records());
         assert_holds(&Options::new().read_only(true).open(&path).unwrap(), &fixture, &records);
 
         let db = Database::open(&path).unwrap();
@@ -92,7 +95,7 @@ fn every_version_1_file_moves_to_version_2_by_a_field_or_by_reindexing() {
         Fixture::all().iter().flat_map(|each| [(each, true), (each, false)])
     {
         let scratch = tempfile::tempdir().unwrap();
-        let (path, records) = (copy(fixture, scratch.path()), fixture.records());
+        let (path, records) = (copy(1, fixture, scratch.path()), fixture.records());
         let db = Database::open(&path).unwrap();
         if adds_field {
             let things = db.existing_collection("things", fixture.metric).unwrap();
@@ -109,13 +112,13 @@ fn every_version_1_file_moves_to_version_2_by_a_field_or_by_reindexing() {
 }
 
 #[test]
-#[ignore = "writes the fixtures that are missing; it never replaces one"]
-fn write_missing_fixtures() {
-    fs::create_dir_all(folder()).unwrap();
-    for fixture in
-        Fixture::all().into_iter().filter(|fixture| !folder().join(&fixture.files()[0]).exists())
-    {
-        fixture.write(&folder());
+fn an_index_option_that_version_1_lacks_moves_the_file_to_version_2() {
+    let cases = [("cluster-size", "9", 1), ("lists", "false", 2), ("layout", "clusters", 2)];
+    for (option, value, expected) in cases {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = copy(1, &Fixture::all()[0], scratch.path());
+        let options = CollectionOptions::new().index(IndexOptions::default().set(option, value));
+        Database::open(&path).unwrap().collection_with("new", Builtin::L2, &options).unwrap();
+        assert_eq!(version(&path), expected, "{option}");
     }
-    every_version_1_file_is_read_checked_searched_and_written_to();
 }

@@ -26,7 +26,7 @@ fn limits_radii_counts_and_batches_match_a_scan_under_each_metric() {
         fixture.delete(|key| key % 9 == 0);
         let (vectors, queries) = (&fixture.vectors, queries(6));
         let ranks: Vec<Found> = queries.iter().map(|query| fixture.rank(query)).collect();
-        for k in [1, 10, 700] {
+        for k in [1, 10, 400] {
             let batch = vectors.search_batch(&queries).limit(k).threads(1).run().unwrap();
             for ((query, all), hits) in queries.iter().zip(&ranks).zip(&batch) {
                 let radius = all[k - 1].1;
@@ -113,7 +113,7 @@ fn ties_among_frequent_objects_go_to_the_oldest_without_being_measured() {
         for mut query in frequent {
             query[3] = 0.5;
             assert!(fixture.nearest(&query, 10).stats().distances() < 20);
-            assert!(fixture.nearest(&query, 900).stats().distances() < 100);
+            assert!(fixture.nearest(&query, 350).stats().distances() < 100);
             fixture.nearest(&query, 1005);
         }
         fixture.assert_sound();

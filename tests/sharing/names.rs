@@ -8,7 +8,8 @@ use crate::support::*;
 
 #[test]
 fn no_commit_succeeds_into_a_file_that_has_lost_its_name() {
-    let accidents: [(fn(&Folder), &str, u64); 4] = [
+    type Accident = fn(&Folder);
+    let accidents: [(Accident, &str, u64); 4] = [
         (|folder| fs::rename(folder.path("other.msi"), folder.path(PATH)).unwrap(), PATH, 5),
         (|folder| fs::rename(folder.path(PATH), folder.path("moved.msi")).unwrap(), "moved.msi", 2),
         (|folder| fs::remove_file(folder.path(PATH)).unwrap(), "other.msi", 5),

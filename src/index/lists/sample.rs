@@ -64,8 +64,11 @@ impl Sample {
             let radius = if query.is_limited() { reach } else { query.cutoff() };
             let own = reading.space.signature(query.object())?;
             let passes = |other: &&Signature| f64::from(rule.between(&own, other)) <= radius;
+            // With copies of the query about, the clusters settle the ties by age.
+            let is_common =
+                query.is_limited() && self.objects.iter().any(|it| **it == *query.object());
             // The clusters hold strings in their pages, so they win while they rule out a few.
-            return Ok(signatures.iter().filter(passes).count() * 4 > size * 3);
+            return Ok(!is_common && signatures.iter().filter(passes).count() * 4 > size * 3);
         }
         // Bounds from above let an index count records without fetching them.
         if goal.count_only || goal.selection.is_some() {
