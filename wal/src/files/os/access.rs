@@ -60,15 +60,15 @@ mod list {
     use rustix::io::Errno;
 
     const NAME: &str = "system.posix_acl_access";
+    /// The kernel's `XATTR_SIZE_MAX`.
+    const LARGEST_ATTRIBUTE: usize = 64 << 10;
 
     pub fn read(file: &fs::File) -> io::Result<Option<Vec<u8>>> {
-        let mut list = match fgetxattr(file, NAME, &mut [0_u8; 0][..]) {
-            Err(Errno::NODATA | Errno::NOTSUP) => return Ok(None),
-            length => vec![0; length?],
-        };
-        let length = fgetxattr(file, NAME, &mut list[..])?;
-        list.truncate(length);
-        Ok(Some(list))
+        let mut list = vec![0; LARGEST_ATTRIBUTE];
+        match fgetxattr(file, NAME, &mut list[..]) {
+            Err(Errno::NODATA | Errno::NOTSUP) => Ok(None),
+            length => Ok(Some(list[..length?].to_vec())),
+        }
     }
 
     /// Without a list to give it, the file loses the one that its directory gave it.
