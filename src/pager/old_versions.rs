@@ -140,7 +140,7 @@ impl OldVersions {
         } else if self.word as u32 != 0 {
             state.set_directory(0);
         }
-        state.file().trim(offset(end, page_size))
+        state.trim(offset(end, page_size))
     }
 
     /// The directory's bytes.

@@ -64,6 +64,7 @@ impl Committer {
     /// Leaves a main file that stands alone, with every whole commit of the log in it.
     fn recover(&mut self, found: &FoundHeader, follower: &Follower) -> Result<()> {
         let locks = self.locks.clone();
+        locks.main.settle_replacement()?;
         let log = examine_log(&locks, &self.header)?;
         // This also makes a header that releases the log durable before the log is gone.
         if found.doubtful_copy.is_some() || log.is_some() {

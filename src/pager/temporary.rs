@@ -84,6 +84,7 @@ fn lock_temporary(file: &DiskFile) -> Result<Option<Arc<dyn Locks>>> {
 /// Removes the temporary files for `destination` whose makers have died, among the first `limit`
 /// entries of its directory. What cannot be listed or removed only takes space, so it is no error.
 pub(super) fn remove_abandoned(destination: &Location, limit: usize) {
+    destination.file_system.remove_leftovers(&destination.path, limit);
     let start = destination.with_suffix(".").path;
     for path in destination.file_system.names_like(&start, limit).unwrap_or_default() {
         let ending = path.as_os_str().as_encoded_bytes().get(start.as_os_str().len()..);

@@ -93,8 +93,8 @@ impl SharedState {
     fn initialise(file: DiskFile, owner: u64, end: Position) -> Result<Self> {
         // Written, because a store to a block that a full disk cannot supply ends the process.
         file.write_at(&[0; WORD_BYTES], 0)?;
-        file.trim(WORD_BYTES as u64)?;
         let state = Self::map(file, owner)?;
+        state.trim(WORD_BYTES as u64)?;
         state.reset(end);
         state.words.store(OWNER, owner);
         Ok(state)
@@ -206,6 +206,15 @@ impl SharedState {
 
     pub(in crate::pager) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         self.file.read_at(buffer, self.base + offset)
+    }
+
+    /// Gives back the space from `size` on. Windows does not shorten a mapped file, so there the
+    /// space only waits to be reused.
+    pub(in crate::pager) fn trim(&self, size: u64) -> Result<()> {
+        match self.file.trim(size) {
+            Err(Error::Io { cause, .. }) if cause.kind() == io::ErrorKind::ResourceBusy => Ok(()),
+            outcome => outcome,
+        }
     }
 
     /// The file, for a writer.

@@ -51,7 +51,7 @@ pub trait File: Send + Sync {
     fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
     /// The length in bytes.
     fn size(&self) -> io::Result<u64>;
-    /// Cuts the file, or extends it with zeros.
+    /// Cuts the file, or extends it with zeros. A mapped file may refuse with `ResourceBusy`.
     fn set_size(&self, size: u64) -> io::Result<()>;
     /// Returns once the contents and the length would survive a power cut.
     fn sync(&self) -> io::Result<()>;
@@ -101,10 +101,18 @@ pub trait FileSystem: Send + Sync {
     fn create_scratch(&self, beside: &Path) -> io::Result<Arc<dyn File>>;
     /// Renames a file in one step, replacing whatever is at `to`.
     fn replace(&self, from: &Path, to: &Path) -> io::Result<()>;
+    /// Where `replace` takes several steps, completes or undoes one that was interrupted. The same
+    /// file is found at `path` before and after. Nobody may be replacing it meanwhile.
+    fn settle_replacement(&self, _path: &Path) -> io::Result<()> {
+        Ok(())
+    }
     /// Renames a file, or fails with `AlreadyExists`.
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()>;
     /// Removes a name. Open handles keep working.
     fn remove(&self, path: &Path) -> io::Result<()>;
+    /// Where `remove` takes several steps, frees what interrupted ones have left among the first
+    /// `limit` entries of the directory.
+    fn remove_leftovers(&self, _beside: &Path, _limit: usize) {}
     /// Makes the names in the directory that holds `path` durable, if the system lets this user.
     fn sync_directory(&self, path: &Path) -> io::Result<()>;
     /// How long a reader may rely on one look at a file's name and header. A writer that changes

@@ -7,46 +7,34 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io, thread};
 
 use libc::{F_OFD_GETLK, F_OFD_SETLK, F_RDLCK, F_UNLCK, F_WRLCK, c_int};
 
-use super::fork::UninheritedFile;
-use super::{open_regular, platform, whole_file_lock};
+use super::{LockFile, platform, whole_file_lock};
 use crate::{Locks, Mode};
 
 /// Whoever holds the whole-file lock and knows byte locks holds this byte too.
 const MARKER: u64 = 1 << 60;
 /// How often to wait a millisecond for another handle's probe of the whole-file lock to end.
 const PROBE_WAITS: usize = 200;
-/// NFS, SMB, CIFS, SMB2, Ceph and 9P. Their clients share no memory.
-const NETWORK_FILE_SYSTEMS: [u32; 6] =
-    [0x6969, 0x517b, 0xff53_4d42, 0xfe53_4d42, 0x00c3_6400, 0x0102_1997];
+/// NFS, Ceph and 9P. Their clients share no memory, and nor do those of SMB.
+const NETWORK_FILE_SYSTEMS: [u32; 3] = [0x6969, 0x00c3_6400, 0x0102_1997];
 
-pub(super) fn are_supported(file: &fs::File) -> bool {
+pub(super) fn are_supported(file: &fs::File, _path: &Path) -> bool {
     let is_local =
         |found: rustix::fs::StatFs| !NETWORK_FILE_SYSTEMS.contains(&(found.f_type as u32));
     rustix::fs::fstatfs(file).is_ok_and(is_local)
+        && platform::has_advisory_locks(file)
         && control(file, F_OFD_GETLK, F_RDLCK, MARKER..MARKER + 1).is_ok()
 }
 
-/// It has a descriptor of its own, because a mapping would keep a shared one's locks alive.
-pub(super) struct ByteLocks(UninheritedFile);
+pub(super) struct ByteLocks(LockFile);
 
 impl ByteLocks {
-    pub(super) fn open(
-        path: &Path,
-        mode: Mode,
-        identity: u128,
-    ) -> io::Result<Option<Arc<dyn Locks>>> {
-        let file = match UninheritedFile::open(|| open_regular(path, mode)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            file => file?,
-        };
-        let is_same = platform::identity(&file.get()?.metadata()?) == identity;
-        Ok(is_same.then(|| Arc::new(Self(file)) as _))
+    pub(super) fn new(file: LockFile) -> Self {
+        Self(file)
     }
 
     fn others_hold_marker(&self) -> io::Result<bool> {

@@ -27,11 +27,10 @@ impl Process {
     }
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(unix)]
 pub(super) use handlers::UninheritedFile;
 
 #[cfg(unix)]
-#[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "only byte locks need the file"))]
 #[allow(unsafe_code, reason = "fork handlers have no safe form")]
 mod handlers {
     use std::cell::Cell;

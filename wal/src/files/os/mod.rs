@@ -5,10 +5,13 @@ mod access;
 #[cfg(target_os = "linux")]
 mod byte_locks;
 mod fork;
-#[cfg_attr(unix, path = "unix.rs")]
-#[cfg_attr(windows, path = "windows.rs")]
-mod platform;
 #[cfg(all(test, target_os = "linux"))]
+mod linux_tests;
+mod lock_file;
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows/mod.rs")]
+mod platform;
+#[cfg(test)]
 mod tests;
 mod whole_file_lock;
 mod words;
@@ -21,9 +24,12 @@ use std::{fs, io, process};
 
 pub use fork::Process;
 
+use self::lock_file::LockFile;
+#[cfg(windows)]
+use self::platform::byte_locks;
 use self::whole_file_lock::WholeFileLock;
 use self::words::MappedWords;
-use super::{File, FileSystem, Keep, Locks, Metadata, Mode, SharedWords};
+use super::{File, FileSystem, Locks, Metadata, Mode, SharedWords};
 
 /// As many links as Linux follows in one path.
 const MAX_LINKS: usize = 40;
@@ -37,7 +43,7 @@ impl FileSystem for OsFileSystem {
         let mut path = path.to_owned();
         // `canonicalize` alone cannot follow a link to a file that is yet to be created.
         for _ in 0..MAX_LINKS {
-            let missing = match fs::canonicalize(&path) {
+            let missing = match platform::canonicalize(&path) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => error,
                 resolved => return resolved,
             };
@@ -92,17 +98,25 @@ impl FileSystem for OsFileSystem {
     }
 
     fn replace(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::rename(from, to)
+        platform::replace(from, to)
+    }
+
+    #[cfg(windows)]
+    fn settle_replacement(&self, path: &Path) -> io::Result<()> {
+        platform::settle(path)
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let mut source = tempfile::TempPath::try_from_path(from)?;
-        source.disable_cleanup(true);
-        source.persist_noclobber(to).map_err(|failure| failure.error)
+        platform::rename_new(from, to)
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
+        platform::remove(path)
+    }
+
+    #[cfg(windows)]
+    fn remove_leftovers(&self, beside: &Path, limit: usize) {
+        platform::remove_leftovers(directory_of(beside), limit);
     }
 
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
@@ -115,11 +129,13 @@ impl FileSystem for OsFileSystem {
 }
 
 fn open_regular(path: &Path, mode: Mode) -> io::Result<fs::File> {
-    // Opening a named pipe would wait for its other end.
-    if !fs::metadata(path)?.is_file() {
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, "it is not a regular file"));
-    }
-    fs::File::options().read(true).write(mode == Mode::Write).open(path)
+    platform::look_up(path, |path| {
+        // Opening a named pipe would wait for its other end.
+        if !fs::metadata(path)?.is_file() {
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, "it is not a regular file"));
+        }
+        fs::File::options().read(true).write(mode == Mode::Write).open(path)
+    })
 }
 
 fn directory_of(path: &Path) -> &Path {
@@ -142,6 +158,15 @@ impl OsFile {
     fn shared(file: fs::File, mode: Mode) -> Arc<dyn File> {
         Arc::new(Self { file, mode, identity: OnceLock::new() })
     }
+
+    /// Not for every file: other systems than Linux derive a FAT file's id from its present place.
+    fn remember_identity(&self) -> io::Result<u128> {
+        let identity = self
+            .identity
+            .get()
+            .map_or_else(|| platform::identity(&self.file), |&known| Ok(known))?;
+        Ok(*self.identity.get_or_init(|| identity))
+    }
 }
 
 impl File for OsFile {
@@ -159,28 +184,33 @@ impl File for OsFile {
     }
 
     fn set_size(&self, size: u64) -> io::Result<()> {
-        self.file.set_len(size)
+        platform::set_size(&self.file, size)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        platform::sync(&self.file)
     }
 
     fn identity(&self) -> io::Result<u128> {
-        if let Some(&known) = self.identity.get() {
-            return Ok(known);
+        match self.identity.get() {
+            Some(&known) => Ok(known),
+            None if cfg!(target_os = "linux") => self.remember_identity(),
+            None => platform::identity(&self.file),
         }
-        let identity = platform::identity(&self.file.metadata()?);
-        Ok(*self.identity.get_or_init(|| identity))
     }
 
     fn locks(&self, path: &Path) -> io::Result<Option<Arc<dyn Locks>>> {
-        #[cfg(target_os = "linux")]
-        if byte_locks::are_supported(&self.file) {
-            return byte_locks::ByteLocks::open(path, self.mode, self.identity()?);
+        #[cfg(any(target_os = "linux", windows))]
+        if byte_locks::are_supported(&self.file, path) {
+            let file = LockFile::reopen(path, self.mode, self.remember_identity()?)?;
+            return Ok(file.map(|file| Arc::new(byte_locks::ByteLocks::new(file)) as _));
         }
-        let _ = path;
-        Ok(Some(Arc::new(WholeFileLock::new(self.file.try_clone()?, self.mode))))
+        // A mandatory lock would stop the I/O of any other descriptor.
+        let file = match platform::has_advisory_locks(&self.file) {
+            true => LockFile::reopen(path, self.mode, self.identity()?)?,
+            false => Some(LockFile::open(|| self.file.try_clone())?),
+        };
+        Ok(file.map(|file| Arc::new(WholeFileLock::new(file, self.mode)) as _))
     }
 
     fn shared_words(&self) -> io::Result<Box<dyn SharedWords>> {
@@ -188,7 +218,7 @@ impl File for OsFile {
     }
 
     #[cfg(unix)]
-    fn copy_access(&self, model: &dyn File, keep: Keep) -> io::Result<()> {
+    fn copy_access(&self, model: &dyn File, keep: super::Keep) -> io::Result<()> {
         model.as_os_file().map_or(Ok(()), |model| access::copy(&self.file, model, keep))
     }
 

@@ -1,84 +1,86 @@
-//! What only the real system can show: forks and access control lists.
-
-use std::io::{Read, Write};
-use std::os::unix::net::UnixStream;
-
-use rustix::fs::{XattrFlags, getxattr, setxattr};
+//! What the files of every system must do.
 
 use super::*;
-
-const BYTE: u64 = 1 << 61;
-
-#[test]
-#[allow(unsafe_code, reason = "it forks")]
-fn a_forked_child_does_not_keep_a_dead_parents_locks() {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    let locks = || {
-        OsFileSystem.open(file.path(), Mode::Write).unwrap().locks(file.path()).unwrap().unwrap()
-    };
-    let (observer, (mut ours, mut theirs)) = (locks(), UnixStream::pair().unwrap());
-    // SAFETY: the children never return, and the library's handlers make its calls safe in them.
-    unsafe {
-        let parent = libc::fork();
-        if parent == 0 {
-            drop(ours);
-            let (held, process) = (locks(), Process::current());
-            let is_locked =
-                held.try_lock_file().unwrap() && held.try_lock(BYTE, Mode::Write).unwrap();
-            if libc::fork() == 0 {
-                let _ = theirs.write(&[u8::from(is_locked && !process.is_current())]);
-            }
-            // Both live until the test ends.
-            let _ = theirs.read(&mut [0]);
-            libc::_exit(0);
-        }
-        let mut answer = [0];
-        ours.read_exact(&mut answer).unwrap();
-        assert!(answer == [1] && !observer.try_lock(BYTE, Mode::Write).unwrap());
-        libc::kill(parent, libc::SIGKILL);
-        libc::waitpid(parent, std::ptr::null_mut(), 0);
-    }
-    assert!(observer.try_lock(BYTE, Mode::Write).unwrap());
-    assert!(file.as_file().try_lock().is_ok());
-}
-
-/// The owner may read and write, group 1234 has `permissions`, and everyone else may read.
-fn list_with_group(permissions: u16) -> Vec<u8> {
-    let entries = [
-        (1, 6, u32::MAX),
-        (4, 4, u32::MAX),
-        (8, permissions, 1234),
-        (16, 6, u32::MAX),
-        (32, 4, u32::MAX),
-    ];
-    let encode = |(tag, permissions, id): (u16, u16, u32)| {
-        [&tag.to_le_bytes()[..], &permissions.to_le_bytes(), &id.to_le_bytes()].concat()
-    };
-    2_u32.to_le_bytes().into_iter().chain(entries.into_iter().flat_map(encode)).collect()
-}
+use crate::SHARED_WORDS;
 
 #[test]
-fn a_new_file_has_its_models_access_list_and_not_its_directorys() {
-    const ACCESS: &str = "system.posix_acl_access";
+fn a_files_identity_follows_it_and_is_no_other_files() {
     let folder = tempfile::tempdir().unwrap();
-    let path = |name| folder.path().join(name);
-    let [plain, denying] =
-        ["plain", "denying"].map(|name| OsFileSystem.create(&path(name)).unwrap());
-    if setxattr(path("denying"), ACCESS, &list_with_group(0), XattrFlags::empty()).is_err() {
-        return println!("this file system has no access control lists");
+    let [first, second, third] = ["a", "b", "c"].map(|name| folder.path().join(name));
+    let identities = [&first, &second].map(|path| OsFileSystem.create(path).unwrap().identity());
+    let identity_at = |path| OsFileSystem.metadata(path).unwrap().map(|found| found.identity);
+    OsFileSystem.rename_new(&first, &third).unwrap();
+    assert_eq!([identity_at(&third), identity_at(&second)], identities.map(Result::ok));
+    assert!(identity_at(&first).is_none() && identity_at(&second) != identity_at(&third));
+    let refusal = OsFileSystem.rename_new(&second, &third).unwrap_err();
+    assert_eq!(refusal.kind(), io::ErrorKind::AlreadyExists);
+}
+
+#[test]
+fn a_file_that_is_open_and_mapped_gives_up_its_name_at_once() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("file");
+    let file = OsFileSystem.create(&path).unwrap();
+    file.write_all_at(&[1; SHARED_WORDS * 8], 0).unwrap();
+    let words = file.shared_words().unwrap();
+    OsFileSystem.remove(&path).unwrap();
+    assert_eq!(OsFileSystem.create(&path).unwrap().size().unwrap(), 0);
+    assert_eq!(words.load(0).to_le_bytes(), [1; 8]);
+    drop((file, words));
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+}
+
+#[cfg(any(target_os = "linux", windows))]
+mod locks {
+    use std::thread;
+
+    use super::*;
+
+    const FIRST: u64 = 1 << 61;
+    const ALL: std::ops::Range<u64> = FIRST..3 * FIRST;
+
+    fn holders<const N: usize>(file: &tempfile::NamedTempFile) -> [Arc<dyn Locks>; N] {
+        let open = || OsFileSystem.open(file.path(), Mode::Write).unwrap();
+        [(); N].map(|()| open().locks(file.path()).unwrap().unwrap())
     }
-    setxattr(folder.path(), "system.posix_acl_default", &list_with_group(6), XattrFlags::empty())
-        .unwrap();
-    for (name, model, expected) in [("a", plain, None), ("b", denying, Some(list_with_group(0)))] {
-        let copy = OsFileSystem.create_private(&path(name)).unwrap();
-        assert!(copy.is_as_private_as(&*model).unwrap());
-        copy.copy_access(&*model, Keep::Everything).unwrap();
-        let mut list = [0; 100];
-        let found =
-            getxattr(path(name), ACCESS, &mut list[..]).map(|length| list[..length].to_vec());
-        assert_eq!(found.ok(), expected);
-        let permissions =
-            |file: &dyn File| file.as_os_file().unwrap().metadata().unwrap().permissions();
-        assert_eq!(permissions(&*copy), permissions(&*model));
+
+    #[test]
+    fn a_holder_finds_the_locks_of_others_and_not_its_own() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let [first, second] = holders(&file);
+        for byte in [FIRST, FIRST + 2, 2 * FIRST + 123_456_789_000, ALL.end - 2] {
+            // Taking a lock again changes nothing.
+            assert!((0..2).all(|_| first.try_lock(byte, Mode::Read).unwrap()));
+            assert_eq!(first.find_locked(ALL).unwrap(), None);
+            assert_eq!(second.find_locked(ALL).unwrap(), Some(byte));
+            assert_eq!(second.find_locked(byte + 2..ALL.end).unwrap(), None);
+            assert!(!second.try_lock(byte, Mode::Write).unwrap());
+            assert!(second.try_lock(byte, Mode::Read).unwrap());
+            assert_eq!(first.find_locked(ALL).unwrap(), Some(byte));
+            first.unlock(byte);
+            second.unlock(byte);
+            assert_eq!(second.find_locked(ALL).unwrap(), None);
+        }
+    }
+
+    #[test]
+    fn looking_for_locks_neither_shows_nor_hides_nor_hinders_one() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let [steady, busy] = holders(&file);
+        assert!(steady.try_lock(FIRST, Mode::Read).unwrap());
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                for _ in 0..500 {
+                    let found = steady.find_locked(ALL).unwrap();
+                    assert!(found.is_none_or(|byte| byte == FIRST + 2));
+                }
+            });
+            for _ in 0..500 {
+                assert_eq!(busy.find_locked(ALL).unwrap(), Some(FIRST));
+                assert!(!busy.try_lock(FIRST, Mode::Write).unwrap());
+                assert!(busy.try_lock(FIRST + 2, Mode::Write).unwrap());
+                busy.unlock(FIRST + 2);
+            }
+        });
     }
 }

@@ -3,20 +3,19 @@
 use std::ops::Range;
 use std::{fs, io};
 
-use super::Process;
+use super::LockFile;
 use crate::{Locks, Mode};
 
 /// Admits one handle that may write, or any number that only read. No two of those have anything
 /// to tell each other, so every lock on a byte succeeds and none is ever found.
 pub(super) struct WholeFileLock {
-    file: fs::File,
+    file: LockFile,
     mode: Mode,
-    process: Process,
 }
 
 impl WholeFileLock {
-    pub(super) fn new(file: fs::File, mode: Mode) -> Self {
-        Self { file, mode, process: Process::current() }
+    pub(super) fn new(file: LockFile, mode: Mode) -> Self {
+        Self { file, mode }
     }
 }
 
@@ -32,16 +31,13 @@ impl Locks for WholeFileLock {
     }
 
     fn try_lock_file(&self) -> io::Result<bool> {
-        try_lock(&self.file, self.mode)
+        try_lock(self.file.get()?, self.mode)
     }
 }
 
 impl Drop for WholeFileLock {
     fn drop(&mut self) {
-        // A forked child shares the lock, and would take it from its parent.
-        if self.process.is_current() {
-            let _ = fs2::FileExt::unlock(&self.file);
-        }
+        let _ = self.file.get().and_then(fs2::FileExt::unlock);
     }
 }
 
@@ -66,7 +62,7 @@ mod tests {
     fn it_admits_one_writer_or_many_readers() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let lock = |mode| {
-            let lock = WholeFileLock::new(file.reopen().unwrap(), mode);
+            let lock = WholeFileLock::new(LockFile::open(|| file.reopen()).unwrap(), mode);
             lock.try_lock_file().unwrap().then_some(lock)
         };
         let readers = [lock(Mode::Read).unwrap(), lock(Mode::Read).unwrap()];
