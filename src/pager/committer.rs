@@ -112,6 +112,10 @@ impl Committer {
         let is_empty = logged.peek().is_none()
             && (changes.roots, changes.format) == (self.latest.roots, self.latest.format);
         if !is_empty && self.log.is_none() {
+            if self.latest.reader.state().is_none() {
+                // Starting the log waits too, but a timeout there would halt the handle.
+                self.locks.wait_for_cleanup()?;
+            }
             self.or_halt(Self::start_log)?;
             // The header now turns away programs of 0.1.0, but one may have come in before.
             if self.header.format == LEGACY_FORMAT {
@@ -139,6 +143,8 @@ impl Committer {
 
     fn write_commit(&mut self, mut log: OpenLog, changes: ChangeSet) -> Result<()> {
         let ChangeSet { version, roots, format, direct, logged } = changes;
+        // A writer that died may have raised the header's format without a commit.
+        let format = format.max(self.header.format);
         if format != self.header.format {
             // Before the commit, so that no earlier release ever replays a layout that it lacks.
             self.header.format = format;

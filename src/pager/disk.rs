@@ -74,16 +74,6 @@ impl DiskFile {
         if self.is_at_its_path()? { Ok(()) } else { Err(self.moved()) }
     }
 
-    /// Tidies up after a compaction that was killed. Only the handle that may write now calls it.
-    pub(super) fn settle_replacement(&self) -> Result<()> {
-        // Another database at the path may be in the middle of one.
-        if self.is_at_its_path()? {
-            // The file is found under its name either way, so a failure only leaves a leftover.
-            let _ = self.location.file_system.settle_replacement(&self.location.path);
-        }
-        Ok(())
-    }
-
     pub(super) fn moved(&self) -> Error {
         let cause = io::Error::new(io::ErrorKind::NotFound, "it was moved or deleted while open");
         self.location.error("write", cause)

@@ -17,6 +17,8 @@ pub(super) const LATEST_FORMAT: u32 = 2;
 pub(super) const LEGACY_FORMAT: u32 = 1;
 /// Set in such a file while it has a log, because 0.1.0 cannot share a file and refuses any flag.
 const IN_USE_FLAG: u32 = 1;
+/// Database ids are random, so one that is this close after another was derived from it.
+const MOST_UNSEEN_COMPACTIONS: u64 = 1 << 16;
 const EPOCH_AT: usize = 40;
 const LENGTH: usize = 512;
 const CHECKSUM_AT: usize = LENGTH - 4;
@@ -132,6 +134,7 @@ impl Header {
     /// Marks the file as the compaction of `old`, so that the handles on that one move to it.
     pub(super) fn succeeding(self, old: &Self) -> Self {
         Self {
+            identity: Identity { database: old.identity.database.wrapping_add(1), log: 0 },
             ancestor: old.first_of_series(),
             generation: old.generation.saturating_add(1),
             ..self
@@ -139,7 +142,10 @@ impl Header {
     }
 
     pub(super) fn descends_from(&self, old: &Self) -> bool {
+        // When 0.1.0 writes a header, it keeps the database id and loses the ancestor.
+        let compactions = self.identity.database.wrapping_sub(old.identity.database);
         self.first_of_series() == old.first_of_series() && self.generation > old.generation
+            || (1..MOST_UNSEEN_COMPACTIONS).contains(&compactions)
     }
 
     fn first_of_series(&self) -> u64 {

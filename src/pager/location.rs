@@ -118,6 +118,12 @@ impl Location {
         self.context("sync the directory of", self.file_system.sync_directory(&self.path))
     }
 
+    /// Tidies up after a compaction that was killed. It is for the only handle that may write now.
+    pub(super) fn settle_replacement(&self) {
+        // The database is found at its path either way, so a failure is no error.
+        let _ = self.file_system.settle_replacement(&self.path);
+    }
+
     pub(super) fn unlink(&self) -> Result<()> {
         self.context("remove", self.file_system.remove(&self.path))
     }

@@ -124,7 +124,7 @@ impl OldVersions {
     }
 
     fn publish(&self, state: &SharedState, slots: &mut Slots, page_size: usize) -> Result<()> {
-        let mut end = self.saved.iter().map(|saved| saved.slot + 1).fold(1, u32::max);
+        let mut end = self.saved.iter().map(|saved| saved.slot.saturating_add(1)).fold(1, u32::max);
         if !self.pinned.is_empty() {
             let counts: DirectoryHeader = [self.saved.len() as u64, self.pinned.len() as u64];
             let parts: [&[u8]; 3] = [

@@ -64,8 +64,16 @@ impl Committer {
     /// Leaves a main file that stands alone, with every whole commit of the log in it.
     fn recover(&mut self, found: &FoundHeader, follower: &Follower) -> Result<()> {
         let locks = self.locks.clone();
-        locks.main.settle_replacement()?;
-        let log = examine_log(&locks, &self.header)?;
+        let log = examine_log(&locks, &self.header);
+        if locks.main.is_at_its_path()? {
+            locks.main.location.settle_replacement();
+        } else if !self.header.log_needed {
+            // Whatever lies at the path is another database's.
+            return Ok(());
+        } else if log.is_err() {
+            return Err(locks.main.moved());
+        }
+        let log = log?;
         // This also makes a header that releases the log durable before the log is gone.
         if found.doubtful_copy.is_some() || log.is_some() {
             found.repair(&locks.main)?;

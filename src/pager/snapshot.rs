@@ -84,8 +84,9 @@ impl PageSnapshot {
     #[inline]
     pub(crate) fn is_latest(&self) -> bool {
         let CommittedPages { reader, version, .. } = &*self.commit;
-        !reader.kind.follows_others()
-            || !reader.is_inherited() && reader.freshness.is_latest(*version, reader.state())
+        !reader.is_inherited()
+            && (!reader.kind.follows_others()
+                || reader.freshness.is_latest(*version, reader.state()))
     }
 
     /// Both must be of one handle.

@@ -12,9 +12,10 @@ use super::recovery::log_error;
 use super::sharing::TEMPORARY;
 use crate::Result;
 
-/// Its name is the destination's, a dot, eight hexadecimal digits and this.
+/// Its name is the destination's, a dot, hexadecimal digits and this.
 const SUFFIX: &str = ".tmp";
-const DIGITS: usize = 8;
+/// More than a date and a time have, so that a user's own copy is not taken for one.
+const DIGITS: usize = 16;
 
 /// Dropping it removes whatever is still under the temporary name.
 pub(super) struct TemporaryFile {
@@ -36,7 +37,7 @@ impl TemporaryFile {
             remove_abandoned(destination, usize::MAX);
         }
         loop {
-            let number = destination.file_system.unique_id() as u32;
+            let number = destination.file_system.unique_id();
             let location = destination.with_suffix(&format!(".{number:0DIGITS$x}{SUFFIX}"));
             let created = model.map_or_else(
                 || location.create(),

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Config;
 use super::committer::{Committer, OpenLog};
 use super::reader::PageReader;
-use super::sharing::{Backoff, Follower, HandleKind, HandleLocks, LockGuard};
+use super::sharing::{Backoff, Follower, HandleKind, LockGuard};
+use super::{Config, Durability};
 use crate::{Error, Result};
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ impl WriteSide {
             HandleKind::SharedWriter if latest.reader.state().is_some() => {}
             HandleKind::SharedWriter => {
                 drop(latest);
-                side.take_turn(follower, config, HandleLocks::try_take_turn)?;
+                side.take_turn(follower, config, None)?;
                 side.end_turn(follower);
             }
             _ => side.committer = Some(Committer::start(latest, None, follower, config)?),
@@ -42,7 +42,7 @@ impl WriteSide {
         self.check_usable()?;
         if self.committer.is_none() {
             let backoff = Backoff::new(config.busy_timeout);
-            self.take_turn(follower, config, |locks| locks.wait_for_turn(&backoff).map(Some))?;
+            self.take_turn(follower, config, Some(&backoff))?;
         }
         self.committer()
     }
@@ -59,22 +59,39 @@ impl WriteSide {
         }
     }
 
-    /// Does nothing if `acquire` gives no turn.
+    /// Without a `backoff`, it does nothing unless the turn is free.
     fn take_turn(
         &mut self,
         follower: &Follower,
         config: &Config,
-        acquire: impl Fn(&HandleLocks) -> Result<Option<LockGuard>>,
+        backoff: Option<&Backoff>,
     ) -> Result<()> {
         loop {
             let reader: Arc<PageReader> = follower.latest().reader.clone();
-            let Some(turn) = acquire(&*reader.locks()?)? else { return Ok(()) };
+            if reader.kind == HandleKind::Reader {
+                let Some(backoff) = backoff else { return Ok(()) };
+                match follower.rejoin_writers() {
+                    Err(Error::Locked { .. }) if backoff.pause() => {}
+                    outcome => outcome?,
+                }
+                self.idle_log = None;
+                continue;
+            }
+            let turn = match backoff {
+                Some(backoff) => Some(reader.locks()?.wait_for_turn(backoff)?),
+                None => reader.locks()?.try_take_turn()?,
+            };
+            let Some(turn) = turn else { return Ok(()) };
             self.has_had_turn = true;
             let Some(latest) = follower.begin_turn(&reader)? else {
                 self.idle_log = None;
                 continue;
             };
-            let committer = Committer::start(latest, self.idle_log.take(), follower, config);
+            let log = self.idle_log.take();
+            let may_be_unsynced = log.is_some() && config.durability == Durability::Relaxed;
+            let committer = Committer::start(latest, log, follower, config);
+            // The log is gone with a failure, so `sync` could no longer keep its promise.
+            self.is_halted = committer.is_err() && may_be_unsynced;
             self.committer = Some(committer.inspect_err(|_| follower.end_turn())?);
             self.turn = Some(turn);
             return Ok(());
@@ -118,7 +135,7 @@ impl WriteSide {
         }
         let outcome = self.check_usable().and_then(|()| {
             if self.has_had_turn {
-                self.take_turn(follower, config, HandleLocks::try_take_turn)?;
+                self.take_turn(follower, config, None)?;
             }
             match &mut self.committer {
                 Some(committer) => committer.retire_log(),

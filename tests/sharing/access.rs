@@ -4,8 +4,8 @@
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
-use std::path::Path;
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Stdio};
 use std::{env, fs, io};
 
 use crate::counter::*;
@@ -39,12 +39,22 @@ fn user() {
     }
 }
 
-struct User(Child, io::Lines<BufReader<ChildStdout>>);
+struct User {
+    child: Child,
+    lines: io::Lines<BufReader<ChildStdout>>,
+    _copies: Folder,
+}
 
 impl User {
     fn new(user: u32, group: u32, folder: &Folder) -> Self {
-        // This path needs no access to the folders above the program.
-        let mut child = Command::new("/proc/self/exe")
+        // This path needs no access to the folders above the program. An emulator needs a copy.
+        let (mut program, copies) = (PathBuf::from("/proc/self/exe"), Folder::new());
+        if runner().is_some() {
+            program = copies.path("program");
+            fs::copy(env::current_exe().unwrap(), &program).unwrap();
+            fs::set_permissions(&copies.0, fs::Permissions::from_mode(0o755)).unwrap();
+        }
+        let mut child = command(&program)
             .args(["--exact", "access::user", "--ignored", "--nocapture"])
             .env(FILE, folder.path(PATH))
             .uid(user)
@@ -54,12 +64,14 @@ impl User {
             .spawn()
             .unwrap();
         let lines = BufReader::new(child.stdout.take().unwrap()).lines();
-        Self(child, lines)
+        Self { child, lines, _copies: copies }
     }
 
     fn ask(&mut self, command: &str) -> String {
-        writeln!(self.0.stdin.as_ref().unwrap(), "{command}").unwrap();
-        self.1.find_map(|line| Some(line.unwrap().split_once("answer: ")?.1.to_owned())).unwrap()
+        writeln!(self.child.stdin.as_ref().unwrap(), "{command}").unwrap();
+        self.lines
+            .find_map(|line| Some(line.unwrap().split_once("answer: ")?.1.to_owned()))
+            .unwrap()
     }
 
     #[track_caller]
@@ -72,7 +84,7 @@ impl User {
 
 impl Drop for User {
     fn drop(&mut self) {
-        self.0.kill().and_then(|()| self.0.wait()).unwrap();
+        self.child.kill().and_then(|()| self.child.wait()).unwrap();
     }
 }
 

@@ -96,15 +96,10 @@ fn opening_waits_for_a_writer_to_leave() {
 fn writers_get_their_turns_in_the_order_in_which_they_asked() {
     let folder = Folder::new();
     let handles = [(); 4].map(|()| folder.open(shared()));
-    let inode = format!(
-        ":{} ",
-        std::os::unix::fs::MetadataExt::ino(&folder.path(PATH).metadata().unwrap())
-    );
-    let first_ticket = (1_u64 << 61) + (8 << 52);
+    let observer = folder.locks(PATH);
     let has_ticket = |ticket: u64| {
-        let (locks, byte) =
-            (fs::read_to_string("/proc/locks").unwrap(), (first_ticket + 2 * ticket).to_string());
-        locks.lines().any(|line| line.contains(&inode) && line.ends_with(&byte))
+        let byte = lock_byte((4 << 52) + ticket);
+        observer.find_locked(byte..byte + 1).unwrap().is_some()
     };
     let (sender, order) = mpsc::channel();
     thread::scope(|scope| {
@@ -154,7 +149,7 @@ fn a_deleted_state_file_is_an_error_and_no_wrong_answer() {
     let watcher = folder.open(reader());
     let old = watcher.snapshot().unwrap();
     commit(&folder.open(sole()), 20);
-    fs::remove_file(folder.path(STATE)).unwrap();
+    folder.remove(STATE);
     thread::sleep(Duration::from_millis(2));
     for error in [verify(&watcher, &old).unwrap_err(), increment(&folder.open(sole())).unwrap_err()]
     {
@@ -162,4 +157,33 @@ fn a_deleted_state_file_is_an_error_and_no_wrong_answer() {
     }
     watcher.close().unwrap();
     assert_eq!(increment(&folder.open(sole())).unwrap(), 41);
+}
+
+#[test]
+#[ignore = "it waits for 30 seconds"]
+fn a_handle_that_stops_while_it_closes_halts_no_writer() {
+    let folder = Folder::new();
+    let (db, stopped) = (folder.open(sole()), folder.locks(PATH));
+    assert!(stopped.try_lock(lock_byte(5), metricdb_wal::Mode::Read).unwrap());
+    assert!(matches!(increment(&db), Err(Error::Busy { .. })));
+    drop(stopped);
+    assert_eq!(increment(&db).unwrap(), 1);
+}
+
+#[cfg(unix)]
+#[test]
+#[allow(unsafe_code, reason = "it runs code in a forked child")]
+fn a_forked_child_gets_no_answer_even_from_the_pool() {
+    use std::os::unix::process::CommandExt;
+
+    let folder = Folder::new();
+    let db = folder.open(sole().cache_size(1 << 20));
+    commit(&db, 1);
+    let (inherited, mut child) = (db.clone(), std::process::Command::new("true"));
+    let query = move || match inherited.snapshot() {
+        Err(Error::Closed) => Ok(()),
+        _ => Err(std::io::ErrorKind::Other.into()),
+    };
+    // SAFETY: no other thread uses this database, so the child finds its locks free.
+    assert!(unsafe { child.pre_exec(query) }.status().unwrap().success());
 }

@@ -3,15 +3,20 @@
 
 #[cfg(target_os = "linux")]
 mod access;
+#[cfg(any(target_os = "linux", windows))]
+mod compacted;
 mod counter;
 mod disk_space;
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 mod handles;
 #[cfg(target_os = "linux")]
 mod legacy;
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 mod names;
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 mod processes;
+mod recovery;
 mod simulated;
 mod support;
+#[cfg(windows)]
+mod windows;

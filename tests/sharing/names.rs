@@ -10,10 +10,10 @@ use crate::support::*;
 fn no_commit_succeeds_into_a_file_that_has_lost_its_name() {
     type Accident = fn(&Folder);
     let accidents: [(Accident, &str, u64); 4] = [
-        (|folder| fs::rename(folder.path("other.msi"), folder.path(PATH)).unwrap(), PATH, 5),
+        (|folder| folder.replace("other.msi", PATH), PATH, 5),
         (|folder| fs::rename(folder.path(PATH), folder.path("moved.msi")).unwrap(), "moved.msi", 2),
-        (|folder| fs::remove_file(folder.path(PATH)).unwrap(), "other.msi", 5),
-        (|folder| fs::remove_file(folder.path(LOG)).unwrap(), PATH, 2),
+        (|folder| folder.remove(PATH), "other.msi", 5),
+        (|folder| folder.remove(LOG), PATH, 2),
     ];
     for (accident, survivor, commits) in accidents {
         for options in [sole(), shared()] {
@@ -37,7 +37,7 @@ fn a_reader_stays_with_its_file_when_another_takes_the_name() {
     commit(&folder.open(sole()), 2);
     commit(&sole().open(folder.path("other.msi")).unwrap(), 5);
     let watcher = folder.open(reader());
-    fs::rename(folder.path("other.msi"), folder.path(PATH)).unwrap();
+    folder.replace("other.msi", PATH);
     commit(&folder.open(sole()), 20);
     assert_eq!(latest(&watcher), 2);
 }
@@ -66,12 +66,17 @@ fn abandoned_temporary_files_are_removed_and_no_others() {
     let folder = Folder::new();
     commit(&folder.open(sole()), 2);
     let database = fs::read(folder.path(PATH)).unwrap();
-    let abandoned =
-        ["test.msi.0123abcd.tmp", "test.msi.0123abcd.tmp-wal", "test.msi.ffffffff.tmp-wal"];
-    for name in abandoned.iter().chain(&["test.msi.backup.tmp", "copy.msi.00000001.tmp"]) {
+    let abandoned = [
+        "test.msi.0123456789abcdef.tmp",
+        "test.msi.0123456789abcdef.tmp-wal",
+        "test.msi.ffffffffffffffff.tmp-wal",
+        "copy.msi.0000000000000001.tmp",
+    ];
+    let (dated_copy, notes) = ("test.msi.20260101.tmp", "test.msi.2026010112000000.tmp");
+    for name in abandoned.iter().chain([&dated_copy]) {
         fs::write(folder.path(name), &database).unwrap();
     }
-    fs::write(folder.path("test.msi.20260101.tmp"), "a user's own notes").unwrap();
+    fs::write(folder.path(notes), "a user's own notes").unwrap();
     drop(folder.open(reader()));
     assert_eq!(folder.names().len(), 7);
 
@@ -82,5 +87,5 @@ fn abandoned_temporary_files_are_removed_and_no_others() {
         ControlFlow::Continue(())
     });
     compaction.run().unwrap();
-    assert_eq!(folder.names(), ["copy.msi", PATH, "test.msi.20260101.tmp", "test.msi.backup.tmp"]);
+    assert_eq!(folder.names(), ["copy.msi", PATH, dated_copy, notes]);
 }

@@ -1,7 +1,7 @@
 //! Real writers and readers on one file, killed at random.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::mpsc::{self, Sender};
 use std::time::Duration;
 use std::{env, thread};
@@ -38,7 +38,7 @@ struct Worker(Child);
 
 impl Worker {
     fn start(role: &str, folder: &Folder, commits: &Sender<u64>) -> Self {
-        let mut child = Command::new(env::current_exe().unwrap())
+        let mut child = command(&env::current_exe().unwrap())
             .args(["--exact", "processes::no_death_blocks_or_misleads_the_others", "--nocapture"])
             .env(ROLE, role)
             .env(FILE, folder.path(PATH))

@@ -10,7 +10,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use metricdb::metric::L2;
 use metricdb::{Database, IndexKind, Options, Result, Snapshot};
-use metricdb_wal::simulation::{Outcome, SimulatedDisk};
+use metricdb_wal::simulation::{Operation, Outcome, SimulatedDisk};
 use parking_lot::Mutex;
 
 use crate::counter::*;
@@ -106,20 +106,6 @@ fn interleave(
     });
     work();
     disk.control(|_, _| Outcome::Succeed);
-}
-
-/// From the Nth call on nothing has any effect, as when the process is killed. Says whether it was.
-fn kill_at(disk: &SimulatedDisk, nth: usize, work: impl FnOnce()) -> bool {
-    let calls = Arc::new(AtomicUsize::new(0));
-    let counter = calls.clone();
-    disk.control(
-        move |_, _| {
-            if counter.fetch_add(1, Relaxed) < nth { Outcome::Succeed } else { Outcome::Die }
-        },
-    );
-    work();
-    disk.control(|_, _| Outcome::Succeed);
-    calls.load(Relaxed) > nth
 }
 
 fn run(seed: u64) {
@@ -255,6 +241,29 @@ fn the_files_stay_bounded_under_readers_that_always_overlap() {
         watched.len().unwrap();
     }
     assert!(size(STATE) < 100 << 10, "the old versions stayed");
+}
+
+/// Windows does not shorten a file that is mapped.
+#[test]
+fn a_state_file_that_cannot_shrink_stops_no_checkpoint() {
+    let (disk, refusals) = (SimulatedDisk::new(0), Arc::new(AtomicUsize::new(0)));
+    let counter = refusals.clone();
+    disk.control(move |_, call| {
+        if call.operation != Operation::SetSize || call.path != Some(STATE.as_ref()) {
+            return Outcome::Succeed;
+        }
+        counter.fetch_add(1, Relaxed);
+        Outcome::Fail(std::io::ErrorKind::ResourceBusy)
+    });
+    let db = on(&disk, sole()).open(PATH).unwrap();
+    for round in 0..2 {
+        let old = db.snapshot().unwrap();
+        commit(&db, 20);
+        assert_eq!(verify(&db, &old).unwrap(), 40 * round);
+        drop(old);
+        commit(&db, 20);
+    }
+    assert!(latest(&db) == 80 && refusals.load(Relaxed) > 0);
 }
 
 #[test]

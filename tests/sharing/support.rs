@@ -1,11 +1,14 @@
 //! Settings that make checkpoints and pool misses frequent, and folders to work in.
 
-use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{env, fs};
 
 use metricdb::{Database, Options};
-use metricdb_wal::simulation::SimulatedDisk;
+use metricdb_wal::simulation::{Outcome, SimulatedDisk};
+use metricdb_wal::{FileSystem, Locks, Mode, OsFileSystem};
 use tempfile::TempDir;
 
 pub const PATH: &str = "test.msi";
@@ -30,6 +33,38 @@ pub fn on(disk: &SimulatedDisk, options: Options) -> Options {
     options.file_system(Arc::new(disk.clone()))
 }
 
+/// From the Nth call on nothing has any effect, as when the process is killed. Says whether it was.
+pub fn kill_at(disk: &SimulatedDisk, nth: usize, work: impl FnOnce()) -> bool {
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counter = calls.clone();
+    disk.control(
+        move |_, _| {
+            if counter.fetch_add(1, Relaxed) < nth { Outcome::Succeed } else { Outcome::Die }
+        },
+    );
+    work();
+    disk.control(|_, _| Outcome::Succeed);
+    calls.load(Relaxed) > nth
+}
+
+/// The emulator that runs these tests and its arguments, if the system cannot run them itself.
+pub fn runner() -> Option<String> {
+    env::var("METRICDB_TEST_RUNNER").ok()
+}
+
+pub fn command(program: &Path) -> Command {
+    let runner = runner().unwrap_or_default();
+    let mut words = runner.split_whitespace().map(Path::new).chain([program]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words);
+    command
+}
+
+/// The byte of a lock, as `docs/format/pages-and-log.md` numbers them.
+pub fn lock_byte(number: u64) -> u64 {
+    (1 << 61) + 2 * number
+}
+
 pub struct Folder(pub TempDir);
 
 impl Folder {
@@ -51,6 +86,22 @@ impl Folder {
         let refusal = options.busy_timeout(Default::default()).open(self.path(name)).unwrap_err();
         assert!(matches!(refusal, metricdb::Error::Locked { .. }), "{refusal}");
         assert!(refusal.to_string().contains(reason), "{refusal}");
+    }
+
+    /// One more holder of locks on a file.
+    pub fn locks(&self, name: &str) -> Arc<dyn Locks> {
+        let path = self.path(name);
+        OsFileSystem.open(&path, Mode::Read).unwrap().locks(&path).unwrap().unwrap()
+    }
+
+    /// Unlike `fs::rename`, it replaces an open file on every system.
+    pub fn replace(&self, from: &str, to: &str) {
+        OsFileSystem.replace(&self.path(from), &self.path(to)).unwrap();
+    }
+
+    /// Unlike `fs::remove_file`, it frees the name of an open file on every system.
+    pub fn remove(&self, name: &str) {
+        OsFileSystem.remove(&self.path(name)).unwrap();
     }
 
     pub fn names(&self) -> Vec<String> {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 
 use metricdb_wal::Mode;
 
-use super::advance;
+use super::{HandleKind, advance};
 use crate::pager::header::Header;
 use crate::pager::reader::PageReader;
 use crate::pager::snapshot::CommittedPages;
@@ -88,6 +88,11 @@ impl Follower {
         Ok(Some(known.latest.clone()))
     }
 
+    /// For a shared writer that could follow a compaction only as a reader.
+    pub(in crate::pager) fn rejoin_writers(&self) -> Result<()> {
+        self.move_to_path(&mut self.known.lock(), HandleKind::SharedWriter)
+    }
+
     pub(in crate::pager) fn end_turn(&self) {
         self.known.lock().has_turn = false;
     }
@@ -115,18 +120,33 @@ impl Follower {
         if found.is_none() || found == Some(main.identity()?) || found == known.unrelated {
             return Ok(());
         }
-        let ours = Header::read(main)?.header;
-        let is_successor = match Header::read(&location.open(Mode::Read)?) {
-            Err(error @ Error::Io { .. }) => return Err(error),
-            theirs => theirs.is_ok_and(|theirs| theirs.header.descends_from(&ours)),
+        let (ours, other) = (Header::read(main)?.header, location.open(Mode::Read)?);
+        let is_successor = match Header::read(&other) {
+            Err(Error::NotADatabase { .. }) => false,
+            theirs => theirs?.header.descends_from(&ours),
         };
-        if is_successor {
-            let locks = open::claim(location, locks.kind)?;
-            let successor = open::load(locks, &self.config, known.next_version())?;
-            known.replace_latest(successor);
-        } else {
-            known.unrelated = found;
+        if !is_successor {
+            known.unrelated = Some(other.identity()?);
+            return Ok(());
         }
+        // This handle had no lock on the successor, so one that keeps writers out may be there.
+        match self.move_to_path(known, self.config.kind()) {
+            Err(Error::Locked { .. }) => self.move_to_path(known, HandleKind::Reader),
+            outcome => outcome,
+        }
+    }
+
+    /// Opens the database anew as a handle of this kind.
+    fn move_to_path(&self, known: &mut KnownCommits, kind: HandleKind) -> Result<()> {
+        let main = known.latest.reader.locks()?.main.clone();
+        let locks = open::claim(&main.location, kind)?;
+        if locks.main.identity()? != main.identity()?
+            && !Header::read(&locks.main)?.header.descends_from(&Header::read(&main)?.header)
+        {
+            return Err(main.moved());
+        }
+        let latest = open::load(locks, &self.config, known.next_version())?;
+        known.replace_latest(latest);
         Ok(())
     }
 }

@@ -216,12 +216,16 @@ impl HandleLocks {
     }
 
     pub(super) fn hold(&self, number: u64) -> Result<LockGuard> {
-        self.lock(number).map(|()| LockGuard { locks: self.locks.clone(), number })
+        self.lock(number).map(|()| self.guard(number))
     }
 
     pub(super) fn try_hold_alone(&self, number: u64) -> Result<Option<LockGuard>> {
         let is_held = self.try_lock(number, Mode::Write)?;
-        Ok(is_held.then(|| LockGuard { locks: self.locks.clone(), number }))
+        Ok(is_held.then(|| self.guard(number)))
+    }
+
+    fn guard(&self, number: u64) -> LockGuard {
+        LockGuard { locks: Arc::downgrade(&self.locks), number }
     }
 
     pub(super) fn is_locked(&self, numbers: Range<u64>) -> Result<bool> {
@@ -271,15 +275,17 @@ impl Drop for HandleLocks {
     }
 }
 
-/// One lock, until dropped.
+/// One lock, until dropped. It does not keep a file open that its handle has left.
 pub(in crate::pager) struct LockGuard {
-    locks: Arc<dyn Locks>,
+    locks: Weak<dyn Locks>,
     number: u64,
 }
 
 impl Drop for LockGuard {
     fn drop(&mut self) {
-        self.locks.unlock(byte(self.number));
+        if let Some(locks) = self.locks.upgrade() {
+            locks.unlock(byte(self.number));
+        }
     }
 }
 

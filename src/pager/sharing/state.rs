@@ -71,7 +71,7 @@ impl SharedState {
         // An earlier pin shows that a writer was here since the system started. Without one, the
         // file may hold whatever a power cut left.
         let has_earlier_pins = !locks.pins_before(end)?.is_empty();
-        if locks.has_others()?
+        if (has_earlier_pins || locks.has_others()?)
             && let Some(state) = Self::open_file(main, owner, Mode::Write)?
         {
             if !has_earlier_pins {

@@ -68,7 +68,7 @@ impl HandleLocks {
     }
 
     /// Lets a handle that left before this one came finish removing the shared state.
-    pub(super) fn wait_for_cleanup(&self) -> Result<()> {
+    pub(in crate::pager) fn wait_for_cleanup(&self) -> Result<()> {
         let backoff = Backoff::new(CLEANUP_TIMEOUT);
         while self.is_locked(CLEANUP..CLEANUP + 1)? {
             self.pause(&backoff)?;
