@@ -153,6 +153,7 @@ impl Database {
     /// If another shared handle is writing, the log is left to that one.
     ///
     /// It waits for another thread's transaction. Snapshots and views then fail with [`Error::Closed`].
+    /// An iterator that is under way on a mapped file keeps writers out until it is dropped.
     ///
     /// Dropping the last handle does the same, but cannot report a failure. No commit is lost
     /// either way.

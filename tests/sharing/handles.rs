@@ -44,7 +44,7 @@ fn a_reader_sees_each_commit_at_once_as_writers_come_and_go() {
     for (snapshot, commit) in held {
         assert_eq!(verify(&watcher, &snapshot).unwrap(), commit);
     }
-    watcher.close().unwrap();
+    drop(watcher);
     assert_eq!(folder.names(), [PATH]);
 }
 

@@ -98,6 +98,6 @@ fn no_death_blocks_or_misleads_the_others() {
     let db = folder.open(sole());
     assert!(Some(&latest(&db)) >= acknowledged.last());
     assert_eq!(db.check().run().unwrap().problems(), []);
-    db.close().unwrap();
+    drop(db);
     assert_eq!(folder.names(), [PATH]);
 }
