@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use redb::{ReadableDatabase, ReadableTableMetadata, TableDefinition};
 
 use crate::data::Folders;
-use crate::report::{Target, equal, long_race, race, row};
+use crate::report::{LONG_ROUNDS, Target, equal, long_race, race, row};
 
 const TABLE: TableDefinition<&str, &[u8]> = TableDefinition::new("objects");
 /// In each turn. All turns together span two checkpoints.
@@ -53,8 +53,8 @@ pub fn against_redb(folders: &Folders) -> Result<()> {
         let times = race(LOOKUPS, ours, theirs, equal)?.map(|milliseconds| milliseconds * 1e3);
         row(&format!("get by key: {}", set.name), "redb", "µs", times, Target::AtLeast(0.7));
 
-        let fresh = || (size..).zip(set.queries.rows().cycle());
-        let (mut for_us, mut for_them) = (fresh(), fresh());
+        let fresh = set.fresh(COMMITS * LONG_ROUNDS);
+        let (mut for_us, mut for_them) = ((size..).zip(fresh.rows()), (size..).zip(fresh.rows()));
         let ours = || for_us.by_ref().take(COMMITS).try_for_each(|record| stored.write([record]));
         let theirs =
             || for_them.by_ref().take(COMMITS).try_for_each(|record| write(&peer, [record]));

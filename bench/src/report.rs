@@ -5,6 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 
 const ROUNDS: usize = 5;
+pub const LONG_ROUNDS: usize = 52;
 
 pub enum Target {
     AtLeast(f64),
@@ -56,13 +57,12 @@ pub fn long_race(
     mut ours: impl FnMut() -> Result<()>,
     mut theirs: impl FnMut() -> Result<()>,
 ) -> Result<[f64; 2]> {
-    const TURNS: usize = 52;
     let mut totals = [0.0; 2];
-    for _ in 0..TURNS {
+    for _ in 0..LONG_ROUNDS {
         totals[0] += timed(&mut ours)?.1;
         totals[1] += timed(&mut theirs)?.1;
     }
-    Ok(totals.map(|seconds| seconds * 1e3 / (TURNS * items) as f64))
+    Ok(totals.map(|seconds| seconds * 1e3 / (LONG_ROUNDS * items) as f64))
 }
 
 pub fn equal<T: PartialEq>(ours: T, theirs: T) -> bool {

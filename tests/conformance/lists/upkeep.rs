@@ -61,7 +61,10 @@ fn the_option_and_format_1_leave_the_lists_out_until_reindex() {
     let old = Options::new().page_size(4096).format_version(1).open_in_memory().unwrap();
     let random = &mut Rng::with_seed(1);
     let metric = Builtin::Levenshtein;
-    for mut listed in [Listed::new(metric, "false"), Listed::create(old, metric, "always")] {
+    // The option `lists` would move the old file to format 2.
+    let collection = old.collection("listed", metric).unwrap();
+    let of_format_1 = Listed { database: old, collection, scan: Default::default() };
+    for mut listed in [Listed::new(metric, "false"), of_format_1] {
         listed.fill(0..500, &barcodes(), random);
         // Indexing another collection anew makes the file one of format 2.
         listed.database.collection("other", metric).unwrap();

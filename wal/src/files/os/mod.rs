@@ -5,7 +5,8 @@ mod access;
 #[cfg(target_os = "linux")]
 mod byte_locks;
 mod fork;
-#[cfg(all(test, target_os = "linux"))]
+#[cfg(test)]
+#[cfg(target_os = "linux")]
 mod linux_tests;
 mod lock_file;
 #[cfg_attr(unix, path = "unix.rs")]
