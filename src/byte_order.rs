@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 /// The same order as `a.cmp(b)`.
-#[inline]
+#[inline(always)]
 pub(crate) fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
     leading_word(a).cmp(&leading_word(b)).then_with(|| compare_after_leading_word(a, b))
 }
@@ -15,7 +15,7 @@ pub(crate) fn compare_after_leading_word(a: &[u8], b: &[u8]) -> Ordering {
 }
 
 /// The first eight bytes as a big-endian number, padded with zeros.
-#[inline]
+#[inline(always)]
 pub(crate) fn leading_word(bytes: &[u8]) -> u64 {
     if let Some(word) = bytes.first_chunk() {
         return u64::from_be_bytes(*word);

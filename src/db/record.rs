@@ -6,6 +6,8 @@ use std::iter::FusedIterator;
 use std::ops::{Bound, Range};
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::View;
 use super::source::Source;
 use crate::store::{IdSet, KeyCursor, RecordCursor, RecordId, StoredRecord};
@@ -14,14 +16,18 @@ use crate::{Fields, Metric, Result};
 /// A record's key and value in one allocation.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct KeyAndValue {
-    bytes: Box<[u8]>,
+    /// Most keys are short and have no value, so most hits need no allocation.
+    bytes: SmallVec<[u8; 16]>,
     key_size: usize,
 }
 
 impl KeyAndValue {
     #[inline]
     pub(super) fn of(record: &StoredRecord) -> Self {
-        Self { bytes: [record.key(), record.value()].concat().into(), key_size: record.key().len() }
+        let mut bytes = SmallVec::with_capacity(record.key().len() + record.value().len());
+        bytes.extend_from_slice(record.key());
+        bytes.extend_from_slice(record.value());
+        Self { bytes, key_size: record.key().len() }
     }
 
     pub(super) fn key(&self) -> &[u8] {

@@ -72,6 +72,31 @@ fn selections_and_filters_match_a_scan_with_and_without_gaps_between_ids() {
     }
 }
 
+/// Heads and then rows would take over one and a half sketches for each record.
+#[test]
+fn a_search_for_most_records_reads_their_rows_without_their_heads() {
+    for metric in METRICS {
+        let mut fixture = loaded(metric, embeddings(6000, 7));
+        fixture.delete(|key| key % 9 == 0);
+        let (queries, keys) = (queries(6), || (0..6000_u32).filter(|key| key % 5 > 0));
+        let ranks: Vec<Found> = queries.iter().map(|query| fixture.rank(query)).collect();
+        let radii = || ranks.iter().map(|all| all[3500].1);
+        let batch = || fixture.vectors.search_batch(&queries).threads(1);
+        let within = batch().within_each(radii()).run().unwrap();
+        let nearest = batch().limit(3501).run().unwrap();
+        let among = batch().within_each(radii()).among(keys().map(u32::to_be_bytes)).run().unwrap();
+        for (nth, all) in ranks.iter().enumerate() {
+            let alone = fixture.vectors.search(&queries[nth]).within(all[3500].1).run().unwrap();
+            for hits in [&within[nth], &nearest[nth], &alone] {
+                assert_eq!(found(hits), all[..3501], "{metric}");
+                assert!(hits.stats().sketches() < 7500, "{metric}: {:?}", hits.stats());
+            }
+            let selected = all[..3501].iter().copied().filter(|(key, _)| key % 5 > 0);
+            assert_eq!(found(&among[nth]), selected.collect::<Found>(), "{metric}");
+        }
+    }
+}
+
 #[test]
 fn a_join_finds_each_pair_once() {
     let fixture = loaded(Builtin::L2, embeddings(900, 3));

@@ -11,12 +11,15 @@ use byteorder::{ByteOrder, LE};
 
 use super::scheme::{Scheme, Term};
 use crate::pager::{Page, PageId, PageKind, PageWriter, Pages};
+use crate::prefetch::{CACHE_LINE, prefetch, prefetch_lines};
 use crate::{Error, Result};
 
 /// The numbers of terms and of postings, and zeros that keep each term within one cache line.
 const HEADER_SIZE: usize = 16;
 const END_SIZE: usize = 2;
 const ID_SIZE: usize = 4;
+/// A hash rarely lies more than this many terms from where even spacing would put it.
+const GUESS_ERROR: usize = 20;
 
 pub(super) type StoredTerm<S> = <<S as Scheme>::Term as Term>::Bytes;
 
@@ -71,9 +74,43 @@ impl<S: Scheme> PostingsPage<S> {
     /// Which of the page's postings belong to `term`.
     #[inline]
     pub(super) fn find(&self, term: S::Term) -> Result<Range<usize>> {
-        let terms = self.terms();
-        let index = count_below(terms, term);
-        match terms.get(index) {
+        self.range_if_at(count_below(self.terms(), term), term)
+    }
+
+    /// Starts loading what `find_near` is likely to read.
+    #[inline]
+    pub(super) fn prefetch_near(&self, index: usize) {
+        let (terms, near) = (self.terms(), self.around(index));
+        prefetch_lines(
+            terms[near.clone()].as_ptr().cast(),
+            size_of_val(&terms[near]) / CACHE_LINE + 1,
+        );
+        prefetch(terms.as_ptr_range().end.cast::<u8>().wrapping_add(index * END_SIZE));
+    }
+
+    /// Like `find`, for a term that is likely to be near `index`. Its postings start to load.
+    #[inline]
+    pub(super) fn find_near(&self, term: S::Term, index: usize) -> Result<Range<usize>> {
+        let near = self.around(index);
+        let range = match count_below(&self.terms()[near.clone()], term) {
+            below if (1..near.len()).contains(&below) => self.range_if_at(near.start + below, term),
+            _ => self.find(term),
+        }?;
+        let postings = self.postings(range.clone());
+        prefetch(postings.ids.as_ptr().cast());
+        prefetch(postings.payloads.as_ptr());
+        Ok(range)
+    }
+
+    #[inline]
+    fn around(&self, index: usize) -> Range<usize> {
+        let index = index.min(self.terms);
+        index.saturating_sub(GUESS_ERROR)..self.terms.min(index + GUESS_ERROR)
+    }
+
+    #[inline]
+    fn range_if_at(&self, index: usize, term: S::Term) -> Result<Range<usize>> {
+        match self.terms().get(index) {
             Some(found) if S::Term::load(*found) == term => self.range_of(index),
             _ => Ok(0..0),
         }

@@ -12,6 +12,9 @@ use crate::Result;
 use crate::pager::Pages;
 use crate::store::RecordId;
 
+/// How many terms are looked up together.
+const WINDOW: usize = 16;
+
 /// Where the postings of one term lie. It holds no page, so a query can have any number of them.
 pub(super) struct List {
     /// Places in the directory.
@@ -81,15 +84,43 @@ impl<'a, S: Scheme> RunReader<'a, S> {
         first..first + rest.len().min(ending_in_it + 1)
     }
 
-    /// Finds a term's list and its length, by reading only its first and last pages.
-    pub(super) fn find(&self, term: S::Term) -> Result<List> {
-        let pages = self.places_of(term);
-        let range_in = |place| self.page(place)?.find(term);
-        let head = if pages.is_empty() { 0..0 } else { range_in(pages.start)? };
+    /// Finds each term's list and its length, by reading only its first and last pages.
+    ///
+    /// A window of terms goes through each step together, so that their cache misses overlap.
+    pub(super) fn find_each(&self, terms: impl Iterator<Item = S::Term>) -> Result<Vec<List>> {
+        let places: Vec<_> = terms.map(|term| (term, self.places_of(term))).collect();
+        let (mut lists, mut firsts) = (Vec::with_capacity(places.len()), Vec::new());
+        for window in places.chunks(WINDOW) {
+            let starts = || window.iter().map(|(_, pages)| pages.clone().next());
+            starts().flatten().for_each(|place| self.pages.prefetch(self.directory.pages[place]));
+            for (start, (term, _)) in starts().zip(window) {
+                firsts.push(start.map(|place| self.page_near(place, *term)).transpose()?);
+            }
+            for (first, (term, pages)) in firsts.drain(..).zip(window) {
+                let head = first.map_or(Ok(0..0), |(page, near)| page.find_near(*term, near))?;
+                lists.push(self.list_from(head, *term, pages.clone())?);
+            }
+        }
+        Ok(lists)
+    }
+
+    /// A page, and the index that `term` has in it if the terms are spread evenly, as hashes are.
+    #[inline]
+    fn page_near(&self, place: usize, term: S::Term) -> Result<(PostingsPage<S>, usize)> {
+        let (page, lasts) = (self.page(place)?, &self.directory.last_terms);
+        let before = place.checked_sub(1).map_or(0, |before| lasts[before]);
+        let [passed, all] = [term.into(), lasts[place]].map(|to| to.saturating_sub(before) as u64);
+        let near = (passed as f64 / all as f64 * page.terms().len() as f64) as usize;
+        page.prefetch_near(near);
+        Ok((page, near))
+    }
+
+    /// The list whose postings in the first of its `pages` are `head`.
+    fn list_from(&self, head: Range<usize>, term: S::Term, pages: Range<usize>) -> Result<List> {
         if pages.len() < 2 {
             return Ok(List { pages, ends: (head.start, head.end), len: head.len() });
         }
-        let tail = range_in(pages.end - 1)?;
+        let tail = self.page(pages.end - 1)?.find(term)?;
         let between = (pages.len() - 2) * most_postings::<S>(self.pages.body_size());
         Ok(List { pages, ends: (head.start, tail.end), len: head.len() + between + tail.len() })
     }

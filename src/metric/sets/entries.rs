@@ -3,6 +3,7 @@
 
 use std::cmp::Ordering;
 
+use crate::byte_order::compare_bytes;
 use crate::metric::space::Signature;
 
 /// In place of a one-byte length, says that an eight-byte one follows.
@@ -70,8 +71,7 @@ impl<'a, const N: usize> Entries<'a, N> {
                 (None, None) => return (self.reached_end() && other.reached_end()).then_some(()),
                 (Some(_), None) => Ordering::Less,
                 (None, Some(_)) => Ordering::Greater,
-                // Strings are short and mostly differ at once, so this beats a call to `memcmp`.
-                (Some((left, _)), Some((right, _))) => left.iter().cmp(right),
+                (Some((left, _)), Some((right, _))) => compare_bytes(left, right),
             };
             let take = |entry: &mut Option<(&'a [u8], [u8; N])>, rest: &mut Self| {
                 std::mem::replace(entry, rest.next()).map(|(_, payload)| payload)

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::entries::{self, Entries};
+use crate::byte_order::compare_bytes;
 
 /// A set of strings, for [`Jaccard`](super::Jaccard). Collect it from strings in any order.
 ///
@@ -46,7 +47,7 @@ fn tokens(bytes: &[u8]) -> impl Iterator<Item = &str> {
 impl<S: AsRef<str>> FromIterator<S> for TokenSet {
     fn from_iter<I: IntoIterator<Item = S>>(tokens: I) -> Self {
         let mut tokens: Vec<S> = tokens.into_iter().collect();
-        tokens.sort_unstable_by(|a, b| a.as_ref().cmp(b.as_ref()));
+        tokens.sort_unstable_by(|a, b| compare_bytes(a.as_ref().as_bytes(), b.as_ref().as_bytes()));
         tokens.dedup_by(|a, b| a.as_ref() == b.as_ref());
         let mut bytes = Vec::new();
         for token in tokens {

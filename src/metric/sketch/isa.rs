@@ -145,7 +145,7 @@ pub(super) mod x86 {
     use super::Level;
 
     pub(super) fn detect() -> impl Iterator<Item = Level> {
-        let avx2 = has!("avx2") && has!("popcnt") && has!("bmi1") && has!("bmi2");
+        let avx2 = has!("avx2") && has!("popcnt") && has!("bmi1") && has!("bmi2") && has!("fma");
         let avx512 = avx2
             && has!("avx512f")
             && has!("avx512bw")
@@ -155,12 +155,12 @@ pub(super) mod x86 {
         [avx2.then_some(Level::Avx2), avx512.then_some(Level::Avx512)].into_iter().flatten()
     }
 
-    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,fma")]
     pub(in crate::metric::sketch) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
         work()
     }
 
-    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,fma")]
     #[target_feature(enable = "avx512f,avx512bw,avx512vl,avx512vnni,avx512vpopcntdq")]
     pub(in crate::metric::sketch) fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
         work()

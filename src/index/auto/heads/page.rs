@@ -8,7 +8,7 @@ use crate::metric::sketch::heads::{ROW_OVERREAD, Shape, gather_head, scatter_hea
 
 /// A segment's bounds keep its rows in the CPU's cache during a batch, and a repack short.
 const MOST_HEAD_PAGES: usize = 16;
-const MOST_ROW_PAGES: usize = 64;
+pub(super) const MOST_ROW_PAGES: usize = 64;
 const MASK_SIZE: usize = 2;
 const OFFSET_SIZE: usize = 2;
 

@@ -66,8 +66,8 @@ impl<'s, O: Overlap> Search<'s, O> {
     /// The query's lists that are not empty, the shortest first.
     fn find_lists(&self, run: &RunReader<Sets<O>>) -> Result<Vec<QueryList>> {
         let mut lists = Vec::with_capacity(self.terms.len());
-        for &(term, number) in &self.terms {
-            let list = run.find(term)?;
+        let found = run.find_each(self.terms.iter().map(|(term, _)| *term))?;
+        for (list, &(_, number)) in found.into_iter().zip(&self.terms) {
             lists.extend((list.len > 0).then_some(QueryList { list, number, most_gain: 0.0 }));
         }
         lists.sort_unstable_by_key(|each| each.list.len);

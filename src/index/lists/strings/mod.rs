@@ -19,6 +19,8 @@ use crate::metric::Builtin;
 
 /// With more shares than this, a window of a long string matches much of its trie.
 const MOST_LONG_SHARES: usize = 3;
+/// Preparing the walk of one window of long strings, and reaching its first term.
+const LONG_WALK_COST: u64 = 500;
 
 pub(super) struct Strings;
 
@@ -130,7 +132,7 @@ impl StringQuery {
         let dealt = group.windows.iter().copied().zip(deal(group.radius + 1, group.windows.len()));
         let mut dealt = dealt.filter(|(_, shares)| *shares > 0).peekable();
         let mut moved = -1;
-        while let Some((nth, shares)) = dealt.next() {
+        while let Some((nth, shares)) = dealt.next().filter(|_| !found.has_given_up()) {
             let end = dealt.peek().map(|(next, _)| class.offset(*next) - self.gap());
             let piece = end.unwrap_or(class.least_length()) - class.offset(nth);
             moved += shares as isize;
@@ -204,6 +206,12 @@ impl Pieces<Strings> for StringQuery {
             || LengthClass::covering(least..=most).any(is_too_wide)
         {
             found.give_up();
+            return Ok(());
+        }
+        let walks =
+            LengthClass::covering(least..=most).map(|class| class.windows().min(radius + 1));
+        found.spend(0, walks.sum::<usize>() as u64 * LONG_WALK_COST);
+        if found.has_given_up() {
             return Ok(());
         }
         for length in least..=most.min(LONGEST_SHORT) {

@@ -24,9 +24,8 @@ pub(super) fn is_exact(code: u8) -> bool {
     code >= b' '
 }
 
-/// A code for each character. ASCII keeps
-/// its value, and all other characters share the codes of its 32 control characters. Merging characters can only
-/// lower an edit distance.
+/// A code for each character. ASCII keeps its value, and all other characters share the codes of its
+/// 32 control characters. Merging characters can only lower an edit distance.
 pub(super) fn encode(object: &[u8]) -> Result<Vec<u8>> {
     let text =
         str::from_utf8(object).map_err(|_| Error::damaged("a stored object is not UTF-8 text"))?;

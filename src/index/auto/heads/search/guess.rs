@@ -4,7 +4,7 @@
 //! rarely three standard deviations more. The radius of so many in the sample is the guess.
 
 use super::rows::promising;
-use super::scan::{PlacedPage, Scanner};
+use super::scan::{Pass, PlacedPage, Scanner};
 use super::{Search, State};
 use crate::Result;
 
@@ -35,7 +35,7 @@ impl Search<'_, '_> {
             .for_each(|state| state.test = state.sketch.head.estimated_within(f32::INFINITY));
         let sample = PlacedPage::all(index).skip(PAGES_PER_SAMPLED / 2).step_by(PAGES_PER_SAMPLED);
         let mut scanner = Scanner::new(self, sample);
-        while scanner.scan_next(self, false)?.is_some() {
+        while scanner.scan_next(self, Pass::Sample)?.is_some() {
             if scanner.longest_wait() >= 3 * kept {
                 (self.states.iter_mut().filter(|state| state.candidates.len() >= 2 * kept))
                     .for_each(|state| state.keep_best(kept, &mut self.estimates));

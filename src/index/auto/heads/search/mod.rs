@@ -3,9 +3,12 @@
 //! The later steps cost far more for each member, so they wait until the radius is small. A search
 //! with a limit first [guesses](guess) its radius from a sample. Members that pass the scan of
 //! [heads](scan) become candidates, and wait. Then the [rows] of the most promising shrink the
-//! radius, which rules out most of the others unread.
+//! radius, which rules out most of the others unread. Where the heads rule out too few, a
+//! [scan of the rows](row_scan) takes their place.
 
 mod guess;
+mod row_pages;
+mod row_scan;
 mod rows;
 mod scan;
 mod selected;
@@ -19,7 +22,8 @@ use crate::metric::sketch::heads::{HeadTest, Points, QuerySketch, Score};
 use crate::store::RecordId;
 use crate::{Error, Result};
 
-use self::scan::{PlacedPage, Scanner};
+use self::row_scan::RowChoice;
+use self::scan::{Pass, PlacedPage, Scanner};
 
 /// The candidates that may wait, for all queries together, and the bounds on one query's share.
 const CANDIDATES: usize = 1 << 19;
@@ -47,6 +51,9 @@ struct State {
     candidates: Vec<Candidate>,
     /// The candidates whose rows are to be read next, in the same order.
     due: Vec<Candidate>,
+    row_choice: RowChoice,
+    /// The rows that it has read without heads since it last settled candidates.
+    scanned_rows: usize,
     /// How many members not even their rows could settle.
     unsettled: usize,
     /// Where the query left the heads for a plain scan of the records.
@@ -66,10 +73,18 @@ impl State {
             is_scanning: true,
             candidates,
             due,
+            row_choice: RowChoice::default(),
+            scanned_rows: 0,
             unsettled: 0,
             left_at: None,
             frequent,
         }
+    }
+
+    /// The members that it has taken up since it last settled candidates.
+    #[inline]
+    fn wait(&self) -> usize {
+        self.candidates.len() + self.scanned_rows
     }
 
     #[inline]
@@ -131,12 +146,13 @@ impl Search<'_, '_> {
     fn show_members(&mut self) -> Result<()> {
         for (state, query) in self.states.iter_mut().zip(&*self.queries) {
             state.update_test(query.radius());
+            state.row_choice = RowChoice::default();
         }
         let [least, most] = CANDIDATES_PER_QUERY;
         let room = (CANDIDATES / self.queries.len().max(1)).clamp(least, most);
         let (index, mut seen) = (self.index, 0);
         let mut scanner = Scanner::new(self, PlacedPage::all(index));
-        while let Some(page) = scanner.scan_next(self, true)? {
+        while let Some(page) = scanner.scan_next(self, Pass::Members)? {
             seen += page.slots;
             if scanner.longest_wait() >= room {
                 self.refine(room / 2)?;

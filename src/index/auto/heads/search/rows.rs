@@ -1,17 +1,11 @@
 //! Reads the rows of candidates, a segment at a time for all queries.
 
-use super::super::page::PageLayout;
-use super::super::segment::Segment;
+use super::row_pages::RowPages;
 use super::{Candidate, Search, State};
 use crate::Result;
 use crate::index::Query;
-use crate::metric::sketch::heads::ROWS_AT_A_TIME;
-use crate::pager::{Page, PageKind, Pages};
-use crate::prefetch::{CACHE_LINE, prefetch_lines};
+use crate::metric::sketch::heads::{ROWS_AT_A_TIME, RowQuery};
 use crate::store::RecordId;
-
-/// The CPU finds the rest of a longer row by itself.
-const MOST_PREFETCHED_LINES: usize = 14;
 
 /// How many of the best estimates are likely to include the `limit` nearest members.
 pub(super) fn promising(limit: usize) -> usize {
@@ -25,6 +19,21 @@ impl State {
         scratch.clear();
         scratch.extend(self.candidates.iter().map(|candidate| candidate.score.estimate));
         *scratch.select_nth_unstable_by(rank - 1, f32::total_cmp).1
+    }
+
+    /// Shows the query a member, unless the bounds from its row rule it out.
+    #[inline]
+    pub(super) fn offer(
+        &mut self,
+        query: &mut Query,
+        id: RecordId,
+        (at_least, at_most): (f64, f64),
+    ) -> Result<()> {
+        if at_least > self.guess.min(query.radius()) {
+            return Ok(());
+        }
+        self.unsettled += usize::from(at_most > query.certain_radius());
+        query.consider_between(id, at_least, at_most)
     }
 
     /// Like `Vec::retain`, but with no branch for the CPU to mispredict.
@@ -56,6 +65,7 @@ impl Search<'_, '_> {
         self.offer_due()?;
         for state in &mut self.states {
             let test = state.test;
+            state.scanned_rows = 0;
             state.retain_candidates(|candidate| test.passes(candidate.score));
             if state.candidates.len() > may_wait {
                 std::mem::swap(&mut state.due, &mut state.candidates);
@@ -69,13 +79,7 @@ impl Search<'_, '_> {
         if self.states.iter().all(|state| state.due.is_empty()) {
             return Ok(());
         }
-        self.read_due_rows(|_, (query, state), id, (at_least, at_most)| {
-            if at_least <= state.guess.min(query.radius()) {
-                state.unsettled += usize::from(at_most > query.certain_radius());
-                query.consider_between(id, at_least, at_most)?;
-            }
-            Ok(())
-        })?;
+        self.read_due_rows(|_, (query, state), id, bounds| state.offer(query, id, bounds))?;
         for (state, query) in self.states.iter_mut().zip(&mut *self.queries) {
             state.update_test(query.tighten_radius());
         }
@@ -90,14 +94,11 @@ impl Search<'_, '_> {
         let lists: Vec<_> =
             self.states.iter_mut().map(|state| std::mem::take(&mut state.due)).collect();
         let mut unread: Vec<_> = lists.iter().map(Vec::as_slice).collect();
-        let mut pages =
-            RowPages { pages: self.reading.pages, layout: &self.index.layout, held: Vec::new() };
+        let mut pages = RowPages::new(self.reading.pages, &self.index.layout);
         while let Some(position) =
             unread.iter().filter_map(|list| Some(list.first()?.segment)).min()
         {
             let segment = &self.index.directory.segments()[position as usize];
-            pages.held.clear();
-            pages.held.resize(segment.row_pages.len(), None);
             for (number, (query, state)) in
                 self.queries.iter_mut().zip(&mut self.states).enumerate()
             {
@@ -105,12 +106,16 @@ impl Search<'_, '_> {
                     .iter()
                     .take_while(|candidate| candidate.segment == position)
                     .count();
+                let Some(due @ [_, ..]) = unread[number].split_off(..count) else { continue };
                 query.count_sketches(count);
-                for window in
-                    unread[number].split_off(..count).unwrap_or_default().chunks(ROWS_AT_A_TIME)
+                query.count_pages(
+                    pages.hold((position, segment), due.iter().map(|each| each.slot))?,
+                );
+                let rows = pages.rows(&state.sketch.row);
+                for (start, window) in (0..).step_by(ROWS_AT_A_TIME).zip(due.chunks(ROWS_AT_A_TIME))
                 {
-                    let rows = pages.rows(segment, window, query)?;
-                    let [at_least, at_most] = state.sketch.row.bounds_each(&rows[..window.len()]);
+                    let [[at_least, at_most]] =
+                        RowQuery::bounds_each([&state.sketch.row], &rows[start..]);
                     for (nth, candidate) in window.iter().enumerate() {
                         let id = segment.id(candidate.offset);
                         visit(number, (query, state), id, (at_least[nth], at_most[nth]))?;
@@ -123,50 +128,5 @@ impl Search<'_, '_> {
             state.due = list;
         }
         Ok(())
-    }
-}
-
-/// The pages of rows of one segment, each read when a query first needs it.
-struct RowPages<'a> {
-    pages: &'a dyn Pages,
-    layout: &'a PageLayout,
-    held: Vec<Option<Page>>,
-}
-
-impl RowPages<'_> {
-    /// The rows of a few candidates. They go through each step together, so that their cache misses overlap.
-    #[inline]
-    fn rows(
-        &mut self,
-        segment: &Segment,
-        window: &[Candidate],
-        query: &mut Query,
-    ) -> Result<[&[u8]; ROWS_AT_A_TIME]> {
-        let (mut places, mut is_all_held) = ([(0, 0); ROWS_AT_A_TIME], true);
-        for (place, candidate) in places.iter_mut().zip(window) {
-            let (slot, per_page) = (candidate.slot, self.layout.rows_per_page as u16);
-            *place = (usize::from(slot / per_page), usize::from(slot % per_page));
-            if self.held[place.0].is_none() {
-                self.pages.prefetch(segment.row_pages[place.0]);
-                is_all_held = false;
-            }
-        }
-        let places = &places[..window.len()];
-        if !is_all_held {
-            for &(page, _) in places {
-                if self.held[page].is_none() {
-                    self.held[page] =
-                        Some(self.pages.read(segment.row_pages[page], PageKind::HeadRows)?);
-                    query.count_pages(1);
-                }
-            }
-        }
-        let mut rows = [&[][..]; ROWS_AT_A_TIME];
-        let lines = (self.layout.row_size.div_ceil(CACHE_LINE) + 1).min(MOST_PREFETCHED_LINES);
-        for (row, &(page, index)) in rows.iter_mut().zip(places) {
-            *row = self.held[page].as_ref().map_or(&[], |page| self.layout.row(page.body(), index));
-            prefetch_lines(row.as_ptr(), lines);
-        }
-        Ok(rows)
     }
 }

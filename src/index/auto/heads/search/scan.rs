@@ -4,6 +4,8 @@ use super::super::Loaded;
 use super::super::model::FrequentObjects;
 use super::super::page::HeadPage;
 use super::super::segment::{PageSummary, Segment};
+use super::row_pages::RowPages;
+use super::row_scan::{PageCosts, RowScanner};
 use super::{Candidate, Search};
 use crate::Result;
 use crate::metric::sketch::heads::{HeadBlocks, ScanBuffer, Survivor};
@@ -14,6 +16,15 @@ use crate::store::{IdSet, RecordId};
 
 /// This bounds the survivors that wait to be handed out.
 const QUERIES_AT_A_TIME: usize = 32;
+
+/// What a scan is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pass {
+    /// It only collects candidates.
+    Sample,
+    /// It may also show members to the queries: by their rows, or by their frequent objects.
+    Members,
+}
 
 /// A page of heads, and where it belongs.
 #[derive(Clone, Copy)]
@@ -41,14 +52,15 @@ pub(super) struct Scanner<'a, I> {
     /// The page after that, which the pager has been told of.
     announced: Option<PlacedPage<'a>>,
     masks: Vec<u16>,
-    /// The queries that need the page at hand.
-    present: Vec<usize>,
+    /// The queries that need the page at hand: those that read its heads, and those that do not.
+    present: [Vec<usize>; 2],
+    rows: RowScanner<'a>,
     buffer: ScanBuffer,
     longest_wait: usize,
 }
 
 impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
-    pub(super) fn new<'q: 'a>(search: &Search<'_, 'q>, pages: I) -> Self {
+    pub(super) fn new<'q: 'a>(search: &Search<'a, 'q>, pages: I) -> Self {
         let selection = search.selection();
         let (masks, present, buffer) = Default::default();
         Self {
@@ -58,22 +70,22 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
             announced: None,
             masks,
             present,
+            rows: RowScanner::new(RowPages::new(search.reading.pages, &search.index.layout)),
             buffer,
             longest_wait: 0,
         }
     }
 
-    /// The most candidates that any query of the last page has.
+    /// The longest wait of any query of the last page.
     pub(super) fn longest_wait(&self) -> usize {
         self.longest_wait
     }
 
-    /// Scans the next page that any query needs, and returns it. If `offers_frequent`, members with
-    /// a frequent object go straight to their queries.
+    /// Scans the next page that any query needs, and returns it.
     pub(super) fn scan_next(
         &mut self,
         search: &mut Search,
-        offers_frequent: bool,
+        pass: Pass,
     ) -> Result<Option<PageSummary>> {
         if self.held.is_none() {
             self.announced = self.announced.or_else(|| self.announce(search));
@@ -94,11 +106,13 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         }
 
         let mut present = std::mem::take(&mut self.present);
-        present.clear();
-        present
-            .extend((0..search.queries.len()).filter(|query| search.needs(*query, placed.summary)));
-        self.longest_wait = 0;
-        for group in present.chunks(QUERIES_AT_A_TIME) {
+        present.iter_mut().for_each(Vec::clear);
+        for query in (0..search.queries.len()).filter(|query| search.needs(*query, placed.summary))
+        {
+            present[usize::from(search.states[query].row_choice.pages_left > 0)].push(query);
+        }
+        let [by_heads, by_rows] = &present;
+        for group in by_heads.chunks(QUERIES_AT_A_TIME) {
             let test =
                 |query: &usize| (&search.states[*query].sketch.head, search.states[*query].test);
             let blocks = HeadBlocks {
@@ -113,8 +127,13 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
                 tests.iter_mut().zip(group).for_each(|(slot, query)| *slot = test(query));
                 blocks.scan(&tests[..group.len()], &mut self.buffer);
             }
-            self.hand_out(search, group, (placed, heads), offers_frequent)?;
+            self.hand_out(search, group, (placed, heads), pass)?;
         }
+        if !by_rows.is_empty() {
+            self.rows.scan(search, by_rows, (placed, heads), &self.masks)?;
+        }
+        let waits = present.iter().flatten().map(|query| search.states[*query].wait());
+        self.longest_wait = waits.max().unwrap_or(0);
         self.present = present;
         Ok(Some(placed.summary))
     }
@@ -168,9 +187,10 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         search: &mut Search,
         group: &[usize],
         (placed, heads): (PlacedPage, HeadPage),
-        offers_frequent: bool,
+        pass: Pass,
     ) -> Result<()> {
         let Search { index, queries, states, .. } = search;
+        let (offers_frequent, mut survivors) = (pass == Pass::Members, [0; QUERIES_AT_A_TIME]);
         for &Survivor { nth, member, score } in &self.buffer.survivors {
             let (query, member) = (group[usize::from(nth)], usize::from(member));
             let (state, offset, label) =
@@ -182,14 +202,24 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
             } else {
                 let slot = (placed.summary.first_slot + member) as u16;
                 state.candidates.push(Candidate { score, segment: placed.position, slot, offset });
+                survivors[usize::from(nth)] += 1;
             }
         }
-        for &query in group {
-            queries[query].count_pages(1);
-            queries[query].count_sketches(placed.summary.slots);
-            self.longest_wait = self.longest_wait.max(states[query].candidates.len());
-            if offers_frequent && !states[query].frequent.is_empty() {
-                states[query].update_test(queries[query].radius());
+        // A scan of rows would measure each copy of a frequent object.
+        let may_skip_heads = offers_frequent && index.model.frequent.len() == 0;
+        let wanted = self.masks.iter().map(|mask| mask.count_ones() as usize).sum();
+        let is_shared = queries.len() >= 4 && states[0].sketch.row.shares_work();
+        let costs = PageCosts::new(&index.layout, (placed.summary.slots, wanted), is_shared);
+        for (&number, survivors) in group.iter().zip(survivors) {
+            let (query, state) = (&mut queries[number], &mut states[number]);
+            query.count_pages(1);
+            query.count_sketches(placed.summary.slots);
+            // Until there is a radius, all members pass, and the best estimates will soon give one.
+            if may_skip_heads && state.guess.min(query.radius()).is_finite() {
+                state.row_choice.update(costs, survivors);
+            }
+            if offers_frequent && !state.frequent.is_empty() {
+                state.update_test(query.radius());
             }
         }
         Ok(())

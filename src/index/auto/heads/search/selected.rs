@@ -1,5 +1,6 @@
 //! Searches that only a few members can answer. Their rows cost less than the heads around them.
 
+use super::super::page::PageLayout;
 use super::scan::PlacedPage;
 use super::{CANDIDATES_PER_QUERY, Candidate, Search};
 use crate::Result;
@@ -7,8 +8,10 @@ use crate::metric::sketch::heads::Score;
 use crate::pager::PageKind;
 use crate::store::IdSet;
 
-/// A row costs as much as streaming this many bytes of heads, and twice its own size.
-const BYTES_PER_ROW: u64 = 300;
+/// How many bytes of heads can be streamed in the time that it takes to read one row out of order.
+pub(super) fn picked_row_cost(layout: &PageLayout) -> u64 {
+    300 + 2 * layout.row_size as u64
+}
 
 impl<'q> Search<'_, 'q> {
     /// The selection that all queries share.
@@ -20,7 +23,7 @@ impl<'q> Search<'_, 'q> {
 
     pub(super) fn is_sparse(&self, ids: &IdSet) -> bool {
         let layout = &self.index.layout;
-        let rows = ids.len().saturating_mul(BYTES_PER_ROW + 2 * layout.row_size as u64);
+        let rows = ids.len().saturating_mul(picked_row_cost(layout));
         rows <= self.reading.records.len().saturating_mul(layout.head_size as u64)
     }
 

@@ -121,6 +121,15 @@ impl Simd for Avx2 {
     instructions! {
         fn add(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(|half| _mm256_add_ps(a[half], b[half])) }
         fn mul(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(|half| _mm256_mul_ps(a[half], b[half])) }
+        fn add_scaled(sums: Self::Floats, values: Self::Floats, by: f32) -> Self::Floats {
+            halves!(|half| _mm256_fmadd_ps(values[half], _mm256_set1_ps(by), sums[half]))
+        }
+        fn total(sums: Self::Ints) -> i32 {
+            let eight = _mm256_add_epi32(sums[0], sums[1]);
+            let four = _mm_add_epi32(_mm256_castsi256_si128(eight), _mm256_extracti128_si256::<1>(eight));
+            let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
+            _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_srli_epi64::<32>(two)))
+        }
         fn to_floats(ints: Self::Ints) -> Self::Floats { halves!(|half| _mm256_cvtepi32_ps(ints[half])) }
         fn not_above(values: Self::Floats, limit: f32) -> u16 {
             let limit = _mm256_set1_ps(limit);
