@@ -4,7 +4,7 @@ use std::fs;
 
 use anyhow::{Result, ensure};
 use metricdb::metric::L2;
-use metricdb::{CollectionOptions, IndexKind, IndexOptions, Options};
+use metricdb::{Durability, Options};
 
 use crate::data::{Folders, Stored, VectorSet};
 use crate::report::{Target, equal, median, race, row, timed};
@@ -40,14 +40,13 @@ pub fn grown_against_loaded(folders: &Folders) -> Result<()> {
                 "random" => fastrand::Rng::with_seed(1).shuffle(&mut vectors),
                 _ => vectors.sort_by(|a, b| a.partial_cmp(b).expect("the data has no NaN")),
             }
-            let path = folders.vacant("grown.msi");
-            let one_by_one = CollectionOptions::new()
-                .index(IndexOptions::new(IndexKind::Auto).set("bulk-load", false));
-            Options::new().open(&path)?.collection_with("objects", L2, &one_by_one)?;
-            let grown = Stored::create(path, &Options::new(), L2, vectors.iter().copied())?
-                .reopen(&Options::new())?;
+            let relaxed = Options::new().durability(Durability::Relaxed);
+            let grown = Stored::open(folders.vacant("grown.msi"), &relaxed, L2)?;
+            let records: Vec<_> = vectors.iter().copied().enumerate().collect();
+            records.chunks(100).try_for_each(|records| grown.write(records.iter().copied()))?;
+            let grown = grown.reopen(&Options::new())?;
             compare_queries(
-                &format!("10-NN after single inserts in {order} order"),
+                &format!("10-NN after commits of 100 in {order} order"),
                 &grown,
                 &loaded,
                 &set,

@@ -238,6 +238,8 @@ pub(crate) trait Pages: Sync {
     fn read_any(&self, id: PageId) -> Result<Page>;
     /// Says that a page will be read soon. It does no I/O, and any number is harmless.
     fn prefetch(&self, _id: PageId) {}
+    /// Lets the system start reading these pages from disk, as many as the budget would hold.
+    fn read_ahead(&self, _ids: &mut dyn Iterator<Item = PageId>) {}
     /// A page that must be of `kind`.
     #[inline]
     fn read(&self, id: PageId, kind: PageKind) -> Result<Page> {

@@ -149,4 +149,15 @@ impl Pages for PageSnapshot {
     fn prefetch(&self, id: PageId) {
         self.commit.reader.pool.prefetch(id);
     }
+
+    fn read_ahead(&self, ids: &mut dyn Iterator<Item = PageId>) {
+        let CommittedPages { reader, version, .. } = &*self.commit;
+        let Ok(locks) = reader.locks() else { return };
+        let ids = ids.take(reader.pool.budget() / reader.page_size);
+        let missing: Vec<_> = ids.filter(|id| reader.pool.peek(*id, *version).is_none()).collect();
+        for run in missing.chunk_by(|a, b| a.0.wrapping_add(1) == b.0) {
+            let length = (run.len() * reader.page_size) as u64;
+            locks.main.file.read_ahead(run[0].offset(reader.page_size), length);
+        }
+    }
 }

@@ -47,6 +47,8 @@ pub struct Metadata {
 pub trait File: Send + Sync {
     /// Fills `buffer` from `offset`, or fails with `UnexpectedEof`.
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+    /// Says that these bytes will be read soon, so that the system may start on them.
+    fn read_ahead(&self, _offset: u64, _length: u64) {}
     /// Writes all of `bytes` at `offset`, growing the file if needed.
     fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
     /// The length in bytes.

@@ -14,6 +14,7 @@ mod search;
 mod segment;
 mod write;
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
 pub(super) use self::choice::{Verdict, review};
@@ -41,6 +42,8 @@ struct Loaded {
     layout: PageLayout,
     model: Arc<Model>,
     directory: Directory,
+    /// Whether a search has gone through all the heads since the index was opened.
+    was_scanned: Arc<AtomicBool>,
     /// The model's share of the cache size.
     _loan: Arc<MemoryLoan>,
 }
@@ -53,7 +56,7 @@ impl Loaded {
         directory: Directory,
     ) -> Self {
         let _loan = Arc::new(pages.borrow_up_to(chain.len as usize));
-        Self { layout, model: Arc::new(model), directory, _loan }
+        Self { layout, model: Arc::new(model), directory, was_scanned: Arc::default(), _loan }
     }
 }
 

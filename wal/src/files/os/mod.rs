@@ -175,6 +175,17 @@ impl File for OsFile {
         platform::read_exact_at(&self.file, buffer, offset)
     }
 
+    #[cfg(target_os = "linux")]
+    fn read_ahead(&self, offset: u64, length: u64) {
+        // It is only advice, and the read itself reports any error.
+        let _ = rustix::fs::fadvise(
+            &self.file,
+            offset,
+            length.try_into().ok(),
+            rustix::fs::Advice::WillNeed,
+        );
+    }
+
     fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         platform::write_all_at(&self.file, bytes, offset)
     }

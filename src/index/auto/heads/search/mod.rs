@@ -13,6 +13,8 @@ mod rows;
 mod scan;
 mod selected;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::Loaded;
 use super::model::FrequentObjects;
 use crate::index::auto::scan::scan_from;
@@ -132,6 +134,10 @@ pub(super) fn run(reading: &ReadContext, index: &Loaded, queries: &mut [Query]) 
     let mut search = Search { reading, index, queries, states, estimates: Vec::new() };
     if let Some(ids) = search.selection().filter(|ids| search.is_sparse(ids)) {
         return search.show_selected(ids);
+    }
+    // A cold disk serves many reads at once far faster than one after another.
+    if !index.was_scanned.load(Relaxed) && !index.was_scanned.swap(true, Relaxed) {
+        reading.pages.read_ahead(&mut PlacedPage::all(index).map(|placed| placed.summary.page));
     }
     search.guess_radii()?;
     search.show_members()?;

@@ -3,7 +3,8 @@
 //! That happens at a large radius or limit. Rows in order stream from memory and serve four queries
 //! at a time, so they cost a fraction of rows that are picked out one by one.
 
-use super::super::page::{HeadPage, PageLayout};
+use super::super::page::HeadPage;
+use super::super::segment::PageSummary;
 use super::Search;
 use super::row_pages::{RowPages, ones};
 use super::scan::PlacedPage;
@@ -15,6 +16,8 @@ use crate::store::RecordId;
 
 /// After this many pages a query tries its heads again, since its radius or the data may change.
 const PAGES_WITHOUT_HEADS: u8 = 31;
+/// Under a smaller limit the radius shrinks so far that most survivors are dropped unread.
+const LEAST_LIMIT: usize = 64;
 const QUERIES_AT_A_TIME: usize = 4;
 /// Turning a product into bounds, and taking a page, cost as much as streaming this many bytes.
 const BYTES_PER_BOUND: usize = 24;
@@ -55,25 +58,30 @@ pub(super) struct PageCosts {
 }
 
 impl PageCosts {
-    /// `wanted` of the page's `slots` are live and selected. In a batch, queries share the loads.
+    /// `masks` have the members that are live and selected. `None` if rows alone cannot pay.
     #[inline]
-    pub(super) fn new(
-        layout: &PageLayout,
-        (slots, wanted): (usize, usize),
-        is_shared: bool,
-    ) -> Self {
+    pub(super) fn of(search: &Search, page: PageSummary, masks: &[u16]) -> Option<Self> {
+        let has_small_limit = search.queries[0].goal().limit.is_some_and(|k| k < LEAST_LIMIT);
+        // A scan of rows would measure each copy of a frequent object.
+        if has_small_limit || search.index.model.frequent.len() > 0 {
+            return None;
+        }
+        let (layout, slots) = (&search.index.layout, page.slots);
+        let wanted: usize = masks.iter().map(|mask| mask.count_ones() as usize).sum();
+        let is_shared =
+            search.queries.len() >= QUERIES_AT_A_TIME && search.states[0].sketch.row.shares_work();
         let survivor = picked_row_cost(layout) as usize;
         let rows = (slots * layout.row_size).min(wanted * survivor);
         let row_pages = wanted.min(slots.div_ceil(layout.rows_per_page));
         let [head_sharing, row_sharing, row_page] =
             if is_shared { [4, 2, 0] } else { [1, 1, BYTES_PER_PAGE] };
-        Self {
+        Some(Self {
             heads: slots * layout.head_size / head_sharing,
             survivor,
             row_pages,
             row_page,
             rows: rows / row_sharing + row_pages * row_page + wanted * BYTES_PER_BOUND,
-        }
+        })
     }
 }
 

@@ -205,17 +205,15 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
                 survivors[usize::from(nth)] += 1;
             }
         }
-        // A scan of rows would measure each copy of a frequent object.
-        let may_skip_heads = offers_frequent && index.model.frequent.len() == 0;
-        let wanted = self.masks.iter().map(|mask| mask.count_ones() as usize).sum();
-        let is_shared = queries.len() >= 4 && states[0].sketch.row.shares_work();
-        let costs = PageCosts::new(&index.layout, (placed.summary.slots, wanted), is_shared);
+        let costs =
+            offers_frequent.then(|| PageCosts::of(search, placed.summary, &self.masks)).flatten();
+        let Search { queries, states, .. } = search;
         for (&number, survivors) in group.iter().zip(survivors) {
             let (query, state) = (&mut queries[number], &mut states[number]);
             query.count_pages(1);
             query.count_sketches(placed.summary.slots);
             // Until there is a radius, all members pass, and the best estimates will soon give one.
-            if may_skip_heads && state.guess.min(query.radius()).is_finite() {
+            if let Some(costs) = costs.filter(|_| state.guess.min(query.radius()).is_finite()) {
                 state.row_choice.update(costs, survivors);
             }
             if offers_frequent && !state.frequent.is_empty() {
