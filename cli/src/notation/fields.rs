@@ -3,7 +3,7 @@
 use metricdb::{FieldType, FieldValue};
 
 use super::dates;
-use super::numbers::{self, Decimal, could_be_thousands, is_number};
+use super::numbers::{self, Decimal, GROUP_MARKS, has_thousands, is_number};
 use super::sets::list_items;
 use crate::escape::quoted;
 
@@ -45,18 +45,13 @@ pub(crate) fn unlikely_as_text<'a>(
             .any(|decimal| matches!(infer(text, decimal), FieldType::Int | FieldType::Float))
     };
     let is_amount = |text: &str| {
-        let digits = text
-            .trim_matches(CURRENCIES)
-            .trim()
-            .replace([',', '.', '\'', '\u{a0}', '\u{202f}'], "");
-        (text.contains(CURRENCIES)
-            || text.contains(',') && could_be_thousands(text.split('.').next().unwrap_or(text)))
-            && is_number(&digits)
+        let digits = text.trim_matches(CURRENCIES).trim().replace(GROUP_MARKS, "");
+        (text.contains(CURRENCIES) || has_thousands(text)) && is_number(&digits)
     };
-    let advice = if texts.clone().all(is_plain_number) {
+    let advice = if texts.clone().all(is_plain_number) && !texts.clone().any(has_thousands) {
         format!("pass --fields {name}:float or :int")
     } else if texts.clone().all(|text| is_amount(text) || is_plain_number(text)) {
-        "save numbers without units or separators".into()
+        "save numbers without units or separators, or name a decimal mark with --decimal".into()
     } else if texts.clone().all(dates::is_ambiguous) {
         "save dates as 2024-01-31".into()
     } else {

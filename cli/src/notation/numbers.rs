@@ -14,6 +14,9 @@ pub enum Decimal {
     Comma,
 }
 
+/// What people put between groups of digits.
+pub(super) const GROUP_MARKS: [char; 7] = [',', '.', '\'', '’', ' ', '\u{a0}', '\u{202f}'];
+
 /// Parses a finite number.
 pub(super) fn parse<T>(text: &str, decimal: Decimal) -> Result<T, String>
 where
@@ -45,9 +48,10 @@ where
                 quoted(text)
             ))
         }
-        None if is_number(&text.replace([',', '.', '\'', '\u{a0}', '\u{202f}'], "")) => Err(
-            format!("{} is not a number; save numbers without thousands separators", quoted(text)),
-        ),
+        None if is_number(&text.replace(GROUP_MARKS, "")) => Err(format!(
+            "{} is not a number; save numbers without thousands separators",
+            quoted(text)
+        )),
         None => Err(format!("{} is not a number", quoted(text))),
     }
 }
@@ -85,6 +89,14 @@ pub(crate) fn could_be_thousands(number: &str) -> bool {
     number.trim_start_matches('-').split_once([',', '.']).is_some_and(|(whole, part)| {
         (1..=3).contains(&whole.len()) && !whole.starts_with('0') && part.len() == 3
     })
+}
+
+/// Whether the digits are in groups of three, as in `1 234,5` or `1'234'567`.
+pub(super) fn has_thousands(number: &str) -> bool {
+    let groups: Vec<_> = number.trim_start_matches('-').split(GROUP_MARKS).collect();
+    let ([first, whole @ .., _], Some(second)) = (&groups[..], groups.get(1)) else { return false };
+    let is_first = (1..=3).contains(&first.len()) && !first.starts_with('0');
+    is_first && whole.iter().chain([second]).all(|group| group.len() == 3)
 }
 
 /// Whether this one cell holds a whole vector.

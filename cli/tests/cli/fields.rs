@@ -67,12 +67,21 @@ fn a_date_is_read_if_it_has_one_meaning_and_text_that_looks_typed_gets_a_warning
     {
         field(date).gives(&["a|f=Timestamp(2024-01-31T09:05:00Z)"]).never_warns();
     }
-    for text in ["1.2.3", "May", "10.0.0.1", "007"] {
+    for text in ["1.2.3", "May", "10.0.0.1", "192.168.0.1", "007"] {
         field(text).gives(&[&format!("a|f=Text({text:?})")]).never_warns();
     }
     field("01/02/2024").gives(&["a|f=Text(\"01/02/2024\")"]).warns("2024-01-31");
     field("$1,200.50").warns("without units");
-    field("1,200").warns("will compare as text");
+    for grouped in ["1,200", "421\u{a0}878", "1 234 567,5", "1'200"] {
+        field(grouped).warns("without units or separators");
+    }
+    let beside_commas = |arguments: &str, cell| {
+        let table = format!("name;area;f\na;87,88;{cell}\n");
+        read(&format!("a.csv damerau --fields f {arguments}"), &table)
+    };
+    beside_commas("--object name", "421.878").warns("--decimal");
+    beside_commas("--object name", "421.87").gives(&["a|87,88|f=Float(421.87)"]).never_warns();
+    beside_commas("--object name --decimal point", "421.878").gives(&["a|87,88|f=Float(421.878)"]);
     read("a.jsonl damerau --fields f", r#"{"name":"a","f":"7"}"#).warns("f:float");
 }
 

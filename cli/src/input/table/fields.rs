@@ -260,9 +260,15 @@ fn common_type(so_far: FieldType, found: FieldType, kind: CellKind) -> FieldType
 /// The decimal mark of a column, which is that of the table unless the column's numbers differ.
 fn decimal_of(column: usize, sample: &Sample, table: Decimal) -> Decimal {
     let numbers = || sample.cells(column).filter(|cell| is_number(cell));
-    if numbers().any(|cell| cell.contains('.')) {
-        Decimal::Point
-    } else if numbers().any(|cell| has_decimal_comma(cell) && !could_be_thousands(cell)) {
+    let is_comma = |cell: &str| has_decimal_comma(cell) && !could_be_thousands(cell);
+    let has_commas = |column| sample.cells(column).any(is_comma);
+    let mut with_points = numbers().filter(|cell| cell.contains('.')).peekable();
+    if with_points.peek().is_some() {
+        // Beside decimal commas, `1.234` is likely to be a thousand and more.
+        let is_doubtful = with_points.all(could_be_thousands)
+            && (table == Decimal::Comma || (0..sample.width).any(has_commas));
+        if is_doubtful { Decimal::Comma } else { Decimal::Point }
+    } else if has_commas(column) {
         Decimal::Comma
     } else {
         table
