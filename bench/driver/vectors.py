@@ -171,10 +171,12 @@ def binding_overhead(bench: Bench) -> Iterator[Row]:
 
 def by_instruction_set(bench: Bench) -> Iterator[Row]:
     flags = Path("/proc/cpuinfo").read_text().split()
+    if "avx2" not in flags:
+        return
     bench.data.prepare("uniform-10", "glove", "fashion")
-    needs = {"avx512": "avx512_vnni", "avx2": "avx2"}
-    portable = bench.native("kernels", kernels="portable")
-    for kernels in (name for name, flag in needs.items() if flag in flags):
-        for row, baseline in zip(bench.native("kernels", kernels=kernels), portable, strict=True):
+    with_avx2 = bench.native("kernels", kernels="avx2")
+    others = [("portable", "at-most", 4)] + [("avx512", "none", 0)] * ("avx512_vnni" in flags)
+    for kernels, kind, target in others:
+        for row, baseline in zip(bench.native("kernels", kernels=kernels), with_avx2, strict=True):
             work = f"10-NN with the {kernels} kernels: {row.work}"
-            yield Row(work, "the portable kernels", "ms", row.ours, baseline.ours)
+            yield Row(work, "the AVX2 kernels", "ms", row.ours, baseline.ours, kind, target)

@@ -17,6 +17,7 @@ fn assert_locks_end_with_the_parent<T>(lock: impl Fn() -> Option<T>, is_free: im
     // SAFETY: the children never return, and the library's handlers make its calls safe in them.
     unsafe {
         let parent = libc::fork();
+        assert_ne!(parent, -1);
         if parent == 0 {
             drop(ours);
             let (held, process) = (lock(), Process::current());
