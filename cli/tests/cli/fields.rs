@@ -80,8 +80,8 @@ fn a_date_is_read_if_it_has_one_meaning_and_text_that_looks_typed_gets_a_warning
         read(&format!("a.csv damerau --fields f {arguments}"), &table)
     };
     beside_commas("--object name", "421.878").warns("--decimal");
-    beside_commas("--object name", "421.87").gives(&["a|87,88|f=Float(421.87)"]).never_warns();
-    beside_commas("--object name --decimal point", "421.878").gives(&["a|87,88|f=Float(421.878)"]);
+    beside_commas("--object name", "421.87").gives(&["a|f=Float(421.87)"]).never_warns();
+    beside_commas("--object name --decimal point", "421.878").gives(&["a|f=Float(421.878)"]);
     read("a.jsonl damerau --fields f", r#"{"name":"a","f":"7"}"#).warns("f:float");
 }
 
