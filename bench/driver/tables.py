@@ -116,7 +116,7 @@ def plot(rows: list[Row], path: Path) -> None:
     colours = ["#c0504d" if ratio < 1 else "#4f81bd" for ratio in ratios]
     axes.barh(list(chosen), [ratio - 1 for ratio in ratios], left=1, color=colours)
     for line, row in enumerate(chosen.values()):
-        label = f" {row.ratio:.2g}x {row.against.partition(',')[0]}"
+        label = f"\N{NO-BREAK SPACE}{row.ratio:.2g}x {row.against.partition(',')[0]}"
         axes.text(max(row.ratio, 1), line, label, va="center", fontsize=8)
     axes.axvline(1, color="black", linewidth=0.6)
     axes.set(xscale="log", xlabel="times faster than the strongest peer")
