@@ -31,6 +31,9 @@ const PAGE_COST: f64 = 250.0;
 
 /// With fewer left records, planning would cost about as much as searching for them.
 const FEWEST_LEFTS: u64 = 32;
+/// Planning may take this share of the cost of measuring every pair. A scan costs about a fifth of
+/// that, since it takes each pair once and stops a distance at the radius.
+const MOST_PLANNING: f64 = 0.03;
 const MOST_TRIAL_SEARCHES: usize = 16;
 
 /// The memory that a join may use beside the cached pages.
@@ -171,6 +174,9 @@ impl<'a> Planner<'a> {
         let mut best = None;
         let mut least = self.left_count * self.right_count * self.distance_cost;
         let space = self.spec.right().reading().space;
+        if cells::planning_cost(space, self.spec.radius) > MOST_PLANNING * least {
+            return Ok(None);
+        }
         for series in cells::choices(space, self.spec.radius, &self.rights)? {
             for cells in series {
                 let estimate = self.estimate(cells.as_ref())?;

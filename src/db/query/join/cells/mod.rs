@@ -115,6 +115,15 @@ pub(super) fn distance_cost(space: &dyn Space, size: usize) -> f64 {
     20.0 + per_byte * size as f64
 }
 
+/// The rough nanoseconds that it takes to make and try the choices, however few the records are.
+pub(super) fn planning_cost(space: &dyn Space, radius: f64) -> f64 {
+    match Kind::of(space) {
+        // A string searches with a pattern for each piece, shift and length.
+        Some(Kind::Text { .. }) => 150.0 * (radius.floor() + 1.0).powi(3),
+        _ => 0.0,
+    }
+}
+
 /// Adds a value to a hash.
 #[inline]
 fn mix(hash: u64, value: u64) -> u64 {
