@@ -57,7 +57,7 @@ fn shapes(metric: Builtin) -> Vec<(&'static str, usize, Draw)> {
 pub fn for_every_metric(folders: &Folders) -> Result<()> {
     let is_wanted =
         |metric: &&Builtin| folders.only.is_empty() || folders.only.contains(&metric.to_string());
-    for &metric in Builtin::ALL.iter().filter(is_wanted) {
+    for &metric in Builtin::ALL_FOR_AUTO.iter().filter(is_wanted) {
         for (shape, fewer, draw) in shapes(metric) {
             for count in [fewer, 10 * fewer] {
                 let mut own = Rng::with_seed(1);

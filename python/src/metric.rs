@@ -44,7 +44,7 @@ pub(crate) use either;
 
 #[pyfunction]
 pub(crate) fn builtin_metrics() -> Vec<&'static str> {
-    Builtin::ALL.iter().map(Metric::name).collect()
+    Builtin::ALL_FOR_AUTO.iter().map(Metric::name).collect()
 }
 
 /// A built-in metric's name with that of its stored type, or a `CustomMetric`.

@@ -42,8 +42,9 @@ macro_rules! builtins {
         }
 
         impl Builtin {
-            /// Every built-in metric.
-            pub const ALL: &[Self] = &[$(Self::$metric),*];
+            /// Every built-in that the index `auto` accepts: [`ALL`](Self::ALL) and the inner
+            /// product.
+            pub const ALL_FOR_AUTO: &[Self] = &[$(Self::$metric),*];
 
             /// The kind of object that it measures.
             pub fn object_kind(self) -> ObjectKind {
@@ -141,6 +142,7 @@ builtins! {
     Tanimoto: Bits, untyped(BitSpace(Tanimoto)), Scale::Identity;
     Jaccard: Tokens, untyped(TokenSpace), Scale::Identity;
     SparseAngular: Terms, untyped(TermSpace), Scale::Arc(1.0);
+    // `ALL` leaves out the last row.
     InnerProduct: Vector, vector::space::<InnerProduct>, Scale::Product;
 }
 
@@ -150,6 +152,11 @@ fn untyped(space: impl Space + 'static) -> impl FnOnce(Dtype) -> Arc<dyn Space> 
 }
 
 impl Builtin {
+    /// Every built-in metric. Each works with every kind of index.
+    ///
+    /// The inner product is no metric, so it is only in [`ALL_FOR_AUTO`](Self::ALL_FOR_AUTO).
+    pub const ALL: &[Self] = Self::ALL_FOR_AUTO.split_at(Self::ALL_FOR_AUTO.len() - 1).0;
+
     pub(super) fn wrong_kind(self, object: &Object) -> Error {
         let (expected, actual) = (self.object_kind(), object.kind());
         Error::invalid_object(format!("{self} measures {expected}, not {actual}"))
@@ -166,8 +173,8 @@ impl FromStr for Builtin {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.iter().copied().find(|metric| metric.name() == name).ok_or_else(|| {
-            let known = Self::ALL.iter().map(Metric::name).collect::<Vec<_>>().join(", ");
+        Self::ALL_FOR_AUTO.iter().copied().find(|metric| metric.name() == name).ok_or_else(|| {
+            let known = Self::ALL_FOR_AUTO.iter().map(Metric::name).collect::<Vec<_>>().join(", ");
             Error::invalid_argument(format!(
                 "unknown metric {name:?}; the built-in ones are {known}"
             ))

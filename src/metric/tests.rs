@@ -53,7 +53,7 @@ fn space(metric: Builtin) -> Arc<dyn Space> {
 
 /// Calls `check` with each metric, its space, two encoded objects and their distance.
 fn for_all_pairs(mut check: impl FnMut(Builtin, &dyn Space, &[u8], &[u8], f64)) {
-    for &metric in Builtin::ALL {
+    for &metric in Builtin::ALL_FOR_AUTO {
         for size in [1, 3, 8, 21, 32, 33, 111, 300] {
             let (space, objects) = (space(metric), objects(metric, size));
             for (a, b) in objects.iter().flat_map(|a| objects.iter().map(move |b| (a, b))) {
@@ -90,7 +90,7 @@ fn every_form_of_a_distance_gives_the_same_bits() {
 
 #[test]
 fn every_builtin_but_the_inner_product_passes_the_audit() {
-    for &metric in Builtin::ALL {
+    for &metric in Builtin::ALL_FOR_AUTO {
         for size in [2, 20] {
             let violation = find_violation(&metric, &objects(metric, size), 1000);
             assert_eq!(
@@ -162,7 +162,7 @@ fn sketches_are_true_and_useful_bounds() {
             useful.insert(metric);
         }
     });
-    assert_eq!(useful.len(), Builtin::ALL.len() - 1, "all but the inner product");
+    assert_eq!(useful.len(), Builtin::ALL.len());
 }
 
 /// Files hold signatures, so these values can never change.
@@ -188,7 +188,7 @@ fn signatures_are_as_documented() {
 #[test]
 fn damaged_bytes_give_an_error_or_a_distance() {
     let mut rng = Rng::with_seed(1);
-    for &metric in Builtin::ALL {
+    for &metric in Builtin::ALL_FOR_AUTO {
         let (space, sound) = (space(metric), encoded(metric, &objects(metric, 21)[0]));
         let mut refused = 0;
         for _ in 0..2000 {

@@ -8,11 +8,12 @@ use crate::refusal;
 
 #[test]
 fn names_are_fixed_and_parse_back() {
-    let names: Vec<String> = Builtin::ALL.iter().map(Builtin::to_string).collect();
+    let names: Vec<String> = Builtin::ALL_FOR_AUTO.iter().map(Builtin::to_string).collect();
     let expected = "l2 l1 linf angular cosine haversine levenshtein damerau hamming tanimoto \
                     jaccard sparse-angular inner-product";
     assert_eq!(names.join(" "), expected);
-    for (name, metric) in names.iter().zip(Builtin::ALL) {
+    assert_eq!([Builtin::ALL, &[Builtin::InnerProduct]].concat(), Builtin::ALL_FOR_AUTO);
+    for (name, metric) in names.iter().zip(Builtin::ALL_FOR_AUTO) {
         assert_eq!(name.parse::<Builtin>().unwrap(), *metric);
     }
     let error = "euclid".parse::<Builtin>().unwrap_err().to_string();

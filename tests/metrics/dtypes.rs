@@ -20,7 +20,10 @@ fn encoded<M: Metric>(metric: &M, object: &M::Object) -> Vec<u8> {
 }
 
 fn vector_metrics() -> impl Iterator<Item = Builtin> {
-    Builtin::ALL.iter().copied().filter(|metric| metric.object_kind() == ObjectKind::Vector)
+    Builtin::ALL_FOR_AUTO
+        .iter()
+        .copied()
+        .filter(|metric| metric.object_kind() == ObjectKind::Vector)
 }
 
 fn textbook(metric: Builtin, a: &[f64], b: &[f64]) -> f64 {
