@@ -64,7 +64,9 @@ fn inject(disk: &SimulatedDisk, fault: Fault, nth: usize) -> Arc<OnceLock<Failed
 /// temporary files.
 fn is_cleaning_up(disk: &SimulatedDisk, path: Option<&Path>) -> bool {
     let is_temporary = path.is_some_and(|path| path.to_string_lossy().contains(".tmp"));
-    is_temporary || !disk.names().iter().any(|name| name == Path::new(LOG))
+    is_temporary
+        || !disk.names().iter().any(|name| name == Path::new(LOG))
+        || Runner::is_dropping_snapshot()
 }
 
 /// Calls `trial` with N from 0, until it says that there was no Nth call.

@@ -1,5 +1,6 @@
 //! Runs a workload.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
 use metricdb::metric::{L2, Levenshtein};
@@ -11,6 +12,10 @@ use metricdb::{
 use super::state::{KEY_FIELD, MARK, MARKS, POINTS, WORDS, words_of};
 use super::workload::{Change, Step};
 use super::{State, TestResult, Workload};
+
+thread_local! {
+    static IS_DROPPING_SNAPSHOT: Cell<bool> = const { Cell::new(false) };
+}
 
 pub struct Runner<'a> {
     workload: &'a Workload,
@@ -41,10 +46,22 @@ impl<'a> Runner<'a> {
 
     pub fn close(&mut self) -> TestResult {
         let Some(db) = &self.db else { return Ok(()) };
-        if let Some((snapshot, state)) = self.held.take() {
-            state.compare(db, &snapshot)?;
+        if let Some((snapshot, state)) = &self.held {
+            state.compare(db, snapshot)?;
         }
+        self.hold(None);
         Ok(self.db.take().unwrap().close()?)
+    }
+
+    /// The last snapshot of a compacted file leaves that file, and has no way to report a failure.
+    pub fn is_dropping_snapshot() -> bool {
+        IS_DROPPING_SNAPSHOT.get()
+    }
+
+    fn hold(&mut self, snapshot: Option<(Snapshot, &'a State)>) {
+        IS_DROPPING_SNAPSHOT.set(true);
+        self.held = snapshot;
+        IS_DROPPING_SNAPSHOT.set(false);
     }
 
     fn take(&mut self, step: &Step) -> TestResult {
@@ -56,7 +73,7 @@ impl<'a> Runner<'a> {
         match step {
             Step::Commit(changes) => self.write(&db, changes)?.commit()?,
             Step::Rollback(changes) => self.write(&db, changes)?.rollback(),
-            Step::Hold => self.held = Some((db.snapshot()?, &self.workload.states[self.done])),
+            Step::Hold => self.hold(Some((db.snapshot()?, &self.workload.states[self.done]))),
             Step::Reindex => db.reindex(POINTS, self.workload.index()).run()?,
             Step::Compact => db.compact().run()?,
             Step::Backup => db.backup(self.path.with_file_name(Self::BACKUP)).run()?,
