@@ -1,10 +1,13 @@
 //! Handles that were idle while another compacted their file, and so hold no lock on the new one.
 
 use std::fs;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread::sleep;
 use std::time::Duration;
 
 use metricdb::Error;
+use metricdb_wal::simulation::{Outcome, SimulatedDisk};
 
 use crate::counter::*;
 use crate::support::*;
@@ -76,4 +79,30 @@ fn a_handle_that_once_wrote_lets_go_of_the_old_file_at_its_next_query() {
     sleep(Duration::from_millis(2));
     assert_eq!(latest(&idle), 1);
     assert_eq!(old_file.find_locked(lock_byte(0)..lock_byte(1 << 61)).unwrap(), None);
+}
+
+/// The reader came before any writer, so it looks for the shared state in the middle of its query.
+#[test]
+fn the_file_may_grow_and_be_compacted_at_any_call_of_a_query() {
+    let is_interrupted = |&nth: &usize| {
+        let disk = SimulatedDisk::new(0);
+        commit(&on(&disk, sole()).open(PATH).unwrap(), 1);
+        let early = on(&disk, reader()).open(PATH).unwrap();
+        let (old, writer) = (early.snapshot().unwrap(), on(&disk, sole()).open(PATH).unwrap());
+        commit(&writer, 1);
+        let calls = Arc::new(AtomicUsize::new(0));
+        let (counter, compactor) = (calls.clone(), writer.clone());
+        disk.control(move |_, _| {
+            if counter.fetch_add(1, Relaxed) == nth {
+                commit(&compactor, 10);
+                compactor.compact().run().unwrap();
+            }
+            Outcome::Succeed
+        });
+        assert!(latest(&early) >= 2 && verify(&early, &old).unwrap() == 1, "call {nth}");
+        let was_interrupted = calls.load(Relaxed) > nth;
+        disk.control(|_, _| Outcome::Succeed);
+        was_interrupted
+    };
+    assert!((0..40).take_while(is_interrupted).count() > 20);
 }

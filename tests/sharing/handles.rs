@@ -164,7 +164,7 @@ fn a_deleted_state_file_is_an_error_and_no_wrong_answer() {
 fn a_handle_that_stops_while_it_closes_halts_no_writer() {
     let folder = Folder::new();
     let (db, stopped) = (folder.open(sole()), folder.locks(PATH));
-    assert!(stopped.try_lock(lock_byte(5), metricdb_wal::Mode::Read).unwrap());
+    assert!(stopped.try_lock(CLEANUP_BYTE, metricdb_wal::Mode::Read).unwrap());
     assert!(matches!(increment(&db), Err(Error::Busy { .. })));
     drop(stopped);
     assert_eq!(increment(&db).unwrap(), 1);

@@ -11,6 +11,7 @@ use fastrand::Rng;
 use metricdb::metric::L2;
 use metricdb::{Database, IndexKind, Options, Result, Snapshot};
 use metricdb_wal::simulation::{Operation, Outcome, SimulatedDisk};
+use metricdb_wal::{FileSystem, Mode};
 use parking_lot::Mutex;
 
 use crate::counter::*;
@@ -86,6 +87,13 @@ impl Party {
 
 type Shared = Arc<Mutex<Party>>;
 
+/// A writer waits for a handle that is removing the shared state, so it cannot act on its thread.
+fn is_removing_state(disk: &SimulatedDisk) -> bool {
+    let file = disk.open(PATH.as_ref(), Mode::Read).unwrap();
+    let locks = file.locks(PATH.as_ref()).unwrap().unwrap();
+    locks.find_locked(CLEANUP_BYTE..CLEANUP_BYTE + 1).unwrap().is_some()
+}
+
 /// Now and then during `work`, `other` acts between two calls.
 fn interleave(
     disk: &SimulatedDisk,
@@ -94,10 +102,11 @@ fn interleave(
     work: impl FnOnce(),
 ) {
     let (other, actions_left) = (other.clone(), AtomicUsize::new(6));
-    disk.control(move |_, _| {
+    disk.control(move |disk, _| {
         if let Some(mut other) = other.try_lock()
             && other.random.u8(..16) == 0
             && actions_left.load(Relaxed) > 0
+            && !is_removing_state(disk)
         {
             actions_left.fetch_sub(1, Relaxed);
             act(&mut other).unwrap();

@@ -15,6 +15,7 @@ pub const PATH: &str = "test.msi";
 pub const LOG: &str = "test.msi-wal";
 pub const STATE: &str = "test.msi-shm";
 pub const CHECKPOINT_SIZE: u64 = 128 << 10;
+pub const CLEANUP_BYTE: u64 = lock_byte(5);
 
 pub fn sole() -> Options {
     Options::new().page_size(4096).cache_size(0).checkpoint_size(CHECKPOINT_SIZE)
@@ -61,7 +62,7 @@ pub fn command(program: &Path) -> Command {
 }
 
 /// The byte of a lock, as `docs/format/pages-and-log.md` numbers them.
-pub fn lock_byte(number: u64) -> u64 {
+pub const fn lock_byte(number: u64) -> u64 {
     (1 << 61) + 2 * number
 }
 

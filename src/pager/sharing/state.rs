@@ -49,11 +49,11 @@ pub(in crate::pager) struct CheckpointStamp {
 impl SharedState {
     /// The state that a writer has prepared since this handle was opened, or still uses.
     pub(in crate::pager) fn open(locks: &HandleLocks) -> Result<Self> {
-        let (main, header) = (&locks.main, Header::read(&locks.main)?.header);
-        let owner = owner(main, &header)?;
+        let main = &locks.main;
+        let owner = owner(main, &Header::read(main)?.header)?;
         match Self::open_file(main, owner, locks.kind.mode())? {
             Some(state) => Ok(state),
-            None => Self::open_copy(main, &header, owner)?.ok_or_else(|| lost(main)),
+            None => Self::open_copy(main, owner)?.ok_or_else(|| lost(main)),
         }
     }
 
@@ -138,8 +138,9 @@ impl SharedState {
         Ok(())
     }
 
-    fn open_copy(main: &DiskFile, header: &Header, owner: u64) -> Result<Option<Self>> {
-        let base = end_of_pages(header);
+    fn open_copy(main: &DiskFile, owner: u64) -> Result<Option<Self>> {
+        // The header is read only now, because the file can grow until its state is gone.
+        let base = end_of_pages(&Header::read(main)?.header);
         if main.size()? < base + WORD_BYTES as u64 {
             return Ok(None);
         }
