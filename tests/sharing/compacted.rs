@@ -1,8 +1,6 @@
 //! Handles that were idle while another compacted their file, and so hold no lock on the new one.
 
 use std::fs;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -90,19 +88,18 @@ fn the_file_may_grow_and_be_compacted_at_any_call_of_a_query() {
         let early = on(&disk, reader()).open(PATH).unwrap();
         let (old, writer) = (early.snapshot().unwrap(), on(&disk, sole()).open(PATH).unwrap());
         commit(&writer, 1);
-        let calls = Arc::new(AtomicUsize::new(0));
-        let (counter, compactor) = (calls.clone(), writer.clone());
-        disk.control(move |_, _| {
-            if counter.fetch_add(1, Relaxed) == nth {
+        let compactor = writer.clone();
+        let decide = move |call| {
+            if call == nth {
                 commit(&compactor, 10);
                 compactor.compact().run().unwrap();
             }
             Outcome::Succeed
-        });
-        assert!(latest(&early) >= 2 && verify(&early, &old).unwrap() == 1, "call {nth}");
-        let was_interrupted = calls.load(Relaxed) > nth;
-        disk.control(|_, _| Outcome::Succeed);
-        was_interrupted
+        };
+        let query = || {
+            assert!(latest(&early) >= 2 && verify(&early, &old).unwrap() == 1, "call {nth}");
+        };
+        control_calls(&disk, decide, query) > nth
     };
     assert!((0..40).take_while(is_interrupted).count() > 20);
 }

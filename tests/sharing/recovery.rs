@@ -24,16 +24,14 @@ fn a_handle_whose_file_was_replaced_leaves_the_new_files_log_alone() {
         let stranded = impatient(&disk).open(PATH).unwrap();
         commit(&impatient(&disk).open("other.msi").unwrap(), 1);
         disk.put(PATH, &disk.contents("other.msi").unwrap());
-        let (db, calls) = (impatient(&disk).open(PATH).unwrap(), AtomicUsize::new(0));
-        let closing = stranded.clone();
-        disk.control(move |_, _| {
-            if calls.fetch_add(1, Relaxed) == nth {
+        let (db, closing) = (impatient(&disk).open(PATH).unwrap(), stranded.clone());
+        let decide = move |call| {
+            if call == nth {
                 closing.close().unwrap();
             }
             Outcome::Succeed
-        });
-        assert_eq!(increment(&db).unwrap(), 2, "call {nth}");
-        disk.control(|_, _| Outcome::Succeed);
+        };
+        control_calls(&disk, decide, || assert_eq!(increment(&db).unwrap(), 2, "call {nth}"));
         assert_eq!(latest(&impatient(&disk.after_power_cut(0)).open(PATH).unwrap()), 2);
         increment(&stranded).unwrap_err().to_string().contains("moved or deleted")
     };

@@ -34,18 +34,24 @@ pub fn on(disk: &SimulatedDisk, options: Options) -> Options {
     options.file_system(Arc::new(disk.clone()))
 }
 
-/// From the Nth call on nothing has any effect, as when the process is killed. Says whether it was.
-pub fn kill_at(disk: &SimulatedDisk, nth: usize, work: impl FnOnce()) -> bool {
+/// Runs `work` while `decide` gets the number of each call. Returns how many there were.
+pub fn control_calls(
+    disk: &SimulatedDisk,
+    decide: impl Fn(usize) -> Outcome + Send + Sync + 'static,
+    work: impl FnOnce(),
+) -> usize {
     let calls = Arc::new(AtomicUsize::new(0));
     let counter = calls.clone();
-    disk.control(
-        move |_, _| {
-            if counter.fetch_add(1, Relaxed) < nth { Outcome::Succeed } else { Outcome::Die }
-        },
-    );
+    disk.control(move |_, _| decide(counter.fetch_add(1, Relaxed)));
     work();
     disk.control(|_, _| Outcome::Succeed);
-    calls.load(Relaxed) > nth
+    calls.load(Relaxed)
+}
+
+/// From the Nth call on nothing has any effect, as when the process is killed. Says whether it was.
+pub fn kill_at(disk: &SimulatedDisk, nth: usize, work: impl FnOnce()) -> bool {
+    let decide = move |call| if call < nth { Outcome::Succeed } else { Outcome::Die };
+    control_calls(disk, decide, work) > nth
 }
 
 /// The emulator that runs these tests and its arguments, if the system cannot run them itself.
