@@ -59,6 +59,7 @@
 
 mod byte_order;
 mod db;
+mod decoder;
 mod error;
 mod fields;
 #[doc(hidden)]

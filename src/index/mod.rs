@@ -4,10 +4,12 @@ mod auto;
 mod clusters;
 mod context;
 mod dsacl;
+mod heads;
 mod kind;
 mod lists;
 mod options;
 mod query;
+mod scan;
 mod stats;
 mod trees;
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::btree::Node;
 use super::varint::Varint;
 use super::{Bytes, Records};
+use crate::decoder::Decoder;
 use crate::pager::Pages;
 use crate::{Error, Result};
 
@@ -121,5 +122,12 @@ impl RecordLayout {
         store: impl FnOnce(&[&[u8]]) -> T,
     ) -> T {
         store(&[&Varint::new(key.len()), &Varint::new(object.len()), key, object, value])
+    }
+}
+
+impl Decoder<'_> {
+    #[inline]
+    pub(crate) fn record_id(&mut self) -> Result<RecordId> {
+        self.array().map(RecordId::from_bytes)
     }
 }

@@ -5,9 +5,10 @@ use std::ops::Bound;
 use super::btree::{LeafHint, Node, Role};
 use super::bytes::Parts;
 use super::record::RecordLayout;
-use super::{BTree, Cursor, Decoder, IdSet, PageVisitor, RecordId, StoredRecord};
+use super::{BTree, Cursor, IdSet, PageVisitor, RecordId, StoredRecord};
 use super::{MAX_KEY_SIZE, MAX_OBJECT_SIZE, MAX_VALUE_SIZE, check_size};
 use crate::byte_order::compare_bytes;
+use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
 

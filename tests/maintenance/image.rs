@@ -1,4 +1,4 @@
-//! A file's bytes, read and damaged as `docs/format/records.md` describes them.
+//! A file's bytes, read and damaged as `docs/internals/format/records.md` describes them.
 
 use std::path::{Path, PathBuf};
 

@@ -27,7 +27,7 @@ fn every_length_agrees_with_the_textbook_formulas() {
     }
 }
 
-/// Follows docs/format/objects.md, not the code: a change of order changes stored distances.
+/// Follows docs/internals/format/objects.md, not the code: a change of order changes stored distances.
 #[test]
 fn sums_follow_the_documented_order() {
     let fold = |x: [f64; 4]| (x[0] + x[2]) + (x[1] + x[3]);

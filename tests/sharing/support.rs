@@ -67,7 +67,7 @@ pub fn command(program: &Path) -> Command {
     command
 }
 
-/// The byte of a lock, as `docs/format/pages-and-log.md` numbers them.
+/// The byte of a lock, as `docs/internals/format/pages-and-log.md` numbers them.
 pub const fn lock_byte(number: u64) -> u64 {
     (1 << 61) + 2 * number
 }

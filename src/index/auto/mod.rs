@@ -3,17 +3,16 @@
 //! Long vectors get [`heads`] where a trial says that they are faster. Everything else gets
 //! clusters. The choice is reviewed as the collection grows or its records are replaced.
 
-mod heads;
-mod scan;
 mod settings;
 
-use self::heads::{Heads, Verdict};
-use self::scan::Scan;
 use self::settings::Settings;
 use super::clusters::Clusters;
+use super::heads::{self, Heads, Verdict};
+use super::scan::Scan;
 use super::{Index, Query, ReadContext, WriteContext};
+use crate::decoder::Decoder;
 use crate::pager::Pages;
-use crate::store::{Decoder, PageVisitor, RecordId, free_visited};
+use crate::store::{PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
 
 /// The state of clusters starts with a page number, which is never this one. The next byte then

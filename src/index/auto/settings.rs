@@ -5,18 +5,9 @@ use std::sync::Arc;
 use crate::Result;
 use crate::index::OptionReader;
 use crate::index::clusters::{Clusters, Variant};
+use crate::index::heads::Preference;
 
 const LAYOUT: &str = "layout";
-
-/// Which layout vectors get.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Preference {
-    /// Whichever a trial finds faster.
-    Fastest,
-    Clusters,
-    /// Heads wherever they are possible, however few or short the vectors are.
-    Heads,
-}
 
 #[derive(Clone)]
 pub(super) struct Settings {

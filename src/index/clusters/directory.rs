@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::Bound::Unbounded;
 use std::sync::Arc;
 
+use crate::decoder::Decoder;
 use crate::metric::rounding::{StoredDistance, gap};
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::shared_array::SharedArray;
-use crate::store::{BTree, Bytes, Decoder, PageVisitor, RecordId};
+use crate::store::{BTree, Bytes, PageVisitor, RecordId};
 use crate::{Error, Result};
 
 /// What is known of a page's members without reading it. The ranges may be wider than needed.

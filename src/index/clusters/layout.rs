@@ -2,10 +2,11 @@
 
 use super::columns::Columns;
 use super::settings::{Settings, Variant};
+use crate::decoder::Decoder;
 use crate::index::ReadContext;
 use crate::metric::sketch::VectorSketches;
 use crate::metric::space::{Norm, Signature, SignatureRule, Sketching};
-use crate::store::{Decoder, RecordId};
+use crate::store::RecordId;
 use crate::{Error, Result};
 
 const NORMS: [Norm; 3] = [Norm::L1, Norm::L2, Norm::Linf];

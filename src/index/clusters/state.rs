@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::layout::ClusterLayout;
 use super::settings::Settings;
+use crate::decoder::Decoder;
 use crate::index::{ReadContext, WriteContext};
 use crate::pager::PageId;
-use crate::store::{BTree, Decoder, RecordId, StoredRecord};
+use crate::store::{BTree, RecordId, StoredRecord};
 use crate::{Error, Result};
 
 const ORIGIN_SAMPLE_SIZE: u64 = 32;

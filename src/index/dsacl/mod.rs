@@ -10,9 +10,10 @@ use self::page::{DecodedNodePage, NodePage};
 use super::trees::{ChildList, Link, ListCapacity, Member, Node, PathStep, Tree, TreeLayout};
 use super::{OptionReader, WriteContext};
 use crate::Result;
+use crate::decoder::Decoder;
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter};
-use crate::store::{Decoder, RecordId};
+use crate::store::RecordId;
 
 pub(crate) type DsaclStar = Tree<Dsacl>;
 

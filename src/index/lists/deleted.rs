@@ -3,9 +3,10 @@
 use std::ops::Bound;
 use std::sync::OnceLock;
 
+use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::shared_array::SharedArray;
-use crate::store::{BTree, Decoder, PageVisitor};
+use crate::store::{BTree, PageVisitor};
 use crate::{Error, Result};
 
 /// One bit for each id of a run, by its offset from the first.

@@ -28,8 +28,9 @@ use self::reader::RunReader;
 use self::run::Run;
 use self::scheme::{Outcome, Scheme, SchemeId, Searcher, with_scheme};
 use super::{Query, ReadContext, WriteContext};
+use crate::decoder::Decoder;
 use crate::pager::Pages;
-use crate::store::{Decoder, PageVisitor, RecordId};
+use crate::store::{PageVisitor, RecordId};
 use crate::{Error, Result};
 
 /// New records get postings once there are this many. Until then searches measure each of them,

@@ -9,9 +9,10 @@ use super::sample::Sample;
 use super::scheme::Outcome;
 use super::{Lists, SMALLEST_RUN};
 use crate::Result;
+use crate::decoder::Decoder;
 use crate::index::{AccessPath, Index, OptionReader, Query, ReadContext, WriteContext, auto};
 use crate::pager::Pages;
-use crate::store::{Decoder, PageVisitor, RecordId};
+use crate::store::{PageVisitor, RecordId};
 
 const OPTION: &str = "lists";
 /// Starts a state that has lists. No state of the wrapped index starts so.

@@ -5,8 +5,9 @@ use std::sync::{Arc, OnceLock};
 use super::deleted::Deleted;
 use super::page::PostingsPage;
 use super::scheme::Scheme;
+use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
-use crate::store::{Chain, Decoder, PageVisitor, RecordId};
+use crate::store::{Chain, PageVisitor, RecordId};
 use crate::{Error, Result};
 
 /// A run's pages in order, each with its last term.

@@ -3,10 +3,11 @@
 use super::child_list::{ChildList, Entry, Link, Member, Node, PathStep};
 use super::tree::Tree;
 use crate::Result;
+use crate::decoder::Decoder;
 use crate::index::{OptionReader, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter};
-use crate::store::{Decoder, RecordId};
+use crate::store::RecordId;
 
 /// How large a child list may grow.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 //!
 //! A node's *child list* holds its children, and in a DSACL* also its cluster. A [`TreeLayout`]
 //! says how child lists are kept in pages and how one grows. Searching, deleting, rebuilding and
-//! checking are the same for every layout. `docs/format/trees.md` gives the bytes.
+//! checking are the same for every layout. `docs/internals/format/trees.md` gives the bytes.
 
 mod check;
 mod child_list;

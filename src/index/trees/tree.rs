@@ -4,10 +4,11 @@ use super::child_list::{ElementPosition, Entry, Link, Node, PathStep};
 use super::duplicates::Duplicates;
 use super::element::{Element, ObjectStorage};
 use super::layout::TreeLayout;
+use crate::decoder::Decoder;
 use crate::index::{Index, OptionReader, Query, ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, PageWriter, Pages};
-use crate::store::{Decoder, PageVisitor, RecordId};
+use crate::store::{PageVisitor, RecordId};
 use crate::{Error, Result};
 
 const DEFAULT_MAX_MARKED: f64 = 0.3;

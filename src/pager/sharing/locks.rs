@@ -1,4 +1,4 @@
-//! A handle's locks on bytes of the database file. `docs/format/pages-and-log.md` lists them.
+//! A handle's locks on bytes of the database file. `docs/internals/format/pages-and-log.md` lists them.
 //!
 //! Nearly all are read locks, which need no permission to write. Where two roles exclude each
 //! other, each locks its own byte first and then looks for the other's, so at least one sees the

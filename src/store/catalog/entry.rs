@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::text;
+use crate::decoder::Decoder;
 use crate::pager::Pages;
-use crate::store::{Columns, Decoder, RecordId, Records};
+use crate::store::{Columns, RecordId, Records};
 use crate::{Error, Result};
 
 /// The flag of an attribute without which a release must not use the collection.

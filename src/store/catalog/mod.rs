@@ -9,7 +9,8 @@ use std::ops::Bound;
 pub(crate) use entry::CatalogEntry;
 
 use super::btree::Role;
-use super::{BTree, Decoder, MAX_KEY_SIZE, check_size};
+use super::{BTree, MAX_KEY_SIZE, check_size};
+use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
 

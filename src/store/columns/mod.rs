@@ -18,7 +18,8 @@ use self::changes::Changes;
 use self::segment::{Segment, SegmentKey, malformed, offset_of};
 use self::select::RecentSelections;
 use super::btree::Role;
-use super::{BTree, Bytes, Decoder, RecordId, Records};
+use super::{BTree, Bytes, RecordId, Records};
+use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, FieldType, FieldValue, Fields, Result};
 

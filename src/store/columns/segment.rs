@@ -7,9 +7,10 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use crate::byte_order::{compare_after_leading_word, leading_word};
+use crate::decoder::Decoder;
 use crate::fields::Predicate;
+use crate::store::RecordId;
 use crate::store::id_set::set_bits;
-use crate::store::{Decoder, RecordId};
 use crate::{Error, Result};
 
 /// The ids of a segment lie in one *window*, which starts at a multiple of this.

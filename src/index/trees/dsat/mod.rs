@@ -22,10 +22,11 @@ use super::{
     PathStep, Tree, TreeLayout,
 };
 use crate::Result;
+use crate::decoder::Decoder;
 use crate::index::{OptionReader, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{Page, PageId, PageKind, PageWriter, Pages};
-use crate::store::{Decoder, RecordId};
+use crate::store::RecordId;
 
 pub(crate) type DsatStar = Tree<Dsat<Star>>;
 pub(crate) type DsatPlus = Tree<Dsat<Plus>>;

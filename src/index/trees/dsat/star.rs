@@ -4,10 +4,10 @@ use super::decoded_page::DecodedListPage;
 use super::page::ListPage;
 use super::{Dsat, KIND, SplitKind, SplitPolicy};
 use crate::Result;
+use crate::decoder::Decoder;
 use crate::index::WriteContext;
 use crate::index::trees::{Link, Tree};
 use crate::pager::{PageId, PageWriter, Pages};
-use crate::store::Decoder;
 
 #[derive(Clone, Default)]
 pub(crate) struct Star {

@@ -2,8 +2,8 @@
 
 use super::points::dot;
 use super::{Matrix, Points};
+use crate::decoder::Decoder;
 use crate::metric::sketch::{Isa, vectorized};
-use crate::store::Decoder;
 use crate::{Error, Result};
 
 /// Axes that are farther than this from orthonormal are not used.

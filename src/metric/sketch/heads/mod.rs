@@ -29,8 +29,8 @@ use self::round::Rounded;
 pub(crate) use self::row::{ROW_OVERREAD, ROWS_AT_A_TIME, RowBounds, RowQuery};
 pub(crate) use self::scan::{HeadBlocks, ScanBuffer, Survivor, gather_head, scatter_head};
 use super::Isa;
+use crate::decoder::Decoder;
 use crate::metric::space::{Norm, Sketching};
-use crate::store::Decoder;
 use crate::{Error, Result};
 
 /// A head's codes come in groups of this many, which one step of a scan compares.

@@ -1,8 +1,8 @@
 //! Points side by side, and sums over their coordinates.
 
+use crate::decoder::Decoder;
 use crate::metric::sketch::LANES;
 use crate::metric::space::Space;
-use crate::store::Decoder;
 use crate::{Error, Result};
 
 /// Points of one dimension. Zeros pad each to a whole number of registers.

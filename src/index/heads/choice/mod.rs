@@ -11,7 +11,6 @@ use super::model::Model;
 use super::page::{Format, PageLayout};
 use crate::Result;
 use crate::index::WriteContext;
-use crate::index::auto::settings::Preference;
 use crate::metric::sketch::heads::{Fit, GROUP, Measure, Shape};
 use crate::pager::Pages;
 use crate::store::RecordId;
@@ -33,7 +32,17 @@ const LEAST_VARIANCE_SHARE: f32 = 0.5;
 const AXIS_COUNTS: [usize; 19] =
     [0, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 480, 640, 960];
 
-pub(in crate::index::auto) enum Verdict {
+/// Which layout vectors get.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::index) enum Preference {
+    /// Whichever a trial finds faster.
+    Fastest,
+    Clusters,
+    /// Heads wherever they are possible, however few or short the vectors are.
+    Heads,
+}
+
+pub(in crate::index) enum Verdict {
     /// The heads in use are about as good as any.
     Keep,
     Build(Box<Model>),
@@ -41,7 +50,7 @@ pub(in crate::index::auto) enum Verdict {
 }
 
 /// Compares the best heads for the records with those in use, and with clusters.
-pub(in crate::index::auto) fn review(
+pub(in crate::index) fn review(
     writing: &mut WriteContext,
     current: Option<&Heads>,
     preference: Preference,

@@ -17,15 +17,16 @@ mod write;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
-pub(super) use self::choice::{Verdict, review};
+pub(super) use self::choice::{Preference, Verdict, review};
 use self::directory::Directory;
 use self::model::Model;
 use self::page::{Format, PageLayout};
 use self::write::Writer;
+use crate::decoder::Decoder;
 use crate::index::{Index, Query, ReadContext, WriteContext};
 use crate::metric::sketch::heads::Shape;
 use crate::pager::{MemoryLoan, PageId, PageWriter, Pages};
-use crate::store::{BTree, Chain, Decoder, PageVisitor, RecordId};
+use crate::store::{BTree, Chain, PageVisitor, RecordId};
 use crate::{Error, Result};
 
 #[derive(Clone)]

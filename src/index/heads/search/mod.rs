@@ -17,7 +17,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Loaded;
 use super::model::FrequentObjects;
-use crate::index::auto::scan::scan_from;
+use crate::index::scan::scan_from;
 use crate::index::{AccessPath, Measured, Query, ReadContext};
 use crate::metric::sketch::Isa;
 use crate::metric::sketch::heads::{HeadTest, Points, QuerySketch, Score};

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::page::Format;
+use crate::decoder::Decoder;
 use crate::metric::sketch::heads::Codec;
-use crate::store::Decoder;
 use crate::{Error, Result};
 
 #[derive(PartialEq)]
-pub(in crate::index::auto) struct Model {
+pub(in crate::index) struct Model {
     pub(super) codec: Codec,
     pub(super) frequent: FrequentObjects,
 }

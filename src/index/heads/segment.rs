@@ -1,8 +1,9 @@
 //! A run of members with nearby ids, and the pages that hold them.
 
 use super::page::{Member, PageLayout};
+use crate::decoder::Decoder;
 use crate::pager::{PageId, PageKind, PageWriter, Pages};
-use crate::store::{Decoder, PageVisitor, RecordId};
+use crate::store::{PageVisitor, RecordId};
 use crate::{Error, Result};
 
 /// Members lie in *slots*, numbered from 0 in the order of their ids. All pages but the last of

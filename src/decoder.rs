@@ -1,6 +1,5 @@
 //! A reader of stored fields that cannot run off the end.
 
-use super::RecordId;
 use crate::{Error, Result};
 
 /// Reads little-endian fields off the front of stored bytes. Running out is damage, not a panic.
@@ -52,12 +51,7 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline]
-    pub(crate) fn record_id(&mut self) -> Result<RecordId> {
-        self.array().map(RecordId::from_bytes)
-    }
-
-    #[inline]
-    fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut array = [0; N];
         array.copy_from_slice(self.take(N)?);
         Ok(array)
