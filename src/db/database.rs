@@ -158,7 +158,29 @@ impl Database {
     /// Dropping the last handle does the same, but cannot report a failure. No commit is lost
     /// either way.
     pub fn close(&self) -> Result<()> {
-        let outcome = self.shared.pager.close();
+        self.finish_closing(self.shared.pager.close())
+    }
+
+    /// Like [`close`](Self::close), and also removes the file if it has no collection and no other
+    /// handle has it open. Says whether it did. A read-only handle removes nothing.
+    ///
+    /// It is for a program that created a file and then failed to fill it. Unlike
+    /// [`std::fs::remove_file`], it cannot take the file from under another writer. One that is
+    /// just opening the file creates it anew.
+    pub fn close_and_remove_if_empty(&self) -> Result<bool> {
+        let is_empty = || Ok(self.latest()?.tables.is_empty());
+        self.finish_closing(self.shared.pager.close_and_remove_if(is_empty))
+    }
+
+    /// Whether the file is mounted without its folder, as by `docker run -v ./x.msi:/data/x.msi`.
+    ///
+    /// The log then lies in the container, so a crash can lose commits with it, and nobody outside
+    /// can share the file. Mount the folder instead. Only Linux can tell.
+    pub fn is_mounted_alone(&self) -> bool {
+        self.shared.pager.is_mounted_alone()
+    }
+
+    fn finish_closing<T>(&self, outcome: Result<T>) -> Result<T> {
         if !matches!(outcome, Err(Error::NestedWrite)) {
             self.shared.latest.write().take();
         }

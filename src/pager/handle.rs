@@ -125,6 +125,31 @@ impl Pager {
         self.shared.close()
     }
 
+    /// Closes, and removes the file if no other handle has it open and `is_unwanted` agrees. No
+    /// handle can commit between that call and the removal. Says whether the file was removed.
+    pub(crate) fn close_and_remove_if(
+        &self,
+        is_unwanted: impl FnOnce() -> Result<bool>,
+    ) -> Result<bool> {
+        let PagerState { config, follower, .. } = &*self.shared;
+        let lock = self.lock_writer()?;
+        let remove = || {
+            Ok(lock.with_write_side(|side| side.try_begin(follower, config))?
+                && is_unwanted()?
+                && lock.with_committer(|committer| {
+                    committer.retire_log()?;
+                    committer.locks.remove_file_if_alone()
+                })?)
+        };
+        let (removed, closed) = (remove(), self.shared.close());
+        removed.and_then(|removed| closed.map(|()| removed))
+    }
+
+    pub(crate) fn is_mounted_alone(&self) -> bool {
+        let Location { file_system, path } = self.location();
+        file_system.is_mount_point(path)
+    }
+
     pub(super) fn lock_writer(&self) -> Result<WriterLock> {
         self.check_process()?;
         let this_thread = thread::current().id();

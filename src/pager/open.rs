@@ -25,14 +25,19 @@ const LISTED_AT_OPEN: usize = 4096;
 
 pub(super) fn open(location: &Location, config: &Config) -> Result<Arc<CommittedPages>> {
     let kind = config.kind();
-    if matches!(config.access, Access::Create | Access::Private) && location.metadata()?.is_none() {
-        create(location, config)?;
-    }
-    let backoff = Backoff::new(config.busy_timeout);
+    let creates = matches!(config.access, Access::Create | Access::Private);
+    let (backoff, mut attempts) = (Backoff::new(config.busy_timeout), 0..ATTEMPTS);
     let latest = loop {
-        let locks = claim(location, kind);
-        match locks.and_then(|locks| load(locks, config, 1)) {
+        if creates && location.metadata()?.is_none() {
+            create(location, config)?;
+        }
+        match claim(location, kind).and_then(|locks| load(locks, config, 1)) {
             Err(Error::Locked { .. }) if backoff.pause() => {}
+            // Another handle has just removed the file.
+            Err(Error::Io { action: "open", cause, .. })
+                if creates
+                    && cause.kind() == io::ErrorKind::NotFound
+                    && attempts.next().is_some() => {}
             loaded => break loaded?,
         }
     };

@@ -47,6 +47,15 @@ impl WriteSide {
         self.committer()
     }
 
+    /// Gets the right to write, unless that takes a wait. Says whether it did.
+    pub(super) fn try_begin(&mut self, follower: &Follower, config: &Config) -> Result<bool> {
+        self.check_usable()?;
+        if self.committer.is_none() {
+            self.take_turn(follower, config, None)?;
+        }
+        Ok(self.committer.is_some())
+    }
+
     pub(super) fn committer(&mut self) -> Result<&mut Committer> {
         self.committer.as_mut().ok_or(Error::Closed)
     }

@@ -16,6 +16,7 @@ mod names;
 #[cfg(any(target_os = "linux", windows))]
 mod processes;
 mod recovery;
+mod removal;
 mod simulated;
 mod support;
 #[cfg(windows)]

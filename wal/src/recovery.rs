@@ -42,7 +42,8 @@ pub enum RecoveryError {
     /// The database needs a log, and there is none.
     #[error(
         "it is missing, and the database was not closed cleanly; put the log back, or salvage \
-         the database without its last commits"
+         the database without its last commits; if a container had only the file mounted, the log \
+         is in that container"
     )]
     Missing,
     /// The file does not start like a log.

@@ -18,7 +18,8 @@ use crate::{Error, Result};
 /// Locks are numbered. Number `n` is byte `FIRST_BYTE + 2n`, since the system joins neighbours.
 const FIRST_BYTE: u64 = 1 << 61;
 
-/// Every handle holds one of these two, by whether it has opened the shared state.
+/// Every handle holds one of these two, by whether it has opened the shared state. Each starts
+/// with the first, so a write lock on that keeps new handles out.
 const WITHOUT_STATE: u64 = 0;
 const WITH_STATE: u64 = 1;
 /// Shared writers hold it for reading, and any other writer for writing.
@@ -100,7 +101,9 @@ impl HandleLocks {
         if !location.context("lock", self.locks.try_lock_file())? {
             return Ok(Some("another program has locked the whole file, as metricdb 0.1.0 does"));
         }
-        self.lock(WITHOUT_STATE)?;
+        if !self.try_lock(WITHOUT_STATE, Mode::Read)? {
+            return Ok(Some("it is being removed"));
+        }
         let writes = self.kind.mode() == Mode::Write;
         if writes {
             let mode = if self.kind == HandleKind::SharedWriter { Mode::Read } else { Mode::Write };
@@ -127,7 +130,10 @@ impl HandleLocks {
         let others = if writes { HANDLE_NAMES } else { WRITER_NAMES };
         let has_other_name = self.is_locked(others..others + name)?
             || self.is_locked(others + name + 1..others + RANGE)?;
-        Ok(has_other_name.then_some("it is open under another name, such as a hard link"))
+        Ok(has_other_name.then_some(
+            "it is open under another name: through a hard link, or in a container that has only \
+             the file mounted, and needs its folder",
+        ))
     }
 
     fn refusal(&self, reason: &'static str) -> Error {
@@ -247,6 +253,22 @@ impl HandleLocks {
     fn find_locked(&self, numbers: Range<u64>) -> Result<Option<u64>> {
         let found = self.locks.find_locked(byte(numbers.start)..byte(numbers.end));
         Ok(self.main.location.context("lock", found)?.map(|byte| (byte - FIRST_BYTE) / 2))
+    }
+
+    /// Removes a file that has no log, unless another handle has it open. Says whether it did.
+    /// This handle must be closed next.
+    pub(in crate::pager) fn remove_file_if_alone(&self) -> Result<bool> {
+        self.locks.unlock(byte(WITHOUT_STATE));
+        if !self.try_lock(WITHOUT_STATE, Mode::Write)? || self.has_others_with_state()? {
+            return Ok(false);
+        }
+        self.wait_for_cleanup()?;
+        self.main.require_at_its_path()?;
+        let location = &self.main.location;
+        // The state goes first, because afterwards its name may be a new database's.
+        location.state().unlink_if_allowed()?;
+        location.unlink()?;
+        location.sync_directory().map(|()| true)
     }
 
     /// Handles that leave together all withdraw first, so that at least one finds itself alone.

@@ -87,6 +87,10 @@ pub trait FileSystem: Send + Sync {
     fn entry_id(&self, path: &Path) -> io::Result<u64> {
         Ok(crc32fast::hash(path.as_os_str().as_encoded_bytes()).into())
     }
+    /// Whether the resolved `path` is itself a mount, apart from the directory that holds it.
+    fn is_mount_point(&self, _path: &Path) -> bool {
+        false
+    }
     /// What is at `path`, if anything.
     fn metadata(&self, path: &Path) -> io::Result<Option<Metadata>>;
     /// The paths in the same directory that start like `path`, among its first `limit` entries.

@@ -9,6 +9,8 @@ mod fork;
 #[cfg(target_os = "linux")]
 mod linux_tests;
 mod lock_file;
+#[cfg(target_os = "linux")]
+mod mounts;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows/mod.rs")]
 mod platform;
@@ -61,6 +63,11 @@ impl FileSystem for OsFileSystem {
         let directory = platform::metadata(directory_of(path))?.identity.to_le_bytes();
         let name = path.file_name().unwrap_or_default().as_encoded_bytes();
         Ok(u64::from(crc32fast::hash(&directory)) << 20 ^ u64::from(crc32fast::hash(name)))
+    }
+
+    #[cfg(target_os = "linux")]
+    fn is_mount_point(&self, path: &Path) -> bool {
+        mounts::is_mount_point(path)
     }
 
     fn metadata(&self, path: &Path) -> io::Result<Option<Metadata>> {
