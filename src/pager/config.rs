@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use metricdb_wal::{FileSystem, OsFileSystem};
 
-use super::header::LATEST_FORMAT;
+use super::file::LATEST_FORMAT;
 use super::sharing::HandleKind;
 
 /// What a commit promises once it has returned.

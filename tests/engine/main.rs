@@ -6,6 +6,7 @@ mod collections;
 mod equal_objects;
 mod fields;
 mod joins;
+mod layers;
 mod model;
 mod queries;
 mod support;

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::table::{EntryId, PageTable, Visibility};
 use super::weight;
-use crate::pager::{Page, PageId, Version};
+use crate::pager::page::{Page, PageId, Version};
 
 /// Probation holds about one page in this many.
 const PROBATION_SHARE: usize = 16;

@@ -6,23 +6,23 @@ use super::Pool;
 
 impl Pool {
     /// The part of the budget that is not on loan.
-    pub(in crate::pager) fn available(&self) -> usize {
+    pub(crate) fn available(&self) -> usize {
         self.budget.saturating_sub(*self.lent.lock())
     }
 
-    pub(in crate::pager) fn budget(&self) -> usize {
+    pub(crate) fn budget(&self) -> usize {
         self.budget
     }
 
     /// Evicts pages to make room for `bytes` of other memory.
-    pub(in crate::pager) fn lend(self: &Arc<Self>, bytes: usize) -> MemoryLoan {
+    pub(crate) fn lend(self: &Arc<Self>, bytes: usize) -> MemoryLoan {
         let mut loan = MemoryLoan { pool: Some(self.clone()), bytes: 0 };
         loan.resize(bytes);
         loan
     }
 
     /// Like `lend`, but leaves the pages their share of the budget.
-    pub(in crate::pager) fn lend_up_to(self: &Arc<Self>, bytes: usize) -> MemoryLoan {
+    pub(crate) fn lend_up_to(self: &Arc<Self>, bytes: usize) -> MemoryLoan {
         let mut loan = self.lend(0);
         loan.resize_with(|spare| bytes.min(spare));
         loan

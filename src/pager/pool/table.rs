@@ -6,8 +6,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use crate::pager::page::{Page, PageId, Version};
 use crate::pager::sync::Mutex;
-use crate::pager::{Page, PageId, Version};
 use crate::prefetch::{CACHE_LINE, prefetch_lines};
 
 /// Buckets are allocated this many at a time, so a small file has a small table.

@@ -11,7 +11,7 @@ use std::sync::{Arc, Weak};
 use metricdb_wal::{Locks, Mode, Process};
 
 use super::Position;
-use crate::pager::disk::DiskFile;
+use crate::pager::file::DiskFile;
 use crate::pager::sync::Mutex;
 use crate::{Error, Result};
 
@@ -25,20 +25,20 @@ const WITH_STATE: u64 = 1;
 /// Shared writers hold it for reading, and any other writer for writing.
 const WRITERS: u64 = 2;
 const MAPPED: u64 = 3;
-pub(super) const TURN: u64 = 4;
+pub(crate) const TURN: u64 = 4;
 /// Held while removing the shared state.
-pub(super) const CLEANUP: u64 = 5;
+pub(crate) const CLEANUP: u64 = 5;
 /// The byte that the maker of a temporary file holds.
-pub(in crate::pager) const TEMPORARY: u64 = byte(6);
+pub(crate) const TEMPORARY: u64 = byte(6);
 
 /// The length of each range of locks but the pins'.
-pub(super) const RANGE: u64 = 1 << 52;
+pub(crate) const RANGE: u64 = 1 << 52;
 /// By a hash of the name under which the file was opened.
 const HANDLE_NAMES: u64 = RANGE;
 const WRITER_NAMES: u64 = 2 * RANGE;
 /// By the log's id: held by those who write to it.
 const LIVE_LOGS: u64 = 3 * RANGE;
-pub(super) const QUEUE: u64 = 4 * RANGE;
+pub(crate) const QUEUE: u64 = 4 * RANGE;
 const PINS: u64 = Position::PACKED_LIMIT;
 
 const fn byte(number: u64) -> u64 {
@@ -47,7 +47,7 @@ const fn byte(number: u64) -> u64 {
 
 /// What a handle does, and lets others do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::pager) enum HandleKind {
+pub(crate) enum HandleKind {
     /// Writes a file that nobody else can know of.
     Private,
     SoleWriter,
@@ -60,20 +60,20 @@ pub(in crate::pager) enum HandleKind {
 impl HandleKind {
     /// Whether other handles may commit while this one is open.
     #[inline]
-    pub(in crate::pager) fn follows_others(self) -> bool {
+    pub(crate) fn follows_others(self) -> bool {
         matches!(self, Self::SharedWriter | Self::Reader)
     }
 
-    pub(in crate::pager) fn mode(self) -> Mode {
+    pub(crate) fn mode(self) -> Mode {
         if matches!(self, Self::Reader | Self::Mapped) { Mode::Read } else { Mode::Write }
     }
 }
 
 /// Dropping it leaves the file, and the last handle to leave removes the shared state.
-pub(in crate::pager) struct HandleLocks {
+pub(crate) struct HandleLocks {
     locks: Arc<dyn Locks>,
-    pub(in crate::pager) main: DiskFile,
-    pub(in crate::pager) kind: HandleKind,
+    pub(crate) main: DiskFile,
+    pub(crate) kind: HandleKind,
     /// How many of this handle's snapshots are at each position.
     pins: Mutex<BTreeMap<Position, usize>>,
     process: Process,
@@ -81,7 +81,7 @@ pub(in crate::pager) struct HandleLocks {
 
 impl HandleLocks {
     /// Joins the handles on `main`, unless one of them rules that out.
-    pub(in crate::pager) fn claim(
+    pub(crate) fn claim(
         main: DiskFile,
         locks: Arc<dyn Locks>,
         kind: HandleKind,
@@ -141,12 +141,12 @@ impl HandleLocks {
     }
 
     /// For a format that metricdb 0.1.0 refuses anyway.
-    pub(in crate::pager) fn forget_legacy_programs(&self) {
+    pub(crate) fn forget_legacy_programs(&self) {
         self.locks.unlock_file();
     }
 
     /// A reader of 0.1.0 pins nothing, so no one may write beside it.
-    pub(in crate::pager) fn refuse_legacy_readers(&self) -> Result<()> {
+    pub(crate) fn refuse_legacy_readers(&self) -> Result<()> {
         if self.kind != HandleKind::Private
             && self.main.location.context("lock", self.locks.has_legacy_readers())?
         {
@@ -157,7 +157,7 @@ impl HandleLocks {
         Ok(())
     }
 
-    pub(in crate::pager) fn announce_state(&self) -> Result<()> {
+    pub(crate) fn announce_state(&self) -> Result<()> {
         // A staged file's locks pass to the handle that it is swapped in for, and its state does not.
         if self.kind != HandleKind::Private {
             self.lock(WITH_STATE)?;
@@ -166,30 +166,30 @@ impl HandleLocks {
         Ok(())
     }
 
-    pub(in crate::pager) fn has_others(&self) -> Result<bool> {
+    pub(crate) fn has_others(&self) -> Result<bool> {
         self.is_locked(WITHOUT_STATE..WITH_STATE + 1)
     }
 
-    pub(in crate::pager) fn has_others_with_state(&self) -> Result<bool> {
+    pub(crate) fn has_others_with_state(&self) -> Result<bool> {
         self.is_locked(WITH_STATE..WITH_STATE + 1)
     }
 
-    pub(in crate::pager) fn has_others_without_state(&self) -> Result<bool> {
+    pub(crate) fn has_others_without_state(&self) -> Result<bool> {
         self.is_locked(WITHOUT_STATE..WITHOUT_STATE + 1)
     }
 
     /// Whether another open handle writes to this log, so that the shared state describes it.
-    pub(in crate::pager) fn is_log_live(&self, log_id: u64) -> Result<bool> {
+    pub(crate) fn is_log_live(&self, log_id: u64) -> Result<bool> {
         let number = LIVE_LOGS + log_id % RANGE;
         self.is_locked(number..number + 1)
     }
 
-    pub(in crate::pager) fn keep_log_live(&self, log_id: u64) -> Result<LockGuard> {
+    pub(crate) fn keep_log_live(&self, log_id: u64) -> Result<LockGuard> {
         self.hold(LIVE_LOGS + log_id % RANGE)
     }
 
     /// Asks checkpoints to keep the pages of a commit. One that has already begun may miss it.
-    pub(in crate::pager) fn pin(self: &Arc<Self>, position: Position) -> Result<Pin> {
+    pub(crate) fn pin(self: &Arc<Self>, position: Position) -> Result<Pin> {
         let mut pins = self.pins.lock();
         if self.kind.follows_others() && !pins.contains_key(&position) {
             self.lock(PINS + position.pack())?;
@@ -199,7 +199,7 @@ impl HandleLocks {
     }
 
     /// The pins of all handles before `end`, in order.
-    pub(in crate::pager) fn pins_before(&self, end: Position) -> Result<Vec<Position>> {
+    pub(crate) fn pins_before(&self, end: Position) -> Result<Vec<Position>> {
         let others = self.all_locked(PINS..PINS + Position::PACKED_LIMIT)?.into_iter();
         let mut pins: Vec<_> = others.map(|pin| Position::unpack(pin - PINS, end.epoch)).collect();
         pins.extend(self.pins.lock().keys());
@@ -221,11 +221,11 @@ impl HandleLocks {
         }
     }
 
-    pub(super) fn hold(&self, number: u64) -> Result<LockGuard> {
+    pub(crate) fn hold(&self, number: u64) -> Result<LockGuard> {
         self.lock(number).map(|()| self.guard(number))
     }
 
-    pub(super) fn try_hold_alone(&self, number: u64) -> Result<Option<LockGuard>> {
+    pub(crate) fn try_hold_alone(&self, number: u64) -> Result<Option<LockGuard>> {
         let is_held = self.try_lock(number, Mode::Write)?;
         Ok(is_held.then(|| self.guard(number)))
     }
@@ -234,12 +234,12 @@ impl HandleLocks {
         LockGuard { locks: Arc::downgrade(&self.locks), number }
     }
 
-    pub(super) fn is_locked(&self, numbers: Range<u64>) -> Result<bool> {
+    pub(crate) fn is_locked(&self, numbers: Range<u64>) -> Result<bool> {
         Ok(self.find_locked(numbers)?.is_some())
     }
 
     /// The locks that others hold, in no order.
-    pub(super) fn all_locked(&self, numbers: Range<u64>) -> Result<Vec<u64>> {
+    pub(crate) fn all_locked(&self, numbers: Range<u64>) -> Result<Vec<u64>> {
         let (mut unsearched, mut found) = (vec![numbers], Vec::new());
         while let Some(range) = unsearched.pop() {
             if let Some(number) = self.find_locked(range.clone())? {
@@ -257,7 +257,7 @@ impl HandleLocks {
 
     /// Removes a file that has no log, unless another handle has it open. Says whether it did.
     /// This handle must be closed next.
-    pub(in crate::pager) fn remove_file_if_alone(&self) -> Result<bool> {
+    pub(crate) fn remove_file_if_alone(&self) -> Result<bool> {
         self.locks.unlock(byte(WITHOUT_STATE));
         if !self.try_lock(WITHOUT_STATE, Mode::Write)? || self.has_others_with_state()? {
             return Ok(false);
@@ -298,7 +298,7 @@ impl Drop for HandleLocks {
 }
 
 /// One lock, until dropped. It does not keep a file open that its handle has left.
-pub(in crate::pager) struct LockGuard {
+pub(crate) struct LockGuard {
     locks: Weak<dyn Locks>,
     number: u64,
 }
@@ -312,9 +312,9 @@ impl Drop for LockGuard {
 }
 
 /// Keeps the pages of one commit readable, until dropped or until its handle is closed.
-pub(in crate::pager) struct Pin {
+pub(crate) struct Pin {
     handle: Weak<HandleLocks>,
-    pub(in crate::pager) position: Position,
+    pub(crate) position: Position,
 }
 
 impl Drop for Pin {

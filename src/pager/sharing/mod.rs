@@ -1,21 +1,19 @@
-//! What lets several handles, in any processes, use one file. `docs/durability.md` has the argument.
+//! What handles, in any processes, tell each other. `docs/internals/sharing.md` has the protocol.
 //!
 //! [`locks`] on the database file say who is there, who may write, and which commits are being
-//! read. Writers publish their commits in the shared [`state`], and a [`follower`] reads them from
-//! the log. Handles that only read write nothing.
+//! read. Writers publish their commits and the [`old_versions`] of pages in the shared [`state`].
 
-mod catch_up;
-mod follower;
 mod freshness;
 mod locks;
+mod old_versions;
 mod position;
 mod state;
 mod turn;
 
-pub(super) use catch_up::advance;
-pub(super) use follower::Follower;
-pub(super) use freshness::Freshness;
-pub(super) use locks::{HandleKind, HandleLocks, LockGuard, Pin, TEMPORARY};
-pub(super) use position::Position;
-pub(super) use state::{CheckpointStamp, SharedState};
-pub(super) use turn::Backoff;
+pub(crate) use freshness::{Freshness, NO_STATE};
+use locks::{CLEANUP, QUEUE, RANGE, TURN};
+pub(crate) use locks::{HandleKind, HandleLocks, LockGuard, Pin, TEMPORARY};
+pub(crate) use old_versions::{OldVersions, Overwrite};
+pub(crate) use position::Position;
+pub(crate) use state::{CheckpointStamp, SharedState};
+pub(crate) use turn::Backoff;

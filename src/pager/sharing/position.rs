@@ -9,27 +9,27 @@ const EPOCH_BITS: u32 = 28;
 /// A place in a file's history. A commit is at the end of its last batch in the log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
-pub(in crate::pager) struct Position {
-    pub(in crate::pager) epoch: u64,
-    pub(in crate::pager) offset: u64,
+pub(crate) struct Position {
+    pub(crate) epoch: u64,
+    pub(crate) offset: u64,
 }
 
 impl Position {
     /// Packed positions are below this.
-    pub(super) const PACKED_LIMIT: u64 = 1 << (BLOCK_BITS + EPOCH_BITS);
+    pub(crate) const PACKED_LIMIT: u64 = 1 << (BLOCK_BITS + EPOCH_BITS);
 
     /// Before the first commit of an epoch.
-    pub(in crate::pager) fn start(epoch: u64) -> Self {
+    pub(crate) fn start(epoch: u64) -> Self {
         Self { epoch, offset: Tail::START.offset }
     }
 
     /// A commit's position in one word, which keeps only the low bits of the epoch.
-    pub(super) fn pack(self) -> u64 {
+    pub(crate) fn pack(self) -> u64 {
         ((self.epoch << BLOCK_BITS) | (self.offset / BLOCK as u64)) % Self::PACKED_LIMIT
     }
 
     /// Of the epochs with those low bits, it takes the nearest to `epoch`.
-    pub(super) fn unpack(word: u64, epoch: u64) -> Self {
+    pub(crate) fn unpack(word: u64, epoch: u64) -> Self {
         let unused = u64::BITS - EPOCH_BITS;
         let difference = ((word >> BLOCK_BITS).wrapping_sub(epoch) << unused) as i64 >> unused;
         let offset = u64::from(word as u32) * BLOCK as u64;

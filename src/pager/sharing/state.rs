@@ -8,9 +8,8 @@ use std::io;
 use metricdb_wal::{Keep, Mode, SHARED_WORDS, SharedWords};
 
 use super::{HandleKind, HandleLocks, Position};
-use crate::pager::PageId;
-use crate::pager::disk::DiskFile;
-use crate::pager::header::Header;
+use crate::pager::file::{DiskFile, Header};
+use crate::pager::page::PageId;
 use crate::{Error, Result};
 
 /// A hash of the database file's identity.
@@ -29,7 +28,7 @@ const FIRST_STAMP: usize = 8;
 const WORD_BYTES: usize = SHARED_WORDS * size_of::<u64>();
 const COPY_BYTES: u64 = 1 << 20;
 
-pub(in crate::pager) struct SharedState {
+pub(crate) struct SharedState {
     words: Box<dyn SharedWords>,
     owner: u64,
     file: DiskFile,
@@ -39,16 +38,16 @@ pub(in crate::pager) struct SharedState {
 
 /// What a checkpoint changes before it overwrites anything that a reader may be reading.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::pager) struct CheckpointStamp {
+pub(crate) struct CheckpointStamp {
     /// Changes before the main file is overwritten.
-    pub(in crate::pager) directory: u64,
+    pub(crate) directory: u64,
     /// Changes before the log is.
-    pub(in crate::pager) epoch: u64,
+    pub(crate) epoch: u64,
 }
 
 impl SharedState {
     /// The state that a writer has prepared since this handle was opened, or still uses.
-    pub(in crate::pager) fn open(locks: &HandleLocks) -> Result<Self> {
+    pub(crate) fn open(locks: &HandleLocks) -> Result<Self> {
         let main = &locks.main;
         let owner = owner(main, &Header::read(main)?.header)?;
         match Self::open_file(main, owner, locks.kind.mode())? {
@@ -58,11 +57,7 @@ impl SharedState {
     }
 
     /// The state for a writer that is about to change files whose last commit is at `end`.
-    pub(in crate::pager) fn prepare(
-        locks: &HandleLocks,
-        header: &Header,
-        end: Position,
-    ) -> Result<Self> {
+    pub(crate) fn prepare(locks: &HandleLocks, header: &Header, end: Position) -> Result<Self> {
         let (main, owner) = (&locks.main, owner(&locks.main, header)?);
         if locks.kind == HandleKind::Private {
             return Self::initialise(main.location.create_scratch()?, owner, end);
@@ -122,11 +117,7 @@ impl SharedState {
 
     /// Appends a copy to a database file that is about to lose its name, for the handles that have
     /// snapshots of it and have not opened the state yet.
-    pub(in crate::pager) fn copy_after_pages(
-        &self,
-        main: &DiskFile,
-        header: &Header,
-    ) -> Result<()> {
+    pub(crate) fn copy_after_pages(&self, main: &DiskFile, header: &Header) -> Result<()> {
         let (base, size) = (end_of_pages(header), self.file.size()?);
         let words: Vec<u64> = (0..SHARED_WORDS).map(|index| self.words.load(index)).collect();
         main.write_at(bytemuck::cast_slice(&words), base)?;
@@ -157,16 +148,16 @@ impl SharedState {
 
     /// The latest commit's position, packed.
     #[inline]
-    pub(super) fn latest(&self) -> u64 {
+    pub(crate) fn latest(&self) -> u64 {
         self.words.load(LATEST)
     }
 
-    pub(in crate::pager) fn publish(&self, position: Position) {
+    pub(crate) fn publish(&self, position: Position) {
         self.words.store(LATEST, position.pack());
     }
 
     /// `epoch` is any recent one.
-    pub(in crate::pager) fn checkpoint_stamp(&self, epoch: u64) -> Result<CheckpointStamp> {
+    pub(crate) fn checkpoint_stamp(&self, epoch: u64) -> Result<CheckpointStamp> {
         let (directory, epoch) = (self.directory(), Position::unpack(self.latest(), epoch).epoch);
         // A state file that cannot be removed is reused for the database's successor.
         if self.words.load(OWNER) != self.owner {
@@ -176,42 +167,42 @@ impl SharedState {
     }
 
     /// A counter of changes in the high half, and the directory's first slot or 0 in the low.
-    pub(in crate::pager) fn directory(&self) -> u64 {
+    pub(crate) fn directory(&self) -> u64 {
         self.words.load(DIRECTORY)
     }
 
-    pub(in crate::pager) fn set_directory(&self, slot: u32) {
+    pub(crate) fn set_directory(&self, slot: u32) {
         self.words.store(DIRECTORY, ((self.directory() >> 32) + 1) << 32 | u64::from(slot));
     }
 
-    pub(in crate::pager) fn is_in_turn(&self) -> bool {
+    pub(crate) fn is_in_turn(&self) -> bool {
         self.words.load(IN_TURN) != 0
     }
 
-    pub(in crate::pager) fn set_in_turn(&self, is_in_turn: bool) {
+    pub(crate) fn set_in_turn(&self, is_in_turn: bool) {
         self.words.store(IN_TURN, is_in_turn.into());
     }
 
-    pub(in crate::pager) fn mark_changed(&self, name: &str, commit: Position) {
+    pub(crate) fn mark_changed(&self, name: &str, commit: Position) {
         self.words.store(stamp_index(name), commit.pack());
     }
 
-    pub(in crate::pager) fn mark_all_changed(&self, commit: Position) {
+    pub(crate) fn mark_all_changed(&self, commit: Position) {
         self.words.store(ALL_CHANGED, commit.pack());
     }
 
-    pub(in crate::pager) fn may_have_changed(&self, name: &str, since: Position) -> bool {
+    pub(crate) fn may_have_changed(&self, name: &str, since: Position) -> bool {
         let is_later = |index| Position::unpack(self.words.load(index), since.epoch) > since;
         is_later(ALL_CHANGED) || is_later(stamp_index(name))
     }
 
-    pub(in crate::pager) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+    pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         self.file.read_at(buffer, self.base + offset)
     }
 
     /// Gives back the space from `size` on. Windows does not shorten a mapped file, so there the
     /// space only waits to be reused.
-    pub(in crate::pager) fn trim(&self, size: u64) -> Result<()> {
+    pub(crate) fn trim(&self, size: u64) -> Result<()> {
         match self.file.trim(size) {
             Err(Error::Io { cause, .. }) if cause.kind() == io::ErrorKind::ResourceBusy => Ok(()),
             outcome => outcome,
@@ -219,7 +210,7 @@ impl SharedState {
     }
 
     /// The file, for a writer.
-    pub(in crate::pager) fn file(&self) -> &DiskFile {
+    pub(crate) fn file(&self) -> &DiskFile {
         &self.file
     }
 }

@@ -4,34 +4,33 @@
 
 use std::time::{Duration, Instant};
 
-use super::locks::{CLEANUP, QUEUE, RANGE, TURN};
-use super::{HandleLocks, LockGuard};
+use super::{CLEANUP, HandleLocks, LockGuard, QUEUE, RANGE, TURN};
 use crate::pager::sync::sleep;
 use crate::{Error, Result};
 
-const SHORTEST_PAUSE: Duration = Duration::from_micros(10);
-const LONGEST_PAUSE: Duration = Duration::from_millis(2);
+const MIN_PAUSE: Duration = Duration::from_micros(10);
+const MAX_PAUSE: Duration = Duration::from_millis(2);
 /// If the turn stays free for this long, the waiters ahead are stopped, and may be passed.
-const STALLED: Duration = Duration::from_millis(100);
+const STALL_TIMEOUT: Duration = Duration::from_millis(100);
 /// Removing the shared state takes a few calls, so only a stopped process takes this long.
 const CLEANUP_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Pauses that grow with the time spent waiting, because no call waits for a lock with a timeout.
-pub(in crate::pager) struct Backoff {
+pub(crate) struct Backoff {
     start: Instant,
     timeout: Duration,
 }
 
 impl Backoff {
-    pub(in crate::pager) fn new(timeout: Duration) -> Self {
+    pub(crate) fn new(timeout: Duration) -> Self {
         Self { start: Instant::now(), timeout }
     }
 
     /// Sleeps for a moment, unless the time is up. Says whether it did.
-    pub(in crate::pager) fn pause(&self) -> bool {
+    pub(crate) fn pause(&self) -> bool {
         let waited = self.start.elapsed();
         if waited < self.timeout {
-            sleep((waited / 16).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
+            sleep((waited / 16).clamp(MIN_PAUSE, MAX_PAUSE));
         }
         waited < self.timeout
     }
@@ -39,12 +38,12 @@ impl Backoff {
 
 impl HandleLocks {
     /// The right to write, if it is free, whoever else waits for it.
-    pub(in crate::pager) fn try_take_turn(&self) -> Result<Option<LockGuard>> {
+    pub(crate) fn try_take_turn(&self) -> Result<Option<LockGuard>> {
         self.try_hold_alone(TURN)
     }
 
     /// The right to write, after all who asked earlier.
-    pub(in crate::pager) fn wait_for_turn(&self, backoff: &Backoff) -> Result<LockGuard> {
+    pub(crate) fn wait_for_turn(&self, backoff: &Backoff) -> Result<LockGuard> {
         let last = self.all_locked(QUEUE..QUEUE + RANGE)?.into_iter().max();
         if last.is_none()
             && let Some(turn) = self.try_take_turn()?
@@ -58,7 +57,7 @@ impl HandleLocks {
             let is_first = !self.is_locked(QUEUE..ticket)?;
             if !is_first && self.is_locked(TURN..TURN + 1)? {
                 last_seen_taken = Instant::now();
-            } else if (is_first || last_seen_taken.elapsed() > STALLED)
+            } else if (is_first || last_seen_taken.elapsed() > STALL_TIMEOUT)
                 && let Some(turn) = self.try_take_turn()?
             {
                 return Ok(turn);
@@ -68,7 +67,7 @@ impl HandleLocks {
     }
 
     /// Lets a handle that left before this one came finish removing the shared state.
-    pub(in crate::pager) fn wait_for_cleanup(&self) -> Result<()> {
+    pub(crate) fn wait_for_cleanup(&self) -> Result<()> {
         let backoff = Backoff::new(CLEANUP_TIMEOUT);
         while self.is_locked(CLEANUP..CLEANUP + 1)? {
             self.pause(&backoff)?;

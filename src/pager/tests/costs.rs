@@ -117,7 +117,7 @@ fn rebuilding_a_page_takes_a_bounded_number_of_reads() {
     let snapshot = pager.snapshot();
     snapshot.commit.reader.pool.clear();
     let reads = calls_on(LOG, &disk, || assert_eq!(first_byte(&snapshot, ids[0]), 250)).len();
-    assert!((2..=committer::MAX_CHAIN).contains(&reads), "{reads} reads");
+    assert!((2..=write::committer::MAX_CHAIN).contains(&reads), "{reads} reads");
 }
 
 #[test]

@@ -118,7 +118,7 @@ fn a_free_list_that_loops_is_an_error() {
     let pager = open(&config(&SimulatedDisk::new(0), 64));
     let trunk = add_pages(&pager, 3, 1)[0];
     let mut writer = pager.begin_write().unwrap();
-    free_list::push(&mut writer, trunk).unwrap();
+    handle::free_list::push(&mut writer, trunk).unwrap();
     writer.modify(trunk, PageKind::FreeList).unwrap()[0] = trunk.0 as u8;
     writer.commit(drop).unwrap();
     assert!(pager.snapshot().visit_pages(&mut |_| Ok(())).is_err());

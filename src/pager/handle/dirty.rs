@@ -2,8 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::page::{Frame, TRAILER, seal};
-use super::{Page, PageId, PageKind};
+use crate::pager::page::{Frame, Page, PageId, PageKind, TRAILER, seal};
 
 pub(super) struct DirtyPage {
     pub(super) id: PageId,

@@ -4,18 +4,15 @@ use std::sync::Arc;
 
 use metricdb_wal::{Replay, Tail};
 
-use super::freshness::NO_STATE;
-use super::{Pin, Position};
+use super::{CommittedPages, LogIndex, open_needed_log, roots_after};
 use crate::Result;
-use crate::pager::header::{Header, Roots};
-use crate::pager::log_index::LogIndex;
-use crate::pager::recovery::{log_error, open_needed_log, roots_after};
-use crate::pager::snapshot::CommittedPages;
-use crate::pager::{PageId, Version};
+use crate::pager::file::{Header, Roots, log_error};
+use crate::pager::page::{PageId, Version};
+use crate::pager::sharing::{NO_STATE, Pin, Position};
 
 /// The latest published commit, and the word of the shared state that named it. If that is not
 /// `base`, it gets `version`.
-pub(in crate::pager) fn advance(
+pub(crate) fn advance(
     base: &Arc<CommittedPages>,
     version: Version,
 ) -> Result<(Arc<CommittedPages>, u64)> {

@@ -1,23 +1,23 @@
 //! Counts the pages that an operation touches, cached or not, as the literature does. Without the
 //! `internals` feature it compiles to nothing.
 
+use super::{PageId, PageKind};
+
 #[cfg(feature = "internals")]
 pub use recording::{PageAccesses, count_page_accesses};
 
-use super::{PageId, PageKind};
-
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum AccessKind {
+pub(crate) enum AccessKind {
     Read,
     Change,
 }
 
 #[cfg(not(feature = "internals"))]
 #[inline]
-pub(super) fn record(_: AccessKind, _: PageId, _: PageKind) {}
+pub(crate) fn record(_: AccessKind, _: PageId, _: PageKind) {}
 
 #[cfg(feature = "internals")]
-pub(super) use recording::record;
+pub(crate) use recording::record;
 
 #[cfg(feature = "internals")]
 mod recording {
@@ -69,7 +69,7 @@ mod recording {
     }
 
     #[inline]
-    pub(in crate::pager) fn record(touch: AccessKind, id: PageId, kind: PageKind) {
+    pub(crate) fn record(touch: AccessKind, id: PageId, kind: PageKind) {
         if ACTIVE.get() {
             TOUCHED.with_borrow_mut(|touched| touched.insert((touch, id), kind));
         }

@@ -5,12 +5,9 @@ use std::sync::Arc;
 
 use metricdb_wal::{Expected, Keep, Locks, Mode};
 
-use super::disk::DiskFile;
-use super::header::{Header, starts_like_a_database};
-use super::location::Location;
-use super::recovery::log_error;
-use super::sharing::TEMPORARY;
 use crate::Result;
+use crate::pager::file::{DiskFile, Header, Location, log_error, starts_like_a_database};
+use crate::pager::sharing::TEMPORARY;
 
 /// Its name is the destination's, a dot, hexadecimal digits and this.
 const SUFFIX: &str = ".tmp";
@@ -18,17 +15,17 @@ const SUFFIX: &str = ".tmp";
 const DIGITS: usize = 16;
 
 /// Dropping it removes whatever is still under the temporary name.
-pub(super) struct TemporaryFile {
-    pub(super) file: DiskFile,
+pub(crate) struct TemporaryFile {
+    pub(crate) file: DiskFile,
     /// They tell others that the file is not abandoned.
-    pub(super) locks: Arc<dyn Locks>,
+    pub(crate) locks: Arc<dyn Locks>,
     destination: Location,
 }
 
 impl TemporaryFile {
     /// A file with no pages yet but the header's. It has the access rights of `model`, or else
     /// those of any new file.
-    pub(super) fn create(
+    pub(crate) fn create(
         destination: &Location,
         header: &Header,
         model: Option<(&DiskFile, Keep)>,
@@ -56,7 +53,7 @@ impl TemporaryFile {
     }
 
     /// Gives the file its name durably, unless that is taken.
-    pub(super) fn persist(self) -> Result<()> {
+    pub(crate) fn persist(self) -> Result<()> {
         let Self { file, destination, .. } = &self;
         check_vacant(destination)?;
         file.sync()?;
@@ -84,7 +81,7 @@ fn lock_temporary(file: &DiskFile) -> Result<Option<Arc<dyn Locks>>> {
 
 /// Removes the temporary files for `destination` whose makers have died, among the first `limit`
 /// entries of its directory. What cannot be listed or removed only takes space, so it is no error.
-pub(super) fn remove_abandoned(destination: &Location, limit: usize) {
+pub(crate) fn remove_abandoned(destination: &Location, limit: usize) {
     destination.file_system.remove_leftovers(&destination.path, limit);
     let start = destination.with_suffix(".").path;
     for path in destination.file_system.names_like(&start, limit).unwrap_or_default() {
@@ -111,7 +108,7 @@ fn remove_if_abandoned(location: &Location) -> Result<()> {
 }
 
 /// Refuses a name that is taken, or beside which some other database's commits lie.
-pub(super) fn check_vacant(location: &Location) -> Result<()> {
+pub(crate) fn check_vacant(location: &Location) -> Result<()> {
     if location.metadata()?.is_some() {
         let cause = io::Error::new(io::ErrorKind::AlreadyExists, "the file exists");
         return Err(location.error("create", cause));

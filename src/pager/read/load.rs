@@ -1,68 +1,25 @@
-//! Creating, locking and reading a file. Nothing here writes to one that exists.
+//! Locking a file and finding its latest commit.
 
-use std::io;
 use std::sync::Arc;
 
 use metricdb_wal::{Mode, Recovery};
 
-use super::disk::truncated;
-use super::header::{Header, LEGACY_FORMAT, Roots};
-use super::location::Location;
-use super::log_index::LogIndex;
-use super::mapping::Mapping;
-use super::reader::{PageReader, PageSources};
-use super::recovery::{examine_log, open_needed_log, roots_after};
-use super::sharing::{Backoff, HandleKind, HandleLocks, SharedState, advance};
-use super::snapshot::CommittedPages;
-use super::temporary::{TemporaryFile, remove_abandoned};
-use super::{Access, Config, PageId, Version};
+use super::{
+    CommittedPages, LogIndex, PageReader, PageSources, advance, examine_log, open_needed_log,
+    roots_after,
+};
+use crate::pager::config::{Access, Config};
+use crate::pager::file::{Header, LEGACY_FORMAT, Location, Roots};
+use crate::pager::page::{Mapping, PageId, Version, truncated};
+use crate::pager::sharing::{HandleKind, HandleLocks, SharedState};
 use crate::{Error, Result};
 
 /// How often to start again because the file was replaced while it was being opened.
-const ATTEMPTS: usize = 32;
-/// Opening looks for abandoned temporary files among this many entries of the directory.
-const LISTED_AT_OPEN: usize = 4096;
-
-pub(super) fn open(location: &Location, config: &Config) -> Result<Arc<CommittedPages>> {
-    let kind = config.kind();
-    let creates = matches!(config.access, Access::Create | Access::Private);
-    let (backoff, mut attempts) = (Backoff::new(config.busy_timeout), 0..ATTEMPTS);
-    let latest = loop {
-        if creates && location.metadata()?.is_none() {
-            create(location, config)?;
-        }
-        match claim(location, kind).and_then(|locks| load(locks, config, 1)) {
-            Err(Error::Locked { .. }) if backoff.pause() => {}
-            // Another handle has just removed the file.
-            Err(Error::Io { action: "open", cause, .. })
-                if creates
-                    && cause.kind() == io::ErrorKind::NotFound
-                    && attempts.next().is_some() => {}
-            loaded => break loaded?,
-        }
-    };
-    if kind.mode() == Mode::Write {
-        remove_abandoned(location, LISTED_AT_OPEN);
-    }
-    Ok(latest)
-}
-
-fn create(location: &Location, config: &Config) -> Result<()> {
-    let header = Header::of_empty_database(location, config)?;
-    let created = TemporaryFile::create(location, &header, None).and_then(TemporaryFile::persist);
-    // Whoever created it first, it is there now.
-    created.or_else(|error| match error {
-        Error::Io { ref cause, .. } if cause.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-        Error::Log { .. } | Error::Io { action: "read", .. } if location.metadata()?.is_some() => {
-            Ok(())
-        }
-        error => Err(error),
-    })
-}
+pub(crate) const MAX_ATTEMPTS: usize = 32;
 
 /// Opens the file at `location`, and locks it for a handle of this kind.
-pub(super) fn claim(location: &Location, kind: HandleKind) -> Result<Arc<HandleLocks>> {
-    for _ in 0..ATTEMPTS {
+pub(crate) fn claim(location: &Location, kind: HandleKind) -> Result<Arc<HandleLocks>> {
+    for _ in 0..MAX_ATTEMPTS {
         let main = location.open(kind.mode())?;
         let Some(locks) = main.locks()? else { continue };
         let claimed = HandleLocks::claim(main.clone(), locks, kind);
@@ -75,7 +32,7 @@ pub(super) fn claim(location: &Location, kind: HandleKind) -> Result<Arc<HandleL
 }
 
 /// The latest commit of a claimed file. It gets `version`, or the one after.
-pub(super) fn load(
+pub(crate) fn load(
     mut locks: Arc<HandleLocks>,
     config: &Config,
     version: Version,
@@ -127,7 +84,8 @@ fn load_idle(
     }
     let mut sources = PageSources::new(locks.clone(), index);
     if config.access == Access::Mapped {
-        sources.mapping = Mapping::new(locks)?;
+        let mapping = locks.main.file.as_os_file().map(|file| Mapping::new(file, locks.clone()));
+        sources.mapping = locks.main.location.context("map", mapping.transpose())?;
     }
     first_commit(sources, (header, roots), config, version)
 }
@@ -147,7 +105,7 @@ fn load_live(
 }
 
 /// The commit at the end of the log in `sources`.
-pub(super) fn first_commit(
+pub(crate) fn first_commit(
     sources: PageSources,
     (header, roots): (&Header, Roots),
     config: &Config,
@@ -159,6 +117,6 @@ pub(super) fn first_commit(
 }
 
 /// Pages past the end of the main file must be whole in the log. This also bounds the page count.
-pub(super) fn first_missing_page(log: &LogIndex, in_file: u32, roots: &Roots) -> Option<PageId> {
+pub(crate) fn first_missing_page(log: &LogIndex, in_file: u32, roots: &Roots) -> Option<PageId> {
     (in_file..roots.page_count).map(PageId).find(|&id| log.chain(id, log.end()).needs_main_file())
 }

@@ -4,79 +4,79 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use metricdb_wal::{FileSystem, Keep, Metadata, Mode};
+use metricdb_wal::{FileSystem, Keep, Metadata, Mode, RecoveryError};
 
-use super::disk::DiskFile;
+use super::DiskFile;
 use crate::{Error, Result};
 
 /// A path in a file system.
 #[derive(Clone)]
-pub(super) struct Location {
-    pub(super) file_system: Arc<dyn FileSystem>,
-    pub(super) path: PathBuf,
+pub(crate) struct Location {
+    pub(crate) file_system: Arc<dyn FileSystem>,
+    pub(crate) path: PathBuf,
 }
 
 impl Location {
     /// Follows links, so that every way to a database finds the same log.
-    pub(super) fn resolve(file_system: &Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
+    pub(crate) fn resolve(file_system: &Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
         let given = Self { file_system: file_system.clone(), path: path.to_owned() };
         let path = given.context("open", file_system.resolve(path))?;
         Ok(Self { path, ..given })
     }
 
-    pub(super) fn with_suffix(&self, suffix: &str) -> Self {
+    pub(crate) fn with_suffix(&self, suffix: &str) -> Self {
         let mut location = self.clone();
         location.path.as_mut_os_string().push(suffix);
         location
     }
 
-    pub(super) fn log(&self) -> Self {
+    pub(crate) fn log(&self) -> Self {
         self.with_suffix("-wal")
     }
 
-    pub(super) fn state(&self) -> Self {
+    pub(crate) fn state(&self) -> Self {
         self.with_suffix("-shm")
     }
 
     /// Makes an I/O error name this path in place of its own.
-    pub(super) fn name_in(&self, error: Error) -> Error {
+    pub(crate) fn name_in(&self, error: Error) -> Error {
         match error {
             Error::Io { action, cause, .. } => self.error(action, cause),
             other => other,
         }
     }
 
-    pub(super) fn error(&self, action: &'static str, cause: io::Error) -> Error {
+    pub(crate) fn error(&self, action: &'static str, cause: io::Error) -> Error {
         Error::Io { action, path: self.path.clone(), cause }
     }
 
-    pub(super) fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
+    pub(crate) fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
         result.map_err(|cause| self.error(action, cause))
     }
 
-    pub(super) fn metadata(&self) -> Result<Option<Metadata>> {
+    pub(crate) fn metadata(&self) -> Result<Option<Metadata>> {
         self.context("open", self.file_system.metadata(&self.path))
     }
 
-    pub(super) fn open(&self, mode: Mode) -> Result<DiskFile> {
+    pub(crate) fn open(&self, mode: Mode) -> Result<DiskFile> {
         let file = self.context("open", self.file_system.open(&self.path, mode))?;
         Ok(DiskFile { file, location: self.clone() })
     }
 
-    pub(super) fn open_if_present(&self, mode: Mode) -> Result<Option<DiskFile>> {
+    pub(crate) fn open_if_present(&self, mode: Mode) -> Result<Option<DiskFile>> {
         match self.open(mode) {
             Err(Error::Io { cause, .. }) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
             opened => opened.map(Some),
         }
     }
 
-    pub(super) fn create(&self) -> Result<DiskFile> {
+    pub(crate) fn create(&self) -> Result<DiskFile> {
         let file = self.context("create", self.file_system.create(&self.path))?;
         Ok(DiskFile { file, location: self.clone() })
     }
 
     /// Creates a file that is never open to more users than `model`, not even for a moment.
-    pub(super) fn create_like(&self, model: &DiskFile, keep: Keep) -> Result<DiskFile> {
+    pub(crate) fn create_like(&self, model: &DiskFile, keep: Keep) -> Result<DiskFile> {
         if model.file.as_os_file().is_none() {
             return self.create();
         }
@@ -87,7 +87,7 @@ impl Location {
     }
 
     /// Creates a log, or takes over an empty one that cannot be removed.
-    pub(super) fn create_or_reuse(&self, model: &DiskFile) -> Result<DiskFile> {
+    pub(crate) fn create_or_reuse(&self, model: &DiskFile) -> Result<DiskFile> {
         match self.unlink_if_empty()? {
             true => self.create_like(model, Keep::WhatIsAllowed),
             false => self.reuse(model),
@@ -95,7 +95,7 @@ impl Location {
     }
 
     /// Opens a file that another user has left in a sticky directory, where only they can remove it.
-    pub(super) fn reuse(&self, model: &DiskFile) -> Result<DiskFile> {
+    pub(crate) fn reuse(&self, model: &DiskFile) -> Result<DiskFile> {
         let file = self.open(Mode::Write)?;
         if self.context("inspect", file.file.is_as_private_as(&*model.file))? {
             return Ok(file);
@@ -106,7 +106,7 @@ impl Location {
     }
 
     /// A file without a name on the same disk. Its errors name this path.
-    pub(super) fn create_scratch(&self) -> Result<DiskFile> {
+    pub(crate) fn create_scratch(&self) -> Result<DiskFile> {
         let created = self.file_system.create_scratch(&self.path);
         Ok(DiskFile {
             file: self.context("create a temporary file beside", created)?,
@@ -114,22 +114,22 @@ impl Location {
         })
     }
 
-    pub(super) fn sync_directory(&self) -> Result<()> {
+    pub(crate) fn sync_directory(&self) -> Result<()> {
         self.context("sync the directory of", self.file_system.sync_directory(&self.path))
     }
 
     /// Tidies up after a compaction that was killed. It is for the only handle that may write now.
-    pub(super) fn settle_replacement(&self) {
+    pub(crate) fn settle_replacement(&self) {
         // The database is found at its path either way, so a failure is no error.
         let _ = self.file_system.settle_replacement(&self.path);
     }
 
-    pub(super) fn unlink(&self) -> Result<()> {
+    pub(crate) fn unlink(&self) -> Result<()> {
         self.context("remove", self.file_system.remove(&self.path))
     }
 
     /// `false` if a file stays because this user may not remove it.
-    pub(super) fn unlink_if_allowed(&self) -> Result<bool> {
+    pub(crate) fn unlink_if_allowed(&self) -> Result<bool> {
         if self.metadata()?.is_none() {
             return Ok(true);
         }
@@ -142,10 +142,17 @@ impl Location {
     }
 
     /// Like `unlink_if_allowed`, but it leaves a file that is not empty, and counts that as allowed.
-    pub(super) fn unlink_if_empty(&self) -> Result<bool> {
+    pub(crate) fn unlink_if_empty(&self) -> Result<bool> {
         match self.metadata()? {
             Some(Metadata { size: 0, .. }) => self.unlink_if_allowed(),
             _ => Ok(true),
         }
+    }
+}
+
+pub(crate) fn log_error(log: &Location, error: RecoveryError) -> Error {
+    match error {
+        RecoveryError::Io(cause) => log.error("read", cause),
+        refusal => Error::Log { path: log.path.clone(), reason: refusal.to_string() },
     }
 }

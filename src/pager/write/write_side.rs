@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::committer::{Committer, OpenLog};
-use super::reader::PageReader;
-use super::sharing::{Backoff, Follower, HandleKind, LockGuard};
-use super::{Config, Durability};
+use super::{Committer, OpenLog};
+use crate::pager::config::{Config, Durability};
+use crate::pager::read::{Follower, PageReader};
+use crate::pager::sharing::{Backoff, HandleKind, LockGuard};
 use crate::{Error, Result};
 
 #[derive(Default)]
-pub(super) struct WriteSide {
+pub(crate) struct WriteSide {
     committer: Option<Committer>,
     turn: Option<LockGuard>,
     /// The log of the last turn.
@@ -22,7 +22,7 @@ pub(super) struct WriteSide {
 
 impl WriteSide {
     /// Completes any recovery, unless another writer is there to do it.
-    pub(super) fn open(follower: &Follower, config: &Config) -> Result<Self> {
+    pub(crate) fn open(follower: &Follower, config: &Config) -> Result<Self> {
         let (mut side, latest) = (Self::default(), follower.latest());
         match latest.reader.kind {
             HandleKind::Reader | HandleKind::Mapped => {}
@@ -38,7 +38,7 @@ impl WriteSide {
     }
 
     /// Gets the right to write, which a shared writer has to wait for.
-    pub(super) fn begin(&mut self, follower: &Follower, config: &Config) -> Result<&mut Committer> {
+    pub(crate) fn begin(&mut self, follower: &Follower, config: &Config) -> Result<&mut Committer> {
         self.check_usable()?;
         if self.committer.is_none() {
             let backoff = Backoff::new(config.busy_timeout);
@@ -48,7 +48,7 @@ impl WriteSide {
     }
 
     /// Gets the right to write, unless that takes a wait. Says whether it did.
-    pub(super) fn try_begin(&mut self, follower: &Follower, config: &Config) -> Result<bool> {
+    pub(crate) fn try_begin(&mut self, follower: &Follower, config: &Config) -> Result<bool> {
         self.check_usable()?;
         if self.committer.is_none() {
             self.take_turn(follower, config, None)?;
@@ -56,7 +56,7 @@ impl WriteSide {
         Ok(self.committer.is_some())
     }
 
-    pub(super) fn committer(&mut self) -> Result<&mut Committer> {
+    pub(crate) fn committer(&mut self) -> Result<&mut Committer> {
         self.committer.as_mut().ok_or(Error::Closed)
     }
 
@@ -108,7 +108,7 @@ impl WriteSide {
     }
 
     /// Lets the next shared writer in.
-    pub(super) fn end_turn(&mut self, follower: &Follower) {
+    pub(crate) fn end_turn(&mut self, follower: &Follower) {
         let Some(turn) = self.turn.take() else { return };
         if let Some(committer) = self.committer.take() {
             self.is_halted = committer.is_halted;
@@ -123,12 +123,12 @@ impl WriteSide {
     }
 
     /// Goes on with the file that has replaced the old one, whose turn is `turn`.
-    pub(super) fn switch_file(&mut self, committer: Committer, turn: Option<LockGuard>) {
+    pub(crate) fn switch_file(&mut self, committer: Committer, turn: Option<LockGuard>) {
         (self.committer, self.turn) = (Some(committer), turn);
     }
 
     /// Makes this handle's commits durable. It needs no turn.
-    pub(super) fn sync(&mut self) -> Result<()> {
+    pub(crate) fn sync(&mut self) -> Result<()> {
         self.check_usable()?;
         match (&mut self.committer, &mut self.idle_log) {
             (Some(committer), _) => committer.sync(),
@@ -138,7 +138,7 @@ impl WriteSide {
     }
 
     /// Retires the log, unless another writer has the turn: that one will when it closes.
-    pub(super) fn close(&mut self, follower: &Follower, config: &Config) -> Result<()> {
+    pub(crate) fn close(&mut self, follower: &Follower, config: &Config) -> Result<()> {
         if self.is_closed {
             return Ok(());
         }

@@ -4,8 +4,9 @@
 
 use byteorder::{ByteOrder, LE};
 
-use super::header::Roots;
-use super::{PageId, PageKind, PageSnapshot, PageWriter, Pages};
+use super::{PageSnapshot, PageWriter, Pages};
+use crate::pager::file::Roots;
+use crate::pager::page::{PageId, PageKind};
 use crate::{Error, Result};
 
 const NEXT_AT: usize = 0;
@@ -14,7 +15,7 @@ const ENTRIES_AT: usize = 8;
 
 /// What a free page holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum FreePage {
+pub(crate) enum FreePage {
     Trunk,
     Unused,
 }
@@ -66,7 +67,7 @@ impl<'a> Trunk<&'a mut [u8]> {
     }
 }
 
-pub(super) fn push(writer: &mut PageWriter, id: PageId) -> Result<()> {
+pub(crate) fn push(writer: &mut PageWriter, id: PageId) -> Result<()> {
     let Roots { free_list: head, free_count, .. } = writer.roots;
     match Trunk::head(writer)? {
         Some(trunk) if trunk.count < trunk.capacity() => trunk.push(id),
@@ -80,7 +81,7 @@ pub(super) fn push(writer: &mut PageWriter, id: PageId) -> Result<()> {
 }
 
 /// The page that was pushed last.
-pub(super) fn pop(writer: &mut PageWriter) -> Result<Option<PageId>> {
+pub(crate) fn pop(writer: &mut PageWriter) -> Result<Option<PageId>> {
     let Roots { free_list: head, free_count, .. } = writer.roots;
     let Some(mut trunk) = Trunk::head(writer)? else { return Ok(None) };
     let (id, head) = trunk.pop().map_or((head, trunk.next()), |id| (id, head));
@@ -89,7 +90,7 @@ pub(super) fn pop(writer: &mut PageWriter) -> Result<Option<PageId>> {
     Ok(Some(id))
 }
 
-pub(super) fn walk(
+pub(crate) fn walk(
     snapshot: &PageSnapshot,
     visit: &mut dyn FnMut(PageId, FreePage) -> Result<()>,
 ) -> Result<()> {
@@ -110,6 +111,6 @@ pub(super) fn walk(
     if remaining == 0 { Ok(()) } else { Err(wrong_length()) }
 }
 
-pub(super) fn wrong_length() -> Error {
+pub(crate) fn wrong_length() -> Error {
     PageId(0).damaged("the free list is not as long as the header says")
 }

@@ -4,22 +4,21 @@ use std::sync::{Arc, OnceLock};
 
 use metricdb_wal::Process;
 
-use super::PageId;
-use super::header::Header;
-use super::log_index::{Chain, LogIndex};
-use super::mapping::Mapping;
-use super::old_versions::OldVersions;
-use super::page::{Frame, Memory};
-use super::pool::Pool;
-use super::sharing::{CheckpointStamp, Freshness, HandleKind, HandleLocks, Position, SharedState};
-use super::sync::RwLock;
+use super::{Chain, LogIndex};
+use crate::pager::file::Header;
+use crate::pager::page::{Frame, Mapping, Memory, PageId};
+use crate::pager::pool::Pool;
+use crate::pager::sharing::{
+    CheckpointStamp, Freshness, HandleKind, HandleLocks, OldVersions, Position, SharedState,
+};
+use crate::pager::sync::RwLock;
 use crate::{Error, Result};
 
-pub(super) struct PageReader {
-    pub(super) page_size: usize,
-    pub(super) kind: HandleKind,
-    pub(super) pool: Arc<Pool>,
-    pub(super) freshness: Freshness,
+pub(crate) struct PageReader {
+    pub(crate) page_size: usize,
+    pub(crate) kind: HandleKind,
+    pub(crate) pool: Arc<Pool>,
+    pub(crate) freshness: Freshness,
     /// Opened once this handle or another writes.
     state: OnceLock<SharedState>,
     /// The header's when the file was opened.
@@ -31,21 +30,21 @@ pub(super) struct PageReader {
 }
 
 /// The places that hold pages.
-pub(super) struct PageSources {
-    pub(super) locks: Arc<HandleLocks>,
-    pub(super) log: LogIndex,
-    pub(super) mapping: Option<Arc<Mapping>>,
+pub(crate) struct PageSources {
+    pub(crate) locks: Arc<HandleLocks>,
+    pub(crate) log: LogIndex,
+    pub(crate) mapping: Option<Arc<Mapping>>,
     old_versions: Arc<OldVersions>,
 }
 
 impl PageSources {
-    pub(super) fn new(locks: Arc<HandleLocks>, log: LogIndex) -> Self {
+    pub(crate) fn new(locks: Arc<HandleLocks>, log: LogIndex) -> Self {
         Self { locks, log, mapping: None, old_versions: Arc::default() }
     }
 }
 
 impl PageReader {
-    pub(super) fn new(sources: PageSources, page_size: usize, cache_size: usize) -> Arc<Self> {
+    pub(crate) fn new(sources: PageSources, page_size: usize, cache_size: usize) -> Arc<Self> {
         Arc::new(Self {
             page_size,
             kind: sources.locks.kind,
@@ -61,7 +60,7 @@ impl PageReader {
     /// A page's bytes as of a pinned commit, from the files. They are not verified.
     ///
     /// No checkpoint waits for a reader, so a read that overlaps one is repeated.
-    pub(super) fn fetch(&self, id: PageId, commit: Position) -> Result<Memory> {
+    pub(crate) fn fetch(&self, id: PageId, commit: Position) -> Result<Memory> {
         loop {
             let Some(state) = self.state.get() else {
                 let page = self
@@ -113,7 +112,7 @@ impl PageReader {
     }
 
     /// The directory of old versions that is published now.
-    pub(super) fn old_versions(&self) -> Result<Arc<OldVersions>> {
+    pub(crate) fn old_versions(&self) -> Result<Arc<OldVersions>> {
         let known = self.inspect(|sources| Ok(sources.old_versions.clone()))?;
         let Some(state) = self.state.get() else { return Ok(known) };
         loop {
@@ -131,13 +130,13 @@ impl PageReader {
     }
 
     #[inline]
-    pub(super) fn state(&self) -> Option<&SharedState> {
+    pub(crate) fn state(&self) -> Option<&SharedState> {
         self.state.get()
     }
 
     /// The shared state, unless no writer has changed the files since they were opened. A writer
     /// starts a new epoch before it changes anything that this handle reads.
-    pub(super) fn state_if_written(&self) -> Result<Option<&SharedState>> {
+    pub(crate) fn state_if_written(&self) -> Result<Option<&SharedState>> {
         if self.state.get().is_none() && self.kind.follows_others() {
             let locks = self.locks()?;
             if Header::has_left_epoch(&locks.main, self.first_epoch)? {
@@ -147,21 +146,21 @@ impl PageReader {
         Ok(self.state.get())
     }
 
-    pub(super) fn adopt_state(&self, state: SharedState) -> Result<&SharedState> {
+    pub(crate) fn adopt_state(&self, state: SharedState) -> Result<&SharedState> {
         self.locks()?.announce_state()?;
         Ok(self.state.get_or_init(|| state))
     }
 
-    pub(super) fn locks(&self) -> Result<Arc<HandleLocks>> {
+    pub(crate) fn locks(&self) -> Result<Arc<HandleLocks>> {
         self.inspect(|sources| Ok(sources.locks.clone()))
     }
 
     #[inline]
-    pub(super) fn is_inherited(&self) -> bool {
+    pub(crate) fn is_inherited(&self) -> bool {
         !self.process.is_current()
     }
 
-    pub(super) fn inspect<T>(&self, look: impl FnOnce(&PageSources) -> Result<T>) -> Result<T> {
+    pub(crate) fn inspect<T>(&self, look: impl FnOnce(&PageSources) -> Result<T>) -> Result<T> {
         if self.is_inherited() {
             return Err(Error::Closed);
         }
@@ -169,12 +168,12 @@ impl PageReader {
     }
 
     /// Readers that miss the pool wait for `change`, so it must do no I/O.
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut PageSources) -> T) -> Result<T> {
+    pub(crate) fn update<T>(&self, change: impl FnOnce(&mut PageSources) -> T) -> Result<T> {
         self.sources.write().as_mut().map(change).ok_or(Error::Closed)
     }
 
     /// Readers stop before the locks go, for then nothing protects their pages.
-    pub(super) fn close(&self) {
+    pub(crate) fn close(&self) {
         let sources = self.sources.write().take();
         self.pool.clear();
         drop(sources);

@@ -1,15 +1,13 @@
 //! Moving the log's commits into the main file, without waiting for any snapshot.
 
-use super::PageId;
-use super::committer::{Committer, OpenLog};
-use super::disk::RunWriter;
-use super::header::Header;
-use super::old_versions::Overwrite;
-use super::sharing::Position;
+use super::{Committer, OpenLog};
+use crate::pager::file::{Header, RunWriter};
+use crate::pager::page::PageId;
+use crate::pager::sharing::{Overwrite, Position};
 use crate::{Error, Result};
 
 impl Committer {
-    pub(super) fn checkpoint_if_full(&mut self) -> Result<()> {
+    pub(crate) fn checkpoint_if_full(&mut self) -> Result<()> {
         let pages = self.latest.reader.inspect(|sources| Ok(sources.log.pages().len()))?;
         let (images, limit) = (pages as u64 * self.header.page_size as u64, self.checkpoint_size);
         let is_full = |log: &mut OpenLog| log.writer.used() + images >= limit.max(1);
@@ -21,11 +19,11 @@ impl Committer {
     }
 
     /// Leaves a main file that stands alone, and no log.
-    pub(super) fn retire_log(&mut self) -> Result<()> {
+    pub(crate) fn retire_log(&mut self) -> Result<()> {
         self.or_halt(|committer| committer.log.take().map_or(Ok(()), |log| committer.retire(log)))
     }
 
-    pub(super) fn retire(&mut self, mut log: OpenLog) -> Result<()> {
+    pub(crate) fn retire(&mut self, mut log: OpenLog) -> Result<()> {
         self.checkpoint(&mut log, false)?;
         // If the files were deleted while open, the name may be another database's log.
         if log.file.is_at_its_path()? { log.file.remove_or_empty() } else { Ok(()) }

@@ -1,62 +1,19 @@
-//! The pages as of one commit.
+//! One commit, as the layers above see it.
 
 use std::sync::Arc;
 
-use super::accesses::{self, AccessKind};
-use super::header::{self, Roots, first_page};
-use super::page::{Memory, TRAILER};
-use super::reader::PageReader;
-use super::sharing::{Pin, Position};
-use super::{MemoryLoan, Page, PageId, Pager, Pages, Version, free_list};
+use super::{Pager, Pages, free_list};
 use crate::Result;
-
-/// One state of the database.
-pub(super) struct CommittedPages {
-    pub(super) reader: Arc<PageReader>,
-    pub(super) version: Version,
-    pub(super) format: u32,
-    pub(super) roots: Roots,
-    pub(super) pin: Pin,
-}
-
-impl CommittedPages {
-    pub(super) fn position(&self) -> Position {
-        self.pin.position
-    }
-
-    #[inline]
-    pub(super) fn read(&self, id: PageId) -> Result<Page> {
-        match self.reader.pool.get(id, self.version) {
-            Some(page) => Ok(page),
-            None => self.read_into_pool(id),
-        }
-    }
-
-    #[inline(never)]
-    fn read_into_pool(&self, id: PageId) -> Result<Page> {
-        let page = Page::verify(id, self.reader.fetch(id, self.position())?)?;
-        // Under the lock, so that nothing enters the pool of a closed file.
-        self.reader.inspect(|_| {
-            self.reader.pool.insert(page.clone(), self.version);
-            Ok(page)
-        })
-    }
-
-    /// A page's bytes for copying, which leaves the pool alone. They are not verified: a damaged
-    /// page stays damaged in its new place, and fails only those who read it.
-    pub(super) fn fetch(&self, id: PageId) -> Result<Memory> {
-        match self.reader.pool.peek(id, self.version) {
-            Some(page) => Ok(page.memory().clone()),
-            None => self.reader.fetch(id, self.position()),
-        }
-    }
-}
+use crate::pager::file::{first_page, verify_header_page};
+use crate::pager::page::{AccessKind, Page, PageId, TRAILER, accesses};
+use crate::pager::pool::MemoryLoan;
+use crate::pager::read::CommittedPages;
 
 /// The pages as of one commit. Cheap to clone; keeps the pager open.
 #[derive(Clone)]
 pub(crate) struct PageSnapshot {
-    pub(super) commit: Arc<CommittedPages>,
-    pub(super) pager: Pager,
+    pub(in crate::pager) commit: Arc<CommittedPages>,
+    pub(in crate::pager) pager: Pager,
 }
 
 impl PageSnapshot {
@@ -73,7 +30,7 @@ impl PageSnapshot {
     pub(crate) fn verify_on_disk(&self, id: PageId) -> Result<()> {
         let reader = &self.commit.reader;
         if id.0 < first_page(reader.page_size) {
-            return header::verify_page(&reader.locks()?.main, id, reader.page_size);
+            return verify_header_page(&reader.locks()?.main, id, reader.page_size);
         }
         self.commit.roots.check_bounds(id, reader.page_size)?;
         Page::verify(id, reader.fetch(id, self.commit.position())?).map(drop)

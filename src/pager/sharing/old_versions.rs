@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::PageId;
-use super::sharing::{Position, SharedState};
+use super::{Position, SharedState};
+use crate::pager::page::PageId;
 use crate::{Error, Result};
 
 /// A page as it was before the change at `until`.
@@ -32,32 +32,32 @@ struct PinnedCommit {
 type DirectoryHeader = [u64; 2];
 
 #[derive(Default)]
-pub(super) struct OldVersions {
+pub(crate) struct OldVersions {
     /// The word of the shared state that named this directory.
-    pub(super) word: u64,
+    pub(crate) word: u64,
     /// By page, and then by age.
     saved: Vec<SavedPage>,
     pinned: Vec<PinnedCommit>,
 }
 
 /// What a checkpoint is about to overwrite.
-pub(super) struct Overwrite<'a> {
+pub(crate) struct Overwrite<'a> {
     /// In order.
-    pub(super) pages: &'a [PageId],
-    pub(super) page_size: usize,
+    pub(crate) pages: &'a [PageId],
+    pub(crate) page_size: usize,
     /// Where a page first changes after a commit.
-    pub(super) next_change: &'a dyn Fn(PageId, Position) -> Option<Position>,
+    pub(crate) next_change: &'a dyn Fn(PageId, Position) -> Option<Position>,
     /// At least the page count of a commit.
-    pub(super) page_count_at: &'a dyn Fn(Position) -> u32,
+    pub(crate) page_count_at: &'a dyn Fn(Position) -> u32,
     /// Fills a page as of a commit, if it existed then. Says whether it did.
-    pub(super) read: &'a ReadPage<'a>,
+    pub(crate) read: &'a ReadPage<'a>,
 }
 
 type ReadPage<'a> = dyn Fn(PageId, Position, &mut [u8]) -> Result<bool> + 'a;
 
 impl OldVersions {
     /// The result counts only if `word` is still the published one afterwards.
-    pub(super) fn read(state: &SharedState, word: u64, page_size: usize) -> Result<Self> {
+    pub(crate) fn read(state: &SharedState, word: u64, page_size: usize) -> Result<Self> {
         let start = offset(word as u32, page_size);
         if start == 0 {
             return Ok(Self { word, ..Self::default() });
@@ -80,17 +80,17 @@ impl OldVersions {
     }
 
     /// Where a page as of a pinned commit is, if a checkpoint has overwritten it.
-    pub(super) fn find(&self, id: PageId, commit: Position, page_size: usize) -> Option<u64> {
+    pub(crate) fn find(&self, id: PageId, commit: Position, page_size: usize) -> Option<u64> {
         first_after(&self.saved, id, commit).map(|saved| offset(saved.slot, page_size))
     }
 
     /// The pages of a pinned commit that checkpoints have overwritten.
-    pub(super) fn changed_after(&self, commit: Position) -> impl Iterator<Item = PageId> {
+    pub(crate) fn changed_after(&self, commit: Position) -> impl Iterator<Item = PageId> {
         self.saved.iter().filter(move |saved| saved.until > commit).map(|saved| PageId(saved.page))
     }
 
     /// Saves what `pins`, which are in order, would lose, and frees what none of them needs.
-    pub(super) fn save(
+    pub(crate) fn save(
         &self,
         state: &SharedState,
         pins: &[Position],

@@ -3,52 +3,52 @@
 use metricdb_wal::{Change, Tail};
 use rustc_hash::FxHashMap;
 
-use super::PageId;
-use super::disk::DiskFile;
-use super::sharing::Position;
 use crate::Result;
+use crate::pager::file::DiskFile;
+use crate::pager::page::PageId;
+use crate::pager::sharing::Position;
 
 /// The commits of one epoch, as far as this handle has read them.
 #[derive(Clone)]
-pub(super) struct LogIndex {
+pub(crate) struct LogIndex {
     epoch: u64,
     /// `None` in an epoch without a log.
-    pub(super) file: Option<DiskFile>,
-    pub(super) tail: Tail,
+    pub(crate) file: Option<DiskFile>,
+    pub(crate) tail: Tail,
     /// Oldest first.
     changes: FxHashMap<PageId, Vec<Change>>,
 }
 
 impl LogIndex {
-    pub(super) fn new(epoch: u64, file: Option<DiskFile>) -> Self {
+    pub(crate) fn new(epoch: u64, file: Option<DiskFile>) -> Self {
         Self { epoch, file, tail: Tail::START, changes: FxHashMap::default() }
     }
 
-    pub(super) fn end(&self) -> Position {
+    pub(crate) fn end(&self) -> Position {
         Position { epoch: self.epoch, offset: self.tail.offset }
     }
 
     /// Adds whole commits, which end at `tail`.
-    pub(super) fn extend(&mut self, changes: Vec<Change>, tail: Tail) {
+    pub(crate) fn extend(&mut self, changes: Vec<Change>, tail: Tail) {
         for change in changes {
             self.changes.entry(PageId(change.page())).or_default().push(change);
         }
         self.tail = tail;
     }
 
-    pub(super) fn pages(&self) -> impl ExactSizeIterator<Item = PageId> {
+    pub(crate) fn pages(&self) -> impl ExactSizeIterator<Item = PageId> {
         self.changes.keys().copied()
     }
 
     /// The changes that make up a page as of a commit: from an image, or else from the main file.
-    pub(super) fn chain(&self, id: PageId, commit: Position) -> Chain<'_> {
+    pub(crate) fn chain(&self, id: PageId, commit: Position) -> Chain<'_> {
         let changes = self.split(id, commit).0;
         let changes = &changes[changes.iter().rposition(Change::is_image).unwrap_or(0)..];
         Chain { changes, log: self.file.as_ref() }
     }
 
     /// Where a page first changes after a commit.
-    pub(super) fn next_change(&self, id: PageId, commit: Position) -> Option<Position> {
+    pub(crate) fn next_change(&self, id: PageId, commit: Position) -> Option<Position> {
         self.split(id, commit).1.first().map(|change| self.position_of(change))
     }
 
@@ -64,23 +64,23 @@ impl LogIndex {
 
 /// The changes to apply to a page, in order.
 #[derive(Default)]
-pub(super) struct Chain<'a> {
+pub(crate) struct Chain<'a> {
     changes: &'a [Change],
     log: Option<&'a DiskFile>,
 }
 
 impl Chain<'_> {
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.changes.len()
     }
 
-    pub(super) fn needs_main_file(&self) -> bool {
+    pub(crate) fn needs_main_file(&self) -> bool {
         !self.changes.first().is_some_and(Change::is_image)
     }
 
     /// A checkpoint may be writing this very version to `main`. Its old and new bytes differ only
     /// within the changes' ranges, so any mixture of them gives the same page.
-    pub(super) fn read(&self, main: &DiskFile, id: PageId, page: &mut [u8]) -> Result<()> {
+    pub(crate) fn read(&self, main: &DiskFile, id: PageId, page: &mut [u8]) -> Result<()> {
         if self.needs_main_file() {
             main.read_page(id, page)?;
         }

@@ -1,18 +1,29 @@
 //! The handle on an open file, and the lock that lets one of its threads write at a time.
 
+mod dirty;
+pub(super) mod free_list;
+mod open;
+mod pages;
+mod snapshot;
+mod writer;
+
 use std::path::Path;
 use std::sync::Arc;
 
 use metricdb_wal::{MemoryFileSystem, Mode, Process};
 
-use super::committer::Committer;
-use super::location::Location;
-use super::sharing::{Follower, HandleKind};
-use super::snapshot::CommittedPages;
+use self::dirty::DirtyPages;
+pub(crate) use self::free_list::FreePage;
+use self::open::open;
+pub(crate) use self::pages::Pages;
+pub(crate) use self::snapshot::PageSnapshot;
+pub(crate) use self::writer::PageWriter;
+use super::config::{Access, Config};
+use super::file::Location;
+use super::read::{CommittedPages, Follower};
+use super::sharing::HandleKind;
 use super::sync::{Condvar, Mutex, thread, wait};
-use super::temporary::check_vacant;
-use super::write_side::WriteSide;
-use super::{Access, Config, PageSnapshot, PageWriter, open};
+use super::write::{Committer, WriteSide, check_vacant};
 use crate::{Error, Result};
 
 /// An open file. Clones share it.
@@ -38,7 +49,7 @@ struct PagerState {
 impl Pager {
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
         let location = Location::resolve(&config.file_system, path)?;
-        Self::new(open::open(&location, config)?, config)
+        Self::new(open(&location, config)?, config)
     }
 
     /// An empty database on a private file system in memory.
@@ -46,10 +57,10 @@ impl Pager {
         let file_system = Arc::new(MemoryFileSystem::default());
         let location = Location { file_system, path: "(memory)".into() };
         let config = Config { access: Access::Private, ..config.clone() };
-        Self::new(open::open(&location, &config)?, &config)
+        Self::new(open(&location, &config)?, &config)
     }
 
-    pub(super) fn new(latest: Arc<CommittedPages>, config: &Config) -> Result<Self> {
+    pub(in crate::pager) fn new(latest: Arc<CommittedPages>, config: &Config) -> Result<Self> {
         let location = latest.reader.locks()?.main.location.clone();
         let follower = Follower::new(latest, config);
         let shared = PagerState {
@@ -69,23 +80,23 @@ impl Pager {
     }
 
     /// The settings in force, with the file's own page size, format and file system.
-    pub(super) fn config(&self) -> Config {
+    pub(in crate::pager) fn config(&self) -> Config {
         let (file_system, latest) =
             (self.shared.location.file_system.clone(), self.shared.follower.latest());
         let (format, page_size) = (latest.format, latest.reader.page_size);
         Config { file_system, format, page_size, ..self.shared.config.clone() }
     }
 
-    pub(super) fn location(&self) -> &Location {
+    pub(in crate::pager) fn location(&self) -> &Location {
         &self.shared.location
     }
 
-    pub(super) fn follower(&self) -> &Follower {
+    pub(in crate::pager) fn follower(&self) -> &Follower {
         &self.shared.follower
     }
 
     /// A place for a copy. The path is among the user's files, even if the database is in memory.
-    pub(super) fn vacant_location(&self, path: &Path) -> Result<Location> {
+    pub(in crate::pager) fn vacant_location(&self, path: &Path) -> Result<Location> {
         let location = Location::resolve(&self.shared.config.file_system, path)?;
         check_vacant(&location).map(|()| location)
     }
@@ -150,7 +161,7 @@ impl Pager {
         file_system.is_mount_point(path)
     }
 
-    pub(super) fn lock_writer(&self) -> Result<WriterLock> {
+    pub(in crate::pager) fn lock_writer(&self) -> Result<WriterLock> {
         self.check_process()?;
         let this_thread = thread::current().id();
         let mut writer = self.shared.writer.lock();
@@ -188,22 +199,22 @@ impl Drop for PagerState {
 
 /// A thread's right to write through a handle, until dropped. Unlike a mutex's guard, it can move
 /// to another thread.
-pub(super) struct WriterLock {
-    pub(super) pager: Pager,
+pub(crate) struct WriterLock {
+    pub(crate) pager: Pager,
     holder: thread::ThreadId,
 }
 
 impl WriterLock {
     /// Records this thread as the holder, so that its second request fails and does not deadlock.
     #[inline]
-    pub(super) fn claim(&mut self) {
+    pub(crate) fn claim(&mut self) {
         let this_thread = thread::current().id();
         if std::mem::replace(&mut self.holder, this_thread) != this_thread {
             *self.pager.shared.writer.lock() = Some(this_thread);
         }
     }
 
-    pub(super) fn with_write_side<T>(
+    pub(crate) fn with_write_side<T>(
         &self,
         work: impl FnOnce(&mut WriteSide) -> Result<T>,
     ) -> Result<T> {
@@ -211,7 +222,7 @@ impl WriterLock {
         work(&mut self.pager.shared.write_side.lock())
     }
 
-    pub(super) fn with_committer<T>(
+    pub(crate) fn with_committer<T>(
         &self,
         work: impl FnOnce(&mut Committer) -> Result<T>,
     ) -> Result<T> {
@@ -219,7 +230,7 @@ impl WriterLock {
     }
 
     /// Shows a commit to the layer above, then to this handle, and then to all others.
-    pub(super) fn publish(&self, commit: Arc<CommittedPages>, above: impl FnOnce(PageSnapshot)) {
+    pub(crate) fn publish(&self, commit: Arc<CommittedPages>, above: impl FnOnce(PageSnapshot)) {
         above(PageSnapshot { commit: commit.clone(), pager: self.pager.clone() });
         let is_new = self.pager.shared.follower.publish(commit.clone());
         if let Some(state) = commit.reader.state().filter(|_| is_new) {

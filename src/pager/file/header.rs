@@ -3,64 +3,63 @@
 use byteorder::{ByteOrder, LE};
 use metricdb_wal::{CommitNote, Expected, Identity};
 
-use super::disk::{DiskFile, truncated};
-use super::location::Location;
-use super::{Config, PageId};
+use super::{DiskFile, Location};
+use crate::pager::page::{PageId, truncated};
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"\x89MSIDB\r\n";
 /// The signature of Microsoft's compound files, which share the extension.
 const INSTALLER_MAGIC: &[u8; 8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
 /// The format version of new files. Every earlier one is read and written too.
-pub(super) const LATEST_FORMAT: u32 = 2;
+pub(crate) const LATEST_FORMAT: u32 = 2;
 /// The one format that metricdb 0.1.0 opens.
-pub(super) const LEGACY_FORMAT: u32 = 1;
+pub(crate) const LEGACY_FORMAT: u32 = 1;
 /// Set in such a file while it has a log, because 0.1.0 cannot share a file and refuses any flag.
 const IN_USE_FLAG: u32 = 1;
 /// Database ids are random, so one that is this close after another was derived from it.
-const MOST_UNSEEN_COMPACTIONS: u64 = 1 << 16;
+const MAX_UNSEEN_COMPACTIONS: u64 = 1 << 16;
 const EPOCH_AT: usize = 40;
 const LENGTH: usize = 512;
 const CHECKSUM_AT: usize = LENGTH - 4;
 /// Each copy has a block to itself, so that no torn write reaches both.
 const COPIES: [u64; 2] = [0, 4096];
 const RESERVED_BYTES: usize = 8192;
-pub(super) const PAGE_SIZES: [usize; 5] = [4 << 10, 8 << 10, 16 << 10, 32 << 10, 64 << 10];
+pub(crate) const PAGE_SIZES: [usize; 5] = [4 << 10, 8 << 10, 16 << 10, 32 << 10, 64 << 10];
 
 /// The first page after those that hold the header.
-pub(super) fn first_page(page_size: usize) -> u32 {
+pub(crate) fn first_page(page_size: usize) -> u32 {
     if page_size < RESERVED_BYTES { 2 } else { 1 }
 }
 
 /// What a commit sets, apart from the contents of pages. Page 0 stands for none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Roots {
-    pub(super) page_count: u32,
-    pub(super) free_list: PageId,
+pub(crate) struct Roots {
+    pub(crate) page_count: u32,
+    pub(crate) free_list: PageId,
     /// Counts the pages of the list itself too.
-    pub(super) free_count: u32,
-    pub(super) root: PageId,
+    pub(crate) free_count: u32,
+    pub(crate) root: PageId,
 }
 
 impl Roots {
-    pub(super) fn empty(page_size: usize) -> Self {
+    pub(crate) fn empty(page_size: usize) -> Self {
         Self { page_count: first_page(page_size), ..Self::default() }
     }
 
-    pub(super) fn root(&self) -> Option<PageId> {
+    pub(crate) fn root(&self) -> Option<PageId> {
         (self.root.0 != 0).then_some(self.root)
     }
 
     /// Refuses the header's pages and those past the end.
     #[inline]
-    pub(super) fn check_bounds(&self, id: PageId, page_size: usize) -> Result<()> {
+    pub(crate) fn check_bounds(&self, id: PageId, page_size: usize) -> Result<()> {
         if (first_page(page_size)..self.page_count).contains(&id.0) {
             return Ok(());
         }
         Err(id.damaged("something points to this page, which is not among the file's data pages"))
     }
 
-    pub(super) fn encode(&self) -> CommitNote {
+    pub(crate) fn encode(&self) -> CommitNote {
         let mut note = CommitNote::default();
         let fields = [self.page_count, self.free_list.0, self.free_count, self.root.0];
         LE::write_u32_into(&fields, &mut note);
@@ -68,7 +67,7 @@ impl Roots {
     }
 
     /// `None` if the numbers contradict each other.
-    pub(super) fn decode(bytes: &[u8], page_size: usize) -> Option<Self> {
+    pub(crate) fn decode(bytes: &[u8], page_size: usize) -> Option<Self> {
         let [page_count, free_list, free_count, root] =
             std::array::from_fn(|field| LE::read_u32(&bytes[4 * field..]));
         let data_pages = page_count.checked_sub(first_page(page_size))?;
@@ -82,31 +81,31 @@ impl Roots {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Header {
-    pub(super) format: u32,
-    pub(super) page_size: usize,
-    pub(super) identity: Identity,
+pub(crate) struct Header {
+    pub(crate) format: u32,
+    pub(crate) page_size: usize,
+    pub(crate) identity: Identity,
     /// Grows with every checkpoint and every new log.
-    pub(super) epoch: u64,
-    pub(super) log_needed: bool,
+    pub(crate) epoch: u64,
+    pub(crate) log_needed: bool,
     /// As of the last checkpoint.
-    pub(super) roots: Roots,
+    pub(crate) roots: Roots,
     /// The database id of the file that a series of compactions began with, or 0 in that file.
-    pub(super) ancestor: u64,
+    pub(crate) ancestor: u64,
     /// The number of those compactions.
-    pub(super) generation: u64,
+    pub(crate) generation: u64,
 }
 
 /// The header as it was read.
-pub(super) struct FoundHeader {
-    pub(super) header: Header,
+pub(crate) struct FoundHeader {
+    pub(crate) header: Header,
     /// If the copies differ, the offset of the one that may not be safely on the disk: the
     /// damaged one, or else the newer.
-    pub(super) doubtful_copy: Option<u64>,
+    pub(crate) doubtful_copy: Option<u64>,
 }
 
 impl Header {
-    pub(super) fn new(format: u32, page_size: usize, database_id: u64, roots: Roots) -> Self {
+    pub(crate) fn new(format: u32, page_size: usize, database_id: u64, roots: Roots) -> Self {
         let identity = Identity { database: database_id, log: 0 };
         Self {
             format,
@@ -121,8 +120,11 @@ impl Header {
     }
 
     /// With a database id of its own.
-    pub(super) fn of_empty_database(location: &Location, config: &Config) -> Result<Self> {
-        let Config { format, page_size, .. } = *config;
+    pub(crate) fn of_empty_database(
+        location: &Location,
+        format: u32,
+        page_size: usize,
+    ) -> Result<Self> {
         if !PAGE_SIZES.contains(&page_size) {
             return Err(Error::invalid_argument(format!(
                 "the page size is {page_size}; it must be a power of two from 4096 to 65536"
@@ -132,7 +134,7 @@ impl Header {
     }
 
     /// Marks the file as the compaction of `old`, so that the handles on that one move to it.
-    pub(super) fn succeeding(self, old: &Self) -> Self {
+    pub(crate) fn succeeding(self, old: &Self) -> Self {
         Self {
             identity: Identity { database: old.identity.database.wrapping_add(1), log: 0 },
             ancestor: old.first_of_series(),
@@ -141,24 +143,24 @@ impl Header {
         }
     }
 
-    pub(super) fn descends_from(&self, old: &Self) -> bool {
+    pub(crate) fn descends_from(&self, old: &Self) -> bool {
         // When 0.1.0 writes a header, it keeps the database id and loses the ancestor.
         let compactions = self.identity.database.wrapping_sub(old.identity.database);
         self.first_of_series() == old.first_of_series() && self.generation > old.generation
-            || (1..MOST_UNSEEN_COMPACTIONS).contains(&compactions)
+            || (1..MAX_UNSEEN_COMPACTIONS).contains(&compactions)
     }
 
     fn first_of_series(&self) -> u64 {
         if self.generation == 0 { self.identity.database } else { self.ancestor }
     }
 
-    pub(super) fn expected_log(&self) -> Expected {
+    pub(crate) fn expected_log(&self) -> Expected {
         let Self { identity, epoch, page_size, log_needed: needed, .. } = *self;
         Expected { identity, epoch, needed, page_size }
     }
 
     /// The pages that a new file starts with.
-    pub(super) fn pages(&self) -> Vec<u8> {
+    pub(crate) fn pages(&self) -> Vec<u8> {
         let mut pages = vec![0; RESERVED_BYTES.max(self.page_size)];
         for offset in COPIES {
             pages[offset as usize..][..LENGTH].copy_from_slice(&self.encode(offset));
@@ -167,7 +169,7 @@ impl Header {
     }
 
     /// Writes one copy at a time, so that a crash leaves at least one whole.
-    pub(super) fn write(&self, file: &DiskFile) -> Result<()> {
+    pub(crate) fn write(&self, file: &DiskFile) -> Result<()> {
         COPIES.into_iter().try_for_each(|offset| self.write_copy(file, offset))
     }
 
@@ -177,14 +179,14 @@ impl Header {
     }
 
     /// Whether a writer has begun another epoch. The first copy shows that first.
-    pub(super) fn has_left_epoch(file: &DiskFile, epoch: u64) -> Result<bool> {
+    pub(crate) fn has_left_epoch(file: &DiskFile, epoch: u64) -> Result<bool> {
         let mut bytes = [0; 8];
         file.read_at(&mut bytes, COPIES[0] + EPOCH_AT as u64)?;
         Ok(LE::read_u64(&bytes) != epoch && Self::read(file)?.header.epoch != epoch)
     }
 
     /// Takes the newer of the copies that verify.
-    pub(super) fn read(file: &DiskFile) -> Result<FoundHeader> {
+    pub(crate) fn read(file: &DiskFile) -> Result<FoundHeader> {
         match Self::read_once(file) {
             // A slow read can meet a writer in both copies.
             Err(Error::Damaged { .. }) => Self::read_once(file),
@@ -274,7 +276,7 @@ impl Header {
 impl FoundHeader {
     /// Writes both copies again, the doubtful one first, since the other may be all there is. One
     /// that reads well may still be bad on the disk, if its last sync failed.
-    pub(super) fn repair(&self, file: &DiskFile) -> Result<()> {
+    pub(crate) fn repair(&self, file: &DiskFile) -> Result<()> {
         let first = self.doubtful_copy.unwrap_or(COPIES[1]);
         let second = if first == COPIES[0] { COPIES[1] } else { COPIES[0] };
         [first, second].into_iter().try_for_each(|offset| self.header.write_copy(file, offset))
@@ -282,7 +284,7 @@ impl FoundHeader {
 }
 
 /// Verifies the copies that lie in one page.
-pub(super) fn verify_page(file: &DiskFile, id: PageId, page_size: usize) -> Result<()> {
+pub(crate) fn verify_header_page(file: &DiskFile, id: PageId, page_size: usize) -> Result<()> {
     for offset in COPIES.into_iter().filter(|offset| offset / page_size as u64 == id.0.into()) {
         let mut copy = [0; LENGTH];
         file.read_at(&mut copy, offset)?;
@@ -297,7 +299,7 @@ pub(super) fn verify_page(file: &DiskFile, id: PageId, page_size: usize) -> Resu
     Ok(())
 }
 
-pub(super) fn starts_like_a_database(file: &DiskFile) -> Result<bool> {
+pub(crate) fn starts_like_a_database(file: &DiskFile) -> Result<bool> {
     let mut start = [0; MAGIC.len()];
     file.read_at(&mut start, 0).map(|()| start == *MAGIC)
 }

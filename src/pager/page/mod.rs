@@ -1,19 +1,27 @@
 //! A page in memory, and the trailer that guards it on disk.
 
+pub(super) mod accesses;
+mod mapping;
+
 use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use byteorder::{ByteOrder, LE};
 
-use super::MemoryLoan;
-use super::mapping::MappedPage;
+pub(crate) use self::accesses::AccessKind;
+use self::mapping::MappedPage;
+pub(crate) use self::mapping::Mapping;
 use crate::prefetch::CACHE_LINE;
 use crate::{Error, Result};
 
 /// The kind, three zeros and the checksum.
-pub(super) const TRAILER: usize = 8;
+pub(crate) const TRAILER: usize = 8;
 const CHECKSUM: usize = 4;
+
+/// Numbers the commits that one handle sees, for its pool. A write transaction has the number that
+/// its commit will have, and uses it up even if it rolls back.
+pub(crate) type Version = u64;
 
 /// A page's number. Page 0 holds the header, so 0 can stand for "no page" on disk.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,9 +34,13 @@ impl PageId {
         Error::Damaged { page: Some(self.0.into()), reason: reason.into() }
     }
 
-    pub(super) fn offset(self, page_size: usize) -> u64 {
+    pub(in crate::pager) fn offset(self, page_size: usize) -> u64 {
         u64::from(self.0) * page_size as u64
     }
+}
+
+pub(crate) fn truncated(id: PageId) -> Error {
+    id.damaged("the file is cut off before the end of this page")
 }
 
 /// What a page holds.
@@ -86,21 +98,21 @@ const PADDING: usize = CACHE_LINE - size_of::<Unit>();
 /// It aligns itself, because an aligned allocation leaves a small free block beside each page. Other
 /// small allocations then land in those, far apart, and miss the cache.
 #[derive(Clone)]
-pub(super) struct Frame(Arc<[Unit]>);
+pub(crate) struct Frame(Arc<[Unit]>);
 
 impl Frame {
-    pub(super) fn zeroed(page_size: usize) -> Self {
+    pub(crate) fn zeroed(page_size: usize) -> Self {
         Self(bytemuck::zeroed_arc_slice((page_size + PADDING) / size_of::<Unit>()))
     }
 
     #[inline]
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         &bytemuck::cast_slice(&self.0)[self.range()]
     }
 
     /// Copies the bytes first if they are shared.
     #[inline]
-    pub(super) fn bytes_mut(&mut self) -> &mut [u8] {
+    pub(crate) fn bytes_mut(&mut self) -> &mut [u8] {
         if Arc::strong_count(&self.0) > 1 {
             *self = Self::copy_of(self.bytes());
         }
@@ -122,14 +134,14 @@ impl Frame {
 }
 
 #[derive(Clone)]
-pub(super) enum Memory {
+pub(crate) enum Memory {
     Owned(Frame),
     Mapped(Arc<MappedPage>),
 }
 
 impl Memory {
     #[inline]
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         match self {
             Self::Owned(frame) => frame.bytes(),
             Self::Mapped(page) => page.bytes(),
@@ -147,12 +159,12 @@ pub(crate) struct Page {
 
 impl Page {
     /// A page that this process made.
-    pub(super) fn new(id: PageId, kind: PageKind, frame: Frame) -> Self {
+    pub(in crate::pager) fn new(id: PageId, kind: PageKind, frame: Frame) -> Self {
         Self { id, kind, memory: Memory::Owned(frame) }
     }
 
     /// A page that comes from a file.
-    pub(super) fn verify(id: PageId, memory: Memory) -> Result<Self> {
+    pub(in crate::pager) fn verify(id: PageId, memory: Memory) -> Result<Self> {
         let bytes = memory.bytes();
         let (covered, stored) = bytes.split_at(bytes.len() - CHECKSUM);
         if checksum(id, covered) != LE::read_u32(stored) {
@@ -181,11 +193,11 @@ impl Page {
         &bytes[..bytes.len() - TRAILER]
     }
 
-    pub(super) fn memory(&self) -> &Memory {
+    pub(in crate::pager) fn memory(&self) -> &Memory {
         &self.memory
     }
 
-    pub(super) fn into_frame(self) -> Frame {
+    pub(in crate::pager) fn into_frame(self) -> Frame {
         match self.memory {
             Memory::Owned(frame) => frame,
             Memory::Mapped(page) => Frame::copy_of(page.bytes()),
@@ -194,7 +206,7 @@ impl Page {
 }
 
 #[inline]
-pub(super) fn expect_kind(id: PageId, found: PageKind, expected: PageKind) -> Result<()> {
+pub(crate) fn expect_kind(id: PageId, found: PageKind, expected: PageKind) -> Result<()> {
     if found == expected { Ok(()) } else { Err(wrong_kind(id, found, expected)) }
 }
 
@@ -204,7 +216,7 @@ fn wrong_kind(id: PageId, found: PageKind, expected: PageKind) -> Error {
 }
 
 /// Writes the trailer of a whole page.
-pub(super) fn seal(id: PageId, kind: PageKind, page: &mut [u8]) {
+pub(crate) fn seal(id: PageId, kind: PageKind, page: &mut [u8]) {
     let (covered, stored) = page.split_at_mut(page.len() - CHECKSUM);
     let body_size = covered.len() + CHECKSUM - TRAILER;
     LE::write_u32(&mut covered[body_size..], kind as u32);
@@ -219,32 +231,4 @@ fn checksum(id: PageId, covered: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new_with_initial(id.0);
     hasher.update(covered);
     hasher.finalize().wrapping_mul(0x9e37_79b1)
-}
-
-/// A consistent set of pages: a snapshot, or a write transaction with its own changes.
-pub(crate) trait Pages: Sync {
-    /// The length of every page's body.
-    fn body_size(&self) -> usize;
-    /// One more than the highest page number. A walk that visits more pages is in a cycle.
-    fn page_count(&self) -> u32;
-    /// The file's format version. Layouts that version 1 lacks may be written only from 2 on.
-    fn format_version(&self) -> u32;
-    /// The bytes that cached pages, changed pages and loans may take together.
-    fn memory_budget(&self) -> usize;
-    /// Takes up to `bytes` of the budget for the caller's own use, until the loan is dropped. The
-    /// loan is smaller if all loans together would leave cached pages less than a quarter.
-    fn borrow_up_to(&self, bytes: usize) -> MemoryLoan;
-    /// A page of whatever kind. A number outside the file is an error.
-    fn read_any(&self, id: PageId) -> Result<Page>;
-    /// Says that a page will be read soon. It does no I/O, and any number is harmless.
-    fn prefetch(&self, _id: PageId) {}
-    /// Lets the system start reading these pages from disk, as many as the budget would hold.
-    fn read_ahead(&self, _ids: &mut dyn Iterator<Item = PageId>) {}
-    /// A page that must be of `kind`.
-    #[inline]
-    fn read(&self, id: PageId, kind: PageKind) -> Result<Page> {
-        let page = self.read_any(id)?;
-        expect_kind(id, page.kind, kind)?;
-        Ok(page)
-    }
 }

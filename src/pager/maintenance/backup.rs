@@ -4,13 +4,11 @@ use std::path::Path;
 
 use metricdb_wal::Keep;
 
-use super::disk::RunWriter;
-use super::free_list::{self, FreePage};
-use super::header::{Header, first_page};
-use super::page::seal;
-use super::temporary::TemporaryFile;
-use super::{Page, PageId, PageKind, PageSnapshot};
 use crate::Result;
+use crate::pager::file::{Header, RunWriter, first_page};
+use crate::pager::handle::{FreePage, PageSnapshot, free_list};
+use crate::pager::page::{Page, PageId, PageKind, seal};
+use crate::pager::write::TemporaryFile;
 
 /// Progress is reported once in this many pages.
 const PROGRESS_STEP: u32 = 64;

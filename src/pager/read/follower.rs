@@ -4,15 +4,15 @@ use std::sync::{Arc, Weak};
 
 use metricdb_wal::Mode;
 
-use super::{HandleKind, advance};
-use crate::pager::header::Header;
-use crate::pager::reader::PageReader;
-use crate::pager::snapshot::CommittedPages;
+use super::{CommittedPages, PageReader, advance, claim, load};
+use crate::pager::config::Config;
+use crate::pager::file::Header;
+use crate::pager::page::Version;
+use crate::pager::sharing::HandleKind;
 use crate::pager::sync::Mutex;
-use crate::pager::{Config, Version, open};
 use crate::{Error, Result};
 
-pub(in crate::pager) struct Follower {
+pub(crate) struct Follower {
     config: Config,
     known: Mutex<KnownCommits>,
 }
@@ -29,7 +29,7 @@ struct KnownCommits {
 }
 
 impl Follower {
-    pub(in crate::pager) fn new(latest: Arc<CommittedPages>, config: &Config) -> Self {
+    pub(crate) fn new(latest: Arc<CommittedPages>, config: &Config) -> Self {
         let (last_version, replaced) = (latest.version, Vec::new());
         let known =
             KnownCommits { latest, last_version, has_turn: false, replaced, unrelated: None };
@@ -37,23 +37,23 @@ impl Follower {
     }
 
     /// The latest commit that this handle knows of.
-    pub(in crate::pager) fn latest(&self) -> Arc<CommittedPages> {
+    pub(crate) fn latest(&self) -> Arc<CommittedPages> {
         self.known.lock().latest.clone()
     }
 
-    pub(in crate::pager) fn next_version(&self) -> Version {
+    pub(crate) fn next_version(&self) -> Version {
         self.known.lock().next_version()
     }
 
     /// Makes one of this handle's own commits the latest. Says whether it was not already.
-    pub(in crate::pager) fn publish(&self, commit: Arc<CommittedPages>) -> bool {
+    pub(crate) fn publish(&self, commit: Arc<CommittedPages>) -> bool {
         let version = commit.version;
         let superseded = self.known.lock().replace_latest(commit);
         superseded.version != version
     }
 
     /// A commit that includes every one that had returned, in any process, before this call.
-    pub(in crate::pager) fn refresh(&self) -> Result<Arc<CommittedPages>> {
+    pub(crate) fn refresh(&self) -> Result<Arc<CommittedPages>> {
         let mut known = self.known.lock();
         let reader = known.latest.reader.clone();
         if !known.has_turn && reader.kind.follows_others() {
@@ -74,7 +74,7 @@ impl Follower {
 
     /// For the holder of the turn on `reader`'s file: the latest commit, or `None` if a compaction
     /// has replaced that file.
-    pub(in crate::pager) fn begin_turn(
+    pub(crate) fn begin_turn(
         &self,
         reader: &Arc<PageReader>,
     ) -> Result<Option<Arc<CommittedPages>>> {
@@ -89,22 +89,22 @@ impl Follower {
     }
 
     /// For a shared writer that could follow a compaction only as a reader.
-    pub(in crate::pager) fn rejoin_writers(&self) -> Result<()> {
+    pub(crate) fn rejoin_writers(&self) -> Result<()> {
         self.move_to_path(&mut self.known.lock(), HandleKind::SharedWriter)
     }
 
-    pub(in crate::pager) fn end_turn(&self) {
+    pub(crate) fn end_turn(&self) {
         self.known.lock().has_turn = false;
     }
 
     /// For a writer that has just published the commits of one that died.
-    pub(in crate::pager) fn catch_up(&self) -> Result<Arc<CommittedPages>> {
+    pub(crate) fn catch_up(&self) -> Result<Arc<CommittedPages>> {
         let mut known = self.known.lock();
         known.catch_up().map(|()| known.latest.clone())
     }
 
     /// Ends all reading, and so releases the locks.
-    pub(in crate::pager) fn close(&self) {
+    pub(crate) fn close(&self) {
         let known = self.known.lock();
         known.replaced.iter().filter_map(Weak::upgrade).for_each(|reader| reader.close());
         known.latest.reader.freshness.expire();
@@ -139,13 +139,13 @@ impl Follower {
     /// Opens the database anew as a handle of this kind.
     fn move_to_path(&self, known: &mut KnownCommits, kind: HandleKind) -> Result<()> {
         let main = known.latest.reader.locks()?.main.clone();
-        let locks = open::claim(&main.location, kind)?;
+        let locks = claim(&main.location, kind)?;
         if locks.main.identity()? != main.identity()?
             && !Header::read(&locks.main)?.header.descends_from(&Header::read(&main)?.header)
         {
             return Err(main.moved());
         }
-        let latest = open::load(locks, &self.config, known.next_version())?;
+        let latest = load(locks, &self.config, known.next_version())?;
         known.replace_latest(latest);
         Ok(())
     }

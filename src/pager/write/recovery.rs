@@ -2,20 +2,19 @@
 
 use std::sync::Arc;
 
-use metricdb_wal::{Log, Recovery, RecoveryError, Replay};
+use metricdb_wal::{Log, Recovery, Replay};
 
-use super::committer::{Committer, OpenLog};
-use super::disk::DiskFile;
-use super::header::{FoundHeader, Header, Roots};
-use super::location::Location;
-use super::sharing::{Follower, HandleLocks, Position};
-use super::snapshot::CommittedPages;
-use super::{Config, PageId};
-use crate::{Error, Result};
+use super::{Committer, OpenLog};
+use crate::Result;
+use crate::pager::config::Config;
+use crate::pager::file::{DiskFile, FoundHeader, Header};
+use crate::pager::page::PageId;
+use crate::pager::read::{CommittedPages, Follower, examine_log, roots_after};
+use crate::pager::sharing::Position;
 
 impl Committer {
     /// For the only handle that may write now. `own_log` is the one that it last wrote to.
-    pub(super) fn start(
+    pub(crate) fn start(
         latest: Arc<CommittedPages>,
         own_log: Option<OpenLog>,
         follower: &Follower,
@@ -24,12 +23,12 @@ impl Committer {
         let locks = latest.reader.locks()?;
         let found = Header::read(&locks.main)?;
         let mut committer = Self::new(locks, found.header, latest, config);
-        let was_left_in_order = committer.latest.reader.state().is_some_and(|state| {
+        let was_finished = committer.latest.reader.state().is_some_and(|state| {
             let was_in_turn = state.is_in_turn();
             state.set_in_turn(true);
             !was_in_turn
         });
-        if was_left_in_order && found.header.log_needed && found.doubtful_copy.is_none() {
+        if was_finished && found.header.log_needed && found.doubtful_copy.is_none() {
             committer.log = committer.join_log(own_log)?;
         }
         if committer.log.is_none() {
@@ -104,52 +103,5 @@ impl Committer {
         self.latest = follower.catch_up()?;
         self.log = Some(OpenLog { writer, file, id: self.header.identity.log, _live: None });
         self.retire_log()
-    }
-}
-
-/// The log beside a database and what is to be done with it, unless there is none.
-pub(super) fn examine_log(
-    locks: &HandleLocks,
-    header: &Header,
-) -> Result<Option<(Recovery, DiskFile)>> {
-    let location = locks.main.location.log();
-    // An empty one may be another user's, which could not be removed, or cannot be opened yet.
-    if !header.log_needed && location.metadata()?.is_none_or(|found| found.size == 0) {
-        return Ok(None);
-    }
-    let log = location.open_if_present(locks.kind.mode())?;
-    let recovery = metricdb_wal::recover(log.as_ref().map(|log| &*log.file), header.expected_log())
-        .map_err(|error| log_error(&location, error))?;
-    Ok(log.map(|log| (recovery, log)))
-}
-
-pub(super) fn open_needed_log(locks: &HandleLocks, header: &Header) -> Result<Option<DiskFile>> {
-    if !header.log_needed {
-        return Ok(None);
-    }
-    let location = locks.main.location.log();
-    let log = location.open_if_present(locks.kind.mode())?;
-    log.map(Some).ok_or_else(|| log_error(&location, RecoveryError::Missing))
-}
-
-/// The roots of the last commit in `replay`.
-pub(super) fn roots_after(replay: &Replay, log: &DiskFile, header: &Header) -> Result<Roots> {
-    let fits = |roots: &Roots| {
-        let mut pages = replay.changes.iter().map(|change| PageId(change.page()));
-        roots.page_count >= header.roots.page_count
-            && pages.all(|id| roots.check_bounds(id, header.page_size).is_ok())
-    };
-    let roots =
-        replay.note.map_or(Some(header.roots), |note| Roots::decode(&note, header.page_size));
-    roots.filter(fits).ok_or_else(|| Error::Log {
-        path: log.location.path.clone(),
-        reason: "its commits do not fit the database's pages; salvage the database".to_owned(),
-    })
-}
-
-pub(super) fn log_error(log: &Location, error: RecoveryError) -> Error {
-    match error {
-        RecoveryError::Io(cause) => log.error("read", cause),
-        refusal => Error::Log { path: log.path.clone(), reason: refusal.to_string() },
     }
 }

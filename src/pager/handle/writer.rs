@@ -7,15 +7,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::accesses::{self, AccessKind};
-use super::committer::ChangeSet;
-use super::dirty::DirtyPages;
-use super::free_list;
-use super::handle::WriterLock;
-use super::header::{LATEST_FORMAT, Roots};
-use super::page::{Frame, Memory, TRAILER, expect_kind};
-use super::snapshot::CommittedPages;
-use super::{MemoryLoan, Page, PageId, PageKind, PageSnapshot, Pages, ScratchFile, Version};
+use super::{DirtyPages, PageSnapshot, Pages, WriterLock, free_list};
+use crate::pager::file::{LATEST_FORMAT, Roots, ScratchFile};
+use crate::pager::page::{
+    AccessKind, Frame, Memory, Page, PageId, PageKind, TRAILER, Version, accesses, expect_kind,
+};
+use crate::pager::pool::MemoryLoan;
+use crate::pager::read::CommittedPages;
+use crate::pager::write::ChangeSet;
 use crate::{Error, Result};
 
 const MIN_DIRTY_PAGES: usize = 2;
@@ -31,7 +30,7 @@ pub(crate) struct PageWriter {
     base: Arc<CommittedPages>,
     version: Version,
     format: u32,
-    pub(super) roots: Roots,
+    pub(in crate::pager) roots: Roots,
     dirty: DirtyPages,
     /// The pool's budget that `dirty` takes.
     dirty_loan: MemoryLoan,
@@ -41,11 +40,11 @@ pub(crate) struct PageWriter {
     spill_offsets: BTreeMap<PageId, u64>,
     /// Whether a rollback has anything to clear out of the main file or the pool.
     has_spilled: bool,
-    pub(super) writer_lock: WriterLock,
+    pub(in crate::pager) writer_lock: WriterLock,
 }
 
 impl PageWriter {
-    pub(super) fn new(
+    pub(in crate::pager) fn new(
         writer_lock: WriterLock,
         base: Arc<CommittedPages>,
         version: Version,
@@ -290,7 +289,7 @@ impl PageWriter {
     }
 
     /// Undoes what spilling left outside this transaction.
-    pub(super) fn discard_spills(&mut self) {
+    pub(in crate::pager) fn discard_spills(&mut self) {
         if std::mem::take(&mut self.has_spilled) {
             self.base.reader.pool.remove_version(self.version);
             // A failure halts the committer, so the next writer hears of it.

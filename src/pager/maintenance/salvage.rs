@@ -5,17 +5,16 @@ use std::sync::Arc;
 
 use metricdb_wal::{Mode, Recovery, RecoveryError};
 
-use super::disk::DiskFile;
-use super::header::{Header, LATEST_FORMAT, PAGE_SIZES, Roots, first_page};
-use super::location::Location;
-use super::log_index::LogIndex;
-use super::open::{claim, first_commit, first_missing_page};
-use super::page::{Frame, Memory};
-use super::reader::PageSources;
-use super::recovery::{log_error, roots_after};
-use super::sharing::HandleKind;
-use super::snapshot::CommittedPages;
-use super::{Access, Config, Page, PageId, PageSnapshot, Pager};
+use crate::pager::config::{Access, Config};
+use crate::pager::file::{
+    DiskFile, Header, LATEST_FORMAT, Location, PAGE_SIZES, Roots, first_page, log_error,
+};
+use crate::pager::handle::{PageSnapshot, Pager};
+use crate::pager::page::{Frame, Memory, Page, PageId};
+use crate::pager::read::{
+    CommittedPages, LogIndex, PageSources, claim, first_commit, first_missing_page, roots_after,
+};
+use crate::pager::sharing::HandleKind;
 use crate::{Error, Result};
 
 /// How many pages of each size are tried when no header gives the size.

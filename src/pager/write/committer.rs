@@ -4,59 +4,58 @@ use std::sync::Arc;
 
 use metricdb_wal::{Change, Identity, Log};
 
-use super::disk::{DiskFile, RunWriter};
-use super::header::{Header, LEGACY_FORMAT, Roots};
-use super::log_index::LogIndex;
-use super::sharing::{HandleKind, HandleLocks, LockGuard, Position, SharedState};
-use super::snapshot::CommittedPages;
-use super::sync::sleep;
-use super::{Config, Durability, Page, PageId, Version};
+use crate::pager::config::{Config, Durability};
+use crate::pager::file::{DiskFile, Header, LEGACY_FORMAT, Roots, RunWriter};
+use crate::pager::page::{Page, PageId, Version};
+use crate::pager::read::{CommittedPages, LogIndex};
+use crate::pager::sharing::{HandleKind, HandleLocks, LockGuard, Position, SharedState};
+use crate::pager::sync::sleep;
 use crate::{Error, Result};
 
 /// A page that misses the pool is rebuilt from at most this many changes.
-pub(super) const MAX_CHAIN: usize = 64;
+pub(crate) const MAX_CHAIN: usize = 64;
 
 /// What a write transaction hands over. All pages are sealed.
-pub(super) struct ChangeSet<'a> {
-    pub(super) version: Version,
-    pub(super) roots: Roots,
-    pub(super) format: u32,
+pub(crate) struct ChangeSet<'a> {
+    pub(crate) version: Version,
+    pub(crate) roots: Roots,
+    pub(crate) format: u32,
     /// If the new pages bypass the log: those that are not in the main file yet.
-    pub(super) direct: Option<&'a [Page]>,
-    pub(super) logged: &'a mut dyn Iterator<Item = Result<Page>>,
+    pub(crate) direct: Option<&'a [Page]>,
+    pub(crate) logged: &'a mut dyn Iterator<Item = Result<Page>>,
 }
 
-pub(super) struct OpenLog {
-    pub(super) writer: Log,
-    pub(super) file: DiskFile,
-    pub(super) id: u64,
+pub(crate) struct OpenLog {
+    pub(crate) writer: Log,
+    pub(crate) file: DiskFile,
+    pub(crate) id: u64,
     /// Absent while a dead writer's log is being retired.
-    pub(super) _live: Option<LockGuard>,
+    pub(crate) _live: Option<LockGuard>,
 }
 
 impl OpenLog {
-    pub(super) fn sync(&mut self) -> Result<()> {
+    pub(crate) fn sync(&mut self) -> Result<()> {
         self.file.location.context("sync", self.writer.sync())
     }
 }
 
 /// A sole writer has one while it is open, and a shared writer one for each turn.
-pub(super) struct Committer {
-    pub(super) locks: Arc<HandleLocks>,
+pub(crate) struct Committer {
+    pub(crate) locks: Arc<HandleLocks>,
     /// As it is on disk.
-    pub(super) header: Header,
+    pub(crate) header: Header,
     /// Present from the first commit.
-    pub(super) log: Option<OpenLog>,
-    pub(super) latest: Arc<CommittedPages>,
-    pub(super) checkpoint_size: u64,
+    pub(crate) log: Option<OpenLog>,
+    pub(crate) latest: Arc<CommittedPages>,
+    pub(crate) checkpoint_size: u64,
     durability: Durability,
-    pub(super) is_halted: bool,
+    pub(crate) is_halted: bool,
     /// Whether the log may hold a failed commit, which needs the pages past the committed end.
     has_commit_in_doubt: bool,
 }
 
 impl Committer {
-    pub(super) fn new(
+    pub(crate) fn new(
         locks: Arc<HandleLocks>,
         header: Header,
         latest: Arc<CommittedPages>,
@@ -76,7 +75,7 @@ impl Committer {
 
     /// Runs steps that write. If they fail or panic, the files are in an unknown state that only
     /// recovery can judge, so nothing is written again.
-    pub(super) fn or_halt<T>(&mut self, steps: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(crate) fn or_halt<T>(&mut self, steps: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if std::mem::replace(&mut self.is_halted, true) {
             return Err(Error::WritesHalted);
         }
@@ -86,19 +85,19 @@ impl Committer {
     }
 
     /// The state that a new transaction starts from.
-    pub(super) fn begin(&mut self) -> Result<Arc<CommittedPages>> {
+    pub(crate) fn begin(&mut self) -> Result<Arc<CommittedPages>> {
         self.or_halt(Self::checkpoint_if_full)?;
         Ok(self.latest.clone())
     }
 
     /// Writes pages that lie past the committed end.
-    pub(super) fn spill(&mut self, pages: &[Page]) -> Result<()> {
+    pub(crate) fn spill(&mut self, pages: &[Page]) -> Result<()> {
         self.or_halt(|committer| committer.write_in_place(pages))
     }
 
     /// Removes whatever lies past the committed end. That is safe after a failure too, and gives
     /// back the space of a transaction that filled the disk.
-    pub(super) fn trim(&mut self) -> Result<()> {
+    pub(crate) fn trim(&mut self) -> Result<()> {
         if self.has_commit_in_doubt {
             return Err(Error::WritesHalted);
         }
@@ -107,7 +106,7 @@ impl Committer {
     }
 
     /// Makes a transaction durable. The caller publishes it.
-    pub(super) fn commit(&mut self, changes: ChangeSet) -> Result<Arc<CommittedPages>> {
+    pub(crate) fn commit(&mut self, changes: ChangeSet) -> Result<Arc<CommittedPages>> {
         let mut logged = changes.logged.peekable();
         let is_empty = logged.peek().is_none()
             && (changes.roots, changes.format) == (self.latest.roots, self.latest.format);
@@ -131,7 +130,7 @@ impl Committer {
     }
 
     /// Makes every commit so far durable.
-    pub(super) fn sync(&mut self) -> Result<()> {
+    pub(crate) fn sync(&mut self) -> Result<()> {
         self.or_halt(|committer| committer.log.as_mut().map_or(Ok(()), OpenLog::sync))
     }
 
@@ -257,7 +256,7 @@ impl Committer {
     }
 
     /// Writes the header of a new epoch, and tells all readers that the old one's log is gone.
-    pub(super) fn begin_epoch(&mut self, header: Header, log: Option<&DiskFile>) -> Result<()> {
+    pub(crate) fn begin_epoch(&mut self, header: Header, log: Option<&DiskFile>) -> Result<()> {
         header.write(&self.locks.main)?;
         self.header = header;
         let start = Position::start(header.epoch);
@@ -268,7 +267,7 @@ impl Committer {
 
     /// The shared state, which is made or checked if this handle has not opened it yet. `end` is
     /// the position of the files' last commit.
-    pub(super) fn prepare_state(&self, end: Position) -> Result<&SharedState> {
+    pub(crate) fn prepare_state(&self, end: Position) -> Result<&SharedState> {
         let reader = &self.latest.reader;
         if let Some(state) = reader.state() {
             return Ok(state);

@@ -4,13 +4,12 @@ use std::path::Path;
 
 use metricdb_wal::Keep;
 
-use super::committer::Committer;
-use super::disk::DiskFile;
-use super::header::Header;
-use super::location::Location;
-use super::sharing::{HandleKind, HandleLocks, Position};
-use super::temporary::TemporaryFile;
-use super::{Access, Config, Durability, PageSnapshot, PageWriter, Pager, open};
+use crate::pager::config::{Access, Config, Durability};
+use crate::pager::file::{DiskFile, Header, Location};
+use crate::pager::handle::{PageSnapshot, PageWriter, Pager};
+use crate::pager::read::load;
+use crate::pager::sharing::{HandleKind, HandleLocks, Position};
+use crate::pager::write::{Committer, TemporaryFile};
 use crate::{Error, Result};
 
 /// A new database in a temporary file. Dropping it removes the file.
@@ -32,7 +31,7 @@ impl StagedFile {
         let config = Config { access: Access::Private, durability: Durability::Relaxed, ..config };
         let locks =
             HandleLocks::claim(temporary.file.clone(), temporary.locks.clone(), config.kind())?;
-        let pager = Pager::new(open::load(locks, &config, 1)?, &config)?;
+        let pager = Pager::new(load(locks, &config, 1)?, &config)?;
         Ok(Self { pager, temporary: Some(temporary) })
     }
 
@@ -68,7 +67,7 @@ impl Pager {
     pub(crate) fn stage_copy(&self, destination: &Path) -> Result<StagedFile> {
         let (locks, config) = (self.snapshot().commit.reader.locks()?, self.config());
         let destination = self.vacant_location(destination)?;
-        let header = Header::of_empty_database(&destination, &config)?;
+        let header = Header::of_empty_database(&destination, config.format, config.page_size)?;
         StagedFile::create(&destination, &header, (&locks.main, Keep::Access), config)
     }
 }
@@ -81,7 +80,8 @@ impl PageWriter {
             .writer_lock
             .with_committer(|committer| Ok((committer.locks.clone(), committer.header)))?;
         let location = &locks.main.location;
-        let header = Header::of_empty_database(location, &config)?.succeeding(&old);
+        let header =
+            Header::of_empty_database(location, config.format, config.page_size)?.succeeding(&old);
         StagedFile::create(location, &header, (&locks.main, Keep::Everything), config)
     }
 
@@ -110,7 +110,7 @@ impl PageWriter {
             let locks = HandleLocks::claim(renamed, new.locks.clone(), kind)?;
             let turn = if kind == HandleKind::SharedWriter { locks.try_take_turn()? } else { None };
             let header = Header::read(&locks.main)?.header;
-            let commit = open::load(locks.clone(), &config, version)?;
+            let commit = load(locks.clone(), &config, version)?;
             let mut successor = Committer::new(locks, header, commit.clone(), &config);
 
             old.give_name_to(&new.file).inspect_err(|_| drop(old.trim()))?;
