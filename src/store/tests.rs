@@ -4,6 +4,7 @@ use std::ops::Bound;
 use fastrand::Rng;
 
 use super::*;
+use crate::decoder::Decoder;
 use crate::pager::{Config, PageKind, PageWriter, Pager, Pages};
 
 pub(super) fn pager(page_size: usize) -> Pager {
