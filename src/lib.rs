@@ -58,6 +58,7 @@
 //! | search without a file | [`memory`] |
 
 mod byte_order;
+mod cost;
 mod db;
 mod decoder;
 mod error;
@@ -79,7 +80,7 @@ pub use db::{
 };
 pub use error::{Error, Result};
 pub use fields::{Condition, Field, FieldType, FieldValue, Fields, Timestamp, field};
-pub use index::{AccessPath, IndexKind, Stats};
+pub use index::{AccessPath, Explanation, IndexKind, PathEstimate, Stats, Verdict};
 pub use metric::Metric;
 pub use pager::Durability;
 

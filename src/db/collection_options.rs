@@ -55,7 +55,8 @@ impl IndexOptions {
     /// Refuses unknown parameters, and a kind of index that cannot search by `metric`.
     pub(super) fn validate_for(&self, metric: &MetricId) -> Result<()> {
         if let Some(space) = metric.builtin_space().filter(|_| self.kind != IndexKind::Auto) {
-            space.scale().require_metric(format_args!("the index {}", self.kind))?;
+            let index = format_args!("the index {}", self.kind);
+            space.properties().require_metric(index, metric.plain_name())?;
         }
         self.validate()
     }

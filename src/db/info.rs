@@ -6,7 +6,7 @@ use super::metric_id::MetricId;
 use super::table::Table;
 use super::{CollectionOptions, Database, IndexOptions};
 use crate::metric::{Builtin, Dtype, ObjectKind, TypedBuiltin};
-use crate::{FieldType, Result};
+use crate::{AccessPath, FieldType, Result};
 
 /// What the file records about a collection.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +18,7 @@ pub struct CollectionInfo {
     fields: Vec<(Arc<str>, FieldType)>,
     records: u64,
     options: CollectionOptions,
+    layout: Vec<AccessPath>,
 }
 
 impl Database {
@@ -37,6 +38,7 @@ impl CollectionInfo {
             fields: table.schema().to_vec(),
             records: table.entry.records.len(),
             options: table.options(),
+            layout: table.index.layout(),
         }
     }
 
@@ -97,6 +99,12 @@ impl CollectionInfo {
         &self.options.index
     }
 
+    /// The structures that the index keeps, such as lists and clusters. `auto` chooses them to suit
+    /// the metric and the data. With none, searches scan.
+    pub fn layout(&self) -> &[AccessPath] {
+        &self.layout
+    }
+
     /// Whether text is brought to Unicode NFC.
     pub fn normalizes(&self) -> bool {
         self.options.text.nfc
@@ -138,6 +146,7 @@ impl FileUsage {
 pub struct IndexUsage {
     pub(super) pages: u64,
     pub(super) fill: f64,
+    pub(super) cache_size: u64,
 }
 
 impl IndexUsage {
@@ -149,5 +158,11 @@ impl IndexUsage {
     /// The share of those pages' bytes that is in use, from 0 to 1.
     pub fn fill(&self) -> f64 {
         self.fill
+    }
+
+    /// The [`cache_size`](crate::Options::cache_size) in bytes that would hold the index, or the
+    /// records where there is none. With less, searches read pages from the file again and again.
+    pub fn cache_size(&self) -> u64 {
+        self.cache_size
     }
 }

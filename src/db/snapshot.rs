@@ -105,7 +105,16 @@ impl Snapshot {
             Ok(())
         })?;
         let room = pages.max(1) * self.commit.pages.body_size() as u64;
-        Ok(IndexUsage { pages, fill: used as f64 / room as f64 })
+        let mut searched = pages;
+        if pages == 0 {
+            table.entry.records.visit_pages(&self.commit.pages, &mut |_, _| {
+                searched += 1;
+                Ok(())
+            })?;
+        }
+        // A quarter more holds the index's directory and the records that searches fetch.
+        let cache_size = searched * self.database.pager().page_size() as u64 / 4 * 5;
+        Ok(IndexUsage { pages, fill: used as f64 / room as f64, cache_size })
     }
 }
 

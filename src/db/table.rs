@@ -6,35 +6,24 @@ use std::sync::Arc;
 use super::metric_id::MetricId;
 use super::progress::Meter;
 use super::{CollectionOptions, IndexOptions};
-use crate::index::{AccessPath, Index, Query, ReadContext, WriteContext};
+use crate::index::{OpenIndex, ReadContext, WriteContext};
 use crate::metric::TextForm;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{CatalogEntry, RecordId, Records, free_visited};
-use crate::{Error, IndexKind, Result};
+use crate::store::{CatalogEntry, IndexEntry, RecordId, Records, free_visited};
+use crate::{Error, Result};
 
 pub(super) type Tables = BTreeMap<Arc<str>, Arc<Table>>;
 
 const NORMALIZE: (&str, &str) = ("normalize", "nfc");
 const FOLD_CASE: (&str, &str) = ("fold-case", "true");
 
+#[derive(Clone)]
 pub(super) struct Table {
     pub(super) entry: CatalogEntry,
     pub(super) metric: MetricId,
-    pub(super) kind: IndexKind,
     pub(super) text: TextForm,
-    pub(super) index: Box<dyn Index>,
-}
-
-impl Clone for Table {
-    fn clone(&self) -> Self {
-        Self {
-            entry: self.entry.clone(),
-            metric: self.metric.clone(),
-            index: self.index.fork(),
-            ..*self
-        }
-    }
+    pub(super) index: OpenIndex,
 }
 
 impl Table {
@@ -54,24 +43,12 @@ impl Table {
             records: Records::create(pages)?,
             columns: None,
             dimension_names: Arc::default(),
-            index_kind: options.index.kind.name().to_owned(),
-            index_options: options.index.parameters.clone(),
-            index_state: Vec::new(),
-            first_unindexed: RecordId(0),
-            indexed: 0,
+            index: IndexEntry::empty(options.index.kind.name(), &options.index.parameters),
         })
     }
 
     pub(super) fn open(entry: CatalogEntry) -> Result<Self> {
-        let kind: IndexKind = (entry.index_kind.parse())
-            .map_err(|_| Error::unsupported(format!("the index kind {:?}", entry.index_kind)))?;
-        let index =
-            kind.open(&entry.index_options, &entry.index_state).map_err(|error| match error {
-                Error::InvalidArgument { reason } => {
-                    Error::unsupported(format!("an index option ({reason})"))
-                }
-                other => other,
-            })?;
+        let index = OpenIndex::open(&entry.index)?;
         let mut text = TextForm::default();
         for (name, value) in &entry.options {
             match (name.as_str(), value.as_str()) {
@@ -85,11 +62,12 @@ impl Table {
             }
         }
         let metric = MetricId::stored(&entry.metric, entry.metric_parameters.as_deref())?;
-        Ok(Self { entry, metric, kind, text, index })
+        Ok(Self { entry, metric, text, index })
     }
 
     pub(super) fn options(&self) -> CollectionOptions {
-        let index = IndexOptions { kind: self.kind, parameters: self.entry.index_options.clone() };
+        let index =
+            IndexOptions { kind: self.index.kind, parameters: self.entry.index.options.clone() };
         CollectionOptions { index, text: self.text }
     }
 
@@ -98,35 +76,12 @@ impl Table {
         pages: &'a dyn Pages,
         space: &'a dyn Space,
     ) -> ReadContext<'a> {
-        ReadContext { pages, records: &self.entry.records, space }
+        ReadContext { pages, objects: &self.entry.records, space }
     }
 
     /// How many records wait for `index_pending`.
     pub(super) fn unindexed(&self) -> u64 {
-        self.entry.records.len().saturating_sub(self.entry.indexed)
-    }
-
-    /// Runs the queries on the index. Records wait unindexed only after a `compact` or `salvage`
-    /// that lacked their metric, and then all of them do, so those queries scan.
-    pub(super) fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        if self.unindexed() > 0 {
-            return self.scan(reading, RecordId(0), queries);
-        }
-        if let Some(path) = self.kind.access_path() {
-            queries.iter_mut().for_each(|query| query.note_path(path));
-        }
-        self.index.search(reading, queries)
-    }
-
-    /// Measures every record from `first` on against each of the queries.
-    pub(super) fn scan(
-        &self,
-        reading: &ReadContext,
-        first: RecordId,
-        queries: &mut [Query],
-    ) -> Result<()> {
-        queries.iter_mut().for_each(|query| query.note_path(AccessPath::Scan));
-        reading.scan(first, queries)
+        self.index.unindexed(&self.entry.records)
     }
 
     /// Stores a record, and says whether it replaced one. The index learns of it in `index_pending`,
@@ -158,13 +113,8 @@ impl Table {
         id: RecordId,
         key: &[u8],
     ) -> Result<()> {
-        if id < self.entry.first_unindexed {
-            let records = &self.entry.records;
-            let record = records.fetch(pages, id)?;
-            let mut writing = WriteContext { pages, records, space, progress: &mut |_| Ok(()) };
-            self.index.remove(&mut writing, id, record.object())?;
-            self.entry.indexed = self.entry.indexed.saturating_sub(1);
-        }
+        let (objects, progress) = (&self.entry.records, &mut |_| Ok(()));
+        self.index.remove(&mut WriteContext { pages, objects, space, progress }, id)?;
         if let Some(columns) = &mut self.entry.columns {
             columns.remove(pages, id)?;
         }
@@ -179,17 +129,9 @@ impl Table {
         meter: &mut Meter,
     ) -> Result<()> {
         self.flush_fields(pages)?;
-        let count = self.unindexed();
-        let progress = &mut |records| meter.advance(records);
-        let mut writing = WriteContext { pages, records: &self.entry.records, space, progress };
-        if count > 0 {
-            self.index.extend(&mut writing, self.entry.first_unindexed, count)?;
-        }
-        self.index.flush(&mut writing)?;
-        self.entry.first_unindexed = self.entry.records.next_id();
-        self.entry.indexed = self.entry.records.len();
-        self.entry.index_state = self.index.state();
-        Ok(())
+        let (objects, progress) = (&self.entry.records, &mut |records| meter.advance(records));
+        let mut writing = WriteContext { pages, objects, space, progress };
+        self.index.catch_up(&mut writing, &mut self.entry.index)
     }
 
     /// Frees the index and starts an empty one, for `index_pending` to fill.
@@ -199,11 +141,8 @@ impl Table {
         options: &IndexOptions,
     ) -> Result<()> {
         free_visited(pages, |pages, visit| self.index.visit_pages(pages, visit))?;
-        *self = Self::open(CatalogEntry {
-            index_kind: options.kind.name().to_owned(),
-            index_options: options.parameters.clone(),
-            ..self.entry.with_records(self.entry.records)
-        })?;
+        self.entry.index = IndexEntry::empty(options.kind.name(), &options.parameters);
+        self.index = OpenIndex::open(&self.entry.index)?;
         Ok(())
     }
 

@@ -153,7 +153,7 @@ impl<'a, M: Metric> View<'a, M> {
 
     pub(super) fn target_like(&self, key: &[u8]) -> Result<Targets<'a>> {
         let reading = self.source.reading();
-        let id = reading.records.find(reading.pages, key)?;
+        let id = self.source.table.entry.records.find(reading.pages, key)?;
         let record = reading.fetch(id.ok_or_else(|| Error::NoSuchKey { key: key.to_vec() })?)?;
         let target = Target { excluded: Some(record.id()), ..Target::at(record.object().to_vec()) };
         Ok(Targets { source: self.source.clone(), each: vec![target] })

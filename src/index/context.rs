@@ -1,45 +1,37 @@
 //! What an index needs from its collection in order to read or to change.
 
-use super::Query;
 use crate::Result;
 use crate::metric::space::{Probe, Scale, Space};
 use crate::pager::{PageWriter, Pages};
-use crate::store::{RecordId, Records, StoredRecord};
+use crate::store::{Objects, RecordId, StoredRecord};
 
 #[derive(Clone, Copy)]
 pub(crate) struct ReadContext<'a> {
     pub(crate) pages: &'a dyn Pages,
-    pub(crate) records: &'a Records,
+    /// The source of what is indexed.
+    pub(crate) objects: &'a Objects,
     pub(crate) space: &'a dyn Space,
 }
 
 impl<'a> ReadContext<'a> {
     pub(crate) fn fetch(&self, id: RecordId) -> Result<StoredRecord> {
-        self.records.fetch(self.pages, id)
+        self.objects.fetch(self.pages, id)
     }
 
-    /// Measures every record from `first` on against each of the queries.
-    pub(crate) fn scan(&self, first: RecordId, queries: &mut [Query]) -> Result<()> {
-        self.records.scan(first).for_each_object(self.pages, &mut |id, object| {
-            let mut eligible = queries.iter_mut().filter(|query| query.is_eligible(id));
-            eligible.try_for_each(|query| query.consider(id, object))
-        })
-    }
-
-    /// See [`Records::fetch_each`].
+    /// See [`Objects::fetch_each`].
     pub(crate) fn fetch_each<T>(
         &self,
         wanted: &mut [(RecordId, T)],
         object_bytes: usize,
         visit: impl FnMut(&T, &StoredRecord) -> Result<()>,
     ) -> Result<()> {
-        self.records.fetch_each(self.pages, wanted, object_bytes, visit)
+        self.objects.fetch_each(self.pages, wanted, object_bytes, visit)
     }
 }
 
 pub(crate) struct WriteContext<'a> {
     pub(crate) pages: &'a mut PageWriter,
-    pub(crate) records: &'a Records,
+    pub(crate) objects: &'a Objects,
     pub(crate) space: &'a dyn Space,
     /// Takes the number of records indexed since the last call. It fails if the user cancels.
     pub(crate) progress: &'a mut dyn FnMut(u64) -> Result<()>,
@@ -47,7 +39,7 @@ pub(crate) struct WriteContext<'a> {
 
 impl WriteContext<'_> {
     pub(crate) fn reading(&self) -> ReadContext<'_> {
-        ReadContext { pages: self.pages, records: self.records, space: self.space }
+        ReadContext { pages: self.pages, objects: self.objects, space: self.space }
     }
 
     /// Reports `records` more as indexed. Zero only gives the caller a chance to cancel.
@@ -61,7 +53,7 @@ impl WriteContext<'_> {
         first: RecordId,
         mut index: impl FnMut(&mut Self, RecordId, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let mut cursor = self.records.scan(first);
+        let mut cursor = self.objects.scan(first);
         while let Some(record) = cursor.next(self.pages)? {
             index(self, record.id(), record.object())?;
             self.advance(1)?;

@@ -3,11 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::Index;
+use super::auto::Auto;
 use super::clusters::{Clusters, Variant};
 use super::dsacl::DsaclStar;
-use super::lists::Planner;
 use super::trees::{DsatPlus, DsatStar};
-use super::{AccessPath, Index};
 use crate::{Error, Result};
 
 /// How a collection is indexed on disk. Every kind gives the same answers.
@@ -16,7 +16,8 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum IndexKind {
-    /// `auto`: clusters of sketches and inverted lists, to suit the metric and the data. The fastest.
+    /// `auto`: clusters, heads of long vectors and inverted lists, to suit the metric and the data.
+    /// The fastest.
     #[default]
     Auto,
     /// `dsc`: page-sized clusters under a tree of centres in memory.
@@ -48,18 +49,9 @@ impl IndexKind {
         }
     }
 
-    /// The path of every search. `auto` has none, since it chooses for each query.
-    pub(crate) fn access_path(self) -> Option<AccessPath> {
-        match self {
-            Self::Auto => None,
-            Self::Dsc | Self::Dlc => Some(AccessPath::Clusters),
-            Self::DsatStar | Self::DsatPlus | Self::DsaclStar => Some(AccessPath::Tree),
-        }
-    }
-
     pub(crate) fn open(self, options: &[(String, String)], state: &[u8]) -> Result<Box<dyn Index>> {
         Ok(match self {
-            Self::Auto => Box::new(Planner::open(options, state)?),
+            Self::Auto => Box::new(Auto::open(options, state)?),
             Self::Dsc => Box::new(Clusters::open(Variant::Dsc, options, state)?),
             Self::Dlc => Box::new(Clusters::open(Variant::Dlc, options, state)?),
             Self::DsatStar => Box::new(DsatStar::open(options, state)?),

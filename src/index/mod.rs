@@ -1,24 +1,34 @@
-//! The disk indexes, behind one trait.
+//! The disk indexes, behind one trait, and the [`planner`] that chooses among their access paths.
 
 mod auto;
 mod clusters;
 mod context;
 mod dsacl;
+mod explanation;
 mod heads;
 mod kind;
 mod lists;
+mod open;
 mod options;
+mod path;
+mod planner;
 mod query;
+mod sample;
 mod scan;
+mod selection;
 mod stats;
 mod trees;
 
 pub(crate) use context::{PreparedDistance, ReadContext, WriteContext, index_distance};
+pub use explanation::{Explanation, PathEstimate, Verdict};
 pub use kind::IndexKind;
+pub(crate) use open::OpenIndex;
 pub(crate) use options::OptionReader;
 pub(crate) use query::{Answer, Goal, Match, Measured, Query};
+pub(crate) use sample::visit_sample;
 pub use stats::{AccessPath, Stats};
 
+use self::path::{Path, Paths, Workload};
 use crate::Result;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId};
@@ -34,24 +44,19 @@ pub(crate) trait Index: Send + Sync {
     /// What the catalog keeps for `open`: a few roots and counters.
     fn state(&self) -> Vec<u8>;
 
-    /// Adds a record that is already stored.
-    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()>;
-
     /// Removes a record that is still stored, but is about to go.
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()>;
 
     /// Adds the `count` records from `first` on, which are the newest.
-    fn extend(&mut self, writing: &mut WriteContext, first: RecordId, _count: u64) -> Result<()> {
-        writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))
-    }
+    fn extend(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()>;
 
-    /// Writes the changes that `insert`, `remove` and `extend` buffered. Called before each commit.
+    /// Writes the changes that `remove` and `extend` buffered. Called before each commit.
     fn flush(&mut self, _writing: &mut WriteContext) -> Result<()> {
         Ok(())
     }
 
-    /// Offers each query, once, every record that the index cannot rule out for it.
-    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()>;
+    /// The ways in which it can answer queries on so many records. The last can answer any query.
+    fn paths(&self, records: u64) -> Paths<'_>;
 
     /// Visits every page that the index owns.
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()>;

@@ -1,15 +1,41 @@
-//! The layout that stores nothing and measures every record.
+//! The access path that measures every record.
 
-use crate::Result;
-use crate::index::{AccessPath, Index, Query, ReadContext, WriteContext};
-use crate::pager::Pages;
-use crate::store::{PageVisitor, RecordId};
+use super::path::{Path, Workload};
+use super::{AccessPath, Query, ReadContext};
+use crate::store::RecordId;
+use crate::{Result, cost};
 
-#[derive(Clone)]
 pub(super) struct Scan;
 
-/// Shows each query the records from its own start on, or none if it has no start.
+impl Path for Scan {
+    fn name(&self) -> AccessPath {
+        AccessPath::Scan
+    }
+
+    fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
+        let reading = workload.records * cost::NEXT_RECORD.of(workload.object_size());
+        Ok(Some(reading + workload.selected * workload.distance_cost))
+    }
+
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
+        scan_from(reading, RecordId(0), queries)
+    }
+}
+
+/// Measures every record from `first` on against each of the queries.
 pub(super) fn scan_from(
+    reading: &ReadContext,
+    first: RecordId,
+    queries: &mut [Query],
+) -> Result<()> {
+    reading.objects.scan(first).for_each_object(reading.pages, &mut |id, object| {
+        let mut eligible = queries.iter_mut().filter(|query| query.is_eligible(id));
+        eligible.try_for_each(|query| query.consider(id, object))
+    })
+}
+
+/// Shows each query the records from its own start on, or none if it has no start.
+pub(super) fn finish_by_scan(
     reading: &ReadContext,
     queries: &mut [Query],
     starts: impl IntoIterator<Item = Option<RecordId>>,
@@ -18,46 +44,8 @@ pub(super) fn scan_from(
         queries.iter_mut().zip(starts).filter_map(|(query, start)| Some((query, start?))).collect();
     let Some(first) = scanning.iter().map(|(_, start)| *start).min() else { return Ok(()) };
     scanning.iter_mut().for_each(|(query, _)| query.note_path(AccessPath::Scan));
-    reading.records.scan(first).for_each_object(reading.pages, &mut |id, object| {
+    reading.objects.scan(first).for_each_object(reading.pages, &mut |id, object| {
         (scanning.iter_mut().filter(|(query, start)| id >= *start && query.is_eligible(id)))
             .try_for_each(|(query, _)| query.consider(id, object))
     })
-}
-
-impl Index for Scan {
-    fn fork(&self) -> Box<dyn Index> {
-        Box::new(Self)
-    }
-
-    fn state(&self) -> Vec<u8> {
-        Vec::new()
-    }
-
-    fn insert(&mut self, _: &mut WriteContext, _: RecordId, _: &[u8]) -> Result<()> {
-        Ok(())
-    }
-
-    fn remove(&mut self, _: &mut WriteContext, _: RecordId, _: &[u8]) -> Result<()> {
-        Ok(())
-    }
-
-    fn extend(&mut self, writing: &mut WriteContext, _: RecordId, count: u64) -> Result<()> {
-        writing.advance(count)
-    }
-
-    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        scan_from(reading, queries, std::iter::repeat(Some(RecordId(0))))
-    }
-
-    fn visit_pages(&self, _: &dyn Pages, _: &mut PageVisitor) -> Result<()> {
-        Ok(())
-    }
-
-    fn check(
-        &self,
-        reading: &ReadContext,
-        found: &mut dyn FnMut(RecordId) -> Result<()>,
-    ) -> Result<()> {
-        reading.records.scan(RecordId(0)).for_each_object(reading.pages, &mut |id, _| found(id))
-    }
 }

@@ -7,6 +7,7 @@ use std::marker::PhantomData;
 use super::any_structure::AnyStructure;
 use super::objects::Objects;
 use super::{Answer, Insertable, Removable, Structure};
+use crate::metric::properties::Properties;
 use crate::{Metric, Result};
 
 /// Objects under the metric `M`, indexed in memory by the structure `S`.
@@ -32,8 +33,8 @@ impl<M: Metric, S: Structure> Index<M, S> {
     where
         T: Borrow<M::Object> + ?Sized + 'a,
     {
+        Properties::of(&metric).require_metric("an in-memory index", metric.name())?;
         let mut held = Objects::new(metric);
-        held.scale().require_metric("an in-memory index")?;
         for object in objects {
             held.add(object.borrow(), |_, _| Ok(()))?;
         }

@@ -5,6 +5,7 @@ use std::borrow::Borrow;
 use rustc_hash::FxHashMap;
 
 use super::{Hit, SlotDistance};
+use crate::metric::properties::Properties;
 use crate::metric::space::Scale;
 use crate::{Error, Metric, Result};
 
@@ -45,7 +46,7 @@ impl<M: Metric> Objects<M> {
     }
 
     pub(super) fn scale(&self) -> Scale {
-        Scale::of(&self.metric)
+        Properties::of(&self.metric).scale
     }
 
     pub(super) fn slot_of(&self, id: usize) -> Option<usize> {

@@ -3,7 +3,7 @@
 use std::borrow::Borrow;
 use std::fmt;
 
-use super::space::Scale;
+use super::properties::Properties;
 use super::{Metric, rounding};
 
 /// Tests `metric` on `objects`, and returns the first counter-example to anything that exact search
@@ -132,7 +132,7 @@ impl<M: Metric> Audit<'_, M> {
         let (ab, bc, ac) = (self.distance(a, b)?, self.distance(b, c)?, self.distance(a, c)?);
         self.symmetry(a, b, ab)?;
 
-        let scale = Scale::of(self.metric);
+        let scale = Properties::of(self.metric).scale;
         let holds = rounding::gap(scale.to_index(ac), scale.reach(ab) + scale.reach(bc)) <= 0.0;
         let evidence =
             format_args!("d(#{a}, #{c}) = {ac}, but d(#{a}, #{b}) = {ab} and d(#{b}, #{c}) = {bc}");

@@ -7,9 +7,9 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::bits::BitSpace;
-use super::haversine::{EARTH_RADIUS, PlaceSpace};
+use super::haversine::PlaceSpace;
 use super::sets::{TermSpace, TokenSpace};
-use super::space::{Scale, Space};
+use super::space::Space;
 use super::text::TextSpace;
 use super::{
     Angular, Cosine, Damerau, Dtype, Hamming, Haversine, InnerProduct, Jaccard, L1, L2,
@@ -18,9 +18,9 @@ use super::{
 };
 use crate::{Error, Result};
 
-/// Defines `Builtin` from rows of `metric: object variant, space, scale;`.
+/// Defines `Builtin` from rows of `metric: object variant, space;`.
 macro_rules! builtins {
-    ($($metric:ident: $variant:ident, $space:expr, $scale:expr;)*) => {
+    ($($metric:ident: $variant:ident, $space:expr;)*) => {
         /// A built-in metric chosen at run time. Parses from, and displays as, its name.
         ///
         /// It stores the same name and bytes as the metric's own type, so either opens a collection
@@ -53,10 +53,6 @@ macro_rules! builtins {
 
             pub(super) fn space(self, dtype: Dtype) -> Arc<dyn Space> {
                 match self { $(Self::$metric => $space(dtype),)* }
-            }
-
-            pub(super) fn scale(self) -> Scale {
-                match self { $(Self::$metric => $scale,)* }
             }
 
             pub(super) fn of(metric: &dyn Any) -> Option<Self> {
@@ -130,20 +126,20 @@ macro_rules! builtins {
 }
 
 builtins! {
-    L2: Vector, vector::space::<L2>, Scale::Identity;
-    L1: Vector, vector::space::<L1>, Scale::Identity;
-    Linf: Vector, vector::space::<Linf>, Scale::Identity;
-    Angular: Vector, vector::space::<Angular>, Scale::Arc(1.0);
-    Cosine: Vector, vector::space::<Cosine>, Scale::Versine;
-    Haversine: Place, untyped(PlaceSpace), Scale::Arc(EARTH_RADIUS);
-    Levenshtein: Text, untyped(TextSpace(Levenshtein)), Scale::Identity;
-    Damerau: Text, untyped(TextSpace(Damerau)), Scale::Identity;
-    Hamming: Bits, untyped(BitSpace(Hamming)), Scale::Identity;
-    Tanimoto: Bits, untyped(BitSpace(Tanimoto)), Scale::Identity;
-    Jaccard: Tokens, untyped(TokenSpace), Scale::Identity;
-    SparseAngular: Terms, untyped(TermSpace), Scale::Arc(1.0);
+    L2: Vector, vector::space::<L2>;
+    L1: Vector, vector::space::<L1>;
+    Linf: Vector, vector::space::<Linf>;
+    Angular: Vector, vector::space::<Angular>;
+    Cosine: Vector, vector::space::<Cosine>;
+    Haversine: Place, untyped(PlaceSpace);
+    Levenshtein: Text, untyped(TextSpace(Levenshtein));
+    Damerau: Text, untyped(TextSpace(Damerau));
+    Hamming: Bits, untyped(BitSpace(Hamming));
+    Tanimoto: Bits, untyped(BitSpace(Tanimoto));
+    Jaccard: Tokens, untyped(TokenSpace);
+    SparseAngular: Terms, untyped(TermSpace);
     // `ALL` leaves out the last row.
-    InnerProduct: Vector, vector::space::<InnerProduct>, Scale::Product;
+    InnerProduct: Vector, vector::space::<InnerProduct>;
 }
 
 /// Makes the space of a metric whose objects have no [`Dtype`].

@@ -3,6 +3,7 @@
 use std::borrow::Borrow;
 use std::sync::Arc;
 
+use super::properties::Properties;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space};
 use super::{Metric, PreparedQuery, rounding};
 use crate::{Error, Result};
@@ -25,6 +26,10 @@ impl<M: Metric> Space for CustomSpace<M> {
         let metric = &*self.0;
         let (a, b) = (metric.decode(a)?, metric.decode(b)?);
         checked(metric, metric.distance(&a, &b), f64::INFINITY)
+    }
+
+    fn properties(&self) -> Properties {
+        Properties::METRIC
     }
 
     fn sketching(&self, sample: &[u8]) -> Result<Sketching> {

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
+use super::Metric;
 use super::angle::angle_from_chords;
+use super::properties::{CellKind, Properties};
 use super::space::{Norm, Probe, Scale, Sketching, Space, malformed};
-use super::{Builtin, Metric};
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
 
 /// The Earth's mean radius in metres.
-pub(super) const EARTH_RADIUS: f64 = 6_371_008.8;
+const EARTH_RADIUS: f64 = 6_371_008.8;
 
 /// Metres between two places, each `[latitude, longitude]` in degrees, on a sphere of the Earth's
 /// mean radius (6,371,008.8 m). Latitudes run from -90 to 90 and longitudes from -180 to 180.
@@ -119,12 +120,13 @@ impl Space for PlaceSpace {
         PreparedPlace::read(a)?.distance_within(b, f64::INFINITY)
     }
 
-    fn builtin(&self) -> Option<Builtin> {
-        Some(Builtin::Haversine)
-    }
-
-    fn scale(&self) -> Scale {
-        Builtin::Haversine.scale()
+    fn properties(&self) -> Properties {
+        Properties {
+            scale: Scale::Arc(EARTH_RADIUS),
+            cells: Some(CellKind::Points(Norm::L2)),
+            distance_cost: cost::PLACE_DISTANCE,
+            ..Properties::METRIC
+        }
     }
 
     fn sketching(&self, _sample: &[u8]) -> Result<Sketching> {

@@ -21,6 +21,7 @@ mod custom;
 mod double_double;
 mod haversine;
 mod object;
+pub(crate) mod properties;
 pub(crate) mod rounding;
 mod sets;
 pub(crate) mod sketch;

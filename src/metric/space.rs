@@ -1,10 +1,10 @@
 //! A metric as the engine sees it: over encoded objects, with its type erased.
 
-use std::fmt;
 use std::sync::Arc;
 
 use super::custom::CustomSpace;
-use super::{Builtin, Metric, TextForm};
+use super::properties::Properties;
+use super::{Metric, TextForm};
 use crate::{Error, Result};
 
 /// The engine's view of `metric`.
@@ -34,13 +34,10 @@ pub(crate) trait Space: Send + Sync {
         self.distance(a, b)
     }
 
-    /// Which built-in metric this is, or `None` for a user's.
-    fn builtin(&self) -> Option<Builtin> {
-        None
-    }
+    fn properties(&self) -> Properties;
 
     fn scale(&self) -> Scale {
-        Scale::Identity
+        self.properties().scale
     }
 
     /// Rewrites the text inside an encoded object.
@@ -104,7 +101,7 @@ pub(crate) trait Probe {
     }
 }
 
-/// How reported distances map to index distances, which obey the triangle inequality.
+/// How reported distances map to index distances, which bounds and the triangle inequality apply to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Scale {
     Identity,
@@ -112,39 +109,18 @@ pub(crate) enum Scale {
     Arc(f64),
     /// Reports 1 - cos; indexes the chord of the unit sphere.
     Versine,
-    /// Reports the negated inner product, which may be negative and obeys no triangle inequality.
-    Product,
+    /// Like `Identity`, for a negated score, which may be below zero.
+    Signed,
 }
 
 impl Scale {
     /// Far more than the rounding error of a chord that was computed in `f64`.
     const CHORD_ERROR: f64 = 1e-9;
 
-    pub(crate) fn of<M: Metric>(metric: &M) -> Self {
-        metric.identify().map_or(Self::Identity, |metric| metric.builtin.scale())
-    }
-
-    /// Whether distances are never negative, and index distances obey the triangle inequality.
-    #[inline]
-    pub(crate) fn is_metric(self) -> bool {
-        self != Self::Product
-    }
-
-    /// Refuses the inner product on behalf of `index`, which prunes by the triangle inequality.
-    pub(crate) fn require_metric(self, index: impl fmt::Display) -> Result<()> {
-        if self.is_metric() {
-            return Ok(());
-        }
-        Err(Error::invalid_argument(format!(
-            "{index} needs the triangle inequality, which inner-product does not obey; \
-             only a collection with the index auto can search by it"
-        )))
-    }
-
     #[inline]
     pub(crate) fn to_index(self, reported: f64) -> f64 {
         match self {
-            Self::Identity | Self::Product => reported,
+            Self::Identity | Self::Signed => reported,
             Self::Arc(radius) => 2.0 * ((reported / radius).min(std::f64::consts::PI) / 2.0).sin(),
             Self::Versine => (2.0 * reported).sqrt(),
         }
@@ -154,7 +130,7 @@ impl Scale {
     #[inline]
     pub(crate) fn reach(self, radius: f64) -> f64 {
         match self {
-            Self::Identity | Self::Product => radius,
+            Self::Identity | Self::Signed => radius,
             _ => self.to_index(radius) + Self::CHORD_ERROR,
         }
     }
@@ -164,7 +140,7 @@ impl Scale {
     pub(crate) fn reported_at_most(self, index: f64) -> f64 {
         let chord = index + Self::CHORD_ERROR;
         match self {
-            Self::Identity | Self::Product => index,
+            Self::Identity | Self::Signed => index,
             Self::Arc(_) if chord >= 2.0 => f64::INFINITY,
             Self::Arc(radius) => 2.0 * radius * (chord / 2.0).asin(),
             Self::Versine => chord * chord / 2.0,

@@ -80,7 +80,7 @@ fn every_form_of_a_distance_gives_the_same_bits() {
             probe.distance_within(b, distance),
         ];
         assert_eq!(forms.map(|form| form.unwrap().to_bits()), [distance.to_bits(); 4], "{metric}");
-        assert!(a != b || distance.to_bits() == 0 || !space.scale().is_metric(), "{metric}");
+        assert!(a != b || distance.to_bits() == 0 || !space.properties().is_metric, "{metric}");
         for cutoff in [distance.next_down(), distance / 3.0, 0.0] {
             let found = probe.distance_within(b, cutoff).unwrap();
             assert!(distance <= cutoff || found > cutoff, "{metric}");
@@ -205,7 +205,8 @@ fn damaged_bytes_give_an_error_or_a_distance() {
                 space.probe(&bytes).and_then(|mut probe| probe.distance_within(&sound, 1e9)),
             ];
             refused += distances.iter().filter(|distance| distance.is_err()).count();
-            let is_distance = |d: &f64| d.is_finite() && (*d >= 0.0 || !space.scale().is_metric());
+            let is_distance =
+                |d: &f64| d.is_finite() && (*d >= 0.0 || !space.properties().is_metric);
             assert!(distances.iter().flatten().all(is_distance), "{metric}");
 
             let mut point = Vec::new();

@@ -6,6 +6,7 @@ mod catalog;
 mod chain;
 mod columns;
 mod id_set;
+mod objects;
 mod record;
 mod records;
 mod salvage;
@@ -15,12 +16,13 @@ mod varint;
 
 pub(crate) use btree::{BTree, Cursor};
 pub(crate) use bytes::Bytes;
-pub(crate) use catalog::{Catalog, CatalogEntry};
+pub(crate) use catalog::{Catalog, CatalogEntry, IndexEntry};
 pub(crate) use chain::Chain;
 pub(crate) use columns::{ColumnCopy, Columns, Renumbering, Schema};
 pub(crate) use id_set::IdSet;
+pub(crate) use objects::{Objects, RecordCursor};
 pub(crate) use record::{RecordId, StoredRecord};
-pub(crate) use records::{KeyCursor, RecordCursor, Records};
+pub(crate) use records::{KeyCursor, Records};
 pub(crate) use salvage::{DamagedFile, Remains};
 
 use crate::pager::{PageId, PageWriter, Pages};

@@ -47,6 +47,10 @@ pub(super) fn size_of_file(file: FileUsage) -> HumanBytes {
     HumanBytes(file.pages() * file.page_size() as u64)
 }
 
+fn layout_of(info: &CollectionInfo) -> Vec<&'static str> {
+    info.layout().iter().map(|path| path.name()).collect()
+}
+
 fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> String {
     let describe = |(usage, info): &(IndexUsage, CollectionInfo)| {
         let parameters = info.index().parameters().map(|(name, value)| (name.into(), value.into()));
@@ -61,6 +65,8 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
             "records": info.records(),
             "index": info.index().kind().name(),
             "index_parameters": parameters.collect::<serde_json::Map<_, _>>(),
+            "layout": layout_of(info),
+            "cache_size": usage.cache_size(),
             "index_pages": usage.pages(),
             "fill": usage.fill(),
             "normalize": info.normalizes(),
@@ -101,6 +107,10 @@ fn as_text(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
         add("  records", &info.records().to_string());
         let (index, fill) = (describe_index(info.index()), 100.0 * usage.fill());
         add("  index", &format!("{index}, {} pages, {fill:.0}% full", usage.pages()));
+        let layout = layout_of(info).join(" and ");
+        let cache = HumanBytes(usage.cache_size());
+        let layout = if layout.is_empty() { "none" } else { &layout };
+        add("  layout", &format!("{layout}; a cache of {cache} holds what searches read"));
     }
     text
 }

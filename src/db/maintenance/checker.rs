@@ -30,7 +30,7 @@ impl<'a, 'm> Checker<'a, 'm> {
         let pages = &commit.pages;
         let entries = commit.tables.values().map(|table| &table.entry);
         meter.add_total(2 * u64::from(pages.page_count()));
-        meter.add_total(entries.map(|entry| entry.records.len() + entry.indexed).sum());
+        meter.add_total(entries.map(|entry| entry.records.len() + entry.index.len).sum());
 
         let mut checker = Checker::new(pages, meter);
         checker.claim_all(|checker| pages.visit_pages(&mut |page| checker.claim(page)))?;
@@ -95,7 +95,7 @@ impl<'a, 'm> Checker<'a, 'm> {
         let checked = table.entry.records.check(self.pages, &mut |record| match record {
             Ok(id) => {
                 ids.insert(id);
-                count += u64::from(id < table.entry.first_unindexed);
+                count += u64::from(id < table.entry.index.first_unindexed);
                 self.records += 1;
                 self.meter.advance(1)
             }
@@ -107,7 +107,7 @@ impl<'a, 'm> Checker<'a, 'm> {
         if let Err(fault) = checked {
             return self.problems.note(fault).map(|()| None);
         }
-        let stated = table.entry.indexed;
+        let stated = table.entry.index.len;
         if is_sound && count != stated {
             let reason = format!("{count} records are indexed, but the catalog says {stated}");
             self.problems.add(None, reason);
@@ -117,7 +117,7 @@ impl<'a, 'm> Checker<'a, 'm> {
 
     fn index(&mut self, table: &Table, space: &dyn Space, live: &IdSet) -> Result<()> {
         let mut awaited = NumberSet::default();
-        for id in live.iter().take_while(|id| *id < table.entry.first_unindexed) {
+        for id in live.iter().take_while(|id| *id < table.entry.index.first_unindexed) {
             awaited.insert(id.0);
         }
         table.index.check(&table.reading(self.pages, space), &mut |RecordId(id)| {

@@ -10,7 +10,7 @@ use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
 use crate::pager::{PageId, PageWriter, Pager, Pages, SalvageSource};
 use crate::store::{
-    CatalogEntry, ColumnCopy, DamagedFile, RecordId, Records, Remains, Renumbering, StoredRecord,
+    CatalogEntry, ColumnCopy, DamagedFile, IndexEntry, Records, Remains, Renumbering, StoredRecord,
 };
 use crate::{Error, IndexKind, Metric, Result};
 
@@ -264,10 +264,6 @@ fn unnamed_entry(records: Records) -> CatalogEntry {
         records,
         columns: None,
         dimension_names: Default::default(),
-        index_kind: IndexKind::default().name().to_owned(),
-        index_options: Vec::new(),
-        index_state: Vec::new(),
-        first_unindexed: RecordId(0),
-        indexed: 0,
+        index: IndexEntry::empty(IndexKind::default().name(), &[]),
     }
 }

@@ -6,7 +6,6 @@ mod hit;
 mod join;
 mod parallel;
 mod search;
-mod selection;
 
 pub use batch::Batch;
 pub use hit::{Hit, Hits};
@@ -15,6 +14,7 @@ pub use search::{Nearest, Search};
 
 use super::source::Source;
 use crate::index::{Answer, Goal, Query};
+use crate::metric::space::Scale;
 use crate::store::RecordId;
 use crate::{Error, Result};
 
@@ -57,6 +57,7 @@ struct Criteria<'a> {
     objects: bool,
     count_only: bool,
     enough: Option<usize>,
+    is_explained: bool,
 }
 
 impl<'a> Criteria<'a> {
@@ -82,6 +83,7 @@ impl<'a> Criteria<'a> {
             selection: source.selection.as_deref(),
             count_only: self.count_only,
             enough: self.enough,
+            is_explained: self.is_explained,
             ..Goal::default()
         };
         let mut queries = targets
@@ -91,13 +93,8 @@ impl<'a> Criteria<'a> {
                 Query::new(reading, object, Goal { first, excluded, radius, ..goal })
             })
             .collect::<Result<Vec<_>>>()?;
-        match goal.selection {
-            _ if self.limit == Some(0) => {}
-            Some(ids) if self.scan || selection::is_small(&source.table, ids, goal.limit) => {
-                selection::measure_each(&reading, ids, &mut queries)?;
-            }
-            None if self.scan => source.table.scan(&reading, RecordId(0), &mut queries)?,
-            _ => source.table.search(&reading, &mut queries)?,
+        if self.limit != Some(0) {
+            source.table.index.search(&reading, &mut queries, self.scan)?;
         }
         Query::finish(queries)
     }
@@ -107,9 +104,8 @@ impl<'a> Criteria<'a> {
     }
 }
 
-/// Only the inner product has negative distances.
 fn check_radius(source: &Source, radius: f64) -> Result<()> {
-    let may_be_negative = !source.reading().space.scale().is_metric();
+    let may_be_negative = source.reading().space.scale() == Scale::Signed;
     if radius >= 0.0 || (may_be_negative && !radius.is_nan()) {
         return Ok(());
     }

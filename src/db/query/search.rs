@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::{Criteria, Hit, Hits, Targets};
 use crate::index::Answer;
-use crate::{Condition, Result};
+use crate::{Condition, Explanation, Result};
 
 /// A search that has yet to run. With neither a radius nor a limit, it returns every record.
 ///
@@ -104,6 +104,25 @@ impl<'a> Search<'a> {
         self.criteria.count_only = true;
         let (targets, criteria) = self.validated()?;
         Ok(answer(&targets, &criteria)?.count)
+    }
+
+    /// Runs the search, and says which access paths were weighed, what each was estimated to
+    /// cost, and which gave the answer.
+    ///
+    /// ```
+    /// # use metricdb::{AccessPath, Database, metric::Levenshtein};
+    /// # let words = Database::in_memory()?.collection("words", Levenshtein)?;
+    /// # words.insert("1", "colour", b"")?;
+    /// let explanation = words.search("color").within(1.0).explain()?;
+    /// assert_eq!(explanation.choice(), Some(AccessPath::Clusters));
+    /// println!("{explanation}");
+    /// # Ok::<(), metricdb::Error>(())
+    /// ```
+    pub fn explain(mut self) -> Result<Explanation> {
+        self.criteria.is_explained = true;
+        let (targets, criteria) = self.validated()?;
+        let Answer { estimates, stats, .. } = answer(&targets, &criteria)?;
+        Ok(Explanation { estimates, stats })
     }
 
     /// Yields the hits nearest first, searching only as far as they are asked for.

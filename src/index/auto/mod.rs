@@ -1,48 +1,37 @@
-//! The default index, which suits its layout to the metric and the data.
+//! The default index, which keeps the structures that suit the metric and the data.
 //!
-//! Long vectors get [`heads`] where a trial says that they are faster. Everything else gets
-//! clusters. The choice is reviewed as the collection grows or its records are replaced.
+//! Its *layout* holds every record: [`heads`] for long vectors where a trial says that they are
+//! faster, and clusters otherwise. Strings, hashes and sets also get inverted lists. The layout is
+//! reviewed as the collection grows or its records are replaced.
 
 mod settings;
 
 use self::settings::Settings;
 use super::clusters::Clusters;
-use super::heads::{self, Heads, Verdict};
+use super::heads::{self, Heads, Review};
+use super::lists::Lists;
 use super::scan::Scan;
-use super::{Index, Query, ReadContext, WriteContext};
+use super::{Index, Paths, ReadContext, WriteContext};
 use crate::decoder::Decoder;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
 
-/// The state of clusters starts with a page number, which is never this one. The next byte then
-/// names another layout.
+/// The state of clusters starts with a page number, which is neither of these. The first starts a
+/// state that has lists. After the second, a byte names another layout.
+const WITH_LISTS: [u8; 4] = [0; 4];
 const OTHER_LAYOUT: [u8; 4] = [0xff; 4];
-const SCAN: u8 = 0;
+const NO_LAYOUT: u8 = 0;
 const HEADS: u8 = 1;
 
-pub(super) fn open(options: &[(String, String)], state: &[u8]) -> Result<Box<dyn Index>> {
-    let settings = Settings::parse(options)?;
-    let layout = match state.strip_prefix(&OTHER_LAYOUT) {
-        None => Layout::Clusters(settings.open_clusters(state)?),
-        Some(state) => {
-            // This refuses unknown options.
-            settings.open_clusters(&[])?;
-            let mut decoder = Decoder::new(state, "the state of an index");
-            match decoder.u8()? {
-                SCAN => Layout::Scan(Scan),
-                HEADS => Layout::Heads(Heads::open(&mut decoder)?),
-                other => return Err(Error::unsupported(format!("the index layout {other}"))),
-            }
-        }
-    };
-    Ok(Box::new(Auto { settings, layout }))
-}
+/// Among fewer records, finding out whether a scan is cheaper costs more than a wrong choice.
+const MIN_RECORDS_TO_WEIGH_A_SCAN: u64 = 1024;
 
 #[derive(Clone)]
-struct Auto {
+pub(super) struct Auto {
     settings: Settings,
     layout: Layout,
+    lists: Option<Lists>,
 }
 
 /// An empty index is empty clusters.
@@ -50,54 +39,84 @@ struct Auto {
 enum Layout {
     Clusters(Clusters),
     Heads(Heads),
-    /// For the inner product where it has no heads, since clusters need a metric.
-    Scan(Scan),
+    /// For a distance that is no metric where it has no heads, since clusters need a metric.
+    None,
 }
 
 impl Auto {
-    fn index(&self) -> &dyn Index {
-        match &self.layout {
-            Layout::Clusters(clusters) => clusters,
-            Layout::Heads(heads) => heads,
-            Layout::Scan(scan) => scan,
+    pub(super) fn open(options: &[(String, String)], mut state: &[u8]) -> Result<Self> {
+        let settings = Settings::parse(options)?;
+        let mut lists = None;
+        if let Some(rest) = state.strip_prefix(&WITH_LISTS) {
+            let mut decoder = Decoder::new(rest, "the state of inverted lists");
+            let len = decoder.u32()?;
+            state = decoder.take(len as usize)?;
+            lists = Some(Lists::decode(&mut decoder, settings.lists)?);
         }
+        let layout = match state.strip_prefix(&OTHER_LAYOUT) {
+            None => Layout::Clusters(settings.open_clusters(state)?),
+            Some(state) => {
+                // This refuses unknown options.
+                settings.open_clusters(&[])?;
+                let mut decoder = Decoder::new(state, "the state of an index");
+                match decoder.u8()? {
+                    NO_LAYOUT => Layout::None,
+                    HEADS => Layout::Heads(Heads::open(&mut decoder)?),
+                    other => return Err(Error::unsupported(format!("the index layout {other}"))),
+                }
+            }
+        };
+        Ok(Self { settings, layout, lists })
     }
 
-    fn index_mut(&mut self) -> &mut dyn Index {
-        match &mut self.layout {
-            Layout::Clusters(clusters) => clusters,
-            Layout::Heads(heads) => heads,
-            Layout::Scan(scan) => scan,
+    /// Frees the layout, and leaves an empty one.
+    fn clear_layout(&mut self, writing: &mut WriteContext) -> Result<()> {
+        if let Some(layout) = self.layout.index() {
+            free_visited(writing.pages, |pages, visit| layout.visit_pages(pages, visit))?;
         }
-    }
-
-    /// Frees the index, and leaves an empty one.
-    fn clear(&mut self, writing: &mut WriteContext) -> Result<()> {
-        free_visited(writing.pages, |pages, visit| self.visit_pages(pages, visit))?;
         self.layout = Layout::Clusters(self.settings.open_clusters(&[])?);
         Ok(())
     }
 
-    /// Changes to the layout that suits the records now, and says whether that emptied the index.
+    /// Changes to the layout that suits the records now, and says whether that emptied it.
     fn review(&mut self, writing: &mut WriteContext) -> Result<bool> {
         let current = if let Layout::Heads(heads) = &self.layout { Some(heads) } else { None };
         match heads::review(writing, current, self.settings.layout)? {
-            Verdict::Keep => return Ok(false),
-            Verdict::NoHeads if current.is_none() => return Ok(false),
-            Verdict::NoHeads => self.clear(writing)?,
-            Verdict::Build(model) => {
-                self.clear(writing)?;
+            Review::Keep => return Ok(false),
+            Review::NoHeads if current.is_none() => return Ok(false),
+            Review::NoHeads => self.clear_layout(writing)?,
+            Review::Build(model) => {
+                self.clear_layout(writing)?;
                 let heads = Heads::create(writing.pages, *model, self.settings.segment_size)?;
                 self.layout = Layout::Heads(heads);
             }
         }
         Ok(true)
     }
+}
 
-    /// Gives up empty clusters for a scan if the space is no metric.
-    fn suit_space(&mut self, writing: &WriteContext) {
-        if matches!(self.layout, Layout::Clusters(_)) && !writing.space.scale().is_metric() {
-            self.layout = Layout::Scan(Scan);
+impl Layout {
+    fn index(&self) -> Option<&dyn Index> {
+        match self {
+            Self::Clusters(clusters) => Some(clusters),
+            Self::Heads(heads) => Some(heads),
+            Self::None => None,
+        }
+    }
+
+    fn index_mut(&mut self) -> Option<&mut dyn Index> {
+        match self {
+            Self::Clusters(clusters) => Some(clusters),
+            Self::Heads(heads) => Some(heads),
+            Self::None => None,
+        }
+    }
+
+    fn state(&self) -> Vec<u8> {
+        match self {
+            Self::Clusters(clusters) => clusters.state(),
+            Self::Heads(heads) => [&OTHER_LAYOUT[..], &[HEADS], &heads.state()].concat(),
+            Self::None => [&OTHER_LAYOUT[..], &[NO_LAYOUT]].concat(),
         }
     }
 }
@@ -105,7 +124,7 @@ impl Auto {
 /// A review costs about as much as indexing a sample. It is due after a batch that adds a quarter,
 /// and whenever the ids pass a multiple of the collection's size, rounded down to a power of two.
 fn is_review_due(writing: &WriteContext, first: RecordId, count: u64) -> bool {
-    let (total, end) = (writing.records.len(), writing.records.next_id());
+    let (total, end) = (writing.objects.len(), writing.objects.next_id());
     let period = total.checked_ilog2().unwrap_or(0);
     count >= total / 5 || first.0 >> period != end.0 >> period
 }
@@ -116,50 +135,56 @@ impl Index for Auto {
     }
 
     fn state(&self) -> Vec<u8> {
-        let tag = match &self.layout {
-            Layout::Clusters(clusters) => return clusters.state(),
-            Layout::Heads(_) => HEADS,
-            Layout::Scan(_) => SCAN,
-        };
-        [&OTHER_LAYOUT[..], &[tag], &self.index().state()].concat()
-    }
-
-    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
-        self.suit_space(writing);
-        self.index_mut().insert(writing, id, object)
+        let layout = self.layout.state();
+        let Some(lists) = &self.lists else { return layout };
+        let mut state = [&WITH_LISTS, &(layout.len() as u32).to_le_bytes(), &layout[..]].concat();
+        lists.encode(&mut state);
+        state
     }
 
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
-        self.index_mut().remove(writing, id, object)?;
-        match &self.layout {
-            Layout::Heads(heads) if heads.is_empty() => self.clear(writing),
-            _ => Ok(()),
+        self.layout.index_mut().map_or(Ok(()), |layout| layout.remove(writing, id, object))?;
+        if matches!(&self.layout, Layout::Heads(heads) if heads.is_empty()) {
+            self.clear_layout(writing)?;
         }
+        self.lists.as_mut().map_or(Ok(()), |lists| lists.remove(writing, id))
     }
 
-    fn extend(
-        &mut self,
-        writing: &mut WriteContext,
-        mut first: RecordId,
-        mut count: u64,
-    ) -> Result<()> {
-        if is_review_due(writing, first, count) && self.review(writing)? {
-            (first, count) = (RecordId(0), writing.records.len());
+    fn extend(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()> {
+        if self.lists.is_none() {
+            self.lists = Lists::start_if_due(&writing.reading(), count, self.settings.lists)?;
         }
-        self.suit_space(writing);
-        self.index_mut().extend(writing, first, count)
+        let is_emptied = is_review_due(writing, first, count) && self.review(writing)?;
+        let (first, count) =
+            if is_emptied { (RecordId(0), writing.objects.len()) } else { (first, count) };
+        if matches!(self.layout, Layout::Clusters(_)) && !writing.space.properties().is_metric {
+            self.layout = Layout::None;
+        }
+        match self.layout.index_mut() {
+            Some(layout) => layout.extend(writing, first, count),
+            None => writing.advance(count),
+        }
     }
 
     fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
-        self.index_mut().flush(writing)
+        self.layout.index_mut().map_or(Ok(()), |layout| layout.flush(writing))?;
+        self.lists.as_mut().map_or(Ok(()), |lists| lists.flush(writing))?;
+        self.lists.take_if(|lists| lists.is_empty());
+        Ok(())
     }
 
-    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        self.index().search(reading, queries)
+    fn paths(&self, records: u64) -> Paths<'_> {
+        let mut paths: Paths = self.lists.iter().map(|lists| lists as _).collect();
+        paths.extend(self.layout.index().into_iter().flat_map(|layout| layout.paths(records)));
+        if records >= MIN_RECORDS_TO_WEIGH_A_SCAN || matches!(self.layout, Layout::None) {
+            paths.push(&Scan);
+        }
+        paths
     }
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        self.index().visit_pages(pages, visit)
+        self.layout.index().map_or(Ok(()), |layout| layout.visit_pages(pages, visit))?;
+        self.lists.as_ref().map_or(Ok(()), |lists| lists.visit_pages(pages, visit))
     }
 
     fn check(
@@ -167,6 +192,10 @@ impl Index for Auto {
         reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
-        self.index().check(reading, found)
+        match self.layout.index() {
+            Some(layout) => layout.check(reading, found)?,
+            None => reading.objects.ids(reading.pages)?.iter().try_for_each(found)?,
+        }
+        self.lists.as_ref().map_or(Ok(()), |lists| lists.check(reading))
     }
 }

@@ -26,10 +26,10 @@ const ROWS_BETWEEN_REPORTS: usize = 1 << 14;
 pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext) -> Result<()> {
     let loan = writing.pages.borrow_memory()?;
     let mut loader = Loader {
-        capacity: set.geometry.capacity(writing.records.len()),
+        capacity: set.geometry.capacity(writing.objects.len()),
         set,
         budget: loan.bytes().max(LEAST_BUDGET),
-        random: Rng::with_seed(writing.records.len()),
+        random: Rng::with_seed(writing.objects.len()),
         spill: Spill::default(),
     };
     let mut sources = vec![Source::Records];
@@ -202,7 +202,7 @@ impl Loader<'_> {
         visit: &mut RowVisitor,
     ) -> Result<()> {
         let reading =
-            ReadContext { pages: &*writing.pages, records: writing.records, space: writing.space };
+            ReadContext { pages: &*writing.pages, objects: writing.objects, space: writing.space };
         let (mut seen, progress) = (0, &mut *writing.progress);
         let mut visit = |spill: &mut Spill, row: Row| {
             seen += 1;
@@ -215,7 +215,7 @@ impl Loader<'_> {
             Source::Part(part) => part.for_each_row(&mut self.spill, &mut visit),
             Source::Records => {
                 let mut row_bytes = Vec::new();
-                reading.records.scan(RecordId(0)).for_each_object(
+                reading.objects.scan(RecordId(0)).for_each_object(
                     reading.pages,
                     &mut |id, object| {
                         self.set.geometry.make_row(reading.space, object, &mut row_bytes)?;

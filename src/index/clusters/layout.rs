@@ -3,11 +3,16 @@
 use super::columns::Columns;
 use super::settings::{Settings, Variant};
 use crate::decoder::Decoder;
-use crate::index::ReadContext;
+use crate::index::{ReadContext, Workload};
 use crate::metric::sketch::VectorSketches;
 use crate::metric::space::{Norm, Signature, SignatureRule, Sketching};
 use crate::store::RecordId;
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
+
+/// The share of strings that pass their signatures, where no sample says so.
+const USUAL_PASSING_SHARE: f64 = 0.125;
+/// Members are measured out of order, which costs this much more than in a scan.
+const MEMBER_SLOWDOWN: f64 = 1.3;
 
 const NORMS: [Norm; 3] = [Norm::L1, Norm::L2, Norm::Linf];
 const RULES: [SignatureRule; 4] =
@@ -33,8 +38,8 @@ pub(super) enum ClusterLayout {
 
 impl ClusterLayout {
     pub(super) fn choose(reading: &ReadContext, settings: &Settings) -> Result<Self> {
-        reading.space.scale().require_metric("a cluster index")?;
-        let mut records = reading.records.scan(RecordId(0));
+        reading.space.properties().require_metric("a cluster index", "this distance")?;
+        let mut records = reading.objects.scan(RecordId(0));
         let Some(first) =
             records.next(reading.pages)?.filter(|_| settings.variant == Variant::Auto)
         else {
@@ -56,6 +61,26 @@ impl ClusterLayout {
                 }
             }
         })
+    }
+
+    /// What a search of such clusters costs.
+    pub(super) fn estimate(self, workload: &Workload) -> f64 {
+        let sketch_size = match self {
+            Self::Balls(_) => return workload.metric_index_cost(),
+            // A search reads about half of the clusters.
+            Self::Means(VectorSketches { dimension, .. }) => dimension / 2,
+            Self::Boxes(Signatures { words, .. }) => 8 * words,
+        };
+        let measuring = match self {
+            // The clusters hold strings in their pages, so they beat a scan while they rule out a few.
+            Self::Boxes(Signatures { rule: SignatureRule::Edits, .. }) => {
+                let each = cost::NEXT_RECORD.of(workload.object_size()) + workload.distance_cost;
+                let passing = workload.shares.passing.unwrap_or(USUAL_PASSING_SHARE);
+                (passing * workload.selected + workload.passed_over()) * each * MEMBER_SLOWDOWN
+            }
+            _ => workload.fetch_cost(workload.candidates()),
+        };
+        cost::SEARCH_START + workload.records * cost::SKETCH.of(sketch_size) + measuring
     }
 
     /// Interleaved codes scan faster, but come in blocks of sixteen, which may waste much of a page.

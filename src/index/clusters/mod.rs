@@ -27,13 +27,15 @@ mod write;
 
 use std::sync::OnceLock;
 
+use smallvec::smallvec;
+
 pub(super) use settings::Variant;
 
 use self::directory::Directory;
 use self::set::ClusterSet;
 use self::settings::Settings;
 use self::state::StoredState;
-use super::{Index, Query, ReadContext, WriteContext};
+use super::{AccessPath, Index, Path, Paths, Query, ReadContext, Workload, WriteContext};
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
@@ -83,6 +85,14 @@ impl Clusters {
         self.set_mut(&writing.reading())
     }
 
+    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
+        let set = match self.stored {
+            None => self.start(writing)?,
+            Some(_) => self.set_mut(&writing.reading())?,
+        };
+        set.insert(writing, id, object)
+    }
+
     fn clear(&mut self, writing: &mut WriteContext) -> Result<()> {
         free_visited(writing.pages, |pages, visit| self.visit_pages(pages, visit))?;
         (self.stored, self.loaded) = (None, OnceLock::new());
@@ -99,14 +109,6 @@ impl Index for Clusters {
         self.stored.as_ref().map(StoredState::encode).unwrap_or_default()
     }
 
-    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
-        let set = match self.stored {
-            None => self.start(writing)?,
-            Some(_) => self.set_mut(&writing.reading())?,
-        };
-        set.insert(writing, id, object)
-    }
-
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         let set = self.set_mut(&writing.reading())?;
         set.remove(writing, id, object)?;
@@ -117,7 +119,7 @@ impl Index for Clusters {
     }
 
     fn extend(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()> {
-        let total = writing.records.len();
+        let total = writing.objects.len();
         let held = total.saturating_sub(count);
         let has_doubled = held < SETTLED_SIZE && held.checked_ilog2() != total.checked_ilog2();
         if self.settings.bulk_load
@@ -133,8 +135,8 @@ impl Index for Clusters {
         self.loaded.get_mut().map_or(Ok(()), |set| set.directory.flush(writing.pages))
     }
 
-    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        self.set(reading)?.map_or(Ok(()), |set| set.centres.search(reading, set, queries))
+    fn paths(&self, _: u64) -> Paths<'_> {
+        smallvec![self as _]
     }
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
@@ -157,5 +159,19 @@ impl Index for Clusters {
         let stored = ClusterSet::load(reading, self.settings, state)?;
         stored.check(reading, found)?;
         self.loaded.get().map_or(Ok(()), |loaded| loaded.check_against(reading, &stored))
+    }
+}
+
+impl Path for Clusters {
+    fn name(&self) -> AccessPath {
+        AccessPath::Clusters
+    }
+
+    fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
+        Ok(Some(self.stored.as_ref().map_or(0.0, |stored| stored.layout.estimate(workload))))
+    }
+
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
+        self.set(reading)?.map_or(Ok(()), |set| set.centres.search(reading, set, queries))
     }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::layout::ClusterLayout;
 use super::settings::Settings;
 use crate::decoder::Decoder;
-use crate::index::{ReadContext, WriteContext};
+use crate::index::{WriteContext, visit_sample};
 use crate::pager::PageId;
-use crate::store::{BTree, RecordId, StoredRecord};
+use crate::store::{BTree, StoredRecord};
 use crate::{Error, Result};
 
 const ORIGIN_SAMPLE_SIZE: u64 = 32;
@@ -27,10 +27,12 @@ impl StoredState {
         let layout = ClusterLayout::choose(&reading, settings)?;
         let origin = match layout {
             ClusterLayout::Means(_) if !reading.space.has_exact_points() => {
-                let sample = sample_records(&reading)?;
-                reading
-                    .space
-                    .origin(&sample.iter().map(StoredRecord::object).collect::<Vec<_>>())?
+                let mut sample = Vec::new();
+                visit_sample(&reading, None, ORIGIN_SAMPLE_SIZE, &mut |record| {
+                    sample.push(record.clone());
+                    Ok(())
+                })?;
+                reading.space.origin(&Vec::from_iter(sample.iter().map(StoredRecord::object)))?
             }
             _ => Vec::new(),
         };
@@ -57,11 +59,4 @@ impl StoredState {
         }
         Ok(Self { directory, layout, origin: origin.into() })
     }
-}
-
-/// Records from all over the collection, since the first ones may be unlike the rest.
-fn sample_records(reading: &ReadContext) -> Result<Vec<StoredRecord>> {
-    let end = reading.records.next_id().0;
-    let starts = (0..ORIGIN_SAMPLE_SIZE).map(|step| RecordId(end * step / ORIGIN_SAMPLE_SIZE));
-    starts.filter_map(|from| reading.records.scan(from).next(reading.pages).transpose()).collect()
 }

@@ -17,17 +17,19 @@ mod write;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
-pub(super) use self::choice::{Preference, Verdict, review};
+use smallvec::smallvec;
+
+pub(super) use self::choice::{Preference, Review, review};
 use self::directory::Directory;
 use self::model::Model;
 use self::page::{Format, PageLayout};
 use self::write::Writer;
 use crate::decoder::Decoder;
-use crate::index::{Index, Query, ReadContext, WriteContext};
+use crate::index::{AccessPath, Index, Path, Paths, Query, ReadContext, Workload, WriteContext};
 use crate::metric::sketch::heads::Shape;
 use crate::pager::{MemoryLoan, PageId, PageWriter, Pages};
 use crate::store::{BTree, Chain, PageVisitor, RecordId};
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
 
 #[derive(Clone)]
 pub(super) struct Heads {
@@ -133,12 +135,6 @@ impl Index for Heads {
         state
     }
 
-    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
-        let mut writer = self.writer(writing.pages)?;
-        writer.insert(writing, id, object)?;
-        writer.finish(writing.pages)
-    }
-
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, _: &[u8]) -> Result<()> {
         self.writer(writing.pages)?.remove(writing.pages, id)
     }
@@ -153,8 +149,8 @@ impl Index for Heads {
         self.loaded.get_mut().map_or(Ok(()), |loaded| loaded.directory.flush(writing.pages))
     }
 
-    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        search::run(reading, self.loaded(reading.pages)?, queries)
+    fn paths(&self, _: u64) -> Paths<'_> {
+        smallvec![self as _]
     }
 
     /// It reads no page of heads or rows, so an index whose members
@@ -188,5 +184,22 @@ impl Index for Heads {
                 Err(Error::damaged("the index of heads in memory differs from that in the file"))
             }
         }
+    }
+}
+
+impl Path for Heads {
+    fn name(&self) -> AccessPath {
+        AccessPath::Heads
+    }
+
+    fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
+        let layout = Self::layout(self.format, workload.reading.pages)?;
+        let sketches = search::SketchCosts::new(&layout, workload.records, workload.selected);
+        let least = sketches.all_heads.min(sketches.selected_rows);
+        Ok(Some(cost::SEARCH_START + least + workload.fetch_cost(workload.candidates())))
+    }
+
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
+        search::run(reading, self.loaded(reading.pages)?, queries)
     }
 }

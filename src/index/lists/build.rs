@@ -61,7 +61,7 @@ pub(super) fn append<S: Scheme>(
 ) -> Result<()> {
     let (mut postings, mut extent) = (Vec::<Posting<S>>::new(), None::<Extent>);
     let (mut budget, mut loan) = (LEAST_BUDGET, None);
-    let mut records = writing.records.scan(first);
+    let mut records = writing.objects.scan(first);
     while let Some(record) = records.next(writing.pages)? {
         let id = record.id();
         if size_of_val(&postings[..]) >= budget && loan.is_none() {

@@ -30,7 +30,7 @@ pub(super) fn check<S: Scheme>(reading: &ReadContext, runs: &[Run]) -> Result<()
     for run in runs {
         let (first, end) = (run.extent.first, run.extent.end());
         let (mut expected, mut count) = (Digest::default(), 0);
-        let mut records = reading.records.scan(from);
+        let mut records = reading.objects.scan(from);
         while let Some(record) = records.next(reading.pages)?.filter(|record| record.id() < end) {
             let offset = record.id().0.wrapping_sub(first.0);
             S::postings(record.object(), |term, payload| expected.add::<S>(term, offset, payload))?;
@@ -38,7 +38,7 @@ pub(super) fn check<S: Scheme>(reading: &ReadContext, runs: &[Run]) -> Result<()
         }
         if stored::<S>(reading.pages, run)? != expected
             || count != run.live()
-            || end > reading.records.next_id()
+            || end > reading.objects.next_id()
         {
             return Err(Error::damaged(format!(
                 "the inverted lists do not match the records {} to {}",

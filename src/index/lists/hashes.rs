@@ -8,15 +8,14 @@ use bytemuck::Pod;
 
 use super::pigeonhole::{self, Bound, Collector, Pieces, deal};
 use super::reader::RunReader;
-use super::scheme::{Outcome, Scheme, Searcher};
-use crate::index::Query;
+use super::scheme::{Scheme, Searcher};
+use crate::index::{Query, Workload};
 use crate::metric::sketch::vectorized;
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
 
 const MOST_PIECES: usize = 16;
 /// How many pieces lie within 0, 1, 2 and 3 bits of one, after a zero for a piece with no share.
 const NEIGHBOURS: [usize; 5] = [0, 1, 17, 137, 697];
-const LOOKUP_COST: u64 = 150;
 
 /// The masks of up to three bits, those with the fewest first.
 static FLIPS: LazyLock<Vec<u16>> = LazyLock::new(|| {
@@ -84,7 +83,8 @@ where
         for place in run.places_of(term) {
             let page = run.page(place)?;
             let postings = page.postings(page.find(term)?);
-            found.spend(postings.ids.len(), LOOKUP_COST + postings.ids.len() as u64);
+            let count = postings.ids.len();
+            found.spend(count, cost::LIST_LOOKUP + count as f64 * cost::COMPARED_POSTING);
             for (payload, offset) in postings.payloads().iter().zip(postings.ids) {
                 let mut bytes = [0; 8];
                 bytes[..N].copy_from_slice(payload);
@@ -119,7 +119,14 @@ where
         Ok(())
     }
 
-    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<Vec<Outcome>> {
+    fn estimate(workload: &Workload) -> Option<f64> {
+        let pieces = workload.object_size().div_ceil(2);
+        let shares = deal(pigeonhole::first_radius(workload.query) + 1, pieces);
+        let lookups: usize = shares.map(|share| NEIGHBOURS.get(share)).sum::<Option<_>>()?;
+        Some(lookups as f64 * cost::LIST_LOOKUP + workload.passed_over() * cost::FETCH.fixed_ns)
+    }
+
+    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<()> {
         pigeonhole::search(lists, queries, Self::cut)
     }
 }
@@ -128,11 +135,6 @@ impl<const N: usize> Pieces<Self> for Hashes<N>
 where
     [u8; N]: Pod,
 {
-    /// The clusters compare whole strings with SIMD, which leaves the lists little time.
-    fn budget_per_record(&self) -> f64 {
-        0.1 + 0.07 * self.len as f64
-    }
-
     /// The greatest radius at which each piece has one share more.
     fn widen(&self, radius: usize) -> usize {
         (radius + 2).next_multiple_of(self.len) - 1
@@ -141,7 +143,7 @@ where
     fn collect(&self, run: &RunReader<Self>, radius: usize, found: &mut Collector) -> Result<()> {
         let shares = self.shares(run, radius);
         let lookups: Option<usize> = shares.iter().map(|share| NEIGHBOURS.get(*share)).sum();
-        if !lookups.is_some_and(|lookups| found.can_afford(lookups as u64 * LOOKUP_COST)) {
+        if !lookups.is_some_and(|lookups| found.can_afford(lookups as f64 * cost::LIST_LOOKUP)) {
             found.give_up();
             return Ok(());
         }

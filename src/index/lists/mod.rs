@@ -3,8 +3,7 @@
 //! The lists are kept as in a log-structured merge tree. New records are [built](build) into
 //! sorted [runs](run), which never change and are [merged](merge) as they pile up. A deletion only
 //! [marks](deleted) its record. A [`Scheme`] says what the terms of an object are, and how to
-//! search them. The [`Planner`] is the index that users get: it chooses for each query among the
-//! lists, the index that it wraps, and a scan.
+//! search them.
 
 mod build;
 mod check;
@@ -13,21 +12,19 @@ mod hashes;
 mod merge;
 mod page;
 mod pigeonhole;
-mod planner;
 mod reader;
 mod run;
-mod sample;
 mod scheme;
 mod sets;
 mod strings;
 mod verify;
 
-pub(super) use planner::Planner;
-
 use self::reader::RunReader;
 use self::run::Run;
-use self::scheme::{Outcome, Scheme, SchemeId, Searcher, with_scheme};
-use super::{Query, ReadContext, WriteContext};
+use self::scheme::{Scheme, SchemeId, Searcher, with_scheme};
+use super::planner::with_chosen;
+use super::scan::scan_from;
+use super::{AccessPath, Path, Query, ReadContext, Workload, WriteContext};
 use crate::decoder::Decoder;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId};
@@ -35,33 +32,57 @@ use crate::{Error, Result};
 
 /// New records get postings once there are this many. Until then searches measure each of them,
 /// so most small commits write nothing here.
-const SMALLEST_RUN: u64 = 32;
+const MIN_RUN: u64 = 32;
+
+/// When the lists are used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Policy {
+    Never,
+    IfCheapest,
+    Always,
+}
 
 /// The lists of one collection.
 #[derive(Clone)]
-struct Lists {
+pub(super) struct Lists {
     scheme: SchemeId,
+    policy: Policy,
     /// In the order of their ids. Records after the last run are *unlisted*.
     runs: Vec<Run>,
 }
 
 impl Lists {
-    /// Lists that have no run yet, if they can serve the collection.
-    fn for_collection(reading: &ReadContext) -> Result<Option<Self>> {
-        let Some(metric) = reading.space.builtin() else { return Ok(None) };
-        let sample = reading.records.scan(RecordId(0)).next(reading.pages)?;
-        let scheme = sample.and_then(|record| SchemeId::choose(metric, record.object()));
-        Ok(scheme.map(|scheme| Self { scheme, runs: Vec::new() }))
+    /// Lists that have no run yet, if the newest `count` records make enough for the first.
+    pub(super) fn start_if_due(
+        reading: &ReadContext,
+        count: u64,
+        policy: Policy,
+    ) -> Result<Option<Self>> {
+        let total = reading.objects.len();
+        // An index that has grown past the first run without lists is of format 1, and stays so.
+        let is_due = (total.saturating_sub(count) + 1..=total).contains(&MIN_RUN)
+            && policy != Policy::Never
+            && reading.pages.format_version() >= 2;
+        let Some(terms) = reading.space.properties().terms.filter(|_| is_due) else {
+            return Ok(None);
+        };
+        let oldest = reading.objects.scan(RecordId(0)).next(reading.pages)?;
+        let scheme = oldest.and_then(|record| SchemeId::choose(terms, record.object()));
+        Ok(scheme.map(|scheme| Self { scheme, policy, runs: Vec::new() }))
     }
 
-    fn encode(&self, bytes: &mut Vec<u8>) {
+    pub(super) fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    pub(super) fn encode(&self, bytes: &mut Vec<u8>) {
         bytes.push(self.scheme as u8);
         bytes.extend((self.runs.len() as u32).to_le_bytes());
         self.runs.iter().for_each(|run| run.encode(bytes));
     }
 
-    fn decode(decoder: &mut Decoder) -> Result<Self> {
-        let mut lists = Self { scheme: SchemeId::decode(decoder.u8()?)?, runs: Vec::new() };
+    pub(super) fn decode(decoder: &mut Decoder, policy: Policy) -> Result<Self> {
+        let mut lists = Self { scheme: SchemeId::decode(decoder.u8()?)?, policy, runs: Vec::new() };
         for _ in 0..decoder.u32()? {
             let run = with_scheme!(lists.scheme, S => Run::decode::<S>(decoder))?;
             if run.extent.first < lists.first_unlisted() {
@@ -80,10 +101,10 @@ impl Lists {
     }
 
     fn unlisted(&self, reading: &ReadContext) -> u64 {
-        reading.records.len().saturating_sub(self.runs.iter().map(Run::live).sum())
+        reading.objects.len().saturating_sub(self.runs.iter().map(Run::live).sum())
     }
 
-    fn remove(&mut self, writing: &mut WriteContext, id: RecordId) -> Result<()> {
+    pub(super) fn remove(&mut self, writing: &mut WriteContext, id: RecordId) -> Result<()> {
         let index = self.runs.partition_point(|run| run.extent.end() <= id);
         let Some(run) = self.runs.get_mut(index) else { return Ok(()) };
         let offset = (id.0.checked_sub(run.extent.first.0))
@@ -92,34 +113,52 @@ impl Lists {
     }
 
     /// Lists the unlisted records if there are enough, and merges the runs that are due.
-    fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
+    pub(super) fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
         with_scheme!(self.scheme, S => {
-            if self.unlisted(&writing.reading()) >= SMALLEST_RUN {
+            if self.unlisted(&writing.reading()) >= MIN_RUN {
                 build::append::<S>(writing, self.first_unlisted(), &mut self.runs)?;
             }
             merge::rebalance::<S>(writing, &mut self.runs)
         })
     }
 
-    /// See [`Scheme::search`]. The unlisted records are left to the caller.
-    fn search(
-        &self,
-        reading: &ReadContext,
-        queries: &mut [Query],
-        is_forced: bool,
-    ) -> Result<Vec<Outcome>> {
-        with_scheme!(self.scheme, S => {
-            let runs = self.runs.iter().map(|run| RunReader::new(reading.pages, run));
-            S::search(&Searcher { reading, runs: runs.collect::<Result<_>>()?, is_forced }, queries)
-        })
-    }
-
-    fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+    pub(super) fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
         let mut runs = self.runs.iter();
         with_scheme!(self.scheme, S => runs.try_for_each(|run| run.visit_pages::<S>(pages, visit)))
     }
 
-    fn check(&self, reading: &ReadContext) -> Result<()> {
+    pub(super) fn check(&self, reading: &ReadContext) -> Result<()> {
         with_scheme!(self.scheme, S => check::check::<S>(reading, &self.runs))
+    }
+}
+
+impl Path for Lists {
+    fn name(&self) -> AccessPath {
+        AccessPath::Lists
+    }
+
+    fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
+        let cost = with_scheme!(self.scheme, S => S::estimate(workload));
+        Ok(cost.map(|cost| if self.policy == Policy::Always { 0.0 } else { cost }))
+    }
+
+    fn keeps_to_budget(&self) -> bool {
+        true
+    }
+
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
+        let scan_unlisted = &mut |queries: &mut [Query]| match self.unlisted(reading) {
+            0 => Ok(()),
+            _ => scan_from(reading, self.first_unlisted(), queries),
+        };
+        // With a limit the unlisted records come first, since they may shrink the radius.
+        // Without one they come last, since a query that is given up must have been offered nothing.
+        with_chosen(queries, |query| query.is_limited(), scan_unlisted)?;
+        with_scheme!(self.scheme, S => {
+            let runs = self.runs.iter().map(|run| RunReader::new(reading.pages, run));
+            let is_forced = self.policy == Policy::Always;
+            S::search(&Searcher { reading, runs: runs.collect::<Result<_>>()?, is_forced }, queries)
+        })?;
+        with_chosen(queries, |query| !query.is_limited() && !query.is_given_up(), scan_unlisted)
     }
 }

@@ -2,29 +2,20 @@
 //!
 //! An object is cut into pieces, and r + 1 *shares* are dealt among them. An object within r edits
 //! of the query then has a piece with fewer edits than shares, which the lists can find. A search
-//! with a limit widens r until it has its answers. Either kind gives up once it has cost more than
-//! another access path would.
+//! with a limit widens r until it has its answers. Either kind gives up when it has spent its budget.
 
 use super::reader::RunReader;
-use super::scheme::{Outcome, Scheme, Searcher};
+use super::scheme::{Scheme, Searcher};
 use super::verify::verify;
-use crate::Result;
 use crate::index::{Match, Measured, Query};
 use crate::store::RecordId;
+use crate::{Result, cost};
 
-// Costs are rough nanoseconds. Only their ratios matter.
-const EXACT_COST: u64 = 10;
-const FETCH_COST: u64 = 300;
-/// The other access paths cost this much before they have read a record.
-const LEAST_BUDGET: u64 = 3000;
 /// A search at the next radius costs at least this many times as much.
-const GROWTH: u64 = 3;
+const GROWTH: f64 = 3.0;
 
 /// One query, prepared for the lists of scheme `S`.
 pub(super) trait Pieces<S> {
-    /// What the search may cost for each record of the collection.
-    fn budget_per_record(&self) -> f64;
-
     /// The next radius worth a search when `radius` was too small, or the first after zero.
     fn widen(&self, radius: usize) -> usize;
 
@@ -51,44 +42,44 @@ pub(super) struct Bound {
 pub(super) struct Collector<'q, 'a> {
     query: &'q mut Query<'a>,
     pub(super) candidates: &'q mut Vec<(RecordId, Bound)>,
-    cost: u64,
-    budget: u64,
+    cost: f64,
+    budget: f64,
 }
 
 impl Collector<'_, '_> {
     /// Adds a posting's record, if it is live and the query wants it.
     #[inline]
     pub(super) fn add<S: Scheme>(&mut self, run: &RunReader<S>, offset: u32, bound: Bound) {
-        self.cost += 2;
+        self.cost += cost::ADMITTED_POSTING;
         if let Some(id) = run.live_id(offset).filter(|id| self.query.is_eligible(*id)) {
             self.candidates.push((id, bound));
-            self.cost += if bound.is_exact { EXACT_COST } else { FETCH_COST };
+            self.cost += if bound.is_exact { cost::OFFER } else { cost::FETCH.fixed_ns };
         }
     }
 
     /// Drops the candidates from `start` on, none of which is exact, and what they would have cost.
     pub(super) fn truncate(&mut self, start: usize) {
-        self.cost -= FETCH_COST * self.candidates.drain(start..).len() as u64;
+        self.cost -= cost::FETCH.fixed_ns * self.candidates.drain(start..).len() as f64;
     }
 
     /// Counts terms or postings that were compared with the query, and what that cost.
     #[inline]
-    pub(super) fn spend(&mut self, compared: usize, cost: u64) {
+    pub(super) fn spend(&mut self, compared: usize, cost: f64) {
         self.query.count_sketches(compared);
         self.cost += cost;
     }
 
-    pub(super) fn can_afford(&self, cost: u64) -> bool {
-        self.cost.saturating_add(cost) <= self.budget && self.budget > 0
+    pub(super) fn can_afford(&self, cost: f64) -> bool {
+        self.cost + cost <= self.budget
     }
 
     pub(super) fn give_up(&mut self) {
-        self.budget = 0;
+        self.budget = f64::NEG_INFINITY;
     }
 
     #[inline]
     pub(super) fn has_given_up(&self) -> bool {
-        !self.can_afford(0)
+        !self.can_afford(0.0)
     }
 }
 
@@ -97,21 +88,22 @@ pub(super) fn search<S: Scheme, P: Pieces<S>>(
     lists: &Searcher<S>,
     queries: &mut [Query],
     prepare: impl Fn(&[u8]) -> Result<P>,
-) -> Result<Vec<Outcome>> {
+) -> Result<()> {
     let mut candidates = Vec::new();
-    let answer = |query: &mut Query| {
+    for query in queries {
         let pieces = prepare(query.object())?;
-        let budget = match lists.is_forced {
-            true => u64::MAX,
-            false => (pieces.budget_per_record() * lists.reading.records.len() as f64) as u64,
-        };
-        let budget = budget.max(LEAST_BUDGET);
-        let mut found = Collector { query, candidates: &mut candidates, cost: 0, budget };
-        let outcome = widen(lists, &pieces, &mut found);
+        let budget = if lists.is_forced { f64::INFINITY } else { query.budget() };
+        let mut found = Collector { query, candidates: &mut candidates, cost: 0.0, budget };
+        widen(lists, &pieces, &mut found)?;
         lists.count_pages(query);
-        outcome
-    };
-    queries.iter_mut().map(answer).collect()
+    }
+    Ok(())
+}
+
+/// The radius of a query's first search, in whole edits.
+pub(super) fn first_radius(query: &Query) -> usize {
+    // The cast rounds down, and saturates for an infinite cut-off.
+    if query.is_limited() { 0 } else { (query.cutoff() as usize).min(u16::MAX.into()) }
 }
 
 /// Searches at the query's radius, or with a limit at growing radii until one holds the answers.
@@ -119,7 +111,7 @@ fn widen<S: Scheme>(
     lists: &Searcher<S>,
     pieces: &impl Pieces<S>,
     found: &mut Collector,
-) -> Result<Outcome> {
+) -> Result<()> {
     let (is_limited, first) = (found.query.is_limited(), found.query.goal().first);
     let mut next = if is_limited { pieces.widen(0) } else { usize::MAX };
     // The candidates of earlier radii, by id.
@@ -132,7 +124,8 @@ fn widen<S: Scheme>(
         for run in lists.runs.iter().filter(|run| run.extent.end() > first) {
             pieces.collect(run, radius, found)?;
             if found.has_given_up() {
-                return Ok(Outcome::Declined(radius as f64));
+                found.query.give_up(radius as f64);
+                return Ok(());
             }
         }
         let Collector { query, candidates, .. } = found;
@@ -141,13 +134,14 @@ fn widen<S: Scheme>(
         candidates.retain(|(id, _)| offered.binary_search(id).is_err());
         offer(lists, query, candidates)?;
         if !is_limited || query.cutoff() < (radius + 1) as f64 {
-            return Ok(Outcome::Answered);
+            return Ok(());
         }
         offered.extend(candidates.iter().map(|(id, _)| *id));
         offered.sort();
         next = pieces.widen(radius);
         if !found.can_afford((found.cost - cost_before) * GROWTH) {
-            return Ok(Outcome::Declined((radius + 1) as f64));
+            found.query.give_up((radius + 1) as f64);
+            return Ok(());
         }
     }
 }

@@ -3,8 +3,8 @@
 use bytemuck::Pod;
 
 use super::reader::RunReader;
-use crate::index::{Query, ReadContext};
-use crate::metric::Builtin;
+use crate::index::{Query, ReadContext, Workload};
+use crate::metric::properties::Terms;
 use crate::{Error, Result};
 
 /// A number that names a list. Lists are stored in the order of their terms.
@@ -59,9 +59,11 @@ pub(super) trait Scheme: Sized + 'static {
     /// Calls `emit` with each posting of an object.
     fn postings(object: &[u8], emit: impl FnMut(Self::Term, Self::Payload)) -> Result<()>;
 
-    /// Offers each query the records of `runs` that it cannot rule out, and says for each query
-    /// whether that was done. A query without a limit that is declined has been offered nothing.
-    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<Vec<Outcome>>;
+    /// See [`Path::estimate`](crate::index::Path::estimate).
+    fn estimate(workload: &Workload) -> Option<f64>;
+
+    /// Offers each query the records of `runs` that it cannot rule out, or gives it up.
+    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<()>;
 }
 
 /// The lists of one collection, ready to be searched.
@@ -79,13 +81,6 @@ impl<S: Scheme> Searcher<'_, S> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Outcome {
-    Answered,
-    /// Another access path must answer. The answer reaches to at least this reported distance.
-    Declined(f64),
-}
-
 /// The scheme of a collection's lists, as its state names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum SchemeId {
@@ -98,14 +93,14 @@ pub(super) enum SchemeId {
 
 impl SchemeId {
     /// The scheme for a collection of objects like `sample`, if lists can serve it.
-    pub(super) fn choose(metric: Builtin, sample: &[u8]) -> Option<Self> {
-        match (metric, sample.len()) {
-            (Builtin::Levenshtein | Builtin::Damerau, _) => Some(Self::Strings),
-            (Builtin::Hamming, 4..=8) => Some(Self::ShortHashes),
-            (Builtin::Hamming, 9..=32) => Some(Self::LongHashes),
-            (Builtin::Jaccard, _) => Some(Self::Tokens),
-            (Builtin::SparseAngular, _) => Some(Self::Weights),
-            _ => None,
+    pub(super) fn choose(terms: Terms, sample: &[u8]) -> Option<Self> {
+        match (terms, sample.len()) {
+            (Terms::Text(_), _) => Some(Self::Strings),
+            (Terms::Bits, 4..=8) => Some(Self::ShortHashes),
+            (Terms::Bits, 9..=32) => Some(Self::LongHashes),
+            (Terms::Tokens, _) => Some(Self::Tokens),
+            (Terms::Weights, _) => Some(Self::Weights),
+            (Terms::Bits, _) => None,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::index::Stats;
+use crate::index::{PathEstimate, Stats};
 use crate::store::{IdSet, RecordId};
 
 /// Accepts or refuses a record by its key and value.
@@ -24,6 +24,8 @@ pub(crate) struct Goal<'a> {
     pub(crate) count_only: bool,
     /// Without a limit, the search ends at this many matches, whichever they are.
     pub(crate) enough: Option<usize>,
+    /// Whether the answer is to have the planner's estimates.
+    pub(crate) is_explained: bool,
 }
 
 impl Default for Goal<'_> {
@@ -37,6 +39,7 @@ impl Default for Goal<'_> {
             excluded: None,
             count_only: false,
             enough: None,
+            is_explained: false,
         }
     }
 }
@@ -92,6 +95,7 @@ pub(crate) struct Answer {
     pub(crate) matches: Vec<Match>,
     pub(crate) count: u64,
     pub(crate) stats: Stats,
+    pub(crate) estimates: Vec<PathEstimate>,
 }
 
 #[cfg(test)]

@@ -11,6 +11,7 @@ use std::collections::BinaryHeap;
 
 use self::deferred::Deferred;
 pub(crate) use self::goal::{Answer, Goal, Match, Measured};
+use super::planner::Route;
 use super::{AccessPath, ReadContext, Stats};
 use crate::Result;
 use crate::metric::space::{Probe, Scale};
@@ -32,6 +33,7 @@ pub(crate) struct Query<'a> {
     counted_only: u64,
     deferred: Deferred,
     stats: Stats,
+    pub(super) route: Route,
 }
 
 impl<'a> Query<'a> {
@@ -53,6 +55,7 @@ impl<'a> Query<'a> {
             counted_only: 0,
             deferred: Deferred::default(),
             stats: Stats::one_query(),
+            route: Route::default(),
         })
     }
 
@@ -103,7 +106,7 @@ impl<'a> Query<'a> {
         self.worst().is_none_or(|worst| {
             let no_nearer = match self.scale {
                 Scale::Identity => at_least.max(0.0) >= worst.distance,
-                Scale::Product => at_least >= worst.distance,
+                Scale::Signed => at_least >= worst.distance,
                 Scale::Arc(_) | Scale::Versine => worst.distance == 0.0,
             };
             !(no_nearer && oldest > worst.id)
@@ -115,10 +118,6 @@ impl<'a> Query<'a> {
     pub(crate) fn restart(&mut self) {
         self.matches.clear();
         self.deferred = Deferred::default();
-    }
-
-    pub(crate) fn stats(&self) -> Stats {
-        self.stats
     }
 
     pub(crate) fn note_path(&mut self, path: AccessPath) {
@@ -170,7 +169,8 @@ impl<'a> Query<'a> {
     fn into_answer(self) -> Answer {
         let mut matches = self.matches.into_vec();
         matches.sort_unstable();
-        Answer { count: self.counted_only + matches.len() as u64, matches, stats: self.stats }
+        let count = self.counted_only + matches.len() as u64;
+        Answer { matches, count, stats: self.stats, estimates: self.route.estimates }
     }
 
     /// Like `consider`, for a record that is already fetched.

@@ -28,7 +28,7 @@ impl<L: TreeLayout> Tree<L> {
             ensure(seen.insert(list.link), list, "two nodes have the same children")?;
             let left = unreached.entry(page.id()).or_insert(L::occupancy(page)?.0);
             *left = left.saturating_sub(1);
-            self.verify_shape(list, path, reading.records.next_id())?;
+            self.verify_shape(list, path, reading.objects.next_id())?;
             self.layout.check_list(list, path)?;
 
             above.truncate(path.len());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Tree, TreeLayout};
-use crate::index::{Goal, Index, Query, ReadContext, WriteContext};
+use crate::index::{Goal, Index, Path, Query, ReadContext, WriteContext};
 use crate::metric::space::{Space, space_of};
 use crate::metric::{L2, Levenshtein};
 use crate::pager::{Config, PageId, PageWriter, Pager, Pages};
@@ -93,7 +93,7 @@ impl<L: TreeLayout> Fixture<L> {
         let (pages, records, space) = (&mut self.pages, &self.records, &*self.space);
         change(
             &mut self.tree,
-            &mut WriteContext { pages, records, space, progress: &mut |_| Ok(()) },
+            &mut WriteContext { pages, objects: records, space, progress: &mut |_| Ok(()) },
         )
     }
 
@@ -143,6 +143,6 @@ impl<L: TreeLayout> Fixture<L> {
     }
 
     fn reading(&self) -> ReadContext<'_> {
-        ReadContext { pages: &self.pages, records: &self.records, space: &*self.space }
+        ReadContext { pages: &self.pages, objects: &self.records, space: &*self.space }
     }
 }

@@ -1,11 +1,15 @@
 //! A tree's roots and counters, and its implementation of `Index`.
 
+use smallvec::smallvec;
+
 use super::child_list::{ElementPosition, Entry, Link, Node, PathStep};
 use super::duplicates::Duplicates;
 use super::element::{Element, ObjectStorage};
 use super::layout::TreeLayout;
 use crate::decoder::Decoder;
-use crate::index::{Index, OptionReader, Query, ReadContext, WriteContext};
+use crate::index::{
+    AccessPath, Index, OptionReader, Path, Paths, Query, ReadContext, Workload, WriteContext,
+};
 use crate::metric::rounding::StoredDistance;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::store::{PageVisitor, RecordId};
@@ -147,6 +151,21 @@ impl<L: TreeLayout> Tree<L> {
         self.counts.nodes += 1;
         Ok(())
     }
+
+    pub(super) fn insert(
+        &mut self,
+        writing: &mut WriteContext,
+        id: RecordId,
+        object: &[u8],
+    ) -> Result<()> {
+        if self.top.is_none() {
+            self.height_factor = FIRST_HEIGHT_FACTOR;
+            let root = Node::leaf(Element::new(id, object, writing.pages.body_size()), RecordId(0));
+            return self.attach_leaf(writing.pages, &mut Vec::new(), root);
+        }
+        let path = L::insert(self, writing, id, object)?;
+        self.limit_height(writing, path)
+    }
 }
 
 impl<L: TreeLayout> Index for Tree<L> {
@@ -167,14 +186,8 @@ impl<L: TreeLayout> Index for Tree<L> {
         state
     }
 
-    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
-        if self.top.is_none() {
-            self.height_factor = FIRST_HEIGHT_FACTOR;
-            let root = Node::leaf(Element::new(id, object, writing.pages.body_size()), RecordId(0));
-            return self.attach_leaf(writing.pages, &mut Vec::new(), root);
-        }
-        let path = L::insert(self, writing, id, object)?;
-        self.limit_height(writing, path)
+    fn extend(&mut self, writing: &mut WriteContext, first: RecordId, _: u64) -> Result<()> {
+        writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))
     }
 
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
@@ -198,8 +211,8 @@ impl<L: TreeLayout> Index for Tree<L> {
         Ok(())
     }
 
-    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        queries.iter_mut().try_for_each(|query| self.answer(reading, query))
+    fn paths(&self, _: u64) -> Paths<'_> {
+        smallvec![self as _]
     }
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
@@ -222,5 +235,19 @@ impl<L: TreeLayout> Index for Tree<L> {
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         self.verify(reading, found)
+    }
+}
+
+impl<L: TreeLayout> Path for Tree<L> {
+    fn name(&self) -> AccessPath {
+        AccessPath::Tree
+    }
+
+    fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
+        Ok(Some(workload.metric_index_cost()))
+    }
+
+    fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
+        queries.iter_mut().try_for_each(|query| self.answer(reading, query))
     }
 }

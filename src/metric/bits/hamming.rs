@@ -1,6 +1,7 @@
 //! Hamming distance.
 
 use super::{BitMetric, count_ones, impl_metric};
+use crate::metric::properties::{CellKind, Properties, Terms};
 use crate::metric::space::SignatureRule;
 
 /// The number of bits in which two bit strings differ. Pad them with zero bits to whole bytes.
@@ -18,6 +19,8 @@ impl_metric!(Hamming, "hamming");
 
 impl BitMetric for Hamming {
     const RULE: SignatureRule = SignatureRule::Hamming;
+    const PROPERTIES: Properties =
+        Properties { terms: Some(Terms::Bits), cells: Some(CellKind::Bits), ..Properties::METRIC };
 
     #[inline(always)]
     fn measure(a: &[u8], b: &[u8]) -> f64 {

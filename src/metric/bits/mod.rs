@@ -6,14 +6,15 @@ mod tanimoto;
 pub use hamming::Hamming;
 pub use tanimoto::Tanimoto;
 
-use super::Builtin;
+use super::properties::Properties;
 use super::sketch::vectorized;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
 
 /// What sets one metric on bit strings apart from the other.
 pub(super) trait BitMetric: Copy + Send + Sync + 'static {
     const RULE: SignatureRule;
+    const PROPERTIES: Properties = Properties::METRIC;
 
     /// The distance itself, for strings of one length.
     fn measure(a: &[u8], b: &[u8]) -> f64;
@@ -98,8 +99,8 @@ impl<M: BitMetric> Space for BitSpace<M> {
         Ok(distance::<M>(a, b))
     }
 
-    fn builtin(&self) -> Option<Builtin> {
-        Builtin::of(&self.0)
+    fn properties(&self) -> Properties {
+        Properties { has_plain_bits: true, distance_cost: cost::SIMD_DISTANCE, ..M::PROPERTIES }
     }
 
     fn sketching(&self, sample: &[u8]) -> Result<Sketching> {

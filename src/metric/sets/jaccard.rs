@@ -4,8 +4,10 @@ use std::borrow::Cow;
 
 use super::TokenSet;
 use super::entries::{Entries, hash, signature_bit};
+use crate::cost;
+use crate::metric::properties::{Properties, Terms};
 use crate::metric::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
-use crate::metric::{Builtin, Metric, TextForm};
+use crate::metric::{Metric, TextForm};
 use crate::{Error, Result};
 
 const EXPECTED: &str = "a set of tokens";
@@ -50,8 +52,9 @@ impl TokenSet {
 pub(in crate::metric) struct TokenSpace;
 
 impl Space for TokenSpace {
-    fn builtin(&self) -> Option<Builtin> {
-        Some(Builtin::Jaccard)
+    fn properties(&self) -> Properties {
+        let terms = Some(Terms::Tokens);
+        Properties { terms, distance_cost: cost::SET_DISTANCE, ..Properties::METRIC }
     }
 
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {

@@ -5,9 +5,11 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::TermWeights;
 use super::entries::{Entries, SIGNATURE_BITS, hash, signature_bit};
+use crate::cost;
 use crate::metric::angle::{Angle, angle_from_chords};
+use crate::metric::properties::{Properties, Terms};
 use crate::metric::space::{Probe, Scale, Signature, SignatureRule, Sketching, Space, malformed};
-use crate::metric::{Builtin, Metric, TextForm};
+use crate::metric::{Metric, TextForm};
 use crate::{Error, Result};
 
 const EXPECTED: &str = "a list of weighted terms";
@@ -140,8 +142,13 @@ fn square(value: f64) -> f64 {
 pub(in crate::metric) struct TermSpace;
 
 impl Space for TermSpace {
-    fn builtin(&self) -> Option<Builtin> {
-        Some(Builtin::SparseAngular)
+    fn properties(&self) -> Properties {
+        Properties {
+            scale: Scale::Arc(1.0),
+            terms: Some(Terms::Weights),
+            distance_cost: cost::SET_DISTANCE,
+            ..Properties::METRIC
+        }
     }
 
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
@@ -159,10 +166,6 @@ impl Space for TermSpace {
 
     fn stored_distance(&self, a: &[u8], b: &[u8]) -> Result<f64> {
         Ok(UnitVector::read(a)?.stored_angle_to(UnitVector::read(b)?))
-    }
-
-    fn scale(&self) -> Scale {
-        Scale::of(&SparseAngular)
     }
 
     fn normalize(&self, object: &mut Vec<u8>, form: TextForm) -> Result<()> {

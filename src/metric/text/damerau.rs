@@ -1,6 +1,6 @@
 //! Damerau-Levenshtein distance.
 
-use super::{EditMetric, Levenshtein, PreparedText, Text, differing_parts, impl_metric};
+use super::{EditMetric, Edits, Levenshtein, PreparedText, Text, differing_parts, impl_metric};
 
 /// Like [`Levenshtein`], but swapping two neighbouring code points is one edit.
 ///
@@ -19,6 +19,8 @@ pub struct Damerau;
 impl_metric!(Damerau, "damerau");
 
 impl EditMetric for Damerau {
+    const EDITS: Edits = Edits::WithSwaps;
+
     fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize {
         let length_gap = text.code_points().abs_diff(query.length);
         if length_gap > limit {

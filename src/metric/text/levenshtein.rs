@@ -1,6 +1,6 @@
 //! Levenshtein distance.
 
-use super::{EditMetric, PreparedText, Text, impl_metric, stripes};
+use super::{EditMetric, Edits, PreparedText, Text, impl_metric, stripes};
 
 /// The fewest insertions, deletions and substitutions of code points that turn one text into another.
 ///
@@ -15,6 +15,8 @@ pub struct Levenshtein;
 impl_metric!(Levenshtein, "levenshtein");
 
 impl EditMetric for Levenshtein {
+    const EDITS: Edits = Edits::Plain;
+
     #[inline]
     fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize {
         let length = text.code_points();

@@ -13,12 +13,15 @@ pub use damerau::Damerau;
 pub use levenshtein::Levenshtein;
 
 use self::myers::Pattern;
+use super::TextForm;
+use super::properties::{CellKind, Edits, Properties, Terms};
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
-use super::{Builtin, TextForm};
-use crate::Result;
+use crate::{Result, cost};
 
 /// The part in which `Levenshtein` and `Damerau` differ.
 pub(super) trait EditMetric: Send + Sync + 'static {
+    const EDITS: Edits;
+
     /// The distance if it is at most `limit`, and otherwise any number above `limit`.
     fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize;
 }
@@ -188,8 +191,13 @@ use impl_metric;
 pub(super) struct TextSpace<M>(pub(super) M);
 
 impl<M: EditMetric> Space for TextSpace<M> {
-    fn builtin(&self) -> Option<Builtin> {
-        Builtin::of(&self.0)
+    fn properties(&self) -> Properties {
+        Properties {
+            terms: Some(Terms::Text(M::EDITS)),
+            cells: Some(CellKind::Text(M::EDITS)),
+            distance_cost: cost::EDIT_DISTANCE,
+            ..Properties::METRIC
+        }
     }
 
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {

@@ -2,7 +2,7 @@
 
 use super::{RoughVersine, Value, Vector, VectorMetric, impl_metric};
 use crate::metric::angle::{Angle, angle_from_chords};
-use crate::metric::space::Norm;
+use crate::metric::space::{Norm, Scale};
 
 /// The angle between two vectors in radians, from 0 to π. The zero vector is refused.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -12,7 +12,7 @@ impl_metric!(Angular, "angular");
 
 impl VectorMetric for Angular {
     const NORM: Norm = Norm::L2;
-    const DIRECTIONAL: bool = true;
+    const SCALE: Scale = Scale::Arc(1.0);
 
     #[inline(always)]
     fn measure<A: Value, B: Value>(a: Vector<A>, b: Vector<B>, cutoff: f64) -> f64 {

@@ -2,7 +2,7 @@
 
 use super::{RoughVersine, Value, Vector, VectorMetric, impl_metric};
 use crate::metric::angle::Angle;
-use crate::metric::space::Norm;
+use crate::metric::space::{Norm, Scale};
 
 /// One minus the cosine of the angle between two vectors, from 0 to 2. The zero vector is refused.
 ///
@@ -21,7 +21,7 @@ impl_metric!(Cosine, "cosine");
 
 impl VectorMetric for Cosine {
     const NORM: Norm = Norm::L2;
-    const DIRECTIONAL: bool = true;
+    const SCALE: Scale = Scale::Versine;
 
     #[inline(always)]
     fn measure<A: Value, B: Value>(a: Vector<A>, b: Vector<B>, cutoff: f64) -> f64 {

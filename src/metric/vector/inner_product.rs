@@ -1,7 +1,7 @@
 //! The negated inner product.
 
 use super::{Value, Vector, VectorMetric, impl_metric};
-use crate::metric::space::Norm;
+use crate::metric::space::{Norm, Scale};
 
 /// Larger `float64` values are refused, so that no sum of products overflows.
 pub(super) const LARGEST_FACTOR: f64 = 1e150;
@@ -23,6 +23,7 @@ impl_metric!(InnerProduct, "inner-product");
 
 impl VectorMetric for InnerProduct {
     const NORM: Norm = Norm::L2;
+    const SCALE: Scale = Scale::Signed;
 
     #[inline(always)]
     fn measure<A: Value, B: Value>(a: Vector<A>, b: Vector<B>, _cutoff: f64) -> f64 {

@@ -31,17 +31,18 @@ pub(super) use typed::identify_typed;
 use self::element::Value;
 use super::angle::Angle;
 use super::sketch::vectorized;
-use super::space::Norm;
+use super::space::{Norm, Scale};
 
 /// Far more than the error of a cosine that was computed in plain `f64`.
 const ROUGH_COSINE_ERROR: f64 = 1e-9;
 
 /// What sets one vector metric apart from the others.
-pub(super) trait VectorMetric: super::Metric<Object = [f32]> + Default {
+pub(super) trait VectorMetric: super::Metric<Object = [f32]> {
     /// The norm under which embedded points have their objects' index distance.
     const NORM: Norm;
+    const SCALE: Scale = Scale::Identity;
     /// Whether only a vector's direction counts.
-    const DIRECTIONAL: bool = false;
+    const DIRECTIONAL: bool = matches!(Self::SCALE, Scale::Arc(_) | Scale::Versine);
 
     /// The distance itself, for vectors of one length. It is inlined into each instruction set's
     /// copy, and may return anything above `cutoff` once it knows that the distance is.
@@ -165,7 +166,7 @@ macro_rules! impl_metric {
         impl $metric {
             /// This metric on slices of `T` rather than of `f32`. They are stored as that type.
             pub const fn typed<T: super::Element>(self) -> super::Typed<T> {
-                super::Typed::new($crate::metric::Builtin::$metric)
+                super::Typed::new::<Self>($crate::metric::Builtin::$metric)
             }
         }
 

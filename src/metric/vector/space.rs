@@ -5,19 +5,24 @@ use std::sync::Arc;
 
 use super::dtype::with_element;
 use super::{Dtype, Element, Value, Vector, VectorMetric, distance, measure, rescaled, vectorized};
-use crate::Result;
-use crate::metric::Builtin;
+use crate::metric::properties::{CellKind, Properties};
 use crate::metric::space::{Norm, Probe, Scale, Sketching, Space, malformed};
+use crate::{Result, cost};
 
 const EXPECTED: &str = "a valid vector of the collection's dimension";
 /// An origin is worth keeping if the data lie this many times nearer to it than to zero.
 const LEAST_ORIGIN_GAIN: f64 = 16.0;
 
 pub(in crate::metric) fn space<M: VectorMetric>(dtype: Dtype) -> Arc<dyn Space> {
-    with_element!(dtype, T => Arc::new(VectorSpace::<M, T>(M::default(), PhantomData)))
+    with_element!(dtype, T => Arc::new(VectorSpace::<M, T>(PhantomData)))
 }
 
-struct VectorSpace<M, T>(M, PhantomData<T>);
+struct VectorSpace<M, T>(PhantomData<(M, T)>);
+
+impl<M: VectorMetric, T> VectorSpace<M, T> {
+    /// All are metrics but the inner product.
+    const IS_METRIC: bool = !matches!(M::SCALE, Scale::Signed);
+}
 
 impl<M: VectorMetric, T: Element> Space for VectorSpace<M, T> {
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
@@ -40,17 +45,19 @@ impl<M: VectorMetric, T: Element> Space for VectorSpace<M, T> {
         }
     }
 
-    fn builtin(&self) -> Option<Builtin> {
-        Builtin::of(&self.0)
-    }
-
-    fn scale(&self) -> Scale {
-        Scale::of(&self.0)
+    fn properties(&self) -> Properties {
+        Properties {
+            scale: M::SCALE,
+            is_metric: Self::IS_METRIC,
+            cells: Self::IS_METRIC.then_some(CellKind::Points(M::NORM)),
+            distance_cost: cost::SIMD_DISTANCE,
+            ..Properties::METRIC
+        }
     }
 
     fn sketching(&self, sample: &[u8]) -> Result<Sketching> {
         let dimension = values::<T>(sample)?.len();
-        Ok(match self.scale().is_metric() {
+        Ok(match Self::IS_METRIC {
             true => Sketching::Vector { norm: M::NORM, dimension },
             false => Sketching::Product { dimension },
         })

@@ -2,10 +2,10 @@
 
 use std::any::Any;
 use std::borrow::Cow;
-use std::marker::PhantomData;
+use std::fmt;
 
 use super::dtype::with_element;
-use super::{Angular, Cosine, Element, InnerProduct, L1, L2, Linf, distance, encoding};
+use super::{Element, VectorMetric, distance, encoding};
 use crate::metric::{Builtin, Dtype, TypedBuiltin};
 use crate::{Metric, Result};
 
@@ -25,15 +25,29 @@ use crate::{Metric, Result};
 /// assert_eq!(hits[0].distance(), 0.125);
 /// # Ok::<(), metricdb::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub struct Typed<T> {
     metric: Builtin,
-    element: PhantomData<T>,
+    distance_within: fn(&[T], &[T], f64) -> f64,
 }
 
-impl<T> Typed<T> {
-    pub(super) const fn new(metric: Builtin) -> Self {
-        Self { metric, element: PhantomData }
+impl<T: Element> Typed<T> {
+    pub(super) const fn new<M: VectorMetric>(metric: Builtin) -> Self {
+        Self { metric, distance_within: distance::<M, T> }
+    }
+}
+
+impl<T> PartialEq for Typed<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.metric == other.metric
+    }
+}
+
+impl<T> Eq for Typed<T> {}
+
+impl<T> fmt::Debug for Typed<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Typed").field("metric", &self.metric).finish_non_exhaustive()
     }
 }
 
@@ -55,15 +69,7 @@ impl<T: Element> Metric for Typed<T> {
     }
 
     fn distance_within(&self, a: &[T], b: &[T], cutoff: f64) -> f64 {
-        match self.metric {
-            Builtin::L2 => distance::<L2, T>(a, b, cutoff),
-            Builtin::L1 => distance::<L1, T>(a, b, cutoff),
-            Builtin::Linf => distance::<Linf, T>(a, b, cutoff),
-            Builtin::Angular => distance::<Angular, T>(a, b, cutoff),
-            Builtin::Cosine => distance::<Cosine, T>(a, b, cutoff),
-            Builtin::InnerProduct => distance::<InnerProduct, T>(a, b, cutoff),
-            _ => f64::NAN,
-        }
+        (self.distance_within)(a, b, cutoff)
     }
 
     fn encode(&self, vector: &[T], bytes: &mut Vec<u8>) -> Result<()> {

@@ -29,26 +29,33 @@ pub(crate) struct CatalogEntry {
     pub(crate) columns: Option<Columns>,
     /// What the user calls the values of an object, if that is known.
     pub(crate) dimension_names: Arc<[String]>,
-    pub(crate) index_kind: String,
-    pub(crate) index_options: Vec<(String, String)>,
+    pub(crate) index: IndexEntry,
+}
+
+/// What the file records about one index.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct IndexEntry {
+    pub(crate) kind: String,
+    pub(crate) options: Vec<(String, String)>,
     /// The index's roots and counters, which only its kind can read.
-    pub(crate) index_state: Vec<u8>,
+    pub(crate) state: Vec<u8>,
     /// The index holds exactly the records below this id.
     pub(crate) first_unindexed: RecordId,
     /// How many records the index holds.
-    pub(crate) indexed: u64,
+    pub(crate) len: u64,
+}
+
+impl IndexEntry {
+    pub(crate) fn empty(kind: &str, options: &[(String, String)]) -> Self {
+        Self { kind: kind.to_owned(), options: options.to_vec(), ..Self::default() }
+    }
 }
 
 impl CatalogEntry {
     /// The same collection over other records, with nothing indexed.
     pub(crate) fn with_records(&self, records: Records) -> Self {
-        Self {
-            records,
-            index_state: Vec::new(),
-            first_unindexed: RecordId(0),
-            indexed: 0,
-            ..self.clone()
-        }
+        let index = IndexEntry::empty(&self.index.kind, &self.index.options);
+        Self { records, index, ..self.clone() }
     }
 
     /// The entry without what changes from commit to commit.
@@ -60,7 +67,7 @@ impl CatalogEntry {
     pub(super) fn has_possible_counts(&self, pages: &dyn Pages) -> bool {
         let room = u64::from(pages.page_count()) * pages.body_size() as u64 / MIN_RECORD_SIZE;
         let (len, next_id) = (self.records.len(), self.records.next_id());
-        self.indexed <= len && len <= room.min(next_id.0) && self.first_unindexed <= next_id
+        self.index.len <= len && len <= room.min(next_id.0) && self.index.first_unindexed <= next_id
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
@@ -79,15 +86,15 @@ impl CatalogEntry {
             attribute("dimension", &dimension.to_le_bytes());
         }
         attribute("options", &encode_options(&self.options));
-        attribute("index", self.index_kind.as_bytes());
-        attribute("index-options", &encode_options(&self.index_options));
+        attribute("index", self.index.kind.as_bytes());
+        attribute("index-options", &encode_options(&self.index.options));
         attribute("records", &self.records.encode());
         if let Some(columns) = &self.columns {
             attribute("fields", &columns.encode());
         }
-        attribute("first-unindexed", &self.first_unindexed.to_bytes());
-        attribute("indexed", &self.indexed.to_le_bytes());
-        attribute("index-state", &self.index_state);
+        attribute("first-unindexed", &self.index.first_unindexed.to_bytes());
+        attribute("indexed", &self.index.len.to_le_bytes());
+        attribute("index-state", &self.index.state);
         bytes
     }
 
@@ -121,11 +128,13 @@ impl CatalogEntry {
             records: Records::decode(&mut decoder(records?))?,
             columns: columns.map(|bytes| Columns::decode(&mut decoder(bytes))).transpose()?,
             dimension_names: decode_texts(dimension_names)?.into(),
-            index_kind: text(index_kind?)?,
-            index_options: decode_options(index_options?)?,
-            index_state: index_state?.to_vec(),
-            first_unindexed: decoder(first_unindexed?).record_id()?,
-            indexed: decoder(indexed?).u64()?,
+            index: IndexEntry {
+                kind: text(index_kind?)?,
+                options: decode_options(index_options?)?,
+                state: index_state?.to_vec(),
+                first_unindexed: decoder(first_unindexed?).record_id()?,
+                len: decoder(indexed?).u64()?,
+            },
         })
     }
 }

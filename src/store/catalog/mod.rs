@@ -6,7 +6,7 @@ mod tests;
 
 use std::ops::Bound;
 
-pub(crate) use entry::CatalogEntry;
+pub(crate) use entry::{CatalogEntry, IndexEntry};
 
 use super::btree::Role;
 use super::{BTree, MAX_KEY_SIZE, check_size};

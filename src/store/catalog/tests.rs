@@ -16,11 +16,13 @@ fn entry(pages: &mut PageWriter) -> CatalogEntry {
         ),
         dimension_names: ["lat".to_owned(), String::new()].into(),
         records,
-        index_kind: "dsat-plus".to_owned(),
-        index_options: vec![("arity".to_owned(), "32".to_owned()), Default::default()],
-        index_state: vec![9; 5000],
-        first_unindexed: RecordId(1),
-        indexed: 1,
+        index: IndexEntry {
+            kind: "dsat-plus".to_owned(),
+            options: vec![("arity".to_owned(), "32".to_owned()), Default::default()],
+            state: vec![9; 5000],
+            first_unindexed: RecordId(1),
+            len: 1,
+        },
     }
 }
 

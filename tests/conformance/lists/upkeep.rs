@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use metricdb::metric::{Builtin, Object};
-use metricdb::{AccessPath, IndexKind, IndexOptions, Options};
+use metricdb::{AccessPath, IndexKind, IndexOptions, Options, Verdict};
 
 use super::{Families, Listed};
 use crate::support::Change;
@@ -28,6 +28,36 @@ fn a_query_goes_by_the_lists_only_while_they_are_cheapest() {
 
     let stats = listed.collection.search(query).limit(1).run().unwrap().stats();
     assert!(stats.paths().eq([AccessPath::Lists]) && stats.sketches() < 100, "{stats:?}");
+}
+
+#[test]
+fn explain_names_the_path_that_a_search_takes_and_why() {
+    use Verdict::{Chosen, Costlier, GaveUp, Unable};
+    let (words, random) = (barcodes(), &mut Rng::with_seed(1));
+    let mut listed = Listed::new(words.metric, "true");
+    listed.fill(0..5000, &words, random);
+    let (query, info) = (words.draw(random), listed.database.collection_info("listed").unwrap());
+    assert_eq!(info.unwrap().layout(), [AccessPath::Lists, AccessPath::Clusters]);
+
+    let search = || listed.collection.search(&query);
+    let cases: [(&dyn Fn() -> _, &[Verdict]); 5] = [
+        (&|| search().within(1.0), &[Chosen, Costlier, Costlier]),
+        (&|| search().within(14.0), &[Unable, Costlier, Chosen]),
+        (&|| search().limit(20), &[GaveUp, Costlier, Chosen]),
+        (&|| search().limit(2).among([[0; 4]; 1]), &[Costlier, Costlier, Costlier, Chosen]),
+        (&|| search().scan(true), &[Chosen]),
+    ];
+    for (search, expected) in cases {
+        let explanation = search().explain().unwrap();
+        let estimates = explanation.estimates();
+        assert!(estimates.iter().map(|each| each.verdict()).eq(expected.to_vec()), "{explanation}");
+        assert!(search().run().unwrap().stats().paths().eq(explanation.choice()), "{explanation}");
+        let cost_of = |verdict| {
+            let alike = estimates.iter().filter(move |each| each.verdict() == verdict);
+            alike.map(|each| each.nanoseconds().unwrap())
+        };
+        assert!(cost_of(Chosen).all(|chosen| cost_of(Costlier).all(|other| chosen <= other)));
+    }
 }
 
 #[test]

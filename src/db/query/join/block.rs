@@ -63,7 +63,7 @@ impl Block {
             }
         } else {
             let (mut least, mut is_ordered) = (ids.start, true);
-            reading.records.scan(ids.start).visit_while(reading.pages, |id, key, object| {
+            reading.objects.scan(ids.start).visit_while(reading.pages, |id, key, object| {
                 is_ordered = id >= std::mem::replace(&mut least, RecordId(id.0 + 1));
                 is_ordered && id < ids.end && take(id, key, object)
             })?;

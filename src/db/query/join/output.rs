@@ -111,7 +111,7 @@ impl<'a> GroupOutput<'a> {
     pub(super) fn new(spec: &'a Spec) -> Self {
         let reading = spec.left.reading();
         // Copies have different nearest records, since each leaves out itself.
-        let skips_copies = spec.limit.is_none() && reading.space.scale().is_metric();
+        let skips_copies = spec.limit.is_none() && reading.space.properties().is_metric;
         Self {
             reading,
             groups: Groups::default(),

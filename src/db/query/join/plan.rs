@@ -1,7 +1,4 @@
 //! Chooses between a partition and the index, by the work that each does on a sample.
-//!
-//! Costs are rough nanoseconds. They come from counts and never from a clock, so the same join
-//! always takes the same way.
 
 use rustc_hash::FxHashSet;
 
@@ -10,24 +7,11 @@ use super::cells::{self, CellList, Cells};
 use super::partition::Partition;
 use super::spec::{IdPair, Spec};
 use super::table::CellTable;
-use crate::Result;
 use crate::db::query::Criteria;
 use crate::db::source::Source;
+use crate::index::visit_sample;
 use crate::pager::MemoryLoan;
-use crate::store::RecordId;
-
-/// Copying a record out of its page.
-const READ_COST: f64 = 60.0;
-/// Storing a record in one cell.
-const STORE_COST: f64 = 40.0;
-const LOOKUP_COST: f64 = 35.0;
-/// Filtering a record that shares a cell.
-const ENTRY_COST: f64 = 4.0;
-/// Getting to a record that passes the filter, before it is measured.
-const CANDIDATE_COST: f64 = 60.0;
-/// No search of an index costs less, so a partition that does needs no comparison.
-const SEARCH_COST: f64 = 4000.0;
-const PAGE_COST: f64 = 250.0;
+use crate::{Result, cost};
 
 /// With fewer left records, planning would cost about as much as searching for them.
 const FEWEST_LEFTS: u64 = 32;
@@ -100,7 +84,9 @@ impl<'a> Plan<'a> {
             return Ok(None);
         }
         let mut planner = Planner::new(spec, budget, skips_copies)?;
-        if planner.rights.is_empty() || planner.index_beats(READ_COST * planner.right_count)? {
+        if planner.rights.is_empty()
+            || planner.index_beats(cost::COPIED_RECORD * planner.right_count)?
+        {
             return Ok(None);
         }
         let Some((cells, estimate)) = planner.cheapest_cells()? else { return Ok(None) };
@@ -112,7 +98,7 @@ impl<'a> Plan<'a> {
         let loan = spec.right().reading().pages.borrow_up_to(wanted + budget.buffers());
         let bytes = loan.bytes().saturating_sub(budget.buffers()).max(wanted.min(192 << 10));
         let fits = estimate.bytes * 1.1 <= bytes as f64;
-        let search_cost = if fits { SEARCH_COST } else { planner.search_cost()? };
+        let search_cost = if fits { cost::SEARCH_START } else { planner.search_cost()? };
         Ok(Some(Self {
             cells,
             block_bytes: if fits { bytes } else { bytes / 2 },
@@ -143,13 +129,12 @@ impl<'a> Planner<'a> {
         let (left_count, right_count) = (spec.left.len(), spec.right().len());
         // Two samples of this size show a quarter of a candidate for each left record.
         let size = 2 * right_count.isqrt() as usize + 16;
-        let random = &mut fastrand::Rng::with_seed(0);
         let mut samples = [Block::default(), Block::default()];
         if spec.is_self_join() {
-            sample(&spec.left, 2 * size, &mut samples, budget, random)?;
+            sample(&spec.left, 2 * size, &mut samples, budget)?;
         } else {
-            sample(&spec.left, size, &mut samples[..1], budget, random)?;
-            sample(spec.right(), size, &mut samples[1..], budget, random)?;
+            sample(&spec.left, size, &mut samples[..1], budget)?;
+            sample(spec.right(), size, &mut samples[1..], budget)?;
         }
         let [lefts, rights] = samples;
         let objects = || rights.slots().map(|slot| rights.object(slot));
@@ -162,7 +147,7 @@ impl<'a> Planner<'a> {
             left_count: left_count as f64,
             right_count: right_count as f64,
             searched,
-            distance_cost: cells::distance_cost(spec.right().reading().space, object_size),
+            distance_cost: spec.right().reading().space.properties().distance_cost.of(object_size),
             search_cost: None,
             lefts,
             rights,
@@ -215,8 +200,8 @@ impl<'a> Planner<'a> {
             slots.dedup();
             candidates += slots.len();
         }
-        let in_cells =
-            sharing as f64 * ENTRY_COST + candidates as f64 * (CANDIDATE_COST + self.distance_cost);
+        let in_cells = sharing as f64 * cost::CELL_ENTRY
+            + candidates as f64 * (cost::CELL_CANDIDATE + self.distance_cost);
         let left_scale = self.left_count / self.lefts.len().max(1) as f64;
         let right_scale = self.right_count / self.rights.len() as f64;
         let entries = self.right_count * cells.most_stored() as f64;
@@ -228,17 +213,19 @@ impl<'a> Planner<'a> {
         let fill = bytes / self.budget.partition() as f64;
         let passes = if fill <= 1.0 { 1.0 } else { 2.0 * fill * share + 0.5 };
         Ok(Estimate {
-            build: self.right_count * READ_COST + entries * STORE_COST,
+            build: self.right_count * cost::COPIED_RECORD + entries * cost::CELL_STORE,
             lookups: passes
-                * (self.left_count * READ_COST + lookups as f64 * left_scale * LOOKUP_COST),
+                * (self.left_count * cost::COPIED_RECORD
+                    + lookups as f64 * left_scale * cost::CELL_LOOKUP),
             candidates: in_cells * left_scale * right_scale * share,
             bytes,
         })
     }
 
+    /// No search costs less than its start, so a partition that does needs no trial.
     fn index_beats(&mut self, cost: f64) -> Result<bool> {
         let per_left = cost / self.left_count;
-        Ok(per_left > SEARCH_COST && per_left > self.search_cost()?)
+        Ok(per_left > cost::SEARCH_START && per_left > self.search_cost()?)
     }
 
     /// The mean cost of searching the index for a left record's partners, from a few trials.
@@ -256,41 +243,20 @@ impl<'a> Planner<'a> {
             // A count need not measure its matches, but a join does.
             total += answer.stats.distances().max(answer.count) as f64 * self.distance_cost
                 + answer.stats.sketches() as f64 * sketch_cost
-                + answer.stats.pages().max(answer.count) as f64 * PAGE_COST;
+                + answer.stats.pages().max(answer.count) as f64 * cost::COLD_PAGE;
         }
-        Ok(*self.search_cost.insert(SEARCH_COST + total / targets.len().max(1) as f64))
+        Ok(*self.search_cost.insert(cost::SEARCH_START + total / targets.len().max(1) as f64))
     }
 }
 
 /// Deals up to `size` random records of `source` out to `blocks` by turns.
-fn sample(
-    source: &Source,
-    size: usize,
-    blocks: &mut [Block],
-    budget: Budget,
-    random: &mut fastrand::Rng,
-) -> Result<()> {
-    let reading = source.reading();
-    let mut ids: Vec<RecordId> = match &source.selection {
-        Some(selection) => random.choose_multiple(selection.iter(), size),
-        None => {
-            let Some(first) = reading.records.scan(RecordId(0)).next(reading.pages)? else {
-                return Ok(());
-            };
-            let ids = first.id().0..reading.records.next_id().0.max(first.id().0 + 1);
-            (0..size).map(|_| RecordId(random.u64(ids.clone()))).collect()
-        }
-    };
-    ids.sort_unstable();
-    let mut unread = RecordId(0);
-    for (turn, id) in ids.into_iter().enumerate() {
-        // An id that is deleted or already taken stands for the next record.
-        let Some(record) = reading.records.scan(id.max(unread)).next(reading.pages)? else { break };
-        unread = RecordId(record.id().0 + 1);
-        let block = &mut blocks[turn % blocks.len()];
+fn sample(source: &Source, size: usize, blocks: &mut [Block], budget: Budget) -> Result<()> {
+    let mut turns = (0..blocks.len()).cycle();
+    visit_sample(&source.reading(), source.selection.as_deref(), size as u64, &mut |record| {
+        let block = &mut blocks[turns.next().unwrap_or(0)];
         if block.size() < 2 * budget.buffer() {
             block.push(record.id(), record.key(), record.object());
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }

@@ -6,7 +6,6 @@ use crate::index::clusters::layout::Signatures;
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{PageScan, Scanner, Visit, consider_member};
 use crate::index::{Measured, Query, ReadContext};
-use crate::metric::Builtin;
 use crate::metric::sketch::{Isa, SignatureColumns};
 use crate::metric::space::{Signature, Space};
 
@@ -42,11 +41,10 @@ pub(super) struct BoxScanner {
 
 impl BoxScanner {
     pub(super) fn new(layout: Signatures, space: &dyn Space, queries: &[Query]) -> Result<Self> {
-        let has_bits = matches!(space.builtin(), Some(Builtin::Hamming | Builtin::Tanimoto));
         let signatures = queries.iter().map(|query| space.signature(query.object()));
         Ok(Self {
             layout,
-            measures_bits: has_bits && !layout.are_whole,
+            measures_bits: space.properties().has_plain_bits && !layout.are_whole,
             signatures: signatures.collect::<Result<_>>()?,
             backoffs: vec![Backoff::default(); queries.len()],
             survivors: Vec::new(),

@@ -42,7 +42,7 @@ pub(in crate::index) enum Preference {
     Heads,
 }
 
-pub(in crate::index) enum Verdict {
+pub(in crate::index) enum Review {
     /// The heads in use are about as good as any.
     Keep,
     Build(Box<Model>),
@@ -54,11 +54,11 @@ pub(in crate::index) fn review(
     writing: &mut WriteContext,
     current: Option<&Heads>,
     preference: Preference,
-) -> Result<Verdict> {
+) -> Result<Review> {
     let Some((measure, dimension)) = vectors_for_heads(writing, preference)? else {
-        return Ok(Verdict::NoHeads);
+        return Ok(Review::NoHeads);
     };
-    let (records, body_size) = (writing.records.len(), writing.pages.body_size());
+    let (records, body_size) = (writing.objects.len(), writing.pages.body_size());
     let loan = writing.pages.borrow_memory()?;
     let budget = loan.bytes().max(LEAST_BUDGET);
     let sample = Sample::draw(&writing.reading(), dimension, budget / 2)?;
@@ -69,9 +69,9 @@ pub(in crate::index) fn review(
         |shape| PageLayout::new(Format::new(shape, sample.frequent.len(), None), body_size);
 
     let plain = Shape { measure, dimension, axes: None, bits: 8 };
-    let Some(codec) = fit.codec(plain) else { return Ok(Verdict::NoHeads) };
+    let Some(codec) = fit.codec(plain) else { return Ok(Review::NoHeads) };
     let trial = Trial::new(&sample, members, &codec, records);
-    let mut best = (f64::INFINITY, Verdict::NoHeads);
+    let mut best = (f64::INFINITY, Review::NoHeads);
     if measure != Measure::Product && preference == Preference::Fastest {
         let cost = clusters::cost(&trial, &fit);
         best.0 = if current.is_none() { cost * WORTH_A_REBUILD } else { cost };
@@ -80,7 +80,7 @@ pub(in crate::index) fn review(
         let loaded = heads.loaded(writing.pages)?;
         let cost = trial.cost(&loaded.model, &loaded.layout) * WORTH_A_REBUILD;
         if cost < best.0 {
-            best = (cost, Verdict::Keep);
+            best = (cost, Review::Keep);
         }
     }
     for (shape, layout) in shapes(plain, most_axes, &fit, layout_of) {
@@ -91,7 +91,7 @@ pub(in crate::index) fn review(
             let model = Model { codec, frequent: sample.frequent.clone() };
             let cost = trial.cost(&model, &layout);
             if cost < best.0 {
-                best = (cost, Verdict::Build(Box::new(model)));
+                best = (cost, Review::Build(Box::new(model)));
             }
         }
     }
@@ -103,7 +103,7 @@ fn vectors_for_heads(
     writing: &WriteContext,
     preference: Preference,
 ) -> Result<Option<(Measure, usize)>> {
-    let (records, is_metric) = (writing.records.len(), writing.space.scale().is_metric());
+    let (records, is_metric) = (writing.objects.len(), writing.space.properties().is_metric);
     let (fewest_records, fewest_dimensions) = match preference {
         Preference::Heads => (1, 1),
         _ if !is_metric => (FEWEST_RECORDS_TO_BEAT_A_SCAN, 1),
@@ -113,7 +113,7 @@ fn vectors_for_heads(
     if records < fewest_records || writing.pages.format_version() < 2 {
         return Ok(None);
     }
-    let Some(first) = writing.records.scan(RecordId(0)).next(&*writing.pages)? else {
+    let Some(first) = writing.objects.scan(RecordId(0)).next(&*writing.pages)? else {
         return Ok(None);
     };
     let vectors = Measure::of(writing.space.sketching(first.object())?);

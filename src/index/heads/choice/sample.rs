@@ -5,10 +5,9 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::super::model::FrequentObjects;
-use crate::index::ReadContext;
+use crate::index::{ReadContext, visit_sample};
 use crate::metric::sketch::LANES;
 use crate::metric::sketch::heads::Points;
-use crate::store::RecordId;
 use crate::{Error, Result};
 
 const MOST_POINTS: u64 = 10_240;
@@ -32,9 +31,9 @@ pub(super) fn hash(object: &[u8]) -> u64 {
 }
 
 impl Sample {
-    /// Takes records at even steps of their ids, within `budget` bytes.
+    /// Takes as many records as a trial needs, within `budget` bytes.
     pub(super) fn draw(reading: &ReadContext, dimension: usize, budget: usize) -> Result<Self> {
-        let (records, end) = (reading.records.len(), reading.records.next_id().0);
+        let records = reading.objects.len();
         let affordable = budget / (dimension.next_multiple_of(LANES) * size_of::<f32>());
         let wanted =
             (records / 4).clamp(WHOLE_SIZE, MOST_POINTS).min(records).min(affordable.max(1) as u64);
@@ -44,14 +43,9 @@ impl Sample {
             frequent: FrequentObjects::default(),
         };
         sample.points.reserve(wanted as usize);
-        let (mut counts, mut next) = (FxHashMap::<u64, u32>::default(), 0);
-        // Uneven steps keep clear of any period in the order of the records.
-        let mut random = fastrand::Rng::with_seed(records);
-        for left in (1..=wanted).rev() {
-            let Some(record) = reading.records.scan(RecordId(next)).next(reading.pages)? else {
-                break;
-            };
-            let (object, RecordId(id)) = (record.object(), record.id());
+        let mut counts = FxHashMap::<u64, u32>::default();
+        visit_sample(reading, None, wanted, &mut |record| {
+            let object = record.object();
             sample.points.embed(reading.space, object)?;
             sample.hashes.push(hash(object));
             let count = counts.entry(hash(object)).and_modify(|count| *count += 1).or_insert(1);
@@ -59,9 +53,8 @@ impl Sample {
             if *count == FREQUENT_COUNT && sample.frequent.len() < room {
                 sample.frequent.add(object);
             }
-            let step = (end.saturating_sub(id) / left).max(1);
-            next = id + random.u64(step - step / 2..=step + step / 2);
-        }
+            Ok(())
+        })?;
         match sample.hashes.is_empty() {
             true => Err(Error::damaged("a collection has fewer records than its catalog says")),
             false => Ok(sample),

@@ -1,13 +1,13 @@
 //! Estimates what a search would cost, by running a few on a sample with the real sketches.
 //!
-//! A cost is in nanoseconds for each member of the collection. The constants are rough figures for
-//! one core of a server, and only their ratios matter.
+//! A cost is in nanoseconds for each member of the collection.
 
 use rustc_hash::FxHashSet;
 
 use super::super::model::Model;
 use super::super::page::PageLayout;
 use super::sample::{Sample, hash};
+use crate::cost;
 use crate::metric::sketch::heads::{
     Codec, HeadBlocks, Points, ROW_OVERREAD, ScanBuffer, scatter_head,
 };
@@ -16,14 +16,8 @@ use crate::metric::sketch::{Isa, LANES, PrefetchOffset};
 const QUERIES: usize = 64;
 const POINTS_AT_A_TIME: usize = 256;
 
-const PER_STREAMED_BYTE: f64 = 0.03;
-/// For a row or a record, and then for each of its dimensions.
-const PER_ROW: [f64; 2] = [50.0, 0.1];
-const PER_RECORD: [f64; 2] = [300.0, 0.5];
 /// The choice assumes the default pool, since the file outlasts the options of any one handle.
 const POOL_SIZE: f64 = (256 << 20) as f64;
-const PER_PAGE_MISS: f64 = 3000.0;
-const PER_MISSED_BYTE: f64 = 0.15;
 
 pub(super) struct Trial<'a> {
     pub(super) sample: &'a Sample,
@@ -66,18 +60,18 @@ impl<'a> Trial<'a> {
 
     /// The cost of reading a share of the members in order, at `bytes` each.
     pub(super) fn streaming_cost(&self, bytes: f64, share: f64) -> f64 {
-        share * bytes * (PER_STREAMED_BYTE + self.missing_share(bytes) * PER_MISSED_BYTE)
+        share * bytes * (cost::STREAMED_BYTE + self.missing_share(bytes) * cost::MISSED_BYTE)
     }
 
     pub(super) fn cost(&self, model: &Model, layout: &PageLayout) -> f64 {
         let (rows, records) = self.shares_read(model, layout);
-        let dimension = self.queries.dimension() as f64;
+        let dimension = self.queries.dimension();
         let misses = rows.min(1.0 / layout.rows_per_page as f64)
             * self.missing_share((layout.head_size + layout.row_size) as f64);
         self.scan_cost(layout)
-            + rows * (PER_ROW[0] + PER_ROW[1] * dimension)
-            + misses * PER_PAGE_MISS
-            + records * (PER_RECORD[0] + PER_RECORD[1] * dimension)
+            + rows * cost::LONE_ROW.of(dimension)
+            + misses * cost::MISSED_PAGE
+            + records * cost::FETCH.of(dimension * size_of::<f32>())
     }
 
     /// How much of an index with `bytes` for each member the pool cannot hold.

@@ -36,7 +36,7 @@ impl Search<'_, '_> {
         let sample = PlacedPage::all(index).skip(PAGES_PER_SAMPLED / 2).step_by(PAGES_PER_SAMPLED);
         let mut scanner = Scanner::new(self, sample);
         while scanner.scan_next(self, Pass::Sample)?.is_some() {
-            if scanner.longest_wait() >= 3 * kept {
+            if scanner.max_pending() >= 3 * kept {
                 (self.states.iter_mut().filter(|state| state.candidates.len() >= 2 * kept))
                     .for_each(|state| state.keep_best(kept, &mut self.estimates));
             }

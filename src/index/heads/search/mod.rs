@@ -17,15 +17,16 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Loaded;
 use super::model::FrequentObjects;
-use crate::index::scan::scan_from;
-use crate::index::{AccessPath, Measured, Query, ReadContext};
+use crate::index::scan::finish_by_scan;
+use crate::index::{Measured, Query, ReadContext};
 use crate::metric::sketch::Isa;
 use crate::metric::sketch::heads::{HeadTest, Points, QuerySketch, Score};
 use crate::store::RecordId;
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
 
 use self::row_scan::RowChoice;
 use self::scan::{Pass, PlacedPage, Scanner};
+pub(super) use self::selected::SketchCosts;
 
 /// The candidates that may wait, for all queries together, and the bounds on one query's share.
 const CANDIDATES: usize = 1 << 19;
@@ -85,7 +86,7 @@ impl State {
 
     /// The members that it has taken up since it last settled candidates.
     #[inline]
-    fn wait(&self) -> usize {
+    fn pending_count(&self) -> usize {
         self.candidates.len() + self.scanned_rows
     }
 
@@ -126,30 +127,29 @@ struct Search<'a, 'q> {
 pub(super) fn run(reading: &ReadContext, index: &Loaded, queries: &mut [Query]) -> Result<()> {
     let codec = &index.model.codec;
     let mut points = Points::new(codec.shape().dimension);
-    for query in queries.iter_mut() {
-        query.note_path(AccessPath::Heads);
+    for query in queries.iter() {
         points.embed(reading.space, query.object())?;
     }
     let states = codec.prepare(Isa::chosen(), &points).into_iter().map(State::new).collect();
     let mut search = Search { reading, index, queries, states, estimates: Vec::new() };
-    if let Some(ids) = search.selection().filter(|ids| search.is_sparse(ids)) {
-        return search.show_selected(ids);
+    if let Some(ids) = search.sparse_selection() {
+        return search.scan_selected(ids);
     }
     // A cold disk serves many reads at once far faster than one after another.
     if !index.was_scanned.load(Relaxed) && !index.was_scanned.swap(true, Relaxed) {
         reading.pages.read_ahead(&mut PlacedPage::all(index).map(|placed| placed.summary.page));
     }
     search.guess_radii()?;
-    search.show_members()?;
+    search.scan_members()?;
     if search.restart_wrong_guesses() {
-        search.show_members()?;
+        search.scan_members()?;
     }
     Ok(())
 }
 
 impl Search<'_, '_> {
     /// Shows the scanning queries every member within their radii and their guesses.
-    fn show_members(&mut self) -> Result<()> {
+    fn scan_members(&mut self) -> Result<()> {
         for (state, query) in self.states.iter_mut().zip(&*self.queries) {
             state.update_test(query.radius());
             state.row_choice = RowChoice::default();
@@ -160,26 +160,30 @@ impl Search<'_, '_> {
         let mut scanner = Scanner::new(self, PlacedPage::all(index));
         while let Some(page) = scanner.scan_next(self, Pass::Members)? {
             seen += page.slots;
-            if scanner.longest_wait() >= room {
+            if scanner.max_pending() >= room {
                 self.refine(room / 2)?;
-                self.leave_if_futile(seen, RecordId(page.newest.0 + 1));
+                self.fall_back_to_scan(seen, RecordId(page.newest.0 + 1));
             }
         }
         self.refine(0)?;
-        scan_from(
+        finish_by_scan(
             self.reading,
             self.queries,
             self.states.iter_mut().map(|state| state.left_at.take()),
         )
     }
 
-    /// To fetch records one by one costs more than to scan them. So a query whose sketches leave a
-    /// third of the `seen` members unsettled goes on with a scan.
-    fn leave_if_futile(&mut self, seen: usize, next: RecordId) {
+    /// A query goes on with a scan of the records once it has had to fetch so many of the `seen`
+    /// members that scanning them all would have been cheaper.
+    fn fall_back_to_scan(&mut self, seen: usize, next: RecordId) {
         for (state, query) in self.states.iter_mut().zip(&*self.queries) {
+            let size = query.object().len();
+            let scanned = cost::NEXT_RECORD.of(size) + cost::SIMD_DISTANCE.of(size);
+            let fetched = cost::RECORD_IN_PAGE.of(size) + cost::SIMD_DISTANCE.of(size);
+            let affordable = (seen as f64 * scanned / fetched) as usize;
             // Until a search has filled its limit twice over, its radius is still loose.
-            let expected = query.goal().limit.unwrap_or(0).saturating_mul(2).min(seen / 3);
-            if state.is_scanning && state.unsettled > expected + seen / 3 {
+            let expected = query.goal().limit.unwrap_or(0).saturating_mul(2).min(affordable);
+            if state.is_scanning && state.unsettled > expected + affordable {
                 (state.is_scanning, state.left_at) = (false, Some(next));
             }
         }

@@ -8,39 +8,35 @@ use super::super::segment::PageSummary;
 use super::Search;
 use super::row_pages::{RowPages, ones};
 use super::scan::PlacedPage;
-use super::selected::picked_row_cost;
-use crate::Result;
 use crate::metric::sketch::LANES;
 use crate::metric::sketch::heads::{ROWS_AT_A_TIME, RowBounds, RowQuery};
 use crate::store::RecordId;
+use crate::{Result, cost};
 
 /// After this many pages a query tries its heads again, since its radius or the data may change.
 const PAGES_WITHOUT_HEADS: u8 = 31;
 /// Under a smaller limit the radius shrinks so far that most survivors are dropped unread.
 const LEAST_LIMIT: usize = 64;
 const QUERIES_AT_A_TIME: usize = 4;
-/// Turning a product into bounds, and taking a page, cost as much as streaming this many bytes.
-const BYTES_PER_BOUND: usize = 24;
-const BYTES_PER_PAGE: usize = 2000;
 
-/// One query's choice between heads and rows. Costs are in bytes streamed.
+/// One query's choice between heads and rows.
 #[derive(Default)]
 pub(super) struct RowChoice {
     /// How many more pages it reads by their rows alone.
     pub(super) pages_left: u8,
     /// How much more the heads have lately cost than the rows would have. One page says too little.
-    excess: usize,
+    excess: f64,
 }
 
 impl RowChoice {
     /// Takes note of the `survivors` that the heads of one page left.
     #[inline]
     pub(super) fn update(&mut self, costs: PageCosts, survivors: usize) {
-        let enough = 2 * costs.rows;
-        let pages = survivors.min(costs.row_pages) * costs.row_page;
-        let with_heads = costs.heads + pages + survivors * costs.survivor;
-        self.excess = (self.excess + with_heads).saturating_sub(costs.rows).min(enough);
-        if self.excess == enough && enough > 0 {
+        let enough = 2.0 * costs.rows;
+        let pages = survivors.min(costs.row_pages) as f64 * costs.row_page;
+        let with_heads = costs.heads + pages + survivors as f64 * costs.survivor;
+        self.excess = (self.excess + with_heads - costs.rows).max(0.0).min(enough);
+        if self.excess == enough && enough > 0.0 {
             self.pages_left = PAGES_WITHOUT_HEADS;
         }
     }
@@ -49,12 +45,12 @@ impl RowChoice {
 /// What one page costs each query that reads it.
 #[derive(Clone, Copy)]
 pub(super) struct PageCosts {
-    heads: usize,
-    survivor: usize,
+    heads: f64,
+    survivor: f64,
     /// How many pages of rows its members have, and the cost of taking one from the pool.
     row_pages: usize,
-    row_page: usize,
-    rows: usize,
+    row_page: f64,
+    rows: f64,
 }
 
 impl PageCosts {
@@ -70,17 +66,20 @@ impl PageCosts {
         let wanted: usize = masks.iter().map(|mask| mask.count_ones() as usize).sum();
         let is_shared =
             search.queries.len() >= QUERIES_AT_A_TIME && search.states[0].sketch.row.shares_work();
-        let survivor = picked_row_cost(layout) as usize;
-        let rows = (slots * layout.row_size).min(wanted * survivor);
+        let streaming = |size: usize| (slots * size) as f64 * cost::STREAMED_BYTE;
+        let survivor = cost::PICKED_ROW.of(layout.row_size);
+        let rows = streaming(layout.row_size).min(wanted as f64 * survivor);
         let row_pages = wanted.min(slots.div_ceil(layout.rows_per_page));
         let [head_sharing, row_sharing, row_page] =
-            if is_shared { [4, 2, 0] } else { [1, 1, BYTES_PER_PAGE] };
+            if is_shared { [4.0, 2.0, 0.0] } else { [1.0, 1.0, cost::POOL_PAGE] };
         Some(Self {
-            heads: slots * layout.head_size / head_sharing,
+            heads: streaming(layout.head_size) / head_sharing,
             survivor,
             row_pages,
             row_page,
-            rows: rows / row_sharing + row_pages * row_page + wanted * BYTES_PER_BOUND,
+            rows: rows / row_sharing
+                + row_pages as f64 * row_page
+                + wanted as f64 * cost::ROW_BOUND,
         })
     }
 }

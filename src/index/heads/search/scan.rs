@@ -56,7 +56,7 @@ pub(super) struct Scanner<'a, I> {
     present: [Vec<usize>; 2],
     rows: RowScanner<'a>,
     buffer: ScanBuffer,
-    longest_wait: usize,
+    max_pending: usize,
 }
 
 impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
@@ -72,13 +72,13 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
             present,
             rows: RowScanner::new(RowPages::new(search.reading.pages, &search.index.layout)),
             buffer,
-            longest_wait: 0,
+            max_pending: 0,
         }
     }
 
     /// The longest wait of any query of the last page.
-    pub(super) fn longest_wait(&self) -> usize {
-        self.longest_wait
+    pub(super) fn max_pending(&self) -> usize {
+        self.max_pending
     }
 
     /// Scans the next page that any query needs, and returns it.
@@ -132,8 +132,8 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         if !by_rows.is_empty() {
             self.rows.scan(search, by_rows, (placed, heads), &self.masks)?;
         }
-        let waits = present.iter().flatten().map(|query| search.states[*query].wait());
-        self.longest_wait = waits.max().unwrap_or(0);
+        let pending = present.iter().flatten().map(|query| search.states[*query].pending_count());
+        self.max_pending = pending.max().unwrap_or(0);
         self.present = present;
         Ok(Some(placed.summary))
     }

@@ -3,32 +3,42 @@
 use super::super::page::PageLayout;
 use super::scan::PlacedPage;
 use super::{CANDIDATES_PER_QUERY, Candidate, Search};
-use crate::Result;
 use crate::metric::sketch::heads::Score;
 use crate::pager::PageKind;
 use crate::store::IdSet;
+use crate::{Result, cost};
 
-/// How many bytes of heads can be streamed in the time that it takes to read one row out of order.
-pub(super) fn picked_row_cost(layout: &PageLayout) -> u64 {
-    300 + 2 * layout.row_size as u64
+/// What the two ways to go through a selection cost.
+pub(in crate::index::heads) struct SketchCosts {
+    pub(in crate::index::heads) all_heads: f64,
+    pub(in crate::index::heads) selected_rows: f64,
+}
+
+impl SketchCosts {
+    pub(in crate::index::heads) fn new(layout: &PageLayout, records: f64, selected: f64) -> Self {
+        Self {
+            all_heads: records * layout.head_size as f64 * cost::STREAMED_BYTE,
+            selected_rows: selected * cost::PICKED_ROW.of(layout.row_size),
+        }
+    }
 }
 
 impl<'q> Search<'_, 'q> {
     /// The selection that all queries share.
     pub(super) fn selection(&self) -> Option<&'q IdSet> {
-        let mut selections = self.queries.iter().map(|query| query.goal().selection);
-        let first = selections.next()??;
-        selections.all(|ids| ids.is_some_and(|ids| std::ptr::eq(ids, first))).then_some(first)
+        self.queries.first()?.goal().selection
     }
 
-    pub(super) fn is_sparse(&self, ids: &IdSet) -> bool {
-        let layout = &self.index.layout;
-        let rows = ids.len().saturating_mul(picked_row_cost(layout));
-        rows <= self.reading.records.len().saturating_mul(layout.head_size as u64)
+    /// The selection, if its rows cost less than all the heads.
+    pub(super) fn sparse_selection(&self) -> Option<&'q IdSet> {
+        let ids = self.selection()?;
+        let records = self.reading.objects.len() as f64;
+        let costs = SketchCosts::new(&self.index.layout, records, ids.len() as f64);
+        (costs.selected_rows <= costs.all_heads).then_some(ids)
     }
 
     /// Shows the queries the selected members by their rows.
-    pub(super) fn show_selected(&mut self, ids: &IdSet) -> Result<()> {
+    pub(super) fn scan_selected(&mut self, ids: &IdSet) -> Result<()> {
         let (index, mut ids, mut candidates) = (self.index, ids.iter().peekable(), Vec::new());
         for PlacedPage { position, segment, summary } in PlacedPage::all(index) {
             // With no gaps and no deletions, an id gives the slot without the page.

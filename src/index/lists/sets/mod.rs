@@ -10,10 +10,10 @@ mod search;
 use std::f64::consts::FRAC_PI_2;
 use std::marker::PhantomData;
 
-use super::scheme::{Outcome, Scheme, Searcher};
-use crate::Result;
-use crate::index::Query;
+use super::scheme::{Scheme, Searcher};
+use crate::index::{Query, Workload};
 use crate::metric::{TermWeights, TokenSet};
+use crate::{Result, cost};
 
 /// How shared terms add up to a distance under one metric.
 pub(super) trait Overlap: 'static {
@@ -120,8 +120,15 @@ impl<O: Overlap> Scheme for Sets<O> {
         O::terms(object, |term, number| emit(term, number.to_le_bytes()))
     }
 
-    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<Vec<Outcome>> {
+    /// A search reads about two postings for each record, since most queries have common terms.
+    fn estimate(workload: &Workload) -> Option<f64> {
+        let query = workload.query;
+        let reads_all = !query.is_limited() && query.cutoff() >= O::UNRELATED;
+        (!reads_all).then_some(2.0 * workload.records * cost::SCORED_POSTING)
+    }
+
+    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<()> {
         let mut search = search::Search::new(lists);
-        queries.iter_mut().map(|query| search.answer(query)).collect()
+        queries.iter_mut().try_for_each(|query| search.answer(query))
     }
 }

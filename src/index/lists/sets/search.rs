@@ -5,15 +5,15 @@
 
 use super::scores::Scores;
 use super::{Overlap, Sets};
-use crate::Result;
 use crate::index::lists::reader::{List, RunReader};
-use crate::index::lists::scheme::{Outcome, Searcher};
+use crate::index::lists::scheme::Searcher;
 use crate::index::lists::verify::{measure, move_nearest_to_end, verify};
 use crate::index::{Match, Query};
 use crate::store::RecordId;
+use crate::{Result, cost};
 
 /// Fetching and measuring a record costs about as much as reading this many postings.
-const POSTINGS_PER_FETCH: usize = 512;
+const POSTINGS_PER_FETCH: usize = (cost::FETCH.fixed_ns / cost::SCORED_POSTING) as usize;
 
 /// One of the query's terms in one run.
 struct QueryList {
@@ -39,10 +39,7 @@ impl<'s, O: Overlap> Search<'s, O> {
         Self { lists, terms: Vec::new(), scores, candidates: Vec::new(), settled: Vec::new() }
     }
 
-    pub(super) fn answer(&mut self, query: &mut Query) -> Result<Outcome> {
-        if !query.is_limited() && query.cutoff() >= O::UNRELATED {
-            return Ok(Outcome::Declined(O::UNRELATED));
-        }
+    pub(super) fn answer(&mut self, query: &mut Query) -> Result<()> {
         self.terms.clear();
         self.settled.clear();
         O::terms(query.object(), |term, number| self.terms.push((term, number)))?;
@@ -60,7 +57,7 @@ impl<'s, O: Overlap> Search<'s, O> {
         if query.cutoff() >= O::UNRELATED {
             self.offer_unrelated(query)?;
         }
-        Ok(Outcome::Answered)
+        Ok(())
     }
 
     /// The query's lists that are not empty, the shortest first.
@@ -160,7 +157,7 @@ impl<'s, O: Overlap> Search<'s, O> {
         let (reading, runs) = (self.lists.reading, &self.lists.runs);
         let end = runs.last().map_or(RecordId(0), |run| run.extent.end());
         self.settled.sort_unstable();
-        let mut records = reading.records.scan(query.goal().first);
+        let mut records = reading.objects.scan(query.goal().first);
         while let Some(record) = records.next(reading.pages)?.filter(|record| record.id() < end) {
             let unrelated = Match { distance: O::UNRELATED, id: record.id() };
             if query.worst().is_some_and(|worst| *worst < unrelated) {

@@ -12,15 +12,13 @@ use self::terms::{LONGEST_SHORT, LengthClass, WIDTH};
 use self::walk::{MOST_EDITS, Walk};
 use super::pigeonhole::{self, Collector, Pieces, deal};
 use super::reader::RunReader;
-use super::scheme::{Outcome, Scheme, Searcher};
-use crate::Result;
-use crate::index::Query;
-use crate::metric::Builtin;
+use super::scheme::{Scheme, Searcher};
+use crate::index::{Query, Workload};
+use crate::metric::properties::{Edits, Terms};
+use crate::{Result, cost};
 
 /// With more shares than this, a window of a long string matches much of its trie.
 const MOST_LONG_SHARES: usize = 3;
-/// Preparing the walk of one window of long strings, and reaching its first term.
-const LONG_WALK_COST: u64 = 500;
 
 pub(super) struct Strings;
 
@@ -43,8 +41,20 @@ impl Scheme for Strings {
         Ok(())
     }
 
-    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<Vec<Outcome>> {
-        let swaps = lists.reading.space.builtin() == Some(Builtin::Damerau);
+    /// A search walks two windows of each length in reach, and more of each at a larger radius.
+    fn estimate(workload: &Workload) -> Option<f64> {
+        let radius = pigeonhole::first_radius(workload.query);
+        // A code point has at least one byte, so a short query may be taken for a long one.
+        let is_short = workload.object_size() <= LONGEST_SHORT + radius;
+        if radius > if is_short { MOST_EDITS } else { REACH } {
+            return None;
+        }
+        let lookups = if is_short { (2 * radius + 1) * (radius + 1).pow(2) } else { radius + 1 };
+        Some(lookups as f64 * cost::LIST_LOOKUP + workload.passed_over() * cost::FETCH.fixed_ns)
+    }
+
+    fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<()> {
+        let swaps = lists.reading.space.properties().terms == Some(Terms::Text(Edits::WithSwaps));
         pigeonhole::search(lists, queries, |object| {
             let codes = terms::encode(object)?;
             let ends = [Pattern::new(codes.iter().rev(), 0), Pattern::new(codes.iter(), 0)];
@@ -181,11 +191,6 @@ fn avoiding_common_windows(
 }
 
 impl Pieces<Strings> for StringQuery {
-    /// About a sixth of what a scan costs.
-    fn budget_per_record(&self) -> f64 {
-        4.0 + self.codes.len() as f64 / 16.0
-    }
-
     fn widen(&self, radius: usize) -> usize {
         if self.codes.len() <= LONGEST_SHORT + MOST_EDITS {
             radius + 1
@@ -210,7 +215,7 @@ impl Pieces<Strings> for StringQuery {
         }
         let walks =
             LengthClass::covering(least..=most).map(|class| class.windows().min(radius + 1));
-        found.spend(0, walks.sum::<usize>() as u64 * LONG_WALK_COST);
+        found.spend(0, walks.sum::<usize>() as f64 * cost::LONG_STRING_WALK);
         if found.has_given_up() {
             return Ok(());
         }

@@ -3,15 +3,13 @@
 use super::Strings;
 use super::automaton::{Automaton, Rules, State};
 use super::terms::{CODES, WIDTH, branch, code_at, shared_codes, start_of};
-use crate::Result;
 use crate::index::lists::page::count_below;
 use crate::index::lists::pigeonhole::{Bound, Collector};
 use crate::index::lists::reader::RunReader;
+use crate::{Result, cost};
 
 /// The most edits that a walk can allow.
 pub(super) const MOST_EDITS: usize = 5;
-const PAGE_COST: u64 = 150;
-const TERM_COST: u64 = 30;
 
 /// One window of one run, and what to find in it.
 pub(super) struct Walk<'a> {
@@ -46,12 +44,12 @@ impl Walk<'_> {
             let page = self.run.page(place)?;
             let terms = page.terms();
             let (mut index, last) = (count_below(terms, path.term), terms[terms.len() - 1]);
-            found.spend(0, PAGE_COST);
+            found.spend(0, cost::LIST_LOOKUP);
             while let Some(term) = terms.get(index).map(|term| u128::from_le_bytes(*term)) {
                 if term >= end {
                     return Ok(true);
                 }
-                found.spend(1, TERM_COST);
+                found.spend(1, cost::STRING_TERM);
                 if let Some(edits) = path.follow(term) {
                     let postings = page.postings(page.range_of(index)?);
                     let Some(left) = room.checked_sub(postings.ids.len()) else { return Ok(false) };

@@ -5,9 +5,8 @@
 
 use super::{CellList, Cells, Filter, Series, cell_of, mix};
 use crate::Result;
-use crate::metric::Builtin;
 use crate::metric::rounding::widen;
-use crate::metric::space::Space;
+use crate::metric::space::{Norm, Space};
 
 /// The widths of a cell to try, in radii, each with the most axes that it may have. On each axis a
 /// search touches up to three narrow cells, or two of the others.
@@ -28,6 +27,7 @@ const OFFSET: f64 = 0.381_966;
 
 struct Grid<'a> {
     space: &'a dyn Space,
+    norm: Norm,
     /// The best first. The summary has the first four, and the grid the first `grid_axes`.
     axes: Vec<usize>,
     grid_axes: usize,
@@ -38,6 +38,7 @@ struct Grid<'a> {
 
 pub(super) fn series<'a>(
     space: &'a dyn Space,
+    norm: Norm,
     radius: f64,
     sample: &[&[u8]],
 ) -> Result<Vec<Series<'a>>> {
@@ -50,7 +51,7 @@ pub(super) fn series<'a>(
         let best = best.clone();
         Box::new(counts.into_iter().map(move |grid_axes| {
             let (axes, cells_per_unit) = (best.clone(), (width * reach).recip());
-            Box::new(Grid { space, axes, grid_axes, reach, cells_per_unit }) as _
+            Box::new(Grid { space, norm, axes, grid_axes, reach, cells_per_unit }) as _
         }))
     };
     Ok(WIDTHS.map(series).into())
@@ -155,7 +156,7 @@ impl Cells for Grid<'_> {
 
     /// Rounding and cutting to whole steps add up to 1.25 steps on each of the four axes.
     fn filter(&self) -> Filter {
-        if self.space.builtin() == Some(Builtin::Linf) {
+        if self.norm == Norm::Linf {
             Filter::Cube(SUMMARY_STEPS + 1)
         } else {
             Filter::Ball(u32::from(SUMMARY_STEPS + 3).pow(2))

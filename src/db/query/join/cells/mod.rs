@@ -13,9 +13,9 @@ mod tests;
 
 pub(super) use self::list::CellList;
 use super::block::Block;
-use crate::Result;
-use crate::metric::Builtin;
+use crate::metric::properties::{CellKind, Edits};
 use crate::metric::space::Space;
+use crate::{Result, cost};
 
 /// The most cells that one object is stored in.
 const MOST_STORED: usize = 256;
@@ -59,29 +59,9 @@ impl Filter {
 /// Ever finer cells: each has fewer objects in a cell than the one before, and takes more lookups.
 type Series<'a> = Box<dyn Iterator<Item = Box<dyn Cells + 'a>> + 'a>;
 
-#[derive(Clone, Copy)]
-enum Kind {
-    Text { swaps: bool },
-    Bits,
-    Points,
-}
-
-impl Kind {
-    fn of(space: &dyn Space) -> Option<Self> {
-        use Builtin::{Angular, Cosine, Damerau, Hamming, Haversine, L1, L2, Levenshtein, Linf};
-        match space.builtin()? {
-            Levenshtein => Some(Self::Text { swaps: false }),
-            Damerau => Some(Self::Text { swaps: true }),
-            Hamming => Some(Self::Bits),
-            L1 | L2 | Linf | Angular | Cosine | Haversine => Some(Self::Points),
-            _ => None,
-        }
-    }
-}
-
 /// Whether there are cells for this metric and radius.
 pub(super) fn serve(space: &dyn Space, radius: f64) -> bool {
-    Kind::of(space).is_some() && radius.is_finite()
+    space.properties().cells.is_some() && radius.is_finite()
 }
 
 /// The cells that are worth trying for objects like those of `sample`, which is not empty.
@@ -97,29 +77,21 @@ pub(super) fn choices<'a>(
 fn choices_for<'a>(space: &'a dyn Space, radius: f64, sample: &[&[u8]]) -> Result<Vec<Series<'a>>> {
     // The cast rounds down, as a whole distance allows.
     let errors = radius as usize;
-    Ok(match Kind::of(space) {
-        Some(Kind::Text { swaps }) => vec![text::series(errors, swaps, sample)?],
-        Some(Kind::Bits) => vec![bits::series(errors, sample[0].len())],
-        Some(Kind::Points) => grid::series(space, radius, sample)?,
+    Ok(match space.properties().cells {
+        Some(CellKind::Text(edits)) => {
+            vec![text::series(errors, edits == Edits::WithSwaps, sample)?]
+        }
+        Some(CellKind::Bits) => vec![bits::series(errors, sample[0].len())],
+        Some(CellKind::Points(norm)) => grid::series(space, norm, radius, sample)?,
         None => Vec::new(),
     })
 }
 
-/// The rough nanoseconds for a distance between objects of `size` bytes.
-pub(super) fn distance_cost(space: &dyn Space, size: usize) -> f64 {
-    let per_byte = match Kind::of(space) {
-        Some(Kind::Text { .. }) => 2.0,
-        _ if space.builtin() == Some(Builtin::Haversine) => 4.0,
-        _ => 0.06,
-    };
-    20.0 + per_byte * size as f64
-}
-
 /// The rough nanoseconds that it takes to make and try the choices, however few the records are.
 pub(super) fn planning_cost(space: &dyn Space, radius: f64) -> f64 {
-    match Kind::of(space) {
+    match space.properties().cells {
         // A string searches with a pattern for each piece, shift and length.
-        Some(Kind::Text { .. }) => 150.0 * (radius.floor() + 1.0).powi(3),
+        Some(CellKind::Text(_)) => cost::CELL_PATTERN * (radius.floor() + 1.0).powi(3),
         _ => 0.0,
     }
 }
