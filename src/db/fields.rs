@@ -17,7 +17,7 @@ impl Table {
         let columns = match self.entry.columns.take() {
             Some(columns) => columns,
             None => {
-                pages.upgrade_format();
+                pages.require_format(3);
                 Columns::create(pages, Arc::default(), &self.entry.records)?
             }
         };

@@ -125,8 +125,8 @@ fn a_cut_off_file() {
 
 #[test]
 fn a_newer_format() {
-    Folder::with(&[(PATH, &with_header_field(copies().closed, 8, 3))])
-        .assert_refused("format version 3");
+    Folder::with(&[(PATH, &with_header_field(copies().closed, 8, 4))])
+        .assert_refused("format version 4");
     Folder::with(&[(PATH, &with_header_field(copies().closed, 12, 8))])
         .assert_refused("feature flag 3");
 }

@@ -90,7 +90,7 @@ fn every_version_1_file_is_read_checked_searched_and_written_to() {
 }
 
 #[test]
-fn every_version_1_file_moves_to_version_2_by_a_field_or_by_reindexing() {
+fn every_version_1_file_moves_to_version_3_by_a_field_or_by_reindexing() {
     for (fixture, adds_field) in
         Fixture::all().iter().flat_map(|each| [(each, true), (each, false)])
     {
@@ -106,7 +106,7 @@ fn every_version_1_file_moves_to_version_2_by_a_field_or_by_reindexing() {
             db.reindex("things", fixture.index.clone()).run().unwrap();
         }
         db.close().unwrap();
-        assert_eq!(version(&path), 2, "{}", fixture.name);
+        assert_eq!(version(&path), 3, "{}", fixture.name);
         assert_holds(&Database::open(&path).unwrap(), fixture, &records);
     }
 }

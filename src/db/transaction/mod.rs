@@ -254,7 +254,7 @@ impl Transaction {
             ))
         })?;
         self.changed.insert(name.into(), space);
-        self.pages.upgrade_format();
+        self.pages.require_format(3);
         table.replace_index(&mut self.pages, options)
     }
 
@@ -265,7 +265,7 @@ impl Transaction {
         options.validate(&binding.metric)?;
         self.guarded(|this| {
             if binding.metric.needs_format_2() || options.index.needs_format_2() {
-                this.pages.upgrade_format();
+                this.pages.require_format(2);
             }
             let table = Table::create(&mut this.pages, &binding.metric, options)?;
             this.tables.insert(binding.name.clone(), Arc::new(table));

@@ -11,7 +11,7 @@ const MAGIC: &[u8; 8] = b"\x89MSIDB\r\n";
 /// The signature of Microsoft's compound files, which share the extension.
 const INSTALLER_MAGIC: &[u8; 8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
 /// The format version of new files. Every earlier one is read and written too.
-pub(crate) const LATEST_FORMAT: u32 = 2;
+pub(crate) const LATEST_FORMAT: u32 = 3;
 /// The one format that metricdb 0.1.0 opens.
 pub(crate) const LEGACY_FORMAT: u32 = 1;
 /// Set in such a file while it has a log, because 0.1.0 cannot share a file and refuses any flag.

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::{DirtyPages, PageSnapshot, Pages, WriterLock, free_list};
-use crate::pager::file::{LATEST_FORMAT, Roots, ScratchFile};
+use crate::pager::file::{Roots, ScratchFile};
 use crate::pager::page::{
     AccessKind, Frame, Memory, Page, PageId, PageKind, TRAILER, Version, accesses, expect_kind,
 };
@@ -78,10 +78,10 @@ impl PageWriter {
         self.roots.root = root;
     }
 
-    /// Raises the file to the latest format version. This transaction sees it at once, and the
-    /// file changes with the commit.
-    pub(crate) fn upgrade_format(&mut self) {
-        self.format = LATEST_FORMAT;
+    /// Raises the file to at least this format version, for a layout that earlier ones lack. This
+    /// transaction sees it at once, and the file changes with the commit.
+    pub(crate) fn require_format(&mut self, version: u32) {
+        self.format = self.format.max(version);
     }
 
     /// A page of zeros, from the free list or the end of the file.

@@ -37,7 +37,7 @@ fn the_format_changes_only_with_a_commit_that_asks() {
     let disk = SimulatedDisk::new(0);
     let pager = open(&Config { format: 1, ..config(&disk, 8) });
     let id = add_pages(&pager, 1, 1)[0];
-    pager.begin_write().unwrap().upgrade_format();
+    pager.begin_write().unwrap().require_format(2);
     replace_with_one_page(&pager, 1);
     pager.snapshot().copy_to(Path::new("copy"), &mut |_, _| Ok(())).unwrap();
     assert_eq!([PATH, "copy"].map(|name| disk.contents(name).unwrap()[8]), [1, 1]);
@@ -48,7 +48,7 @@ fn the_format_changes_only_with_a_commit_that_asks() {
         Outcome::Succeed
     });
     let mut writer = pager.begin_write().unwrap();
-    writer.upgrade_format();
+    writer.require_format(2);
     writer.modify(id, KIND).unwrap()[0] = 2;
     writer.commit(|after| assert_eq!(after.format_version(), 2)).unwrap();
     assert_eq!([8, 4096 + 8].map(|at| disk.contents(PATH).unwrap()[at]), [2, 2]);
