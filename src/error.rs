@@ -103,6 +103,11 @@ pub enum Error {
     #[error("this thread already holds the write transaction; write through it, or end it first")]
     NestedWrite,
 
+    /// A front end's handle cannot be used.
+    #[doc(hidden)]
+    #[error(transparent)]
+    Handle(#[from] HandleError),
+
     /// No collection has this name.
     #[error("there is no collection named {name:?}")]
     #[non_exhaustive]
@@ -222,6 +227,22 @@ impl Error {
     pub(crate) fn damaged(reason: impl Into<String>) -> Self {
         Self::Damaged { page: None, reason: reason.into() }
     }
+}
+
+/// Why a handle of the dynamic API cannot be used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum HandleError {
+    #[error("the database was opened before this process was forked; open it again here")]
+    Forked,
+    #[error("the snapshot is closed")]
+    SnapshotClosed,
+    #[error("the transaction has ended: it was committed, or rolled back, perhaps after an error")]
+    TransactionEnded,
+    #[error("a metric, filter, progress function or signal handler cannot use a database")]
+    InCallback,
+    #[error("another transaction of this handle kept the turn to write for too long")]
+    TurnTaken,
 }
 
 fn at_page(page: Option<u64>) -> String {

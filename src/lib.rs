@@ -61,10 +61,10 @@ mod byte_order;
 mod cost;
 mod db;
 mod decoder;
+#[doc(hidden)]
+pub mod dynamic;
 mod error;
 mod fields;
-#[doc(hidden)]
-pub mod front_end;
 mod index;
 pub mod memory;
 pub mod metric;
@@ -78,6 +78,9 @@ pub use db::{
     Hits, IndexOptions, IndexUsage, Join, KeyRange, Nearest, Options, Pair, Problem, Progress,
     Record, Records, SalvageReport, SalvagedCollection, Search, Snapshot, Task, Transaction, View,
 };
+/// The name under which release 0.2.0 had the front ends' rules.
+#[doc(hidden)]
+pub use dynamic as front_end;
 pub use error::{Error, Result};
 pub use fields::{Condition, Field, FieldType, FieldValue, Fields, Timestamp, field};
 pub use index::{AccessPath, Explanation, IndexKind, PathEstimate, Stats, Verdict};

@@ -9,7 +9,7 @@
 """
 
 from ._collection import Collection
-from ._database import Database, Snapshot
+from ._database import Database
 from ._errors import (
     ClosedError,
     DamagedError,
@@ -29,6 +29,7 @@ from ._opening import in_memory, open
 from ._results import BatchHits, CheckReport, CollectionInfo, Hit, Hits, Pairs, Record, Stats
 from ._rows import BadRow
 from ._salvage import SalvagedCollection, SalvageReport, salvage
+from ._transaction import Snapshot, Transaction
 from ._view import View
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "Snapshot",
     "Stats",
     "StorageError",
+    "Transaction",
     "TransactionError",
     "View",
     "__version__",

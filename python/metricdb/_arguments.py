@@ -12,7 +12,7 @@ Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Key: TypeAlias = str | bytes | SupportsIndex
 Filter: TypeAlias = Callable[[Any, Any], object]
 
-DEFAULT_K = 10
+_CENTURY = 100 * 365 * 86_400
 
 
 def non_negative(number: SupportsIndex, name: str) -> int:
@@ -28,8 +28,8 @@ def optional_size(size: SupportsIndex | None, name: str) -> int | None:
     return None if size is None else non_negative(size, name)
 
 
-def limit(k: SupportsIndex | None, radius: object) -> int | None:
-    """The most hits that a search returns."""
-    if k is None:
-        return DEFAULT_K if radius is None else None
-    return non_negative(k, "k")
+def optional_seconds(seconds: float | None, name: str) -> float | None:
+    """A time limit that every clock can add. None stands for the default."""
+    if seconds is not None and not seconds >= 0:
+        raise InvalidInputError(f"{name} must be zero or more seconds, not {seconds}")
+    return None if seconds is None else float(min(seconds, _CENTURY))

@@ -27,6 +27,7 @@ from ._rows import (
     skips_rows,
 )
 from ._view import View
+from ._writer import OpenTransaction
 
 
 def _is_one_key(keys: object) -> bool:
@@ -45,7 +46,8 @@ class Collection(View):
     """A map from keys to objects and values, from `Database.collection`.
 
     Inside `Database.transaction` its calls belong to that transaction. Outside, each write is one
-    durable commit, and each read sees the latest commit.
+    durable commit, and each read sees the latest commit. One from `Transaction.view` always
+    belongs to that transaction.
     """
 
     @overload
@@ -214,6 +216,8 @@ class Collection(View):
     def _change(
         self, reporter: Reporter | None = None
     ) -> AbstractContextManager[_native.Transaction]:
+        if isinstance(self._fixed_scope, OpenTransaction):
+            return self._fixed_scope.change(self._binding.metric)
         return self._session.writer.change(self._binding.metric, reporter)
 
     def _warn_of_rounding(self, rows: int) -> None:

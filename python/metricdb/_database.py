@@ -10,13 +10,13 @@ from numpy.typing import DTypeLike
 from . import _native
 from ._arguments import Path
 from ._collection import Collection
-from ._errors import InvalidInputError, NotFoundError
+from ._errors import NotFoundError
 from ._metrics import CustomMetric, Metric, named, with_dtype
 from ._progress import Progress, reporting
 from ._reader import Binding
 from ._results import CheckReport, CollectionInfo
 from ._session import Session
-from ._view import View
+from ._transaction import Snapshot, Transaction
 
 ResultType: TypeAlias = type[str] | type[bytes] | type[int]
 
@@ -26,29 +26,6 @@ def _index(kind: str, options: Mapping[str, object] | None) -> "_native.IndexCho
         return str(value).lower() if isinstance(value, bool) else str(value)
 
     return kind, [(name, text(value)) for name, value in (options or {}).items()]
-
-
-class Snapshot:
-    """All collections as of one commit, from `Database.snapshot`. Any thread may use it."""
-
-    def __init__(self, handle: _native.Snapshot) -> None:
-        self._handle = handle
-
-    def view(self, collection: View) -> View:
-        """The collection, or a subset of it, as it was when the snapshot was taken."""
-        if not isinstance(collection, View):
-            raise TypeError(f"expected a Collection, not {type(collection).__name__}")
-        return View(collection._session, collection._binding, collection._handle, self._handle)
-
-    def close(self) -> None:
-        """Releases the pages of this commit. Leaving a `with` block does the same."""
-        self._handle.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 class Database:
@@ -90,31 +67,23 @@ class Database:
             key_type: The type in which this handle returns keys: `str`, `bytes` or `int`.
             value_type: Likewise for values.
         """
-        stored = self._stored(name)
-        if metric is not None:
-            chosen = named(metric)
-        elif stored is None:
+        chosen = None if metric is None else named(metric)
+        typed, types = with_dtype(chosen, dtype), (key_type, value_type)
+        exists = self._stored(name) is not None
+        if chosen is None and not exists:
             raise NotFoundError(
                 f"there is no collection named {name!r}; give a metric to create it"
             )
-        else:
-            chosen = stored.metric
-            if stored.custom_metric:
-                raise InvalidInputError(f"collection {name!r} needs its custom metric, {chosen!r}")
-
-        typed = with_dtype(chosen, dtype, stored)
         if isinstance(chosen, CustomMetric):
             self._session.metrics[chosen.name] = chosen
 
-        types = (key_type, value_type)
-        if stored is not None and self._writer.thread.transaction is None:
+        if exists and self._writer.current() is None:
             handle = self._handle.existing_collection(name, typed, types)
         else:
             with self._writer.change(chosen) as transaction:
                 handle = transaction.collection(
                     name, typed, types, _index(index, index_parameters), (normalize, fold_case)
                 )
-                self._writer.uncommitted[name] = CollectionInfo(**handle.info(transaction))
         return Collection(self._session, Binding(name, chosen, *types), handle)
 
     def collections(self) -> list[CollectionInfo]:
@@ -124,24 +93,27 @@ class Database:
     def drop_collection(self, name: str) -> bool:
         """Deletes a collection and its records, and says whether there was one."""
         with self._writer.change() as transaction:
-            existed = transaction.drop_collection(name)
-            self._writer.uncommitted[name] = None
-        return existed
+            return transaction.drop_collection(name)
+
+    def begin(self) -> Transaction:
+        """Starts a transaction that belongs to no thread or task, as servers need."""
+        return Transaction(self._writer.begin(is_implicit=False))
 
     @contextmanager
     def transaction(self, *, progress: Progress = False) -> Iterator[None]:
-        """Makes all that this thread does with the database in a `with` block one transaction.
+        """Makes all that this thread or asyncio task does in a `with` block one transaction.
 
         Reads in the block see its writes. It commits at the end, or rolls back on an exception.
-        Meanwhile other threads read the latest commit, and wait if they write. `progress` shows the
-        indexing that the commit does.
+        An inner block joins the outer one, and an exception that leaves it rolls both back.
+        Meanwhile others read the latest commit. If they write, other threads wait, and this
+        thread's other tasks are refused. `progress` shows the indexing that the commit does.
         """
         with reporting(progress, "commit") as reporter, self._writer.transaction(reporter):
             yield
 
     def sync(self) -> None:
         """Makes every commit so far durable, which matters with `durability="relaxed"`."""
-        with self._writer.exclusive("sync"):
+        with self._writer.turn("sync"):
             self._handle.sync()
 
     def snapshot(self) -> Snapshot:
@@ -160,7 +132,7 @@ class Database:
 
         Without `index` it keeps its kind, and the parameters that `index_parameters` leaves alone.
         """
-        with self._writer.exclusive("reindex"), reporting(progress, "reindex") as reporter:
+        with self._writer.turn("reindex"), reporting(progress, "reindex") as reporter:
             if index is None:
                 stored = self._stored(name)
                 if stored is None:
@@ -177,7 +149,7 @@ class Database:
 
     def compact(self, *, progress: Progress = False) -> None:
         """Rewrites the file without its free space, and without a trace of what was deleted."""
-        with self._writer.exclusive("compact"), reporting(progress, "compact") as reporter:
+        with self._writer.turn("compact"), reporting(progress, "compact") as reporter:
             self._handle.compact(reporter)
 
     def backup(self, destination: Path, *, progress: Progress = False) -> None:
@@ -193,7 +165,8 @@ class Database:
     def close(self) -> None:
         """Moves the log into the file and releases it. Leaving a `with` block does the same."""
         if not self.closed:
-            with self._writer.exclusive("close the database"):
+            self._writer.abandon()
+            with self._writer.turn("close the database"):
                 self._handle.close()
 
     def __enter__(self) -> Self:
@@ -213,8 +186,7 @@ class Database:
         return f"<metricdb.Database {self._label}{', closed' if self.closed else ''}>"
 
     def _stored(self, name: str) -> CollectionInfo | None:
-        """Describes a collection as this thread sees it."""
-        if self._writer.thread.transaction is not None and name in self._writer.uncommitted:
-            return self._writer.uncommitted[name]
-        attributes = self._handle.collection_info(name)
+        """Describes a collection as the caller sees it."""
+        current = self._writer.current()
+        attributes = (self._handle if current is None else current.handle).collection_info(name)
         return None if attributes is None else CollectionInfo(**attributes)

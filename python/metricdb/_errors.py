@@ -25,7 +25,7 @@ class StorageError(Error, OSError):
 
 
 class LockedError(StorageError):
-    """Another handle, usually in another process, had the file or the turn to write too long."""
+    """Another process, handle or thread had the file or the turn to write too long."""
 
 
 class FormatError(Error):

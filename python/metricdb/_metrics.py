@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike
 
 from . import _native
 from ._errors import InvalidInputError
-from ._results import CollectionInfo
 
 
 @dataclass(frozen=True)
@@ -49,16 +48,14 @@ def named(metric: Metric) -> str | CustomMetric:
     return custom
 
 
-def with_dtype(
-    metric: str | CustomMetric, dtype: DTypeLike | None, stored: CollectionInfo | None
-) -> "_native.Metric":
-    """The metric for the native module. Without `dtype`, an existing collection keeps its own."""
+def with_dtype(metric: str | CustomMetric | None, dtype: DTypeLike | None) -> "_native.Metric":
+    """The metric for the native module. What is None is the existing collection's own."""
     if isinstance(metric, CustomMetric):
         if dtype is not None:
             raise InvalidInputError("a custom metric measures str or bytes, which have no dtype")
         return metric
     if dtype is None:
-        return metric, stored.dtype if stored is not None and stored.metric == metric else None
+        return metric, None
     try:
         return metric, np.dtype(dtype).name
     except TypeError:

@@ -6,13 +6,10 @@ from datetime import timedelta
 from typing import Any, Literal, NamedTuple
 
 from . import _native
-from ._arguments import Path, optional_size
+from ._arguments import Path, optional_seconds, optional_size
 from ._database import Database
 from ._errors import InvalidInputError
 from ._session import Session
-
-# A century, in seconds. An infinite timeout becomes this, which every clock can add.
-_MAX_TIMEOUT = 100 * 365 * 86_400
 
 
 class OpenOptions(NamedTuple):
@@ -36,6 +33,7 @@ def open(
     mapped: bool = False,
     shared: bool = False,
     timeout: float | None = None,
+    thread_timeout: float | None = None,
     cache_size: int | None = None,
     page_size: int | None = None,
     durability: Literal["full", "relaxed"] = "full",
@@ -50,6 +48,8 @@ def open(
         shared: Lets other processes write too, in turns, if their handles are also shared.
         timeout: The seconds to wait for the file, or for a turn to write. The default is 5 for a
             shared handle, and otherwise 0.
+        thread_timeout: The seconds to wait for another thread's transaction on this handle. By
+            default there is no limit.
         cache_size: The memory budget in bytes. The default is 256 MiB.
         page_size: For a new file, a power of two from 4 to 64 KiB, in bytes.
         durability: With "relaxed", commits skip the sync. A power cut may then lose the last
@@ -57,8 +57,8 @@ def open(
     """
     if durability not in ("full", "relaxed"):
         raise InvalidInputError(f'durability is "full" or "relaxed", not {durability!r}')
-    if timeout is not None and not timeout >= 0:
-        raise InvalidInputError(f"timeout must be zero or more seconds, not {timeout}")
+    timeout = optional_seconds(timeout, "timeout")
+    thread_timeout = optional_seconds(thread_timeout, "thread_timeout")
     name = os.fsdecode(path)
     options = OpenOptions(
         create=create,
@@ -66,7 +66,7 @@ def open(
         mapped=mapped,
         shared=shared,
         relaxed=durability != "full",
-        timeout=None if timeout is None else timedelta(seconds=float(min(timeout, _MAX_TIMEOUT))),
+        timeout=None if timeout is None else timedelta(seconds=timeout),
         cache_size=optional_size(cache_size, "cache_size"),
         page_size=optional_size(page_size, "page_size"),
     )
@@ -74,13 +74,19 @@ def open(
     if read_only or mapped:
         arguments: dict[str, Any] = dict(mapped=mapped, timeout=timeout, cache_size=cache_size)
         reopen = functools.partial(open, os.path.realpath(name), read_only=True, **arguments)
-    return Database(Session(handle, reopen), repr(name))
+    return Database(Session(handle, reopen, thread_timeout), repr(name))
 
 
-def in_memory(*, cache_size: int | None = None, page_size: int | None = None) -> Database:
+def in_memory(
+    *,
+    thread_timeout: float | None = None,
+    cache_size: int | None = None,
+    page_size: int | None = None,
+) -> Database:
     """An empty database that lives in memory, for tests and scratch work. See `open`."""
     options = OpenOptions(
         cache_size=optional_size(cache_size, "cache_size"),
         page_size=optional_size(page_size, "page_size"),
     )
-    return Database(Session(_native.Database(None, options), None), "in memory")
+    thread_timeout = optional_seconds(thread_timeout, "thread_timeout")
+    return Database(Session(_native.Database(None, options), None, thread_timeout), "in memory")

@@ -20,8 +20,7 @@ def ordered_place(item: Any) -> Any:
         return item
     item = getattr(item, "__geo_interface__", item)
     if isinstance(item, Mapping) and item.get("type") == "Point" and "coordinates" in item:
-        # GeoJSON has the longitude first, and may have a height.
-        return list(item["coordinates"])[1::-1]
+        return _native.latitude_first(list(item["coordinates"]))
     if hasattr(item, "_asdict"):
         named = item._asdict()
     elif isinstance(item, np.void) and item.dtype.names:

@@ -11,6 +11,7 @@ from ._objects import CODECS
 from ._results import CollectionInfo, Record
 from ._rows import as_column, as_list
 from ._session import Session
+from ._writer import OpenTransaction
 
 Params: TypeAlias = Iterable[Any] | None
 Among: TypeAlias = Iterable[Key] | None
@@ -54,13 +55,13 @@ class Reader:
         session: Session,
         binding: Binding,
         handle: _native.Collection,
-        snapshot: _native.Snapshot | None = None,
+        fixed_scope: _native.Snapshot | OpenTransaction | None = None,
     ) -> None:
         self._session = session
         self._binding = binding
         self._handle = handle
         self._codec = CODECS[handle.kind]
-        self._snapshot = snapshot
+        self._fixed_scope = fixed_scope
 
     @property
     def name(self) -> str:
@@ -117,15 +118,16 @@ class Reader:
         return f"<metricdb.{type(self).__name__} {self.name!r}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._snapshot is not None:
-            raise TypeError("a snapshot's view cannot be pickled; pickle the collection")
+        if self._fixed_scope is not None:
+            raise TypeError("a snapshot's view cannot be pickled, nor a transaction's")
         return _unpickle, (self._session.reopener(), self._binding)
 
     def __copy__(self) -> Self:
-        return type(self)(self._session, self._binding, self._handle, self._snapshot)
+        return type(self)(self._session, self._binding, self._handle, self._fixed_scope)
 
     def _scope(self) -> "_native.Scope":
-        return self._snapshot or self._session.writer.thread.transaction
+        scope = self._fixed_scope or self._session.writer.current()
+        return scope.handle if isinstance(scope, OpenTransaction) else scope
 
     def _narrowed(self, where: str | None, params: Params, among: Among) -> _native.Collection:
         if where is None and params is None and among is None:

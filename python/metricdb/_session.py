@@ -19,9 +19,14 @@ class Session:
             native module refers to metrics weakly, so that the garbage collector can free a cycle.
     """
 
-    def __init__(self, handle: _native.Database, reopen: Callable[[], Any] | None) -> None:
+    def __init__(
+        self,
+        handle: _native.Database,
+        reopen: Callable[[], Any] | None,
+        thread_timeout: float | None,
+    ) -> None:
         self.handle = handle
-        self.writer = Writer(handle)
+        self.writer = Writer(handle, thread_timeout)
         self.metrics: dict[str, object] = {}
         self._reopen = reopen
         _sessions[id(self)] = self

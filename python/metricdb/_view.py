@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, SupportsIndex
 
 from . import _native
-from ._arguments import Filter, Key, limit, non_negative, optional_size
+from ._arguments import Filter, Key, non_negative, optional_size
 from ._progress import Progress, Reporter, reporting
 from ._reader import Among, Params, Reader, restriction
 from ._results import BatchHits, Hit, Hits, Pairs
@@ -52,7 +52,7 @@ class View(Reader):
         """
         added = restriction(where, params, among)
         binding = self._binding._replace(restrictions=(*self._binding.restrictions, added))
-        return View(self._session, binding, self._handle.subset(added), self._snapshot)
+        return View(self._session, binding, self._handle.subset(added), self._fixed_scope)
 
     def search(
         self,
@@ -77,7 +77,7 @@ class View(Reader):
             objects: Gives each hit its `object`.
             scan: Measures every record instead of using the index.
         """
-        criteria = (limit(k, radius), radius, filter, scan, objects)
+        criteria = (optional_size(k, "k"), radius, filter, scan, objects)
         handle = self._narrowed(where, params, among)
         return self._search(handle, self._codec.pack(query), False, criteria)
 
@@ -95,7 +95,7 @@ class View(Reader):
         scan: bool = False,
     ) -> Hits:
         """Like `search`, around the record with this key, which is left out and need not match."""
-        criteria = (limit(k, radius), radius, filter, scan, objects)
+        criteria = (optional_size(k, "k"), radius, filter, scan, objects)
         return self._search(self._narrowed(where, params, among), key, True, criteria)
 
     def count(
@@ -158,7 +158,7 @@ class View(Reader):
             progress: True for a progress bar, or a function of the work done and the work in all.
         """
         rows = self._codec.rows(queries, "queries")
-        most, radii = limit(k, radius), None
+        most, radii = optional_size(k, "k"), None
         common_radius: Any = radius
         if isinstance(radius, Iterable) and getattr(radius, "ndim", 1) > 0:
             require_order(queries, "queries")

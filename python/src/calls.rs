@@ -1,13 +1,12 @@
 //! Calls from Python into the engine, and callbacks from the engine into Python.
 
-use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::OnceLock;
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
-use metricdb::Progress;
+use metricdb::{Progress, dynamic};
 use pyo3::exceptions::PySystemExit;
 use pyo3::prelude::*;
 
@@ -20,10 +19,6 @@ const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 /// The thread that is shutting the interpreter down, once there is one.
 static EXITING_THREAD: OnceLock<ThreadId> = OnceLock::new();
 
-thread_local! {
-    static IN_CALLBACK: Cell<bool> = const { Cell::new(false) };
-}
-
 /// A Python function that takes the units done and the units in all.
 pub(crate) type Reporter = Option<Py<PyAny>>;
 
@@ -32,6 +27,7 @@ pub(crate) fn without_gil<T: Send>(
     py: Python,
     work: impl FnOnce() -> Outcome<T> + Send,
 ) -> Outcome<T> {
+    ensure_not_exiting()?;
     let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(work)));
     ensure_not_exiting()?;
     outcome.unwrap_or_else(|payload| match payload.downcast::<PyErr>() {
@@ -48,17 +44,9 @@ pub(crate) fn callback<T>(call: impl FnOnce(Python) -> PyResult<T>) -> T {
     with_gil(call).unwrap_or_else(|exception| resume_unwind(Box::new(exception)))
 }
 
-/// Whether this thread is running Python code in the middle of a call into the engine.
-pub(crate) fn in_callback() -> bool {
-    IN_CALLBACK.get()
-}
-
 fn with_gil<T>(call: impl FnOnce(Python) -> PyResult<T>) -> PyResult<T> {
     ensure_not_exiting()?;
-    IN_CALLBACK.set(true);
-    let outcome = Python::attach(call);
-    IN_CALLBACK.set(false);
-    outcome
+    dynamic::callback(|| Python::attach(call))
 }
 
 /// Gives `work` a progress callback that tells `reporter`. It cancels the work when the reporter

@@ -1,21 +1,21 @@
-//! The open file, and its snapshots.
+//! The open file, and the turn to write to it.
 
 use std::path::PathBuf;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
+use metricdb::dynamic::{self, HandleError, Session};
 use metricdb::metric::Dtype;
-use metricdb::{CollectionInfo, Durability, IndexOptions, Options};
+use metricdb::{CollectionInfo, Durability, Error, IndexOptions, Options};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyType};
 
 use crate::calls::{Reporter, begin_exit, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::errors::Outcome;
-use crate::metric::{self, either};
-use crate::session::SessionHandle;
-use crate::snapshot::Snapshot;
+use crate::metric;
+use crate::selection::Snapshot;
 use crate::transaction::Transaction;
 
 /// How long the interpreter's exit waits for a daemon thread's call to end.
@@ -86,7 +86,23 @@ impl From<OpenOptions> for Options {
 }
 
 #[pyclass(frozen, module = "metricdb._native")]
-pub(crate) struct Database(SessionHandle<metricdb::Database>);
+pub(crate) struct Database(Session);
+
+/// The right to write, until it is released or becomes a transaction.
+#[pyclass(module = "metricdb._native")]
+pub(crate) struct Turn(Option<dynamic::Turn>);
+
+#[pymethods]
+impl Turn {
+    fn begin(&mut self, py: Python) -> Outcome<Transaction> {
+        let turn = self.0.take().ok_or(Error::Closed)?;
+        Ok(Transaction::new(without_gil(py, || Ok(turn.begin()?))?))
+    }
+
+    fn release(&mut self) {
+        self.0 = None;
+    }
+}
 
 #[pymethods]
 impl Database {
@@ -94,41 +110,40 @@ impl Database {
     fn open(py: Python, path: Option<PathBuf>, options: OpenOptions) -> Outcome<Self> {
         let options = Options::from(options);
         let open = || Ok(path.map_or_else(|| options.open_in_memory(), |path| options.open(path))?);
-        Ok(Self(SessionHandle::new(without_gil(py, open)?)))
+        Ok(Self(Session::new(without_gil(py, open)?)))
     }
 
     #[getter]
     fn is_open(&self) -> bool {
-        self.0.if_open().is_some()
+        self.0.is_open()
     }
 
-    fn ensure_usable(&self) -> PyResult<()> {
-        self.0.get().map(drop)
+    fn ensure_usable(&self) -> Outcome<()> {
+        Ok(self.0.database().map(drop)?)
     }
 
     fn close(&self, py: Python) -> Outcome<()> {
-        let Some(database) = self.0.if_open() else { return Ok(()) };
         without_gil(py, || {
-            self.0.session.close();
-            Ok(database.close()?)
+            Ok(if self.0.is_open() {
+                self.0.close()?
+            })
         })
     }
 
     /// Closes without waiting for a transaction, which is rolled back. If a daemon thread is stuck
     /// in a call, it gives up and leaves the log for the next opening.
     fn close_at_exit(&self, py: Python) -> Outcome<()> {
-        let Some(database) = self.0.if_open().cloned() else { return Ok(()) };
+        if !self.0.is_open() {
+            return Ok(());
+        }
         begin_exit();
-        let (session, (sender, receiver)) = (self.0.session.clone(), mpsc::channel());
-        thread::spawn(move || {
-            session.close();
-            sender.send(database.close())
-        });
+        let (session, (sender, receiver)) = (self.0.clone(), mpsc::channel());
+        thread::spawn(move || sender.send(session.close()));
         without_gil(py, move || Ok(receiver.recv_timeout(EXIT_TIMEOUT).unwrap_or(Ok(()))?))
     }
 
     fn collections<'py>(&self, py: Python<'py>) -> Outcome<Vec<Bound<'py, PyDict>>> {
-        let collections = self.0.get()?.collections()?;
+        let collections = self.0.database()?.collections()?;
         Ok(collections.iter().map(|info| describe(py, info)).collect::<PyResult<_>>()?)
     }
 
@@ -137,7 +152,7 @@ impl Database {
         py: Python<'py>,
         name: &str,
     ) -> Outcome<Option<Bound<'py, PyDict>>> {
-        let info = self.0.get()?.collection_info(name)?;
+        let info = self.0.database()?.collection_info(name)?;
         Ok(info.map(|info| describe(py, &info)).transpose()?)
     }
 
@@ -147,23 +162,24 @@ impl Database {
         metric: &Bound<PyAny>,
         types: [Bound<PyType>; 2],
     ) -> Outcome<Collection> {
-        let database = self.0.get()?;
-        let collection = either!(map metric::parse(metric)?, metric => database.existing_collection(name, metric)?);
-        Collection::new(self.0.sibling(collection), &types)
+        Collection::new(self.0.collection(name, metric::parse(metric)?)?, &types)
     }
 
-    fn begin(&self, py: Python) -> Outcome<Transaction> {
-        let database = self.0.get()?;
-        Ok(Transaction::new(&self.0, without_gil(py, || Ok(database.begin_write()?))?))
+    /// `None` if another writer has the turn throughout `timeout` seconds.
+    fn take_turn(&self, py: Python, timeout: f64) -> Outcome<Option<Turn>> {
+        without_gil(py, || match self.0.take_turn(Duration::try_from_secs_f64(timeout).ok()) {
+            Err(Error::Handle(HandleError::TurnTaken)) => Ok(None),
+            turn => Ok(Some(Turn(Some(turn?)))),
+        })
     }
 
     fn sync(&self, py: Python) -> Outcome<()> {
-        let database = self.0.get()?;
+        let database = self.0.database()?;
         without_gil(py, || Ok(database.sync()?))
     }
 
     fn snapshot(&self) -> Outcome<Snapshot> {
-        Ok(Snapshot::new(&self.0, self.0.get()?.snapshot()?))
+        Ok(Snapshot(self.0.snapshot()?))
     }
 
     fn reindex(
@@ -173,7 +189,7 @@ impl Database {
         index: IndexChoice,
         reporter: Reporter,
     ) -> Outcome<()> {
-        let (database, index) = (self.0.get()?, index_options(index)?);
+        let (database, index) = (self.0.database()?, index_options(index)?);
         without_gil(py, || {
             interruptible(&reporter, |on_progress| {
                 database.reindex(name, index).progress(on_progress).run()
@@ -187,7 +203,7 @@ impl Database {
         py: Python,
         reporter: Reporter,
     ) -> Outcome<(Vec<String>, Vec<String>, u64, u64)> {
-        let database = self.0.get()?;
+        let database = self.0.database()?;
         let report = without_gil(py, || {
             interruptible(&reporter, |on_progress| database.check().progress(on_progress).run())
         })?;
@@ -196,14 +212,14 @@ impl Database {
     }
 
     fn compact(&self, py: Python, reporter: Reporter) -> Outcome<()> {
-        let database = self.0.get()?;
+        let database = self.0.database()?;
         without_gil(py, || {
             interruptible(&reporter, |on_progress| database.compact().progress(on_progress).run())
         })
     }
 
     fn backup(&self, py: Python, destination: PathBuf, reporter: Reporter) -> Outcome<()> {
-        let database = self.0.get()?;
+        let database = self.0.database()?;
         without_gil(py, || {
             interruptible(&reporter, |on_progress| {
                 database.backup(destination).progress(on_progress).run()

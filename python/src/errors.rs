@@ -1,7 +1,10 @@
 //! The engine's errors as the exceptions of `metricdb._errors`.
 
 use metricdb::Error;
+use metricdb::dynamic::HandleError::{Forked, SnapshotClosed, TurnTaken};
 use pyo3::prelude::*;
+
+use crate::calls::ensure_not_exiting;
 
 pub(crate) mod raised {
     use pyo3::import_exception;
@@ -38,14 +41,20 @@ impl From<Error> for Failure {
                 None => raised::StorageError::new_err(message),
             },
             Error::WritesHalted => raised::StorageError::new_err(message),
-            Error::Locked { .. } | Error::Busy { .. } => raised::LockedError::new_err(message),
+            Error::Locked { .. } | Error::Busy { .. } | Error::Handle(TurnTaken) => {
+                raised::LockedError::new_err(message)
+            }
             Error::NotADatabase { .. } | Error::Unsupported { .. } => {
                 raised::FormatError::new_err(message)
             }
             Error::Damaged { .. } | Error::Log { .. } => raised::DamagedError::new_err(message),
             Error::ReadOnly => raised::ReadOnlyError::new_err(message),
-            Error::Closed => raised::ClosedError::new_err(message),
-            Error::Aborted | Error::NestedWrite => raised::TransactionError::new_err(message),
+            Error::Closed | Error::Handle(Forked | SnapshotClosed) => {
+                ensure_not_exiting().err().unwrap_or_else(|| raised::ClosedError::new_err(message))
+            }
+            Error::Aborted | Error::NestedWrite | Error::Handle(_) => {
+                raised::TransactionError::new_err(message)
+            }
             Error::NoSuchCollection { .. } | Error::NoSuchKey { .. } => {
                 raised::NotFoundError::new_err(message)
             }

@@ -1,18 +1,19 @@
 //! Joins and groups.
 
+use metricdb::dynamic::{self, View};
 use metricdb::metric::Object;
 use metricdb::{Join, Stats};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
 use crate::calls::{Reporter, interruptible};
-use crate::collection::{Collection, Scope, snapshot_in, transaction_in};
+use crate::collection::Collection;
 use crate::columns::{ByteStrings, array};
-use crate::errors::{Failure, Outcome};
-use crate::metric::{AnyView, Either, either};
+use crate::errors::Outcome;
 use crate::objects;
 use crate::queries::Table;
 use crate::results::counts;
+use crate::selection::scope;
 
 /// The Python `JoinSettings`.
 #[derive(FromPyObject)]
@@ -26,18 +27,11 @@ pub(crate) struct JoinSettings {
 }
 
 impl JoinSettings {
-    fn start<'a>(&self, left: &AnyView<'a>, right: Option<&AnyView<'a>>) -> Outcome<Join<'a>> {
+    fn start<'a>(&self, left: &View<'a>, right: Option<&View<'a>>) -> Join<'a> {
         let radius = self.radius;
-        let join = match (left, right) {
-            (_, None) => either!(left, view => view.join(radius)),
-            (Either::Builtin(left), Some(Either::Builtin(right))) => left.join_with(right, radius),
-            (Either::Function(left), Some(Either::Function(right))) => {
-                left.join_with(right, radius)
-            }
-            _ => return Err(different_metrics()),
-        };
+        let join = right.map_or_else(|| left.join(radius), |right| left.join_with(right, radius));
         let join = self.k.into_iter().fold(join, Join::nearest);
-        Ok(join.objects(self.objects).scan(self.scan).threads(self.threads))
+        join.objects(self.objects).scan(self.scan).threads(self.threads)
     }
 }
 
@@ -53,19 +47,19 @@ struct Pairs {
 impl Pairs {
     fn of<'a>(
         collection: &Collection,
-        left: &AnyView<'a>,
-        right: Option<&AnyView<'a>>,
+        left: &View<'a>,
+        right: Option<&View<'a>>,
         settings: &JoinSettings,
     ) -> Outcome<Self> {
-        let (join, mut pairs) = (settings.start(left, right)?, Self::default());
-        let collection = collection.get()?;
+        let (join, mut pairs) = (settings.start(left, right), Self::default());
+        let collection = collection.handle.get()?;
         pairs.stats = interruptible(&settings.reporter, |on_progress| {
             join.progress(on_progress).try_for_each(|pair| {
                 pairs.left.push(pair.left());
                 pairs.right.push(pair.right());
                 pairs.distances.push(pair.distance().to_ne_bytes());
                 if settings.objects {
-                    let both = either!(collection, collection => pair.objects(collection)?);
+                    let both = pair.objects(collection)?;
                     for (side, object) in pairs.objects.iter_mut().zip(both) {
                         side.push(object.into_owned());
                     }
@@ -77,24 +71,28 @@ impl Pairs {
     }
 }
 
-fn different_metrics() -> Failure {
-    Failure::invalid("a join needs the same metric on both sides")
-}
-
 /// The columns are the left key, the right key, the distance and, on request, the two objects.
 pub(crate) fn join<'py>(
-    py: Python<'py>,
-    left: (&Collection, Scope),
-    right: Option<(&Collection, Scope)>,
+    left: &Collection,
+    at: &Bound<'py, PyAny>,
+    right: Option<(&Collection, &Bound<PyAny>)>,
     settings: &JoinSettings,
 ) -> Outcome<Table<'py>> {
+    let py = at.py();
     let pairs = match right {
-        None => left.0.read(py, left.1, |view| Pairs::of(left.0, view, None, settings))?,
-        Some(right) => read_both(py, left, right, |a, b| Pairs::of(left.0, a, Some(b), settings))?,
+        None => left.read(at, |view| Pairs::of(left, view, None, settings))?,
+        Some((right, right_at)) => {
+            let right = (&right.handle, scope(right_at)?);
+            left.detached(at, |handle, scope| {
+                dynamic::Collection::read_both((handle, scope), right, |a, b| {
+                    Pairs::of(left, a, Some(b), settings)
+                })
+            })?
+        }
     };
     let mut columns = vec![
-        left.0.keys.column(py, pairs.left.iter())?,
-        right.unwrap_or(left).0.keys.column(py, pairs.right.iter())?,
+        left.keys.column(py, pairs.left.iter())?,
+        right.map_or(left, |(right, _)| right).keys.column(py, pairs.right.iter())?,
         array(py, pairs.distances.into_iter()).into_any(),
     ];
     if settings.objects {
@@ -105,43 +103,14 @@ pub(crate) fn join<'py>(
     Ok((columns, counts(pairs.stats)))
 }
 
-fn read_both<T: Send>(
-    py: Python,
-    (left, left_scope): (&Collection, Scope),
-    (right, right_scope): (&Collection, Scope),
-    work: impl for<'a> FnOnce(&AnyView<'a>, &AnyView<'a>) -> Outcome<T> + Send,
-) -> Outcome<T> {
-    let snapshots = (snapshot_in(left_scope), snapshot_in(right_scope));
-    match (transaction_in(left_scope), transaction_in(right_scope)) {
-        (_, None) => left.read(py, left_scope, |left| work(left, &right.committed(snapshots.1)?)),
-        (None, _) => {
-            right.read(py, right_scope, |right| work(&left.committed(snapshots.0)?, right))
-        }
-        (Some(transaction), Some(_)) => transaction.run(py, |transaction| {
-            let views = match (left.get()?, right.get()?) {
-                (Either::Builtin(left), Either::Builtin(right)) => {
-                    let (left, right) = transaction.views(left, right)?;
-                    (Either::Builtin(left), Either::Builtin(right))
-                }
-                (Either::Function(left), Either::Function(right)) => {
-                    let (left, right) = transaction.views(left, right)?;
-                    (Either::Function(left), Either::Function(right))
-                }
-                _ => return Err(different_metrics()),
-            };
-            work(&left.narrow(views.0)?, &right.narrow(views.1)?)
-        }),
-    }
-}
-
 pub(crate) fn groups<'py>(
-    py: Python<'py>,
     collection: &Collection,
-    scope: Scope,
+    at: &Bound<'py, PyAny>,
     settings: &JoinSettings,
 ) -> Outcome<Vec<Bound<'py, PyList>>> {
-    let groups = collection.read(py, scope, |view| {
-        let join = settings.start(view, None)?;
+    let py = at.py();
+    let groups = collection.read(at, |view| {
+        let join = settings.start(view, None);
         interruptible(&settings.reporter, |on_progress| join.progress(on_progress).groups())
     })?;
     let list = |group: &Vec<Vec<u8>>| collection.keys.list(py, group.iter().map(Vec::as_slice));

@@ -18,29 +18,30 @@ mod rows;
 mod rules;
 mod salvage;
 mod selection;
-mod session;
-mod snapshot;
 mod transaction;
 mod writes;
 
-#[pyo3::pymodule]
+// No test runs on a free-threaded build, so the module asks such a build for the GIL.
+#[pyo3::pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
     use crate::collection::Collection;
     #[pymodule_export]
     use crate::cursor::Cursor;
     #[pymodule_export]
-    use crate::database::Database;
+    use crate::database::{Database, Turn};
     #[pymodule_export]
     use crate::metric::builtin_metrics;
     #[pymodule_export]
     use crate::results::{BatchFields, HitFields};
     #[pymodule_export]
-    use crate::rules::{has_longitude_first, pack_flags, pack_hashes, place_columns};
+    use crate::rules::{
+        has_longitude_first, latitude_first, pack_flags, pack_hashes, place_columns,
+    };
     #[pymodule_export]
     use crate::salvage::salvage;
     #[pymodule_export]
-    use crate::snapshot::Snapshot;
+    use crate::selection::Snapshot;
     #[pymodule_export]
     use crate::transaction::Transaction;
 

@@ -1,5 +1,6 @@
 //! Objects to and from Python. Arrays are passed as the bytes of their values, in the machine's order.
 
+use metricdb::dynamic::place;
 use metricdb::metric::{Object, ObjectKind};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
@@ -71,13 +72,9 @@ fn unpack(kind: ObjectKind, bytes: &[u8], item_size: usize) -> PyResult<Object> 
         (ObjectKind::Vector, _) => Ok(Object::Vector(
             bytes.as_chunks().0.iter().copied().map(f32::from_ne_bytes).collect(),
         )),
-        (ObjectKind::Place, (&[latitude, longitude], [])) => {
-            Ok(Object::Place([latitude, longitude].map(f64::from_ne_bytes)))
-        }
         (ObjectKind::Place, (values, _)) => {
-            let message =
-                format!("a place is a latitude and a longitude, not {} numbers", values.len());
-            Err(Failure::invalid(message).into())
+            let degrees: Vec<_> = values.iter().copied().map(f64::from_ne_bytes).collect();
+            Ok(place(&degrees).map_err(Failure::invalid)?)
         }
         _ => Ok(Object::Bits(bytes.to_vec())),
     }

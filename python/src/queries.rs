@@ -1,15 +1,15 @@
 //! Searches and batches.
 
+use metricdb::dynamic::{View, default_limit};
 use metricdb::metric::Object;
 use metricdb::{Error, Hit, Search, Stats};
 use pyo3::prelude::*;
 
 use crate::calls::{Reporter, callback, interruptible};
-use crate::collection::{Collection, Scope};
+use crate::collection::Collection;
 use crate::columns::{array, to_bytes};
 use crate::cursor::{Cursor, Item};
 use crate::errors::Outcome;
-use crate::metric::{AnyView, either};
 use crate::objects;
 use crate::results::{self, BatchFields, Counts, counts};
 use crate::rows::{BadRows, Skipped};
@@ -63,19 +63,20 @@ fn accepts(collection: &Collection, filter: Py<PyAny>) -> impl Fn(&[u8], &[u8]) 
 
 pub(crate) fn search<'py>(
     collection: &Collection,
-    scope: Scope,
+    at: &Bound<PyAny>,
     query: &Bound<'py, PyAny>,
     by_key: bool,
-    criteria: Criteria,
+    mut criteria: Criteria,
 ) -> Outcome<Found<'py>> {
+    criteria.0 = default_limit(criteria.0, criteria.1.is_some());
     let (py, has_objects) = (query.py(), criteria.4);
     let run = |search: Search| Ok(with_criteria!(search, collection, criteria).run()?);
     let hits = if by_key {
         let key = to_bytes(query)?;
-        collection.read(py, scope, |view| run(either!(view, view => view.search_like(key))))?
+        collection.read(at, |view| run(view.search_like(key)))?
     } else {
         let query = objects::from_python(collection.object_kind, query)?;
-        collection.read(py, scope, |view| run(either!(view, view => view.search(&query))))?
+        collection.read(at, |view| run(view.search(&query)))?
     };
     let counts = counts(hits.stats());
     let found = hits.into_iter().map(|hit| results::hit(py, collection, hit, has_objects));
@@ -84,48 +85,48 @@ pub(crate) fn search<'py>(
 
 pub(crate) fn nearest_first(
     collection: &Collection,
-    scope: Scope,
+    at: &Bound<PyAny>,
     query: &Bound<PyAny>,
     criteria: Criteria,
 ) -> Outcome<Cursor> {
-    let (py, query) = (query.py(), objects::from_python(collection.object_kind, query)?);
-    let has_objects = criteria.4;
-    collection.cursor(py, scope, |view| {
-        let search =
-            with_criteria!(either!(view, view => view.search(&query)), collection, criteria);
-        Ok(Box::new(search.nearest_first()?.map(move |hit| Ok(Item::Hit(hit?, has_objects)))))
-    })
+    let (query, has_objects) = (objects::from_python(collection.object_kind, query)?, criteria.4);
+    let cursor = collection.detached(at, |handle, scope| {
+        handle.cursor(scope, None, |view, _| {
+            let search = with_criteria!(view.search(&query), collection, criteria);
+            Ok(Box::new(search.nearest_first()?.map(move |hit| Ok(Item::Hit(hit?, has_objects)))))
+        })
+    });
+    cursor.map(Cursor)
 }
 
 pub(crate) fn count(
     collection: &Collection,
-    scope: Scope,
+    at: &Bound<PyAny>,
     query: &Bound<PyAny>,
     criteria: Criteria,
 ) -> Outcome<u64> {
-    let (py, query) = (query.py(), objects::from_python(collection.object_kind, query)?);
-    collection.read(py, scope, |view| {
-        Ok(with_criteria!(either!(view, view => view.search(&query)), collection, criteria)
-            .count()?)
-    })
+    let query = objects::from_python(collection.object_kind, query)?;
+    collection
+        .read(at, |view| Ok(with_criteria!(view.search(&query), collection, criteria).count()?))
 }
 
 /// The columns are the query's position, the key, the distance, the value and, on request, the
 /// object.
 pub(crate) fn batch<'py>(
     collection: &Collection,
-    scope: Scope,
+    at: &Bound<PyAny>,
     queries: &Bound<'py, PyAny>,
-    criteria: Criteria,
+    mut criteria: Criteria,
     BatchSettings { radii, threads, skips, reporter }: BatchSettings,
 ) -> Outcome<BatchResult<'py>> {
+    criteria.0 = default_limit(criteria.0, criteria.1.is_some() || radii.is_some());
     let (py, mut bad_rows) = (queries.py(), BadRows::new(0, skips));
     let queries = objects::rows_from_python(collection.object_kind, queries, &mut bad_rows)?;
     let mut queries: Vec<(usize, Object)> =
         queries.into_iter().enumerate().filter_map(|(row, query)| Some((row, query?))).collect();
     let (has_objects, mut schema) = (criteria.4, Vec::new());
-    let answers = collection.read(py, scope, |view| {
-        let info = either!(view, view => view.info());
+    let answers = collection.read(at, |view| {
+        let info = view.info();
         schema.extend(info.fields().map(|(name, field_type)| (name.to_owned(), field_type)));
         if bad_rows.skips() || radii.is_some() {
             let all = std::mem::take(&mut queries);
@@ -137,7 +138,7 @@ pub(crate) fn batch<'py>(
             last_taken = *row;
             query
         });
-        let batch = either!(view, view => view.search_batch(taken)).threads(threads);
+        let batch = view.search_batch(taken).threads(threads);
         let mut batch = with_criteria!(batch, collection, criteria);
         if let Some(radii) = radii {
             batch =
@@ -171,7 +172,7 @@ pub(crate) fn batch<'py>(
 /// Leaves out the queries that the engine refuses, or whose radii it does. A search for no hits
 /// does nothing but validate.
 fn valid_queries(
-    view: &AnyView,
+    view: &View,
     queries: Vec<(usize, Object)>,
     radii: Option<&[f64]>,
     bad_rows: &mut BadRows,
@@ -179,7 +180,7 @@ fn valid_queries(
     let mut valid = Vec::with_capacity(queries.len());
     for (row, query) in queries {
         let radius = radii.and_then(|radii| radii.get(row)).copied().unwrap_or(f64::INFINITY);
-        match either!(view, view => view.search(&query)).within(radius).limit(0).nearest_first() {
+        match view.search(&query).within(radius).limit(0).nearest_first() {
             Ok(_) => valid.push((row, query)),
             Err(error @ Error::InvalidArgument { .. }) => bad_rows.refuse_because(row, error)?,
             Err(error) => bad_rows.refuse(row, error)?,

@@ -1,15 +1,15 @@
-//! Hits and statistics as Python objects. Fields are converted only if they are asked for.
+//! Records, hits and statistics as Python objects. Fields are converted only if they are asked for.
 
+use metricdb::dynamic::AnyMetric;
 use metricdb::metric::Object;
-use metricdb::{FieldType, Hit, Hits, Stats};
-use pyo3::intern;
+use metricdb::{FieldType, Hit, Hits, Record, Stats};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyList, PyTuple, PyType};
+use pyo3::{IntoPyObjectExt, intern};
 
 use crate::collection::Collection;
 use crate::errors::Outcome;
-use crate::metric::either;
 use crate::{fields, objects};
 
 /// The attributes of the Python `Stats`, in order.
@@ -18,6 +18,19 @@ pub(crate) type Counts = (u64, u64, u64, u64, Vec<&'static str>);
 pub(crate) fn counts(stats: Stats) -> Counts {
     let paths = stats.paths().map(|path| path.name()).collect();
     (stats.queries(), stats.distances(), stats.sketches(), stats.pages(), paths)
+}
+
+/// A tuple of the key, the object, the value and the fields, if there are any.
+pub(crate) fn record<'py>(
+    py: Python<'py>,
+    collection: &Collection,
+    record: &Record<AnyMetric>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (key, value) =
+        (collection.keys.item(py, record.key())?, collection.values.item(py, record.value())?);
+    let fields = (!record.fields().is_empty()).then(|| fields::to_python(py, record.fields()));
+    (key, objects::to_python(py, record.object())?, value, fields.transpose()?)
+        .into_bound_py_any(py)
 }
 
 /// A Python `Hit`. Its object, if it has one, is still to be unpacked by the codec.
@@ -47,7 +60,7 @@ pub(crate) fn hit<'py>(
 }
 
 pub(crate) fn object_of(collection: &Collection, hit: &Hit) -> Outcome<Object> {
-    Ok(either!(collection.get()?, collection => hit.object(collection)?.into_owned()))
+    Ok(hit.object(collection.handle.get()?)?.into_owned())
 }
 
 /// The fields of one hit.

@@ -1,7 +1,7 @@
 //! Warns, once for each handle, when a collection's type is too coarse for the vectors given to it.
 
-use metricdb::front_end::RoundingCheck;
-use metricdb::metric::{Dtype, Object, TypedBuiltin};
+use metricdb::dynamic::RoundingCheck;
+use metricdb::metric::{Object, TypedBuiltin};
 
 /// Vectors that come one at a time are judged in groups of this size.
 const GROUP_SIZE: usize = 32;
@@ -20,14 +20,7 @@ impl RoundingWatch {
 
     /// Notes an object that was stored.
     pub(crate) fn observe(&mut self, object: &Object) {
-        match object {
-            Object::Vector64(values) => self.check.observe(values),
-            Object::Vector(values) if self.metric.dtype() == Dtype::Float16 => {
-                self.check.observe(&values.iter().copied().map(f64::from).collect::<Vec<_>>());
-            }
-            _ => return,
-        }
-        self.observed += 1;
+        self.observed += usize::from(self.check.observe_object(object));
     }
 
     /// The warning that is due after a call that stored `rows` objects.

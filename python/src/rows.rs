@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use metricdb::Error;
+use metricdb::dynamic::is_bad_row;
 use pyo3::exceptions::{PyBaseException, PyException};
 use pyo3::prelude::*;
 
@@ -74,13 +75,7 @@ impl BadRows {
 
     /// Takes an error of the engine, which is the row's fault only if the row was refused.
     pub(crate) fn refuse(&mut self, row: usize, error: Error) -> Outcome<()> {
-        match error {
-            Error::InvalidObject { .. }
-            | Error::WrongDimension { .. }
-            | Error::TooLarge { .. }
-            | Error::InvalidField { .. } => self.refuse_because(row, error),
-            other => Err(other.into()),
-        }
+        if is_bad_row(&error) { self.refuse_because(row, error) } else { Err(error.into()) }
     }
 
     pub(crate) fn refuse_because(&mut self, row: usize, reason: impl Display) -> Outcome<()> {

@@ -1,6 +1,6 @@
 //! The rules that Python shares with the command line, for the Python modules to call.
 
-use metricdb::front_end::{self, Coordinate, PlaceColumns};
+use metricdb::dynamic::{self, Coordinate, PlaceColumns};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -8,7 +8,7 @@ use pyo3::types::PyBytes;
 #[pyfunction]
 pub(crate) fn pack_flags<'py>(py: Python<'py>, flags: &[u8], width: usize) -> Bound<'py, PyBytes> {
     let mut bits = Vec::with_capacity(flags.len() / 8);
-    flags.chunks(width.max(1)).for_each(|row| front_end::pack_flags(row, &mut bits));
+    flags.chunks(width.max(1)).for_each(|row| dynamic::pack_flags(row, &mut bits));
     PyBytes::new(py, &bits)
 }
 
@@ -16,14 +16,14 @@ pub(crate) fn pack_flags<'py>(py: Python<'py>, flags: &[u8], width: usize) -> Bo
 #[pyfunction]
 pub(crate) fn pack_hashes<'py>(py: Python<'py>, hashes: &[u8]) -> Bound<'py, PyBytes> {
     let mut bits = Vec::new();
-    front_end::pack_integers(hashes, size_of::<u64>(), cfg!(target_endian = "big"), &mut bits);
+    dynamic::pack_integers(hashes, size_of::<u64>(), cfg!(target_endian = "big"), &mut bits);
     PyBytes::new(py, &bits)
 }
 
 /// What the names say, and the positions of the latitude and the longitude, or of `y` and `x`.
 #[pyfunction]
 pub(crate) fn place_columns(names: Vec<String>) -> (&'static str, usize, usize) {
-    match front_end::place_columns(&names) {
+    match dynamic::place_columns(&names) {
         PlaceColumns::Named { latitude, longitude } => ("named", latitude, longitude),
         PlaceColumns::Axes { x, y } => ("axes", y, x),
         PlaceColumns::Ambiguous => ("ambiguous", 0, 0),
@@ -34,5 +34,11 @@ pub(crate) fn place_columns(names: Vec<String>) -> (&'static str, usize, usize) 
 /// Whether the name of a column of pairs says that each starts with the longitude.
 #[pyfunction]
 pub(crate) fn has_longitude_first(name: &str) -> bool {
-    front_end::first_coordinate(name) == Some(Coordinate::Longitude)
+    dynamic::first_coordinate(name) == Some(Coordinate::Longitude)
+}
+
+/// The latitude and the longitude of a GeoJSON position.
+#[pyfunction]
+pub(crate) fn latitude_first(position: Vec<Py<PyAny>>) -> Vec<Py<PyAny>> {
+    dynamic::latitude_first(position)
 }

@@ -1,64 +1,48 @@
-//! The conditions and lists of keys that narrow a view.
-
-use std::sync::Arc;
+//! The arguments that choose what a read sees: its scope, and its condition and keys.
 
 use metricdb::Condition;
+use metricdb::dynamic::{self, Scope, Selection};
 use pyo3::prelude::*;
 
-use crate::columns::{ByteStrings, to_bytes};
+use crate::columns::to_bytes;
 use crate::errors::{Failure, Outcome};
 use crate::fields::value_from_python;
-use crate::metric::{AnyView, either};
 use crate::rows::BadRows;
+use crate::transaction::Transaction;
+
+/// A `Snapshot`, a `Transaction`, or `None` for the latest commit.
+pub(crate) fn scope<'a>(scope: &'a Bound<PyAny>) -> PyResult<Scope<'a>> {
+    if scope.is_none() {
+        return Ok(Scope::Latest);
+    }
+    match scope.cast::<Snapshot>() {
+        Ok(snapshot) => Ok(Scope::Snapshot(&snapshot.get().0)),
+        Err(_) => Ok(Scope::Transaction(&scope.cast::<Transaction>()?.get().handle)),
+    }
+}
+
+#[pyclass(frozen, module = "metricdb._native")]
+pub(crate) struct Snapshot(pub(crate) dynamic::Snapshot);
+
+#[pymethods]
+impl Snapshot {
+    fn close(&self) {
+        self.0.close();
+    }
+}
 
 /// The text of a condition, its parameters, and a list of keys.
 pub(crate) type Restriction<'py> =
     (Option<String>, Vec<Bound<'py, PyAny>>, Option<Bound<'py, PyAny>>);
 
-/// The records that pass a condition, are among some keys, and are in the parent selection.
-pub(crate) struct Selection {
-    parent: Option<Arc<Self>>,
-    condition: Option<Condition>,
-    keys: Option<ByteStrings>,
-}
-
-impl Selection {
-    pub(crate) fn new(
-        parent: Option<Arc<Self>>,
-        (text, parameters, keys): Restriction,
-    ) -> Outcome<Self> {
-        let parameter = |(position, item): (usize, &Bound<PyAny>)| {
-            value_from_python(item).map_err(|error| {
-                Failure::invalid(format!("params[{position}]: {}", error.value(item.py())))
-            })
-        };
-        let parameters =
-            parameters.iter().enumerate().map(parameter).collect::<Outcome<Vec<_>>>()?;
-        let condition = text.map(|text| Condition::parse(&text, &parameters)).transpose()?;
-        Ok(Self { parent, condition, keys: keys.as_ref().map(keys_from_python).transpose()? })
-    }
-
-    /// The condition, if there is nothing else to the selection.
-    pub(crate) fn only_condition(&self) -> Option<&Condition> {
-        self.condition.as_ref().filter(|_| self.parent.is_none() && self.keys.is_none())
-    }
-
-    pub(crate) fn narrow<'a>(&self, mut view: AnyView<'a>) -> metricdb::Result<AnyView<'a>> {
-        if let Some(parent) = &self.parent {
-            view = parent.narrow(view)?;
-        }
-        if let Some(condition) = &self.condition {
-            view = either!(map view, view => view.matching(condition)?);
-        }
-        if let Some(keys) = &self.keys {
-            view = either!(map view, view => view.among(keys.iter())?);
-        }
-        Ok(view)
-    }
-}
-
-fn keys_from_python(items: &Bound<PyAny>) -> PyResult<ByteStrings> {
-    let mut keys = ByteStrings::default();
-    BadRows::new(0, false).convert_each(items, |key| to_bytes(key).map(|key| keys.push(&key)))?;
-    Ok(keys)
+pub(crate) fn from_python((text, parameters, keys): Restriction) -> Outcome<Selection> {
+    let parameter = |(position, item): (usize, &Bound<PyAny>)| {
+        value_from_python(item).map_err(|error| {
+            Failure::invalid(format!("params[{position}]: {}", error.value(item.py())))
+        })
+    };
+    let parameters = parameters.iter().enumerate().map(parameter).collect::<Outcome<Vec<_>>>()?;
+    let condition = text.map(|text| Condition::parse(&text, &parameters)).transpose()?;
+    let keys = keys.map(|keys| BadRows::new(0, false).convert_each(&keys, to_bytes)).transpose()?;
+    Ok(Selection { condition, keys: keys.map(|keys| keys.into_iter().flatten().collect()) })
 }

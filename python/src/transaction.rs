@@ -1,60 +1,39 @@
 //! The write transaction.
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use metricdb::CollectionOptions;
-use metricdb::front_end::Numbering;
-use parking_lot::Mutex;
+use metricdb::{CollectionOptions, dynamic};
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyDict, PyType};
 
 use crate::calls::{Reporter, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::columns::array;
-use crate::database::{IndexChoice, index_options};
+use crate::database::{IndexChoice, describe, index_options};
 use crate::errors::Outcome;
-use crate::errors::raised::TransactionError;
 use crate::fields::PackedColumn;
-use crate::metric::{self, either};
+use crate::metric;
 use crate::rows::{BadRows, Skipped};
-use crate::session::{SessionHandle, Slot};
 use crate::writes::{Chunk, Row, Writes};
 
 #[pyclass(frozen, module = "metricdb._native")]
 pub(crate) struct Transaction {
-    /// Empty during a call, and once the transaction has ended.
-    slot: Slot<metricdb::Transaction>,
+    pub(crate) handle: dynamic::Transaction,
     changes: AtomicU64,
-    /// For each collection, the keys for rows that have none.
-    numberings: Mutex<HashMap<String, Numbering>>,
 }
 
 impl Transaction {
-    pub(crate) fn new<T>(session: &SessionHandle<T>, transaction: metricdb::Transaction) -> Self {
-        Self {
-            slot: session.slot(transaction),
-            changes: AtomicU64::new(0),
-            numberings: Mutex::default(),
-        }
+    pub(crate) fn new(handle: dynamic::Transaction) -> Self {
+        Self { handle, changes: AtomicU64::new(0) }
     }
 
-    /// Runs `work` without the GIL. An exception from a callback unwinds past the point where the
-    /// transaction is put back, which rolls it back.
+    /// Runs `work` without the GIL. An exception from a callback rolls the transaction back.
     pub(crate) fn run<T: Send>(
         &self,
         py: Python,
         work: impl FnOnce(&mut metricdb::Transaction) -> Outcome<T> + Send,
     ) -> Outcome<T> {
-        let slot = self.slot.get()?;
-        without_gil(py, || {
-            let mut transaction = take(slot)?;
-            let outcome = work(&mut transaction);
-            // If the session was closed meanwhile, its `close` is waiting for this rollback.
-            let mut slot = slot.lock();
-            *slot = Some(transaction).filter(|_| !self.slot.session.is_closed());
-            outcome
-        })
+        without_gil(py, || self.handle.write(work))
     }
 
     fn writes<'a>(&'a self, collection: &'a Collection) -> Writes<'a> {
@@ -64,11 +43,6 @@ impl Transaction {
     pub(crate) fn count_change(&self) {
         self.changes.fetch_add(1, Ordering::Relaxed);
     }
-}
-
-fn take(slot: &Mutex<Option<metricdb::Transaction>>) -> PyResult<metricdb::Transaction> {
-    let ended = || TransactionError::new_err("the transaction was rolled back after an error");
-    slot.lock().take().ok_or_else(ended)
 }
 
 #[pymethods]
@@ -90,15 +64,21 @@ impl Transaction {
         let options = CollectionOptions::new().index(index_options(index)?);
         let options = options.normalize(text.0).fold_case(text.1);
         let (py, metric) = (metric.py(), metric::parse(metric)?);
-        let collection = self.run(py, |transaction| {
-            Ok(either!(map metric, metric => transaction.collection_with(name, metric, &options)?))
-        })?;
-        Collection::new(self.slot.sibling(collection), &types)
+        let handle = without_gil(py, || Ok(self.handle.collection(name, metric, &options)?))?;
+        Collection::new(handle, &types)
+    }
+
+    fn collection_info<'py>(
+        &self,
+        py: Python<'py>,
+        name: &str,
+    ) -> Outcome<Option<Bound<'py, PyDict>>> {
+        let info = without_gil(py, || Ok(self.handle.collection_info(name)?))?;
+        Ok(info.map(|info| describe(py, &info)).transpose()?)
     }
 
     fn drop_collection(&self, py: Python, name: &str) -> Outcome<bool> {
-        self.numberings.lock().insert(name.to_owned(), Numbering::new(0, false));
-        self.run(py, |transaction| Ok(transaction.drop_collection(name)?))
+        without_gil(py, || Ok(self.handle.drop_collection(name)?))
     }
 
     /// `count` whole numbers that are not keys, as the bytes of an `int64` array.
@@ -108,18 +88,8 @@ impl Transaction {
         collection: &Collection,
         count: usize,
     ) -> Outcome<Bound<'py, PyByteArray>> {
-        let keys = either!(collection.get()?, collection => self.run(py, |transaction| {
-            let mut numberings = self.numberings.lock();
-            // Starting from the length, not from 0, keeps many small additions linear.
-            let from_length = || Numbering::new(collection.len().unwrap_or(0), false);
-            let numbering = numberings.entry(collection.name().to_owned()).or_insert_with(from_length);
-            let next_key = |_| {
-                numbering.next_free(transaction, collection)?;
-                Ok(numbering.advance().to_ne_bytes())
-            };
-            (0..count).map(next_key).collect::<Outcome<Vec<_>>>()
-        }))?;
-        Ok(array(py, keys.into_iter()))
+        let keys = without_gil(py, || Ok(self.handle.unused_keys(&collection.handle, count)?))?;
+        Ok(array(py, keys.into_iter().map(u64::to_ne_bytes)))
     }
 
     /// Stores a chunk of rows. `first` is its position in the caller's input.
@@ -144,10 +114,8 @@ impl Transaction {
         name: &str,
         field_type: &str,
     ) -> Outcome<()> {
-        let field_type = field_type.parse()?;
-        either!(collection.get()?, collection => self.run(py, |transaction| {
-            Ok(transaction.declare_field(collection, name, field_type)?)
-        }))
+        let (collection, field_type) = (collection.handle.get()?, field_type.parse()?);
+        self.run(py, |transaction| Ok(transaction.declare_field(collection, name, field_type)?))
     }
 
     fn set_fields(
@@ -174,21 +142,22 @@ impl Transaction {
     }
 
     fn delete_selected(&self, py: Python, subset: &Collection) -> Outcome<u64> {
-        self.writes(subset).delete_selected(py)
+        self.run(py, |transaction| {
+            let deleted = subset.handle.delete_selected(transaction)?;
+            self.count_change();
+            Ok(deleted)
+        })
     }
 
     fn commit(&self, py: Python, reporter: Reporter) -> Outcome<()> {
-        let slot = self.slot.get()?;
-        without_gil(py, || {
-            let transaction = take(slot)?;
+        let commit = |transaction: metricdb::Transaction| {
             interruptible(&reporter, |on_progress| transaction.commit_with_progress(on_progress))
-        })
+        };
+        without_gil(py, || self.handle.finish(commit))
     }
 
     /// Does nothing if the transaction has ended.
     fn rollback(&self, py: Python) {
-        if let Some(slot) = self.slot.if_open() {
-            py.detach(|| drop(slot.lock().take()));
-        }
+        py.detach(|| self.handle.finish(|_| Ok::<_, metricdb::Error>(())).ok());
     }
 }

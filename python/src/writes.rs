@@ -10,7 +10,6 @@ use crate::columns::to_bytes;
 use crate::errors::Outcome;
 use crate::errors::raised::NotFoundError;
 use crate::fields::{self, FieldColumns, PackedColumn};
-use crate::metric::either;
 use crate::objects;
 use crate::rows::{BadRows, Skipped};
 use crate::transaction::Transaction;
@@ -41,17 +40,14 @@ impl Writes<'_> {
         let mut fields = FieldColumns::new(fields, &mut bad_rows)?;
         self.transaction.run(py, |transaction| {
             self.declare_fields(transaction, &fields)?;
-            let collection = self.collection.get()?;
+            let collection = self.collection.handle.get()?;
             for (row, record) in keys.iter().zip(&objects).zip(&values).enumerate() {
                 let (((Some(key), Some(object)), Some(value)), Some(fields)) =
                     (record, fields.take(row))
                 else {
                     continue;
                 };
-                let stored = either!(collection, collection => {
-                    transaction.insert_with_fields(collection, key, object, value, fields)
-                });
-                match stored {
+                match transaction.insert_with_fields(collection, key, object, value, fields) {
                     Ok(_) => self.note_stored(object),
                     Err(error) => bad_rows.refuse(row, error)?,
                 }
@@ -65,9 +61,10 @@ impl Writes<'_> {
         let (py, key, value) = (key.py(), to_bytes(&key)?, to_bytes(&value)?);
         let object = objects::from_python(self.collection.object_kind, &object)?;
         let fields = fields::from_python(&fields)?;
-        let replaced = either!(self.collection.get()?, collection => self.transaction.run(py, |transaction| {
+        let collection = self.collection.handle.get()?;
+        let replaced = self.transaction.run(py, |transaction| {
             Ok(transaction.insert_with_fields(collection, key, &object, value, &fields)?)
-        }))?;
+        })?;
         self.note_stored(&object);
         Ok(replaced)
     }
@@ -100,40 +97,16 @@ impl Writes<'_> {
     /// Counts the keys that had a record.
     pub(crate) fn delete_keys(&self, keys: &Bound<PyAny>, mut bad_rows: BadRows) -> Outcome<u64> {
         let (py, keys) = (keys.py(), bad_rows.convert_each(keys, to_bytes)?);
-        self.transaction.run(py, |transaction| self.delete_each(transaction, keys.iter().flatten()))
-    }
-
-    /// Deletes the records of the handle's selection, and counts them.
-    pub(crate) fn delete_selected(&self, py: Python) -> Outcome<u64> {
+        let (collection, mut deleted) = (self.collection.handle.get()?, 0);
         self.transaction.run(py, |transaction| {
-            let selection = self.collection.selection.as_ref();
-            if let Some(condition) = selection.and_then(|selection| selection.only_condition()) {
-                let deleted = either!(self.collection.get()?, collection => {
-                    transaction.delete_matching(collection, condition)?
-                });
-                self.transaction.count_change();
-                return Ok(deleted);
+            for key in keys.iter().flatten() {
+                if transaction.delete(collection, key)? {
+                    deleted += 1;
+                    self.transaction.count_change();
+                }
             }
-            let keys: metricdb::Result<Vec<_>> = either!(self.collection.uncommitted(transaction)?, view => {
-                view.records().map(|record| Ok(record?.key().to_vec())).collect()
-            });
-            self.delete_each(transaction, keys?.iter())
+            Ok(deleted)
         })
-    }
-
-    fn delete_each<'k>(
-        &self,
-        transaction: &mut metricdb::Transaction,
-        keys: impl Iterator<Item = &'k Vec<u8>>,
-    ) -> Outcome<u64> {
-        let (collection, mut deleted) = (self.collection.get()?, 0);
-        for key in keys {
-            if either!(collection, collection => transaction.delete(collection, key)?) {
-                deleted += 1;
-                self.transaction.count_change();
-            }
-        }
-        Ok(deleted)
     }
 
     /// The inner error is the engine's, which may be the fault of the row.
@@ -143,9 +116,7 @@ impl Writes<'_> {
         key: &[u8],
         fields: &Fields,
     ) -> Outcome<Result<(), Error>> {
-        let existed = either!(self.collection.get()?, collection => {
-            transaction.set_fields(collection, key, fields)
-        });
+        let existed = transaction.set_fields(self.collection.handle.get()?, key, fields);
         if let Ok(false) = existed {
             let key = String::from_utf8_lossy(key);
             return Err(
@@ -161,15 +132,14 @@ impl Writes<'_> {
         transaction: &mut metricdb::Transaction,
         fields: &FieldColumns,
     ) -> Outcome<()> {
-        either!(self.collection.get()?, collection => {
-            let info = transaction.info(collection)?;
-            for (name, field_type) in fields.types() {
-                if info.fields().all(|(known, _)| known != name) {
-                    transaction.declare_field(collection, name, field_type)?;
-                    self.transaction.count_change();
-                }
+        let collection = self.collection.handle.get()?;
+        let info = transaction.info(collection)?;
+        for (name, field_type) in fields.types() {
+            if info.fields().all(|(known, _)| known != name) {
+                transaction.declare_field(collection, name, field_type)?;
+                self.transaction.count_change();
             }
-        });
+        }
         Ok(())
     }
 

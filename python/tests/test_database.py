@@ -104,7 +104,7 @@ def test_half_an_addition_can_never_be_committed(db, points):
 def test_what_cannot_run_inside_a_transaction_says_so(db, points):
     with db.transaction():
         points.delete("a")
-        for call in [db.transaction().__enter__, db.compact, db.sync, db.close]:
+        for call in [db.begin, db.compact, db.sync, db.close]:
             with pytest.raises(metricdb.TransactionError, match="inside a transaction"):
                 call()
     assert len(points) == 4

@@ -14,6 +14,7 @@
 //! For anything else, implement [`Metric`] and try it with [`find_violation`].
 
 mod angle;
+pub(crate) mod any;
 mod audit;
 mod bits;
 mod builtin;

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+use super::any::AnyMetric;
 use super::space::Space;
 use super::{Builtin, Dtype, Metric, Object, ObjectKind, PreparedQuery, vector};
 use crate::{Error, Result};
@@ -151,6 +152,7 @@ impl<T: Any> Identify for T {
         let metric: &dyn Any = self;
         (Builtin::of(metric).map(TypedBuiltin::from))
             .or_else(|| metric.downcast_ref().copied())
+            .or_else(|| metric.downcast_ref().and_then(AnyMetric::builtin))
             .or_else(|| vector::identify_typed(metric))
     }
 }

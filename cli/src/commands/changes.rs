@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::ArgGroup;
+use metricdb::dynamic::Selection;
 use metricdb::metric::TypedBuiltin;
 use metricdb::{Collection, Database, Error, FieldValue, Fields, Transaction};
 
@@ -11,7 +12,7 @@ use super::context::{Context, existing, fields_of};
 use super::field_flags::FieldFlags;
 use super::records::no_such_key;
 use super::rows::NamedSource;
-use super::selection::{Selection, SelectionFlags};
+use super::selection::SelectionFlags;
 use crate::arguments::{Bytes, bytes_parser};
 use crate::escape::quoted;
 use crate::failure::wrong_usage;

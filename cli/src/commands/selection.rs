@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use metricdb::metric::TypedBuiltin;
-use metricdb::{Condition, View};
+use metricdb::Condition;
+use metricdb::dynamic::Selection;
 
 use super::rows::NamedSource;
 use crate::arguments::parse_text;
@@ -25,11 +25,6 @@ pub(super) struct SelectionFlags {
     /// Only records with the keys in this file, one a line or in a column; - is standard input
     #[arg(long, value_name = "INPUT")]
     pub(super) among: Option<PathBuf>,
-}
-
-pub(super) struct Selection {
-    pub(super) condition: Option<Condition>,
-    pub(super) keys: Option<Vec<Vec<u8>>>,
 }
 
 impl SelectionFlags {
@@ -66,24 +61,5 @@ impl SelectionFlags {
             true => Err(wrong_usage("only one input can come from standard input")),
             false => Ok(()),
         }
-    }
-}
-
-impl Selection {
-    pub(super) fn is_everything(&self) -> bool {
-        self.condition.is_none() && self.keys.is_none()
-    }
-
-    pub(super) fn narrow<'a>(
-        &self,
-        mut view: View<'a, TypedBuiltin>,
-    ) -> Result<View<'a, TypedBuiltin>> {
-        if let Some(condition) = &self.condition {
-            view = view.matching(condition)?;
-        }
-        if let Some(keys) = &self.keys {
-            view = view.among(keys)?;
-        }
-        Ok(view)
     }
 }

@@ -10,6 +10,7 @@ mod points;
 mod sets;
 mod write;
 
+pub(crate) use metricdb::dynamic::place;
 use metricdb::metric::{Dtype, Object, ObjectKind};
 
 pub use self::bits::Hashes;
@@ -121,12 +122,6 @@ impl Notation {
             Ok(())
         })
     }
-}
-
-pub(crate) fn place(degrees: &[f64]) -> Result<Object, String> {
-    degrees.try_into().map(Object::Place).map_err(|_| {
-        format!("a place is 2 numbers, latitude then longitude, but here are {}", degrees.len())
-    })
 }
 
 /// An object that owns no memory yet.

@@ -1,7 +1,7 @@
 //! Points as geographic software writes them: WKT, WKB in hex, and GeoJSON. All put the longitude
 //! first.
 
-use metricdb::front_end::{PlaceColumns, place_columns};
+use metricdb::dynamic::{PlaceColumns, latitude_first, place_columns};
 use metricdb::metric::{Object, ObjectKind};
 
 use super::numbers::{self, Decimal};
@@ -28,14 +28,13 @@ pub(super) struct Point {
 
 impl Point {
     pub(super) fn into_object(self, kind: ObjectKind) -> Result<Object, String> {
-        match self.coordinates[..] {
-            _ if kind == ObjectKind::Vector => Ok(Object::Vector64(self.coordinates)),
+        match kind {
+            ObjectKind::Vector => Ok(Object::Vector64(self.coordinates)),
             _ if !SRIDS_IN_DEGREES.contains(&self.srid) => Err(format!(
                 "the point has the SRID {}; convert it to 4326, which is in degrees",
                 self.srid
             )),
-            [longitude, latitude, ..] => place(&[latitude, longitude]),
-            _ => place(&self.coordinates),
+            _ => place(&latitude_first(self.coordinates)),
         }
     }
 }

@@ -148,7 +148,7 @@ impl Transaction {
         collection: &Collection<M>,
         key: impl AsRef<[u8]>,
     ) -> Result<Option<Record<M>>> {
-        View::new(collection, self.source(collection.binding())?).get(key)
+        self.unindexed_view(collection)?.get(key)
     }
 
     /// The number of records.
@@ -195,7 +195,7 @@ impl Transaction {
     /// records that were inserted since the last view.
     pub fn view<M: Metric>(&mut self, collection: &Collection<M>) -> Result<View<'_, M>> {
         self.index_new_records(collection.binding())?;
-        Ok(View::new(collection, self.source(collection.binding())?))
+        self.unindexed_view(collection)
     }
 
     /// Two views at once, to [join](View::join_with) one collection with another.
@@ -206,10 +206,7 @@ impl Transaction {
     ) -> Result<(View<'_, M>, View<'_, M>)> {
         self.index_new_records(left.binding())?;
         self.index_new_records(right.binding())?;
-        let view = |collection: &Collection<M>| {
-            self.source(collection.binding()).map(|source| View::new(collection, source))
-        };
-        Ok((view(left)?, view(right)?))
+        Ok((self.unindexed_view(left)?, self.unindexed_view(right)?))
     }
 
     /// Indexes the new records, and makes all changes durable and visible.
@@ -230,6 +227,18 @@ impl Transaction {
 
     /// Discards the changes, as dropping does.
     pub fn rollback(self) {}
+
+    pub(crate) fn collection_info(&self, name: &str) -> Option<CollectionInfo> {
+        self.tables.get(name).map(|table| CollectionInfo::new(name, table))
+    }
+
+    /// A view whose index may lack the new records, so it serves only to look records up.
+    pub(crate) fn unindexed_view<M: Metric>(
+        &self,
+        collection: &Collection<M>,
+    ) -> Result<View<'_, M>> {
+        Ok(View::new(collection, self.source(collection.binding())?))
+    }
 
     pub(super) fn commit_metered(mut self, meter: &mut Meter) -> Result<()> {
         self.check_alive()?;

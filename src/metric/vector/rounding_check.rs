@@ -4,7 +4,7 @@ use super::dtype::with_element;
 use super::element::{Storable, Value};
 use super::encoding::is_directional;
 use super::{Dtype, L2, distance};
-use crate::metric::{ObjectKind, TypedBuiltin};
+use crate::metric::{Object, ObjectKind, TypedBuiltin};
 
 const SAMPLE_SIZE: usize = 256;
 /// Long vectors get a smaller sample, but never fewer than this.
@@ -19,7 +19,7 @@ const MOST_SAMPLED_VALUES: usize = 1 << 20;
 /// spread under `float32`, or 1/512 under `float16`: well above what data around zero lose.
 ///
 /// ```
-/// use metricdb::front_end::RoundingCheck;
+/// use metricdb::dynamic::RoundingCheck;
 /// use metricdb::metric::Builtin;
 ///
 /// let mut check = RoundingCheck::new(Builtin::L2);
@@ -63,6 +63,18 @@ impl RoundingCheck {
             }
         }
         self.seen += 1;
+    }
+
+    /// Like [`observe`](Self::observe), and says whether the collection's type may round the object.
+    pub fn observe_object(&mut self, object: &Object) -> bool {
+        match object {
+            Object::Vector64(values) => self.observe(values),
+            Object::Vector(values) if self.metric.dtype == Dtype::Float16 => {
+                self.observe(&values.iter().copied().map(f64::from).collect::<Vec<_>>());
+            }
+            _ => return false,
+        }
+        true
     }
 
     /// A sentence for the user, if the vectors so far lose too much.

@@ -1,9 +1,8 @@
 //! Moves rows into a collection.
 
 use anyhow::Result;
-use metricdb::front_end::Numbering;
-use metricdb::front_end::RoundingCheck;
-use metricdb::metric::{Dtype, Object, TypedBuiltin};
+use metricdb::dynamic::{Numbering, RoundingCheck, is_bad_row};
+use metricdb::metric::TypedBuiltin;
 use metricdb::{Collection, Database, Error, Metric, Transaction};
 
 use super::Import;
@@ -153,16 +152,13 @@ impl<'a> Loader<'a> {
             &row.value,
             &row.fields,
         ) {
-            Err(
-                error @ (Error::InvalidObject { .. }
-                | Error::WrongDimension { .. }
-                | Error::InvalidField { .. }
-                | Error::TooLarge { .. }),
-            ) => return self.rows.reject(&row.bad(error.to_string())).map(|()| false),
+            Err(error) if is_bad_row(&error) => {
+                return self.rows.reject(&row.bad(error.to_string())).map(|()| false);
+            }
             outcome => outcome?,
         };
         self.counts.stored += 1;
-        self.observe_rounding(&row.object);
+        self.rounding.observe_object(&row.object);
         self.dimension = self.dimension.or_else(|| collection.metric().dimension(&row.object));
         match row.key() {
             None => _ = self.numbering.advance(),
@@ -173,16 +169,6 @@ impl<'a> Loader<'a> {
             }
         }
         Ok(true)
-    }
-
-    fn observe_rounding(&mut self, object: &Object) {
-        match object {
-            Object::Vector64(vector) => self.rounding.observe(vector),
-            Object::Vector(vector) if self.collection.metric().dtype() == Dtype::Float16 => {
-                self.rounding.observe(&vector.iter().copied().map(f64::from).collect::<Vec<_>>());
-            }
-            _ => {}
-        }
     }
 
     fn report_repeat(&mut self, row: &Row) -> Result<()> {

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
 use metricdb::Metric;
+use metricdb::dynamic::default_limit;
 use metricdb::metric::{Object, TypedBuiltin};
 
 use self::runner::{Label, QueryRunner};
@@ -17,8 +18,6 @@ use crate::arguments::{Bytes, bytes_parser, parse_radius, parse_text};
 use crate::escape::quoted;
 use crate::input::{InputOptions, Row};
 use crate::output::OutputOptions;
-
-const DEFAULT_K: usize = 10;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("wanted").required(true).multiple(true))]
@@ -118,7 +117,7 @@ impl Search {
     }
 
     fn limit(&self) -> Option<usize> {
-        self.k.or((self.radius.is_none() && !self.count).then_some(DEFAULT_K))
+        default_limit(self.k, self.radius.is_some() || self.count)
     }
 
     /// Whether rows end with their query's own key.

@@ -1,6 +1,6 @@
 //! The number types of binary arrays, and how a row of them becomes an object.
 
-use metricdb::front_end::{pack_flags, pack_integers};
+use metricdb::dynamic::{pack_flags, pack_integers};
 use metricdb::metric::{Object, ObjectKind};
 
 use crate::input::{InputError, MAX_OBJECT_BYTES, Request};

@@ -8,7 +8,7 @@ use arrow_array::types::*;
 use arrow_array::{Array, MapArray, StructArray, downcast_dictionary_array};
 use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, TimeUnit};
-use metricdb::front_end::pack_flags;
+use metricdb::dynamic::pack_flags;
 use metricdb::{FieldType, Timestamp};
 
 use crate::escape::{push_json_bytes, push_json_string};

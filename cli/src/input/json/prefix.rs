@@ -1,6 +1,6 @@
 //! Looks into JSON of which only the start has been read.
 
-use metricdb::front_end::coordinate_of;
+use metricdb::dynamic::coordinate_of;
 use metricdb::metric::ObjectKind;
 
 use super::scanner::Scanner;

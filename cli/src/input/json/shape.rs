@@ -1,7 +1,7 @@
 //! Tells a JSON document from JSON Lines, and finds where its records are.
 
 use encoding_rs::UTF_8;
-use metricdb::front_end::{PlaceColumns, place_columns};
+use metricdb::dynamic::{PlaceColumns, place_columns};
 use metricdb::metric::ObjectKind;
 
 use super::prefix::Prefix;

@@ -1,6 +1,6 @@
 //! Finds the columns of a place.
 
-use metricdb::front_end::{PlaceColumns, place_columns};
+use metricdb::dynamic::{PlaceColumns, place_columns};
 
 use super::{Guess, filter};
 use crate::input::table::order::is_geojson_position;

@@ -1,6 +1,8 @@
-//! Tells latitude from longitude by the words in columns' names.
+//! Tells latitude from longitude, in GeoJSON and by the words in columns' names.
 
 use Coordinate::{Latitude, Longitude};
+
+use crate::metric::Object;
 
 /// One of the two numbers of a place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +63,18 @@ pub enum PlaceColumns {
     },
     /// The names say nothing.
     Unnamed,
+}
+
+/// The place at a latitude and a longitude, or what is wrong with their number.
+pub fn place(degrees: &[f64]) -> Result<Object, String> {
+    degrees.try_into().map(Object::Place).map_err(|_| {
+        format!("a place is 2 numbers, latitude then longitude, but here are {}", degrees.len())
+    })
+}
+
+/// Reorders a position of GeoJSON, WKT or WKB, which has the longitude first and may have a height.
+pub fn latitude_first<T>(position: Vec<T>) -> Vec<T> {
+    position.into_iter().take(2).rev().collect()
 }
 
 /// The coordinate that a column holds, if the words of its name mention exactly one.
