@@ -6,6 +6,7 @@ mod isa;
 mod neon;
 pub(crate) mod point;
 mod signature;
+mod simd;
 mod vector;
 
 #[cfg(test)]

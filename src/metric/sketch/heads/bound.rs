@@ -17,8 +17,9 @@
 
 use super::offset::{Offset, TINY, Units};
 use super::round::{Levels, Rounded, Short, largest};
-use super::{Codec, GROUP, Measure, Shape, grid, simd};
+use super::{Codec, GROUP, Measure, Shape, grid};
 use crate::metric::sketch::Isa;
+use crate::metric::sketch::simd;
 
 /// The share of each term that is given up. A test rounds about ten times, by 2⁻²⁴ each.
 const MARGIN: f64 = 1.0 / (1 << 18) as f64;

@@ -3,7 +3,7 @@
 use bytemuck::{Zeroable, cast};
 
 use super::Points;
-use super::simd::{self, Kernel, Simd};
+use crate::metric::sketch::simd::{self, Kernel, Simd};
 use crate::metric::sketch::{Isa, LANES};
 
 /// Vectors in panels of sixteen, each panel coordinate by coordinate.

@@ -15,7 +15,6 @@ mod points;
 mod round;
 mod row;
 mod scan;
-mod simd;
 #[cfg(test)]
 mod tests;
 
@@ -29,12 +28,11 @@ use self::round::Rounded;
 pub(crate) use self::row::{ROW_OVERREAD, ROWS_AT_A_TIME, RowBounds, RowQuery};
 pub(crate) use self::scan::{HeadBlocks, ScanBuffer, Survivor, gather_head, scatter_head};
 use super::Isa;
+pub(crate) use super::simd::GROUP;
 use crate::decoder::Decoder;
 use crate::metric::space::{Norm, Sketching};
 use crate::{Error, Result};
 
-/// A head's codes come in groups of this many, which one step of a scan compares.
-pub(crate) const GROUP: usize = 8;
 /// The four numbers that follow a head's codes.
 const FACTORS_SIZE: usize = 8;
 

@@ -8,8 +8,8 @@ use byteorder::{ByteOrder, LE};
 use super::offset::{Offset, Units};
 use super::points::merge_lanes;
 use super::round::{Levels, Rounded, Short};
-use super::simd::{self, Kernel, STRIP, Simd};
 use super::{Measure, Shape};
+use crate::metric::sketch::simd::{self, Kernel, STRIP, Simd};
 use crate::metric::sketch::{Isa, LANES};
 use crate::prefetch::{CACHE_LINE, prefetch_lines};
 

@@ -6,8 +6,8 @@
 use bytemuck::{Zeroable, cast};
 
 use super::bound::{ERROR_BITS, HeadQuery, HeadTest, STEP_BITS, Score};
-use super::simd::{self, Kernel, Line, Simd};
 use super::{GROUP, Measure};
+use crate::metric::sketch::simd::{self, Kernel, Line, Simd};
 use crate::metric::sketch::{LANES, Passed, PrefetchOffset};
 
 const WORD: usize = 4;

@@ -67,7 +67,7 @@ impl VectorSketches {
         // A query that lies on the centre would otherwise make every member's step look infinite.
         let least_step = radius.min(f32::MAX) / 65536.0;
         offset.codes.resize(self.stride(), 0);
-        let (codes, levels) = (&mut offset.codes[..], dot::query_levels(isa));
+        let (codes, levels) = (&mut offset.codes[..], super::simd::highest_quad_code(isa));
         let (rounded, sum) = isa.run(
             #[inline(always)]
             || {

@@ -26,6 +26,9 @@ impl<const DOTPROD: bool> Simd for Neon<DOTPROD> {
     type Ints = [int32x4_t; 4];
     type Floats = [float32x4_t; 4];
     const REGISTERS: usize = 8;
+    /// Two registers serve as one, which then holds a strip.
+    type Register = [int32x4_t; 2];
+    const MAX_SUMS: usize = 8;
     const REMOVES_BYTE_BIAS: bool = true;
 
     instructions! {
@@ -59,6 +62,21 @@ impl<const DOTPROD: bool> Simd for Neon<DOTPROD> {
                 vmlal_high_s16(vmlal_s16(sums[at], vget_low_s16(codes), vget_low_s16(query[at])), codes, query[at])
             })
         }
+        fn totals(sums: [Self::Register; 4]) -> [i32; 4] {
+            let [a, b, c, d] = quarters!(|at| vaddq_s32(sums[at][0], sums[at][1]));
+            cast(vpaddq_s32(vpaddq_s32(a, b), vpaddq_s32(c, d)))
+        }
+    }
+
+    #[inline(always)]
+    fn add_quads(
+        self,
+        sums: Self::Register,
+        codes: Self::Register,
+        query: Self::Register,
+    ) -> Self::Register {
+        let pair = |half: usize| (self.without_bias(cast(codes[half])), cast(query[half]));
+        [self.add_dots(sums[0], [pair(0)]), self.add_dots(sums[1], [pair(1)])]
     }
 
     #[inline(always)]

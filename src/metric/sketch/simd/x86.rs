@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{GROUP, Kernel, STRIP, Simd, instructions, quad};
+use super::{GROUP, Kernel, STRIP, Simd, Strip, instructions, quad};
 use crate::metric::sketch::Isa;
 use crate::metric::sketch::isa::Level;
 use crate::metric::sketch::isa::x86::{with_avx2, with_avx512};
@@ -51,6 +51,8 @@ impl Simd for Avx512 {
     type Ints = __m512i;
     type Floats = __m512;
     const REGISTERS: usize = 32;
+    type Register = __m512i;
+    const MAX_SUMS: usize = 16;
 
     instructions! {
         fn add(a: __m512, b: __m512) -> __m512 { _mm512_add_ps(a, b) }
@@ -89,6 +91,17 @@ impl Simd for Avx512 {
         fn add_strip(sums: __m512i, codes: &[u8; STRIP], query: &[i16; STRIP]) -> __m512i {
             _mm512_add_epi32(sums, _mm512_madd_epi16(_mm512_cvtepi8_epi16(cast(*codes)), cast(*query)))
         }
+        fn add_quads(sums: __m512i, codes: __m512i, query: __m512i) -> __m512i { _mm512_dpbusd_epi32(sums, codes, query) }
+        fn load_strip(strip: Strip) -> __m512i { _mm512_zextsi256_si512(cast(strip)) }
+        fn totals(sums: [__m512i; 4]) -> [i32; 4] {
+            // Each step halves the registers by adding lanes of two of them side by side.
+            let [a, b, c, d] = sums;
+            let ab = _mm512_add_epi32(_mm512_unpacklo_epi32(a, b), _mm512_unpackhi_epi32(a, b));
+            let cd = _mm512_add_epi32(_mm512_unpacklo_epi32(c, d), _mm512_unpackhi_epi32(c, d));
+            let all = _mm512_add_epi32(_mm512_unpacklo_epi64(ab, cd), _mm512_unpackhi_epi64(ab, cd));
+            let half = _mm256_add_epi32(_mm512_castsi512_si256(all), _mm512_extracti64x4_epi64::<1>(all));
+            cast(_mm_add_epi32(_mm256_castsi256_si128(half), _mm256_extracti128_si256::<1>(half)))
+        }
     }
 }
 
@@ -117,6 +130,8 @@ impl Simd for Avx2 {
     type Ints = [__m256i; 2];
     type Floats = [__m256; 2];
     const REGISTERS: usize = 8;
+    type Register = __m256i;
+    const MAX_SUMS: usize = 8;
 
     instructions! {
         fn add(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(|half| _mm256_add_ps(a[half], b[half])) }
@@ -176,6 +191,13 @@ impl Simd for Avx2 {
             halves!(|half| {
                 _mm256_add_epi32(sums[half], _mm256_madd_epi16(_mm256_cvtepi8_epi16(codes[half]), query[half]))
             })
+        }
+        fn add_quads(sums: __m256i, codes: __m256i, query: __m256i) -> __m256i {
+            _mm256_add_epi32(sums, _mm256_madd_epi16(_mm256_maddubs_epi16(codes, query), _mm256_set1_epi16(1)))
+        }
+        fn totals(sums: [__m256i; 4]) -> [i32; 4] {
+            let both = _mm256_hadd_epi32(_mm256_hadd_epi32(sums[0], sums[1]), _mm256_hadd_epi32(sums[2], sums[3]));
+            cast(_mm_add_epi32(_mm256_castsi256_si128(both), _mm256_extracti128_si256::<1>(both)))
         }
     }
 }

@@ -1,65 +1,71 @@
-//! Dot products in SIMD registers of any width, for a tile of members and queries at a time. A
-//! tile shares its loads, and its sums do not wait for each other.
+//! Integer dot products of queries' codes with those of many members.
+//!
+//! A member's codes are unsigned and the query's are signed, as x86's multiply-add instructions want
+//! them. The work goes a tile of members and queries at a time. A tile shares its loads, and
+//! its sums do not wait for each other.
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
+use bytemuck::{Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 
-use super::{LANES, Members, Products, QUAD, Quad, QuadBlock, STRIP, Strip};
-use crate::metric::sketch::PrefetchOffset;
+pub(super) use crate::metric::sketch::simd::STRIP;
+use crate::metric::sketch::simd::{self, Kernel, Simd, Strip};
+use crate::metric::sketch::{Isa, LANES, PrefetchOffset};
 use crate::prefetch::CACHE_LINE;
 
-/// What an instruction set provides.
-pub(super) trait Registers: Copy {
-    type Register: Pod;
-    /// As many registers as hold a `QuadBlock`.
-    type Block: Pod;
-    /// How many registers may hold sums, leaving enough for the operands.
-    const MOST_SUMS: usize;
-    /// Whether `add_products` takes their bias off the members' codes.
-    const REMOVES_BIAS: bool = false;
+/// The codes that share a 32-bit lane.
+pub(super) const QUAD: usize = 4;
+pub(super) type Quad = [u8; QUAD];
+/// The same four codes of each of sixteen members.
+pub(super) type QuadBlock = [u8; QUAD * LANES];
 
-    /// Runs `work` compiled for these registers.
-    fn run(self, work: impl FnOnce());
-
-    /// Adds to each 32-bit lane the dot product of its four codes with the query's.
-    fn add_products(
-        self,
-        sums: Self::Register,
-        codes: Self::Register,
-        query: Self::Register,
-    ) -> Self::Register;
-
-    /// A register that starts with a strip, and has zeros in any room beyond.
-    fn load_strip(self, strip: Strip) -> Self::Register;
-
-    /// The sum of each register's lanes.
-    fn totals(self, sums: [Self::Register; 4]) -> [i32; 4];
+/// The codes of one page's members.
+#[derive(Clone, Copy)]
+pub(super) enum Members<'a> {
+    /// For each sixteen members, one `QuadBlock` for each quad of a query.
+    Interleaved(&'a [QuadBlock]),
+    /// Each of this many members' codes in turn, as long as a query's.
+    Rows(&'a [Strip], usize),
 }
 
-#[inline]
-pub(super) fn compute<R: Registers, const Q: usize>(
-    registers: R,
-    ahead: PrefetchOffset,
-    products: Products<Q>,
-) {
-    registers.run(
-        #[inline(always)]
-        move || match ahead.is_none() {
-            true => Kernel::<R, false> { registers, ahead }.compute(products),
-            false => Kernel::<R, true> { registers, ahead }.compute(products),
-        },
-    );
+/// The dot products of `Q` queries of equal length with some members.
+pub(super) struct Products<'a, const Q: usize> {
+    pub(super) queries: [&'a [u8]; Q],
+    /// What the members' bias adds to each query's products.
+    pub(super) biases: [i32; Q],
+    pub(super) members: Members<'a>,
+    /// For each sixteen members, the results of each query.
+    pub(super) dots: &'a mut [[[i32; LANES]; Q]],
+}
+
+impl<const Q: usize> Products<'_, Q> {
+    #[inline]
+    pub(super) fn compute(self, isa: Isa, ahead: PrefetchOffset) {
+        simd::run(isa, (self, ahead));
+    }
+}
+
+impl<const Q: usize> Kernel for (Products<'_, Q>, PrefetchOffset) {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let (products, ahead) = self;
+        match ahead.is_none() {
+            true => Tiles::<S, false> { simd, ahead }.compute(products),
+            false => Tiles::<S, true> { simd, ahead }.compute(products),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
-struct Kernel<R, const PREFETCH: bool> {
-    registers: R,
+struct Tiles<S, const PREFETCH: bool> {
+    simd: S,
     ahead: PrefetchOffset,
 }
 
-impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
-    const WIDTH: usize = size_of::<R::Register>();
+impl<S: Simd, const PREFETCH: bool> Tiles<S, PREFETCH> {
+    const WIDTH: usize = size_of::<S::Register>();
 
     /// Takes the largest tiles that fit in the registers, and then smaller ones.
     #[inline(always)]
@@ -68,7 +74,7 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
             Members::Interleaved(blocks) => {
                 let queries = equally_long(queries.map(|query| query.as_chunks::<QUAD>().0));
                 let (most, mut rest) =
-                    (R::MOST_SUMS * Self::WIDTH / size_of::<QuadBlock>() / Q, (blocks, &mut *dots));
+                    (S::MAX_SUMS * Self::WIDTH / size_of::<QuadBlock>() / Q, (blocks, &mut *dots));
                 if most >= 8 {
                     rest = self.interleaved::<8, Q>(queries, rest);
                 }
@@ -83,14 +89,14 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
             Members::Rows(mut rows, count) => {
                 let queries = equally_long(queries.map(|query| query.as_chunks::<STRIP>().0));
                 let mut first = 0;
-                if R::MOST_SUMS >= 4 * Q {
+                if S::MAX_SUMS >= 4 * Q {
                     first = self.rows::<4, Q>(queries, &mut rows, first..count, dots);
                 }
                 first = self.rows::<2, Q>(queries, &mut rows, first..count, dots);
                 self.rows::<1, Q>(queries, &mut rows, first..count, dots);
             }
         }
-        if R::REMOVES_BIAS {
+        if S::REMOVES_BYTE_BIAS {
             for dots in dots {
                 for (dots, bias) in dots.iter_mut().zip(biases) {
                     dots.iter_mut().for_each(|dot| *dot = dot.wrapping_add(bias));
@@ -110,18 +116,18 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
         for dots in tiles {
             let start = blocks.as_ptr();
             let members: [_; N] = split_off(&mut blocks, queries[0].len());
-            let mut sums = [[R::Block::zeroed(); Q]; N];
+            let mut sums = [[S::Ints::zeroed(); Q]; N];
             for index in 0..queries[0].len() {
                 self.prefetch(start.wrapping_add(N * index), N);
                 for query in 0..Q {
                     let quad = u32::from_ne_bytes(queries[query][index]);
                     let quads = Self::load(&cast::<_, QuadBlock>([quad; LANES]));
                     for nth in 0..N {
-                        let parts: &mut [R::Register] =
+                        let parts: &mut [S::Register] =
                             cast_slice_mut(&mut sums[nth][query..=query]);
                         for (part, sum) in parts.iter_mut().enumerate() {
                             let codes = Self::load(&members[nth][index][part * Self::WIDTH..]);
-                            *sum = self.registers.add_products(*sum, codes, quads);
+                            *sum = self.simd.add_quads(*sum, codes, quads);
                         }
                     }
                 }
@@ -144,7 +150,7 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
         while wanted.len() >= N {
             let start = rows.as_ptr();
             let members: [_; N] = split_off(rows, strips);
-            let (mut sums, mut index) = ([[R::Register::zeroed(); 4]; Q], 0);
+            let (mut sums, mut index) = ([[S::Register::zeroed(); 4]; Q], 0);
             while index + step <= strips {
                 self.prefetch(
                     start.wrapping_add(N * index),
@@ -164,12 +170,11 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
                     &mut sums,
                     (queries, members),
                     #[inline(always)]
-                    |row| self.registers.load_strip(row[index]),
+                    |row| self.simd.load_strip(row[index]),
                 );
             }
             for (dots, sums) in dots[wanted.start / LANES].iter_mut().zip(sums) {
-                dots[wanted.start % LANES..][..N]
-                    .copy_from_slice(&self.registers.totals(sums)[..N]);
+                dots[wanted.start % LANES..][..N].copy_from_slice(&self.simd.totals(sums)[..N]);
             }
             wanted.start += N;
         }
@@ -179,20 +184,20 @@ impl<R: Registers, const PREFETCH: bool> Kernel<R, PREFETCH> {
     #[inline(always)]
     fn add_tile<const N: usize, const Q: usize>(
         self,
-        sums: &mut [[R::Register; 4]; Q],
+        sums: &mut [[S::Register; 4]; Q],
         (queries, members): ([&[Strip]; Q], [&[Strip]; N]),
-        load: impl Fn(&[Strip]) -> R::Register,
+        load: impl Fn(&[Strip]) -> S::Register,
     ) {
         for query in 0..Q {
             for nth in 0..N {
                 let (codes, sum) = (load(members[nth]), &mut sums[query][nth]);
-                *sum = self.registers.add_products(*sum, codes, load(queries[query]));
+                *sum = self.simd.add_quads(*sum, codes, load(queries[query]));
             }
         }
     }
 
     #[inline(always)]
-    fn load(bytes: &[u8]) -> R::Register {
+    fn load(bytes: &[u8]) -> S::Register {
         pod_read_unaligned(&bytes[..Self::WIDTH])
     }
 

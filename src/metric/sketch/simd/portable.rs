@@ -1,7 +1,7 @@
 //! The vectors of the `wide` crate, which use what SIMD every CPU of the target has.
 
 use bytemuck::cast;
-use wide::{f32x16, i16x8, i16x32, i32x4, i32x16, u8x64, u16x32};
+use wide::{f32x16, i16x8, i16x16, i16x32, i32x4, i32x8, i32x16, u8x64, u16x16, u16x32};
 
 use super::{GROUP, STRIP, Simd, quad};
 use crate::metric::sketch::isa::sign_bits;
@@ -26,6 +26,8 @@ impl Simd for Portable {
     type Ints = i32x16;
     type Floats = f32x16;
     const REGISTERS: usize = 4;
+    type Register = i32x8;
+    const MAX_SUMS: usize = 4;
 
     #[inline(always)]
     fn add(self, a: f32x16, b: f32x16) -> f32x16 {
@@ -98,5 +100,18 @@ impl Simd for Portable {
     #[inline(always)]
     fn add_strip(self, sums: i32x16, codes: &[u8; STRIP], query: &[i16; STRIP]) -> i32x16 {
         sums + i16x32::from_i8x32(cast(*codes)).dot(cast(*query))
+    }
+
+    /// It multiplies the low bytes of each 16 bits, and then the high bytes.
+    #[inline(always)]
+    fn add_quads(self, sums: i32x8, codes: i32x8, query: i32x8) -> i32x8 {
+        let (codes, query): (u16x16, i16x16) = (cast(codes), cast(query));
+        let [low, high]: [i16x16; 2] = cast([codes & u16x16::splat(0xff), codes >> 8_u32]);
+        sums + low.dot(query << 8_u32 >> 8_u32) + high.dot(query >> 8_u32)
+    }
+
+    #[inline(always)]
+    fn totals(self, [a, b, c, d]: [i32x8; 4]) -> [i32; 4] {
+        [a.reduce_add(), b.reduce_add(), c.reduce_add(), d.reduce_add()]
     }
 }

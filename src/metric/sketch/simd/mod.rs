@@ -1,4 +1,4 @@
-//! The operations on sixteen lanes that the kernels are written in, for each instruction set.
+//! The operations that the vector kernels are written in, for each instruction set.
 
 #[cfg(target_arch = "aarch64")]
 mod neon;
@@ -8,15 +8,17 @@ mod x86;
 
 use bytemuck::{Pod, cast};
 
-use super::GROUP;
 #[cfg(target_arch = "aarch64")]
 use crate::metric::sketch::neon::Neon;
 use crate::metric::sketch::{Isa, LANES};
 
 /// A word of each of sixteen members.
 pub(super) type Line = [u8; 4 * LANES];
-/// How many codes of a row one step takes.
+/// How many codes of a head one step takes.
+pub(crate) const GROUP: usize = 8;
+/// How many codes of a row one step takes. Rows are padded to whole strips.
 pub(super) const STRIP: usize = 32;
+pub(super) type Strip = [u8; STRIP];
 
 /// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
 pub(super) trait Kernel {
@@ -65,6 +67,15 @@ pub(super) fn highest_query_code(isa: Isa, bits: usize) -> i16 {
     if bits == 4 { 127 } else { 63 }
 }
 
+/// Likewise for `add_quads`, in which only AVX2 adds a pair of products in 16 bits.
+pub(super) fn highest_quad_code(isa: Isa) -> u8 {
+    #[cfg(target_arch = "aarch64")]
+    if Neon::<false>::of(isa).is_some() {
+        return 127;
+    }
+    highest_query_code(isa, 8) as u8
+}
+
 /// Every implementation gives the same bits, but for `add_scaled`.
 pub(super) trait Simd: Copy {
     /// Sixteen `i32`s, or four codes for each of sixteen members.
@@ -73,7 +84,11 @@ pub(super) trait Simd: Copy {
     type Floats: Pod;
     /// How many `Ints` or `Floats` fit in the CPU's registers.
     const REGISTERS: usize;
-    /// Whether `add_products` takes their bias of 128 off codes of 8 bits.
+    /// The part of `Ints` that one instruction takes, which holds at least a strip.
+    type Register: Pod;
+    /// How many of those may hold sums, leaving enough for the operands.
+    const MAX_SUMS: usize;
+    /// Whether `add_products` and `add_quads` take their bias of 128 off codes of 8 bits.
     const REMOVES_BYTE_BIAS: bool = false;
 
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
@@ -106,6 +121,22 @@ pub(super) trait Simd: Copy {
 
     /// Adds the products of a row's signed codes with the query's, each to any lane.
     fn add_strip(self, sums: Self::Ints, codes: &[u8; STRIP], query: &[i16; STRIP]) -> Self::Ints;
+
+    /// Adds to each 32-bit lane the dot product of its four unsigned codes with the query's.
+    fn add_quads(
+        self,
+        sums: Self::Register,
+        codes: Self::Register,
+        query: Self::Register,
+    ) -> Self::Register;
+    /// The sum of each register's lanes.
+    fn totals(self, sums: [Self::Register; 4]) -> [i32; 4];
+
+    /// A register that starts with a strip, and has zeros in any room beyond.
+    #[inline(always)]
+    fn load_strip(self, strip: Strip) -> Self::Register {
+        cast(strip)
+    }
 
     /// It may round once or twice, so it serves only for tests that have a margin.
     #[inline(always)]
