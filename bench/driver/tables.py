@@ -71,14 +71,9 @@ def headlines(rows: list[Row]) -> str:
     )
 
 
-def _with_targets(rows: Iterable[Row], ratio: str) -> str:
-    def cells(row: Row) -> list[str]:
-        sign = {"at-least": "≥", "at-most": "≤"}.get(row.kind)
-        target = f"{sign} {row.target:g}{' **missed**' * row.is_missed}" if sign else ""
-        return [row.work, row.against, *_times(row), _figure(row.ratio), target]
-
-    titles = ["Work", "Against", "metricdb", "Other", ratio, "Target"]
-    return _table(titles, "llrrrl", map(cells, rows))
+def _with_ratios(rows: Iterable[Row], ratio: str) -> str:
+    cells = ([row.work, row.against, *_times(row), _figure(row.ratio)] for row in rows)
+    return _table(["Work", "Against", "metricdb", "Other", ratio], "llrrr", cells)
 
 
 def _against_scan(rows: Iterable[Row]) -> str:
@@ -86,8 +81,7 @@ def _against_scan(rows: Iterable[Row]) -> str:
     lines: dict[str, dict[str, str]] = {}
     for row in rows:
         collection, _, query = row.work.rpartition(": ")
-        mark = "**" * row.is_missed
-        lines.setdefault(collection, {})[query] = f"{mark}{row.ratio:.2g}{mark}"
+        lines.setdefault(collection, {})[query] = f"{row.ratio:.2g}"
     queries = list(next(iter(lines.values()), {}))
     cells = ([collection, *ratios.values()] for collection, ratios in lines.items())
     return _table(["Collection", *queries], "l" + "r" * len(queries), cells)
@@ -96,8 +90,8 @@ def _against_scan(rows: Iterable[Row]) -> str:
 def every_row(rows: list[Row]) -> str:
     others = [row for row in rows if row.against != SCAN]
     tables = [
-        _with_targets((row for row in others if row.kind == "at-least"), "Times faster"),
-        _with_targets((row for row in others if row.kind != "at-least"), "Ratio"),
+        _with_ratios((row for row in others if row.kind == "at-least"), "Times faster"),
+        _with_ratios((row for row in others if row.kind != "at-least"), "Ratio"),
         _against_scan(row for row in rows if row.against == SCAN),
     ]
     return "\n\n".join(tables)

@@ -1,6 +1,6 @@
 //! Measures the indexes as their papers did, and prints our figures beside the published ones.
 //!
-//! Every figure is a count, so it does not depend on the machine. See `docs/indexes.md`.
+//! Every figure is a count, so it does not depend on the machine. See `docs/internals/papers.md`.
 
 mod counted;
 mod data;
