@@ -82,7 +82,7 @@ pub use db::{
 #[doc(hidden)]
 pub use dynamic as front_end;
 pub use error::{Error, Result};
-pub use fields::{Condition, Field, FieldType, FieldValue, Fields, Timestamp, field};
+pub use fields::{Condition, Field, FieldType, FieldValue, Fields, Parameter, Timestamp, field};
 pub use index::{AccessPath, Explanation, IndexKind, PathEstimate, Stats, Verdict};
 pub use metric::Metric;
 pub use pager::Durability;

@@ -8,7 +8,7 @@ mod value;
 use std::fmt;
 use std::sync::Arc;
 
-pub use condition::{Condition, Field, field};
+pub use condition::{Condition, Field, Parameter, field};
 pub(crate) use condition::{Predicate, Resolved};
 pub(crate) use term::TermRange;
 pub use timestamp::Timestamp;

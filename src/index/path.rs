@@ -72,8 +72,8 @@ impl<'a> Workload<'a> {
     pub(super) fn candidates(&self) -> f64 {
         let near = self.shares.near.map(|share| share * self.selected);
         match self.query.goal().limit {
-            // Bounds leave about two records in doubt for each answer.
-            Some(limit) => (2.0 * limit as f64).min(near.unwrap_or(self.selected)),
+            // Bounds leave a few records in doubt beside the answers.
+            Some(limit) => (limit as f64 + 8.0).min(near.unwrap_or(self.selected)),
             None => near.unwrap_or(0.0),
         }
     }

@@ -61,7 +61,7 @@ impl LazySample {
         reach: f64,
     ) -> Result<Option<Shares>> {
         let goal = query.goal();
-        let wants_many = goal.limit.is_none_or(|limit| limit as u64 >= reading.objects.len() / 16);
+        let wants_many = goal.limit.is_none_or(|limit| limit as u64 >= reading.objects.len() / 8);
         if goal.enough.is_some() || !(wants_many || has_edit_signatures(reading, query)?) {
             return Ok(None);
         }

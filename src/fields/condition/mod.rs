@@ -1,5 +1,6 @@
 //! Conditions: their tree, and the builder.
 
+mod like;
 mod parser;
 mod resolve;
 mod tokens;
@@ -37,6 +38,16 @@ pub struct Condition {
     has_untyped_parameters: bool,
 }
 
+/// What a `?` stands for in [`Condition::parse_with_lists`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Parameter {
+    /// One value.
+    Value(FieldValue),
+    /// Any number of values, for `IN (?)`.
+    List(Vec<FieldValue>),
+}
+
 #[derive(Clone, Debug, PartialEq)]
 enum Node {
     Test(Located<Operand>, Test),
@@ -64,6 +75,7 @@ enum Test {
     In(Vec<Located<FieldValue>>),
     HasTag(Located<FieldValue>),
     IsNull,
+    Like { pattern: Located<FieldValue>, escape: Option<char> },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,9 +110,25 @@ impl Condition {
     /// Reads a condition. Each `?` stands for the next of `parameters`, which is the way to pass
     /// text that came from a user.
     ///
-    /// It knows `=`, `!=`, `<>`, `<`, `<=`, `>`, `>=`, `BETWEEN`, `IN`, `IS NULL`, `AND`, `OR`,
-    /// `NOT` and `'x' IN tags`. Texts go in single quotes, and unusual names in double quotes.
+    /// It knows `=`, `!=`, `<>`, `<`, `<=`, `>`, `>=`, `BETWEEN`, `IN`, `LIKE`, `IS NULL`, `AND`,
+    /// `OR`, `NOT` and `'x' IN tags`. Texts go in single quotes, and unusual names in double quotes.
     pub fn parse(text: &str, parameters: &[FieldValue]) -> Result<Self> {
+        Self::parse_with_lists(
+            text,
+            &Vec::from_iter(parameters.iter().cloned().map(Parameter::Value)),
+        )
+    }
+
+    /// Like [`parse`](Self::parse), where a parameter may also be the whole list of `IN (?)`.
+    ///
+    /// ```
+    /// use metricdb::{Condition, Parameter};
+    ///
+    /// let years = Parameter::List(vec![2019.into(), 2024.into()]);
+    /// let condition = Condition::parse_with_lists("year IN (?)", &[years])?;
+    /// # Ok::<(), metricdb::Error>(())
+    /// ```
+    pub fn parse_with_lists(text: &str, parameters: &[Parameter]) -> Result<Self> {
         let condition = parser::parse(text, parameters)?;
         Ok(Self { text: Some(text.into()), ..condition })
     }
@@ -229,6 +257,12 @@ impl Field {
     pub fn is_in(self, values: impl IntoIterator<Item = impl Into<FieldValue>>) -> Condition {
         let values = values.into_iter().map(|value| Located::nowhere(value.into()));
         self.test(Test::In(values.collect()))
+    }
+
+    /// `field LIKE pattern`, where `%` stands for any text and `_` for any one character. Case
+    /// counts. After the `escape` character, if there is one, either stands for itself.
+    pub fn like(self, pattern: impl Into<String>, escape: Option<char>) -> Condition {
+        self.test(Test::Like { pattern: Located::nowhere(pattern.into().into()), escape })
     }
 
     /// `'tag' IN field`, for a field of tags.

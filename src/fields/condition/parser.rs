@@ -1,13 +1,13 @@
 //! Reads a condition by recursive descent. `OR` binds least, then `AND`, then `NOT`.
 
 use super::tokens::{Token, next_token};
-use super::{Comparison, Condition, Located, Operand, Test, invalid, too_deep};
+use super::{Comparison, Condition, Located, Operand, Parameter, Test, invalid, too_deep};
 use crate::{Error, FieldValue, Result};
 
 /// A field with one of these names must be quoted.
 const KEYWORDS: [&str; 6] = ["and", "between", "in", "is", "not", "or"];
 
-pub(super) fn parse(text: &str, parameters: &[FieldValue]) -> Result<Condition> {
+pub(super) fn parse(text: &str, parameters: &[Parameter]) -> Result<Condition> {
     let (token, end) = next_token(text, 0)?;
     let mut parser = Parser { text, token, end, parameters, used: 0, nesting: 0 };
     let condition = parser.disjunction()?;
@@ -26,7 +26,7 @@ struct Parser<'a> {
     /// The next token, and the offset after it.
     token: Located<Token<'a>>,
     end: usize,
-    parameters: &'a [FieldValue],
+    parameters: &'a [Parameter],
     used: usize,
     nesting: usize,
 }
@@ -86,8 +86,10 @@ impl Parser<'_> {
             low.and(self.comparison(left, Comparison::AtMost)?)
         } else if self.take_keyword("in")? {
             self.membership(left)?
+        } else if self.take_keyword("like")? {
+            self.like(left)?
         } else if is_negated {
-            return Err(self.expected("BETWEEN or IN"));
+            return Err(self.expected("BETWEEN, IN or LIKE"));
         } else {
             self.truth(left)?
         };
@@ -98,7 +100,7 @@ impl Parser<'_> {
     fn truth(&self, operand: Located<Operand>) -> Result<Condition> {
         let is_last = matches!(self.token.item, Token::End | Token::Symbol(')'));
         if !is_last && !self.is_at_keyword("and") && !self.is_at_keyword("or") {
-            return Err(self.expected("a comparison, BETWEEN, IN or IS"));
+            return Err(self.expected("a comparison, BETWEEN, IN, LIKE or IS"));
         }
         let truth = Located { item: true.into(), offset: operand.offset };
         Ok(Condition::test(operand, Test::Compare(Comparison::Equal, truth)))
@@ -122,15 +124,42 @@ impl Parser<'_> {
             }
             return Ok(Condition::test(self.operand()?, Test::HasTag(self.as_value(left)?)));
         }
-        let mut values = Vec::new();
+        let (mut values, mut is_first) = (Vec::new(), true);
         while !self.take_symbol(')')? {
-            if !values.is_empty() && !self.take_symbol(',')? {
+            if !is_first && !self.take_symbol(',')? {
                 return Err(self.expected("',' or ')'"));
             }
-            let value = self.operand()?;
-            values.push(self.as_value(value)?);
+            if self.token.item == Token::Symbol('?')
+                && let Some(Parameter::List(list)) = self.parameters.get(self.used)
+            {
+                let offset = self.token.offset;
+                values.extend(list.iter().map(|item| Located { item: item.clone(), offset }));
+                self.used += 1;
+                self.advance()?;
+            } else {
+                values.push(self.value()?);
+            }
+            is_first = false;
         }
         Ok(Condition::test(left, Test::In(values)))
+    }
+
+    /// Reads what follows `LIKE`. Neither it nor `ESCAPE` is reserved, since no name can stand there.
+    fn like(&mut self, left: Located<Operand>) -> Result<Condition> {
+        let (pattern, mut escape) = (self.value()?, None);
+        if self.take_keyword("escape")? {
+            let Located { item, offset } = self.value()?;
+            let character =
+                if let FieldValue::Text(text) = item { text.parse().ok() } else { None };
+            let reason = "ESCAPE takes a text of one character";
+            escape = Some(character.ok_or_else(|| invalid(Some(self.text), offset, reason))?);
+        }
+        Ok(Condition::test(left, Test::Like { pattern, escape }))
+    }
+
+    fn value(&mut self) -> Result<Located<FieldValue>> {
+        let operand = self.operand()?;
+        self.as_value(operand)
     }
 
     fn as_value(&self, Located { item, offset }: Located<Operand>) -> Result<Located<FieldValue>> {
@@ -171,8 +200,16 @@ impl Parser<'_> {
 
     fn parameter(&mut self) -> Result<FieldValue> {
         self.used += 1;
-        let missing = || self.fault(format!("parameter {} was not given", self.used));
-        self.parameters.get(self.used - 1).cloned().ok_or_else(missing)
+        match self.parameters.get(self.used - 1) {
+            None => Err(self.fault(format!("parameter {} was not given", self.used))),
+            Some(Parameter::Value(value)) => Ok(value.clone()),
+            // A list of texts also serves as a set of tags.
+            Some(Parameter::List(list)) => (list.iter())
+                .map(|item| if let FieldValue::Text(tag) = item { Some(tag.clone()) } else { None })
+                .collect::<Option<_>>()
+                .map(FieldValue::Tags)
+                .ok_or_else(|| self.fault("a list can stand only in IN (?)".to_owned())),
+        }
     }
 
     fn advance(&mut self) -> Result<()> {

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::like::Pattern;
 use super::{Comparison, Condition, Connective, Located, Node, Operand, Test, invalid, too_deep};
 use crate::fields::TermRange;
 use crate::fields::value::excerpt;
@@ -38,11 +39,26 @@ impl Resolved {
     }
 }
 
-/// Passes a value that has a term in one of the ranges, or if it is negated, one that has none.
+/// Passes a value that has a matching term, or if it is negated, one that has none.
 pub(crate) struct Predicate {
     /// Ascending, and disjoint.
     pub(crate) ranges: Vec<TermRange>,
+    /// What a term in the ranges must match besides.
+    pub(crate) pattern: Option<Pattern>,
     pub(crate) is_negated: bool,
+}
+
+impl Predicate {
+    /// Whether a term lies in one of the ranges, and matches the pattern if there is one.
+    pub(crate) fn matches(&self, term: &[u8]) -> bool {
+        let range = self.ranges.get(self.ranges.partition_point(|range| !range.ends_after(term)));
+        range.is_some_and(|range| !range.starts_after(term)) && self.matches_pattern(term)
+    }
+
+    #[inline]
+    pub(crate) fn matches_pattern(&self, term: &[u8]) -> bool {
+        self.pattern.as_ref().is_none_or(|pattern| pattern.matches(term))
+    }
 }
 
 impl Condition {
@@ -108,10 +124,7 @@ impl<'a> Resolver<'a> {
             return Ok(Resolved::Constant(false));
         };
         let mut is_within = false;
-        let encoded = field_type.encode(value, |term| {
-            let holds = |range: &TermRange| !range.starts_after(term) && range.ends_after(term);
-            is_within |= predicate.ranges.iter().any(holds);
-        });
+        let encoded = field_type.encode(value, |term| is_within |= predicate.matches(term));
         encoded.map_err(|reason| invalid(self.text, offset, reason))?;
         Ok(Resolved::Constant(is_within != predicate.is_negated))
     }
@@ -134,6 +147,13 @@ impl<'a> Resolver<'a> {
             }
             (_, FieldType::Tags) => {
                 let reason = format!("{subject} holds tags, which are tested as in 'x' IN tags");
+                return Err(invalid(self.text, offset, reason));
+            }
+            (Test::Like { pattern, escape }, FieldType::Text) => {
+                return self.like(pattern, *escape);
+            }
+            (Test::Like { .. }, _) => {
+                let reason = format!("{subject} is of type {field_type}, and LIKE needs text");
                 return Err(invalid(self.text, offset, reason));
             }
             (Test::Compare(comparison, value), _) => {
@@ -159,7 +179,23 @@ impl<'a> Resolver<'a> {
         ranges.retain(|range| range.ends_after(&range.start));
         ranges.sort_unstable();
         ranges.dedup();
-        Ok(Some(Predicate { ranges, is_negated }))
+        Ok(Some(Predicate { ranges, pattern: None, is_negated }))
+    }
+
+    fn like(
+        self,
+        pattern: &Located<FieldValue>,
+        escape: Option<char>,
+    ) -> Result<Option<Predicate>> {
+        let pattern = match &pattern.item {
+            FieldValue::Null => return Ok(None),
+            FieldValue::Text(text) => Pattern::parse(text, escape),
+            other => Err(format!("a pattern is a text, not {}", other.describe())),
+        }
+        .map_err(|reason| invalid(self.text, pattern.offset, reason))?;
+        let (range, is_exact) = pattern.range();
+        let pattern = (!is_exact).then_some(pattern);
+        Ok(Some(Predicate { ranges: vec![range], pattern, is_negated: self.is_negated }))
     }
 
     /// `value` as the number or truth that a field needs, if it is a parameter without a type.

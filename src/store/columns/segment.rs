@@ -108,8 +108,9 @@ impl<'a> Segment<'a> {
             let Some(range) = ranges.split_off_first() else { break };
             let start = self.first_term(next, |index| !range.starts_after(self.term(index)));
             next = self.first_term(start, |index| !range.ends_after(self.term(index)));
-            for &offset in self.members_of(start..next) {
-                hits[usize::from(offset)] = 1;
+            for index in (start..next).filter(|index| predicate.matches_pattern(self.term(*index)))
+            {
+                self.members_of(index..index + 1).iter().for_each(|at| hits[usize::from(*at)] = 1);
             }
         }
         let (hits, flip) = (pack(&hits), if predicate.is_negated { u64::MAX } else { 0 });

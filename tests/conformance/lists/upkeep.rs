@@ -44,7 +44,7 @@ fn explain_names_the_path_that_a_search_takes_and_why() {
         (&|| search().within(1.0), &[Chosen, Costlier, Costlier]),
         (&|| search().within(14.0), &[Unable, Costlier, Chosen]),
         (&|| search().limit(20), &[GaveUp, Costlier, Chosen]),
-        (&|| search().limit(2).among([[0; 4]; 1]), &[Costlier, Costlier, Costlier, Chosen]),
+        (&|| search().within(1.0).among([[0; 4]]), &[Costlier, Costlier, Costlier, Chosen]),
         (&|| search().scan(true), &[Chosen]),
     ];
     for (search, expected) in cases {

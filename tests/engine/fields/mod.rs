@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod conditions;
+mod like;
 mod maintenance;
 mod oracle;
 #[path = "../../scenarios/condition_parser.rs"]
