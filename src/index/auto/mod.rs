@@ -1,18 +1,19 @@
 //! The default index, which keeps the structures that suit the metric and the data.
 //!
 //! Its *layout* holds every record: [`heads`] for long vectors where a trial says that they are
-//! faster, and clusters otherwise. Strings, hashes and sets also get inverted lists. The layout is
-//! reviewed as the collection grows or its records are replaced.
+//! faster, and clusters otherwise. Strings, hashes and sets also get inverted lists, and sparse
+//! vectors get only those. The layout is reviewed as the collection grows or its records are replaced.
 
 mod settings;
 
 use self::settings::Settings;
 use super::clusters::Clusters;
-use super::heads::{self, Heads, Review};
-use super::lists::Lists;
+use super::heads::{self, Heads, Preference, Review};
+use super::lists::{Lists, Policy};
 use super::scan::Scan;
 use super::{Index, Paths, ReadContext, WriteContext};
 use crate::decoder::Decoder;
+use crate::metric::properties::Terms;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
@@ -39,7 +40,7 @@ pub(super) struct Auto {
 enum Layout {
     Clusters(Clusters),
     Heads(Heads),
-    /// For a distance that is no metric where it has no heads, since clusters need a metric.
+    /// The lists, if there are any, and a scan serve all queries.
     None,
 }
 
@@ -76,6 +77,17 @@ impl Auto {
         }
         self.layout = Layout::Clusters(self.settings.open_clusters(&[])?);
         Ok(())
+    }
+
+    /// Clusters need a metric. Most sparse vectors are at right angles to each other, so their
+    /// clusters cost many distances to keep and rule out nothing that the lists do not.
+    fn wants_clusters(&self, writing: &WriteContext) -> bool {
+        let properties = writing.space.properties();
+        let lists_suffice = properties.terms == Some(Terms::Weights)
+            && self.settings.lists != Policy::Never
+            && self.settings.layout != Preference::Clusters
+            && writing.pages.format_version() >= 3;
+        properties.is_metric && !lists_suffice
     }
 
     /// Changes to the layout that suits the records now, and says whether that emptied it.
@@ -157,7 +169,8 @@ impl Index for Auto {
         let is_emptied = is_review_due(writing, first, count) && self.review(writing)?;
         let (first, count) =
             if is_emptied { (RecordId(0), writing.objects.len()) } else { (first, count) };
-        if matches!(self.layout, Layout::Clusters(_)) && !writing.space.properties().is_metric {
+        let is_new = count == writing.objects.len();
+        if is_new && matches!(self.layout, Layout::Clusters(_)) && !self.wants_clusters(writing) {
             self.layout = Layout::None;
         }
         match self.layout.index_mut() {

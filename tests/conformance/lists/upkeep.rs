@@ -87,6 +87,25 @@ fn each_kind_of_index_names_its_path() {
 }
 
 #[test]
+fn sparse_vectors_have_clusters_only_without_lists_or_in_an_older_file() {
+    use AccessPath::{Clusters, Lists, Scan};
+    let (families, random) = (Families::vectors(200, 9, Rng::f32), &mut Rng::with_seed(1));
+    for (version, lists, layout) in
+        [(3, "true", &[Lists][..]), (3, "false", &[Clusters]), (2, "always", &[Lists, Clusters])]
+    {
+        let database = Options::new().format_version(version).open_in_memory().unwrap();
+        let mut listed = Listed::create(database, families.metric, lists);
+        for keys in [0..10, 10..300, 5..20] {
+            listed.fill(keys, &families, random);
+            let path = listed.path_within(&families.draw(random), 3.0);
+            assert_eq!(path, if layout == [Lists] { Scan } else { Clusters });
+        }
+        assert_eq!(listed.database.collection_info("listed").unwrap().unwrap().layout(), layout);
+        listed.check();
+    }
+}
+
+#[test]
 fn the_option_and_format_1_leave_the_lists_out_until_reindex() {
     let old = Options::new().page_size(4096).format_version(1).open_in_memory().unwrap();
     let random = &mut Rng::with_seed(1);
