@@ -204,9 +204,18 @@ pub enum Error {
         distance: f64,
     },
 
-    /// A progress callback asked to stop.
+    /// A progress callback or [`cancel_if`](crate::Search::cancel_if) asked to stop.
     #[error("the operation was cancelled")]
     Cancelled,
+
+    /// A query took longer than its [`timeout`](crate::Search::timeout).
+    #[error("the query ran out of time")]
+    TimedOut,
+
+    /// A query's answer is too large to hold. [`Batch::pieces`](crate::Batch::pieces) and
+    /// [`Join::pieces`](crate::Join::pieces) need far less memory.
+    #[error("the answer does not fit in memory; ask for less, or take it in pieces")]
+    OutOfMemory,
 }
 
 impl Error {

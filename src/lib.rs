@@ -72,11 +72,13 @@ mod pager;
 mod prefetch;
 mod shared_array;
 mod store;
+mod watch;
 
 pub use db::{
-    Batch, CheckReport, Collection, CollectionInfo, CollectionOptions, Database, FileUsage, Hit,
-    Hits, IndexOptions, IndexUsage, Join, KeyRange, Nearest, Options, Pair, Problem, Progress,
-    Record, Records, SalvageReport, SalvagedCollection, Search, Snapshot, Task, Transaction, View,
+    Batch, BatchPieces, CheckReport, Collection, CollectionInfo, CollectionOptions, Database,
+    FileUsage, Hit, Hits, IndexOptions, IndexUsage, Join, JoinPieces, KeyRange, Nearest, Options,
+    Pair, Pairs, Problem, Progress, Record, Records, SalvageReport, SalvagedCollection, Search,
+    Snapshot, Task, Transaction, View,
 };
 /// The name under which release 0.2.0 had the front ends' rules.
 #[doc(hidden)]

@@ -106,7 +106,7 @@ pub(crate) fn parse_radius(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|radius: &f64| !radius.is_nan()).ok_or("a radius is a number")
 }
 
-fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+pub(crate) fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
     const LONGEST: f64 = 1e9;
     let seconds = text.parse().ok().filter(|seconds: &f64| *seconds >= 0.0);
     seconds

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use super::metric_id::MetricId;
 use super::source::Source;
 use super::table::{Table, Tables};
-use super::{Batch, Database, Join, Record, Search, Transaction, View};
+use super::{
+    Batch, CollectionInfo, Database, Join, KeyRange, Record, Records, Search, Transaction, View,
+};
 use crate::metric::TextForm;
 use crate::metric::space::{Space, space_of};
 use crate::{Condition, Error, Fields, Metric, Result};
@@ -134,6 +136,21 @@ impl<M: Metric> Collection<M> {
         Ok(self.view()?.is_empty())
     }
 
+    /// [`View::info`] on the latest commit.
+    pub fn info(&self) -> Result<CollectionInfo> {
+        Ok(self.view()?.info())
+    }
+
+    /// [`View::records`] on the latest commit.
+    pub fn records(&self) -> Result<Records<'static, M>> {
+        Ok(self.view()?.records())
+    }
+
+    /// [`View::range`] on the latest commit.
+    pub fn range(&self, keys: impl KeyRange) -> Result<Records<'static, M>> {
+        Ok(self.view()?.range(keys))
+    }
+
     /// [`View::search`] on the latest commit.
     pub fn search<'a>(&self, query: &M::Object) -> Search<'a> {
         Search::new(self.view().and_then(|view| view.target(query)))
@@ -155,6 +172,18 @@ impl<M: Metric> Collection<M> {
     /// [`View::join`] on the latest commit.
     pub fn join<'a>(&self, radius: f64) -> Join<'a> {
         Join::new(self.view().map(|view| (view.source().clone(), None)), radius)
+    }
+
+    /// [`View::join_with`] on the latest commit. Two collections of one database are read from the
+    /// same commit.
+    pub fn join_with<'a>(&self, right: &Self, radius: f64) -> Join<'a> {
+        let database = &self.binding().database;
+        let sides = database.snapshot().and_then(|snapshot| {
+            let is_sibling = right.binding().database.is(database);
+            let right = if is_sibling { snapshot.view(right) } else { right.view() };
+            snapshot.view(self)?.sides_with(&right?)
+        });
+        Join::new(sides, radius)
     }
 
     fn write<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {

@@ -11,7 +11,8 @@ use crate::{Error, IndexKind, Result};
 /// ```
 /// use metricdb::{IndexKind, IndexOptions};
 ///
-/// let index = IndexOptions::new(IndexKind::DsatPlus).set("arity", 32);
+/// let index = IndexOptions::new(IndexKind::DsatPlus).arity(32);
+/// assert_eq!(index, IndexOptions::new(IndexKind::DsatPlus).set("arity", 32));
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
@@ -26,11 +27,57 @@ impl IndexOptions {
         Self { kind, parameters: Vec::new() }
     }
 
-    /// Sets a parameter. One that the kind does not have is refused when the index is made.
+    /// Sets a parameter by name, which is the way for those that take a word, such as `layout`.
+    /// One that the kind does not have is refused when the index is made.
     pub fn set(mut self, name: &str, value: impl fmt::Display) -> Self {
         self.parameters.retain(|(earlier, _)| earlier != name);
         self.parameters.push((name.to_owned(), value.to_string()));
         self
+    }
+
+    /// The most children of a node, in the trees and in the tree of centres of `dsc`.
+    pub fn arity(self, arity: usize) -> Self {
+        self.set("arity", arity)
+    }
+
+    /// The most members of a cluster, under `auto`, `dsc`, `dlc` and `dsacl-star`.
+    pub fn cluster_size(self, cluster_size: usize) -> Self {
+        self.set("cluster-size", cluster_size)
+    }
+
+    /// The pages of a cluster, under `dsc` and `dlc`.
+    pub fn cluster_pages(self, cluster_pages: usize) -> Self {
+        self.set("cluster-pages", cluster_pages)
+    }
+
+    /// Whether `auto`, `dsc` and `dlc` build in bulk, and not by insertions alone.
+    pub fn bulk_load(self, bulk_load: bool) -> Self {
+        self.set("bulk-load", bulk_load)
+    }
+
+    /// Whether `auto` keeps inverted lists of strings, hashes and sets.
+    pub fn lists(self, lists: bool) -> Self {
+        self.set("lists", lists)
+    }
+
+    /// Whether a new member of a cluster of `dsc` or `dlc` may become its centre.
+    pub fn recentre(self, recentre: bool) -> Self {
+        self.set("recentre", recentre)
+    }
+
+    /// The fill below which a deletion dissolves a cluster of `dsc` or `dlc`.
+    pub fn min_fill(self, min_fill: f64) -> Self {
+        self.set("min-fill", min_fill)
+    }
+
+    /// The share of a cluster that a `mixed` split guarantees to each side.
+    pub fn mixed_share(self, mixed_share: f64) -> Self {
+        self.set("mixed-share", mixed_share)
+    }
+
+    /// The share of deleted records at which a tree rebuilds a subtree.
+    pub fn max_marked(self, max_marked: f64) -> Self {
+        self.set("max-marked", max_marked)
     }
 
     /// The kind of index.

@@ -26,7 +26,7 @@ pub use key_range::KeyRange;
 pub use maintenance::{CheckReport, Problem, SalvageReport, SalvagedCollection};
 pub use options::Options;
 pub use progress::{Progress, Task};
-pub use query::{Batch, Hit, Hits, Join, Nearest, Pair, Search};
+pub use query::{Batch, BatchPieces, Hit, Hits, Join, JoinPieces, Nearest, Pair, Pairs, Search};
 pub use record::{Record, Records};
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;

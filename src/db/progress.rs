@@ -1,8 +1,11 @@
 //! Progress reports and cancellation for long work.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
 
+use crate::watch::Watch;
 use crate::{Error, Result};
 
 /// How far a long operation has come, in units of its own: records, queries or pages.
@@ -55,6 +58,33 @@ impl<'a> Meter<'a> {
             Some(ControlFlow::Break(())) => Err(Error::Cancelled),
             _ => Ok(()),
         }
+    }
+}
+
+/// When the user wants a query to stop.
+#[derive(Default)]
+pub(super) struct StopRules<'a> {
+    pub(super) timeout: Option<Duration>,
+    pub(super) cancel_if: Option<Box<dyn Fn() -> bool + Send + Sync + 'a>>,
+}
+
+impl StopRules<'_> {
+    /// Starts the clock, and runs `work` under a watch that applies these rules and feeds `meter`.
+    pub(super) fn run<T>(&self, meter: Meter, work: impl FnOnce(&Watch) -> Result<T>) -> Result<T> {
+        if self.timeout.is_none() && self.cancel_if.is_none() && meter.callback.is_none() {
+            return work(&Watch::idle());
+        }
+        let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let check = || {
+            if self.cancel_if.as_ref().is_some_and(|is_cancelled| is_cancelled()) {
+                return Err(Error::Cancelled);
+            }
+            let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            if is_late { Err(Error::TimedOut) } else { Ok(()) }
+        };
+        check()?;
+        let meter = RefCell::new(meter);
+        work(&Watch::new(&|units| check().and_then(|()| meter.borrow_mut().advance(units)), 1))
     }
 }
 

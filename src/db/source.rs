@@ -16,7 +16,7 @@ use crate::{Condition, Result};
 pub(super) struct Source<'a> {
     origin: Origin<'a>,
     pub(super) table: Arc<Table>,
-    space: Arc<dyn Space>,
+    pub(super) space: Arc<dyn Space>,
     /// The records that conditions and lists of keys leave, or `None` for all.
     pub(super) selection: Option<Arc<IdSet>>,
 }

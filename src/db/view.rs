@@ -128,14 +128,18 @@ impl<'a, M: Metric> View<'a, M> {
 
     /// Starts a search for every pair of a record here and one in `right` within `radius`.
     ///
-    /// Objects are compared as they are stored, each in the text form of its own collection.
+    /// A record here gets the partners that a search of `right` for its stored object would find.
+    /// So the text rules of `right`, such as folding case, apply to both sides.
     pub fn join_with(&self, right: &View<'a, M>, radius: f64) -> Join<'a> {
+        Join::new(self.sides_with(right), radius)
+    }
+
+    pub(super) fn sides_with(&self, right: &Self) -> Result<(Source<'a>, Option<Source<'a>>)> {
         let (ours, theirs) = (&self.source.table, &right.source.table);
         let dimension = |table: &Table| table.entry.dimension.map(|dimension| dimension as usize);
-        let sides = (theirs.metric.require(&ours.metric, right.collection.name()))
-            .and_then(|()| check_dimension(dimension(theirs), dimension(ours)))
-            .map(|()| (self.source.clone(), Some(right.source.clone())));
-        Join::new(sides, radius)
+        theirs.metric.require(&ours.metric, right.collection.name())?;
+        check_dimension(dimension(theirs), dimension(ours))?;
+        Ok((self.source.clone(), Some(right.source.clone())))
     }
 
     pub(super) fn source(&self) -> &Source<'a> {

@@ -38,6 +38,17 @@ impl Fields {
     /// What a record without fields has.
     pub(crate) const NONE: &Self = &Self::new();
 
+    /// About how many bytes the names and values take on the heap.
+    pub(crate) fn size_in_memory(&self) -> usize {
+        let beyond_itself = |value: &FieldValue| match value {
+            FieldValue::Text(text) => text.len() + 16,
+            FieldValue::Tags(tags) => tags.iter().map(|tag| tag.len() + 64).sum::<usize>() + 256,
+            _ => 0,
+        };
+        self.0.capacity() * size_of::<(Arc<str>, FieldValue)>()
+            + self.0.iter().map(|(_, value)| beyond_itself(value)).sum::<usize>()
+    }
+
     /// No fields.
     pub const fn new() -> Self {
         Self(Vec::new())

@@ -127,7 +127,9 @@ impl Sample {
             if measured == Self::MISSES_BEFORE_EARLY_EXIT && near == 0 {
                 break;
             }
-            near += usize::from(probe.distance_within(object, query.cutoff())? <= query.cutoff());
+            near += usize::from(
+                probe.distance_watched(object, query.cutoff(), query.watch())? <= query.cutoff(),
+            );
         }
         Ok(near as f64 / self.objects.len() as f64)
     }

@@ -1,12 +1,12 @@
-//! What a query returns, and the collector that gathers it.
+//! What a query returns.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
 use std::ops::Deref;
 
-use super::SlotVisitor;
 use super::any_structure::AnyStructure;
+use super::{Collector, Match, SlotVisitor};
 use crate::metric::space::Scale;
+use crate::store::RecordId;
+use crate::watch::Watch;
 use crate::{Error, Result};
 
 /// An object that a query found.
@@ -55,13 +55,14 @@ impl Answer {
             let reason = format!("the radius must be zero or more, not {radius}");
             return Err(Error::invalid_argument(reason));
         }
-        let (best, cutoff, reach) = (BinaryHeap::new(), radius, scale.reach(radius));
-        let mut collector = Collector { measure, scale, cutoff, reach, limit, best, measured: 0 };
+        let (best, watch) = (Collector::new(scale, radius, Some(limit)), Watch::idle());
+        let mut search = Search { measure, scale, best, watch, measured: 0 };
         if limit > 0 {
-            structure.search(&mut collector)?;
+            structure.search(&mut search)?;
         }
-        let hits = collector.best.into_sorted_vec().into_iter().map(|ranked| ranked.0).collect();
-        Ok(Self { hits, distances_computed: collector.measured })
+        let hit = |Match { id, distance }| Hit { id: id.0 as usize, distance };
+        let hits = search.best.into_sorted(&search.watch)?.into_iter().map(hit).collect();
+        Ok(Self { hits, distances_computed: search.measured })
     }
 }
 
@@ -82,59 +83,31 @@ impl IntoIterator for Answer {
     }
 }
 
-struct Collector<'a> {
+struct Search<'a> {
     measure: &'a mut dyn FnMut(usize) -> Result<Hit>,
     scale: Scale,
-    /// No hit is reported farther away.
-    cutoff: f64,
-    /// The index distance beyond which nothing can get into `best`.
-    reach: f64,
-    limit: usize,
-    /// The worst is on top.
-    best: BinaryHeap<Ranked>,
+    best: Collector,
+    watch: Watch<'a>,
     measured: u64,
 }
 
-impl SlotVisitor for Collector<'_> {
+impl SlotVisitor for Search<'_> {
     /// Also collects the slot, because `visit` is not given the reported distance.
     fn distance(&mut self, slot: usize) -> Result<f64> {
-        let hit = (self.measure)(slot)?;
+        let Hit { id, distance } = (self.measure)(slot)?;
         self.measured += 1;
-        if hit.distance <= self.cutoff {
-            self.best.push(Ranked(hit));
-            if self.best.len() > self.limit {
-                self.best.pop();
-            }
-            if let Some(Ranked(worst)) = self.best.peek().filter(|_| self.best.len() == self.limit)
-            {
-                (self.cutoff, self.reach) = (worst.distance, self.scale.reach(worst.distance));
-            }
+        let candidate = Match { distance, id: RecordId(id as u64) };
+        if self.best.admits(candidate) {
+            self.best.keep(candidate, &self.watch)?;
         }
-        Ok(self.scale.to_index(hit.distance))
+        Ok(self.scale.to_index(distance))
     }
 
     fn radius(&self) -> f64 {
-        self.reach
+        self.best.radius
     }
 
     fn visit(&mut self, _slot: usize, _distance: f64) -> Result<()> {
         Ok(())
     }
 }
-
-#[derive(PartialEq)]
-struct Ranked(Hit);
-
-impl Ord for Ranked {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.distance.total_cmp(&other.0.distance).then(self.0.id.cmp(&other.0.id))
-    }
-}
-
-impl PartialOrd for Ranked {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl Eq for Ranked {}

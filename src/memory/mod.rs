@@ -29,6 +29,7 @@
 
 mod answer;
 mod any_structure;
+mod collector;
 pub(crate) mod descent;
 mod dsacl;
 mod dsat;
@@ -42,6 +43,7 @@ mod slots;
 mod structures;
 
 pub use answer::{Answer, Hit};
+pub(crate) use collector::{Collector, Match};
 pub(crate) use dsat::DsatTree;
 pub use index::Index;
 pub(crate) use slots::{SlotDistance, SlotVisitor};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::properties::Properties;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space};
 use super::{Metric, PreparedQuery, rounding};
+use crate::watch::{MAX_STRIDE, Watch};
 use crate::{Error, Result};
 
 pub(super) struct CustomSpace<M>(pub(super) Arc<M>);
@@ -56,6 +57,12 @@ impl<M: Metric> Probe for CustomProbe<'_, M> {
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64> {
         let object = self.metric.decode(object)?;
         checked(self.metric, (self.measure)(&object, cutoff), cutoff)
+    }
+
+    /// A user's metric may take any time, so the clock is read at least once in 16 distances.
+    fn distance_watched(&mut self, object: &[u8], cutoff: f64, watch: &Watch) -> Result<f64> {
+        watch.spend(MAX_STRIDE / 16)?;
+        self.distance_within(object, cutoff)
     }
 
     fn bound(&self, signature: &Signature) -> f64 {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::custom::CustomSpace;
 use super::properties::Properties;
 use super::{Metric, TextForm};
+use crate::watch::Watch;
 use crate::{Error, Result};
 
 /// The engine's view of `metric`.
@@ -86,6 +87,13 @@ pub(crate) trait Probe {
     /// The reported distance to `object` if it is at most `cutoff`, and otherwise any number
     /// above `cutoff`. The cut-off may be infinite.
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64>;
+
+    /// `distance_within` for a query, which `watch` may stop. A probe whose time is not linear in
+    /// the object's size must override it.
+    fn distance_watched(&mut self, object: &[u8], cutoff: f64, watch: &Watch) -> Result<f64> {
+        watch.spend(object.len() + 16)?;
+        self.distance_within(object, cutoff)
+    }
 
     /// The distance that indexes store and route by, on the reported scale.
     ///

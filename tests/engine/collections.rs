@@ -157,3 +157,33 @@ fn text_options_are_refused_where_they_would_do_nothing() {
     let error = db.collection_with("points", L2, &folding).unwrap_err().to_string();
     assert!(error.contains("need a built-in metric on text, not l2"), "{error}");
 }
+
+#[test]
+fn a_collection_lists_and_describes_itself() {
+    let words = Database::in_memory().unwrap().collection("words", Levenshtein).unwrap();
+    for word in ["c", "a", "b"] {
+        words.insert(word, word, b"").unwrap();
+    }
+    let text = |records: Records<Levenshtein>| -> String {
+        records.map(|record| record.unwrap().into_object()).collect()
+    };
+    assert_eq!(text(words.records().unwrap()), "cab");
+    assert_eq!(text(words.range("b"..).unwrap()), "bc");
+    assert_eq!(words.info().unwrap().name(), "words");
+}
+
+#[test]
+fn each_typed_setter_names_an_option_that_its_index_has() {
+    let new = IndexOptions::new;
+    let clusters = new(IndexKind::Dsc).arity(4).cluster_size(9).cluster_pages(2).bulk_load(false);
+    let indexes = [
+        (clusters.recentre(false).min_fill(0.1).mixed_share(0.3), 7),
+        (new(IndexKind::DsatPlus).max_marked(0.5), 1),
+        (new(IndexKind::Auto).lists(false), 1),
+    ];
+    for (index, count) in indexes {
+        assert_eq!(index.parameters().count(), count);
+        let options = CollectionOptions::new().index(index);
+        Database::in_memory().unwrap().collection_with("words", Levenshtein, &options).unwrap();
+    }
+}

@@ -6,7 +6,7 @@ use std::path::Path;
 /// The parts of each module, lowest first. A part imports only from those before it. A single file
 /// that is not listed lies below them all.
 const LAYERS: [(&str, &str); 2] = [
-    ("", "metric fields pager store memory index db dynamic"),
+    ("", "watch metric fields pager store memory index db dynamic"),
     ("pager", "sync page pool file sharing config read write handle maintenance"),
 ];
 

@@ -8,6 +8,8 @@ mod fields;
 mod joins;
 mod layers;
 mod model;
+mod pieces;
 mod queries;
+mod stopping;
 mod support;
 mod transactions;

@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::context::{Context, named, open_collection};
 use super::selection::SelectionFlags;
 use super::stats::StatsReport;
+use super::time_limit::TimeLimit;
 use crate::arguments::{parse_radius, parse_text};
 use crate::messages::Messages;
 use crate::output::{Cell, Output, OutputFormat, OutputOptions};
@@ -42,6 +43,8 @@ pub(crate) struct Join {
     /// End standard error with one JSON line on the work done
     #[arg(long)]
     stats: bool,
+    #[command(flatten)]
+    time_limit: TimeLimit,
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
@@ -86,6 +89,9 @@ impl Join {
         };
         if let Some(k) = self.k {
             join = join.nearest(k);
+        }
+        if let Some(timeout) = self.time_limit.remaining() {
+            join = join.timeout(timeout);
         }
         let join = (join.objects(self.objects).scan(self.scan).threads(self.threads.unwrap_or(0)))
             .progress(messages.follow("joining"));

@@ -14,6 +14,7 @@ mod rows;
 mod search;
 mod selection;
 mod stats;
+mod time_limit;
 mod unknown_metric;
 
 use anyhow::Result;

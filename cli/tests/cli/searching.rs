@@ -182,3 +182,18 @@ fn the_inner_product_has_negative_distances_and_radii() {
         .prints("query,key,distance,object,value\n0,1,-3,,\n0,0,-1,,\n");
     folder.run("join db.msi -r -2").prints("0\t1\t-2\n");
 }
+
+#[test]
+fn max_seconds_stops_a_search_or_join_inside_one_long_distance() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut line = || (0..100_000).map(|_| random.lowercase()).chain(['\n']).collect::<String>();
+    let folder = Folder::importing([line(), line()].concat(), "-m damerau");
+    folder.write("queries.txt", line());
+    for command in
+        ["search db.msi --queries queries.txt", "join db.msi -k 1", "join db.msi -k 1 --groups"]
+    {
+        folder.run(&format!("{command} --max-seconds 0.1")).exits(1).says("ran out of time");
+    }
+    folder.run("search db.msi x --count -r 1 --max-seconds 600").succeeds();
+    folder.run("search db.msi x --max-seconds soon").exits(2);
+}

@@ -6,6 +6,7 @@ use std::ops::Deref;
 use crate::db::record::KeyAndValue;
 use crate::db::source::Source;
 use crate::index::{Answer, Match};
+use crate::watch::{SORTED_AT_ONCE, Watch};
 use crate::{Collection, Error, Fields, Metric, Result, Stats};
 
 /// A record that a search found.
@@ -57,6 +58,15 @@ impl Hit {
     pub fn distance(&self) -> f64 {
         self.distance
     }
+
+    /// About how many bytes the hit holds beyond its own size.
+    #[inline]
+    fn size_on_heap(&self) -> usize {
+        let extras = self.extras.as_deref().map_or(0, |Extras { fields, object }| {
+            size_of::<Extras>() + fields.size_in_memory() + object.as_ref().map_or(0, |it| it.len())
+        });
+        self.key().len() + self.value().len() + extras
+    }
 }
 
 /// The hits of one query, nearest first, and in the order of insertion where distances tie.
@@ -70,32 +80,45 @@ pub struct Hits {
 
 impl Hits {
     /// Looks up the records of all the answers together.
-    pub(super) fn fetch(source: &Source, answers: Vec<Answer>, objects: bool) -> Result<Vec<Self>> {
-        let mut wanted =
-            Vec::with_capacity(answers.iter().map(|answer| answer.matches.len()).sum());
-        let mut all = Vec::with_capacity(answers.len());
+    pub(super) fn fetch(
+        source: &Source,
+        answers: Vec<Answer>,
+        objects: bool,
+        watch: &Watch,
+    ) -> Result<Vec<Self>> {
+        let (mut all, mut wanted) = (Vec::with_capacity(answers.len()), Vec::new());
+        watch.reserve(&mut wanted, answers.iter().map(|answer| answer.matches.len()).sum())?;
         for (query, Answer { matches, stats, .. }) in answers.into_iter().enumerate() {
-            wanted
-                .extend(matches.iter().enumerate().map(|(rank, found)| (found.id, (query, rank))));
-            let blank = |&Match { distance, .. }| Hit {
-                entry: KeyAndValue::default(),
-                distance,
-                extras: None,
-            };
-            all.push(Self { hits: matches.iter().map(blank).collect(), stats });
+            let mut hits = Vec::new();
+            watch.allocate(size_of::<Self>())?;
+            watch.reserve(&mut hits, matches.len())?;
+            for (rank, Match { distance, id }) in matches.into_iter().enumerate() {
+                watch.spend(size_of::<Hit>())?;
+                wanted.push((id, (query, rank)));
+                hits.push(Hit { entry: KeyAndValue::default(), distance, extras: None });
+            }
+            all.push(Self { hits, stats });
         }
         let reading = source.reading();
         let mut read_fields = source.table.field_reader(reading.pages);
-        reading.fetch_each(&mut wanted, 0, |&(query, rank), record| {
-            let (hit, fields) = (&mut all[query].hits[rank], read_fields(record.id())?);
-            hit.entry = KeyAndValue::of(record);
-            if objects || !fields.is_empty() {
-                let object = objects.then(|| record.object().into());
-                hit.extras = Some(Box::new(Extras { fields, object }));
-            }
-            Ok(())
-        })?;
+        for part in wanted.chunks_mut(SORTED_AT_ONCE) {
+            reading.fetch_each(part, 0, |&(query, rank), record| {
+                let (hit, fields) = (&mut all[query].hits[rank], read_fields(record.id())?);
+                hit.entry = KeyAndValue::of(record);
+                if objects || !fields.is_empty() {
+                    let object = objects.then(|| record.object().into());
+                    hit.extras = Some(Box::new(Extras { fields, object }));
+                }
+                let bytes = hit.size_on_heap();
+                watch.allocate(bytes).and_then(|()| watch.spend(bytes + 64))
+            })?;
+        }
         Ok(all)
+    }
+
+    pub(super) fn size_in_memory(&self) -> usize {
+        let on_heap: usize = self.hits.iter().map(Hit::size_on_heap).sum();
+        size_of::<Self>() + size_of_val(&*self.hits) + on_heap
     }
 
     /// What the search cost.

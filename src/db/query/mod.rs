@@ -1,22 +1,29 @@
-//! The query builders. They all run through [`Criteria::answer`].
+//! The query builders, and how they run.
+//!
+//! Searches and batches are answered by [`Criteria::answer`]. So is a join that searches an index,
+//! but one that partitions its records measures them by itself.
 
+#[macro_use]
+mod builder;
 mod batch;
-mod groups;
 mod hit;
 mod join;
 mod parallel;
 mod search;
 
-pub use batch::Batch;
+use std::sync::Arc;
+
+pub use batch::{Batch, BatchPieces};
 pub use hit::{Hit, Hits};
-pub use join::{Join, Pair};
+pub use join::{Join, JoinPieces, Pair, Pairs};
 pub use search::{Nearest, Search};
 
 use super::source::Source;
 use crate::index::{Answer, Goal, Query};
 use crate::metric::space::Scale;
 use crate::store::RecordId;
-use crate::{Error, Result};
+use crate::watch::Watch;
+use crate::{Error, Result, Stats};
 
 /// One query's object, and the settings that are its own.
 pub(super) struct Target {
@@ -39,20 +46,17 @@ pub(super) struct Targets<'a> {
     pub(super) each: Vec<Target>,
 }
 
-impl<'a> Targets<'a> {
-    fn narrow(self, narrow: impl FnOnce(Source<'a>) -> Result<Source<'a>>) -> Result<Self> {
-        Ok(Self { source: narrow(self.source)?, ..self })
-    }
-}
+type SharedFilter<'a> = Arc<dyn Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a>;
 
-type BoxedFilter<'a> = Box<dyn Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a>;
+/// About how many bytes a piece of a batch or a join holds.
+const PIECE_BYTES: usize = 8 << 20;
 
 /// The settings that all query builders share.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Criteria<'a> {
     radius: Option<f64>,
     limit: Option<usize>,
-    filter: Option<BoxedFilter<'a>>,
+    filter: Option<SharedFilter<'a>>,
     scan: bool,
     objects: bool,
     count_only: bool,
@@ -67,18 +71,17 @@ impl<'a> Criteria<'a> {
 
     fn add_filter(&mut self, accepts: impl Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a) {
         self.filter = Some(match self.filter.take() {
-            None => Box::new(accepts),
-            Some(earlier) => Box::new(move |key, value| earlier(key, value) && accepts(key, value)),
+            None => Arc::new(accepts),
+            Some(earlier) => Arc::new(move |key, value| earlier(key, value) && accepts(key, value)),
         });
     }
 
     /// Answers the targets in one pass.
-    fn answer(&self, source: &Source, targets: &[Target]) -> Result<Vec<Answer>> {
+    fn answer(&self, source: &Source, targets: &[Target], watch: &Watch) -> Result<Vec<Answer>> {
         let reading = source.reading();
         let goal = Goal {
             radius: self.radius.unwrap_or(f64::INFINITY),
-            // A limit that every record fits under rules nothing out, and would only cost upkeep.
-            limit: self.limit.filter(|limit| (*limit as u64) < source.len()),
+            limit: self.limit_in(source),
             filter: self.filter.as_deref().map(|filter| filter as _),
             selection: source.selection.as_deref(),
             count_only: self.count_only,
@@ -90,7 +93,7 @@ impl<'a> Criteria<'a> {
             .iter()
             .map(|&Target { ref object, first, excluded, radius }| {
                 let radius = radius.min(goal.radius);
-                Query::new(reading, object, Goal { first, excluded, radius, ..goal })
+                Query::new(reading, object, Goal { first, excluded, radius, ..goal }, watch)
             })
             .collect::<Result<Vec<_>>>()?;
         if self.limit != Some(0) {
@@ -99,8 +102,44 @@ impl<'a> Criteria<'a> {
         Query::finish(queries)
     }
 
-    fn answer_one(&self, source: &Source, target: &Target) -> Result<Answer> {
-        Ok(self.answer(source, std::slice::from_ref(target))?.swap_remove(0))
+    fn answer_one(&self, source: &Source, target: &Target, watch: &Watch) -> Result<Answer> {
+        Ok(self.answer(source, std::slice::from_ref(target), watch)?.swap_remove(0))
+    }
+
+    /// Like `answer`, in bounded memory: it stops after the target that takes it past `max_matches`.
+    /// The statistics also cover the work on the targets that it left unanswered.
+    fn answer_first(
+        &self,
+        source: &Source,
+        targets: &[Target],
+        max_matches: usize,
+        watch: &Watch,
+    ) -> Result<(Vec<Answer>, Stats)> {
+        let (count, enough) = match self.limit_in(source) {
+            Some(limit) => ((max_matches / limit.max(1)).max(1).min(targets.len()), None),
+            // A search stops at its share of the memory, and is then repeated on its own.
+            None => (targets.len(), (targets.len() > 1).then(|| max_matches / targets.len() + 1)),
+        };
+        let partial = Self { enough, ..self.clone() }.answer(source, &targets[..count], watch)?;
+        let (mut answers, mut stats, mut matches) = (Vec::new(), Stats::default(), 0);
+        for (target, mut answer) in targets.iter().zip(partial) {
+            stats += answer.stats;
+            if matches > max_matches {
+                continue;
+            }
+            if enough.is_some_and(|enough| answer.matches.len() >= enough) {
+                answer = self.answer_one(source, target, watch)?;
+                stats += answer.stats;
+            }
+            matches += answer.matches.len();
+            answers.push(answer);
+        }
+        Ok((answers, stats))
+    }
+
+    /// A limit that every record fits under rules nothing out, and would only cost upkeep.
+    fn limit_in(&self, source: &Source) -> Option<usize> {
+        self.limit.filter(|limit| (*limit as u64) < source.len())
     }
 }
 

@@ -4,11 +4,15 @@
 
 use std::num::NonZero;
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 
-use crate::Result;
-use crate::db::progress::Meter;
+use parking_lot::Mutex;
+
+use crate::watch::{REPORT_INTERVAL, Watch};
+use crate::{Error, Result};
 
 /// The most queries that share one pass over the pages. Their state must stay in the CPU's cache.
 pub(super) const QUERIES_PER_PASS: usize = 256;
@@ -20,79 +24,99 @@ pub(super) fn thread_count(requested: usize) -> usize {
     if requested == 0 { *CORES } else { requested }
 }
 
-/// Equal chunks of at most `most` items, as many for each thread.
-pub(super) fn split_evenly<T>(items: &[T], threads: usize, most: usize) -> Vec<&[T]> {
+/// Equal chunks of at most `max` items, as many for each thread.
+pub(super) fn split_evenly<T>(items: &[T], threads: usize, max: usize) -> Vec<&[T]> {
     let threads = thread_count(threads).clamp(1, items.len().max(1));
-    let count = items.len().div_ceil(most).next_multiple_of(threads).max(1);
+    let count = items.len().div_ceil(max).next_multiple_of(threads).max(1);
     items.chunks(items.len().div_ceil(count).max(1)).collect()
 }
 
-/// Calls `work` on equal chunks of `items`, and returns its results in the items' order.
+/// Calls `work` on each chunk, with its thread's watch, and returns the results in the chunks' order.
 ///
-/// The calling thread works too, and is the only one that reports progress.
-pub(super) fn map_chunks<T: Sync, R: Send>(
-    items: &[T],
-    threads: usize,
-    meter: &mut Meter,
-    work: impl Fn(&[T]) -> Result<Vec<R>> + Sync,
-) -> Result<Vec<R>> {
-    let chunks = split_evenly(items, threads, QUERIES_PER_PASS);
-    let results = map_each(&chunks, threads, &mut |items| meter.advance(items as u64), work)?;
-    Ok(results.into_iter().flatten().collect())
-}
-
-/// Calls `work` on each chunk, and returns its results in the chunks' order.
-///
-/// Between its own chunks, the calling thread tells `report` how many more items are finished.
+/// The calling thread works too, and passes the reports of all threads on to `watch`. The first
+/// error or panic stops them all.
 pub(super) fn map_each<T: Sync, R: Send>(
     chunks: &[&[T]],
     threads: usize,
-    report: &mut dyn FnMut(usize) -> Result<()>,
-    work: impl Fn(&[T]) -> Result<R> + Sync,
+    watch: &Watch,
+    work: impl Fn(&[T], &Watch) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
     let threads = thread_count(threads).min(chunks.len());
-    let (next, finished) = (AtomicUsize::new(0), AtomicUsize::new(0));
-
-    let take_chunks = |after_each: &mut dyn FnMut() -> Result<()>| {
-        let _stop_the_others = Exhaust { next: &next, end: chunks.len() };
-        let mut results = Vec::new();
-        loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let Some(chunk) = chunks.get(index) else { return Ok(results) };
-            results.push((index, work(chunk)?));
-            finished.fetch_add(chunk.len(), Ordering::Relaxed);
-            after_each()?;
+    let shared = &Shared::default();
+    let take_chunks = &|report: &dyn Fn(u64) -> Result<()>| {
+        let _guard = StopOnPanic(shared);
+        let (watch, mut results) = (Watch::new(report, threads), Vec::new());
+        while !shared.has_stopped.load(Relaxed) {
+            let index = shared.next_chunk.fetch_add(1, Relaxed);
+            let Some(chunk) = chunks.get(index) else { break };
+            results.extend(shared.stop_on_error(work(chunk, &watch)).map(|result| (index, result)));
         }
+        results
     };
-    let mut report = || report(finished.swap(0, Ordering::Relaxed));
+    let report = |units| {
+        shared.report(units)?;
+        watch.advance(shared.finished.swap(0, Relaxed))
+    };
 
     let mut results = thread::scope(|scope| {
+        let _guard = StopOnPanic(shared);
+        // Nothing is sent. The channel closes when the last helper ends.
+        let (sender, helpers_ended) = mpsc::channel::<()>();
         // A thread that the system refuses only leaves more for the others.
-        let spawn =
-            |_| thread::Builder::new().spawn_scoped(scope, || take_chunks(&mut || Ok(()))).ok();
-        let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
-        let mut outcomes = vec![take_chunks(&mut report)];
-        for helper in helpers {
-            outcomes.push(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        let spawn = |sender| {
+            let help = move || {
+                let _held = sender;
+                take_chunks(&|units| shared.report(units))
+            };
+            thread::Builder::new().spawn_scoped(scope, help).ok()
+        };
+        let senders = std::iter::repeat_n(sender, threads.saturating_sub(1));
+        let helpers: Vec<_> = senders.filter_map(spawn).collect();
+        let mut results = take_chunks(&report);
+        while helpers_ended.recv_timeout(REPORT_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+            shared.stop_on_error(report(0));
         }
-        outcomes.into_iter().collect::<Result<Vec<_>>>()
-    })?
-    .into_iter()
-    .flatten()
-    .collect::<Vec<_>>();
-    report()?;
+        for helper in helpers {
+            results.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    shared.first_error.lock().take().map_or_else(|| report(0), Err)?;
     results.sort_unstable_by_key(|(index, _)| *index);
     Ok(results.into_iter().map(|(_, result)| result).collect())
 }
 
-/// Leaves no chunk to take once a thread stops, whether it finished, failed or panicked.
-struct Exhaust<'a> {
-    next: &'a AtomicUsize,
-    end: usize,
+#[derive(Default)]
+struct Shared {
+    next_chunk: AtomicUsize,
+    /// The units of work that are finished, and that the calling thread has yet to pass on.
+    finished: AtomicU64,
+    has_stopped: AtomicBool,
+    first_error: Mutex<Option<Error>>,
 }
 
-impl Drop for Exhaust<'_> {
+impl Shared {
+    fn report(&self, units: u64) -> Result<()> {
+        self.finished.fetch_add(units, Relaxed);
+        if self.has_stopped.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    fn stop_on_error<T>(&self, outcome: Result<T>) -> Option<T> {
+        let stop = |error| {
+            // The error goes first, so that it is not lost to those of the threads that it stops.
+            self.first_error.lock().get_or_insert(error);
+            self.has_stopped.store(true, Relaxed);
+        };
+        outcome.map_err(stop).ok()
+    }
+}
+
+struct StopOnPanic<'a>(&'a Shared);
+
+impl Drop for StopOnPanic<'_> {
     fn drop(&mut self) {
-        self.next.fetch_max(self.end, Ordering::Relaxed);
+        if thread::panicking() {
+            self.0.has_stopped.store(true, Relaxed);
+        }
     }
 }

@@ -1,11 +1,13 @@
 //! One query.
 
-use std::fmt;
 use std::iter::FusedIterator;
 
+use super::builder::Request;
 use super::{Criteria, Hit, Hits, Targets};
+use crate::db::progress::{Meter, StopRules};
 use crate::index::Answer;
-use crate::{Condition, Explanation, Result};
+use crate::watch::Watch;
+use crate::{Explanation, Result};
 
 /// A search that has yet to run. With neither a radius nor a limit, it returns every record.
 ///
@@ -26,84 +28,30 @@ use crate::{Condition, Explanation, Result};
 /// ```
 #[must_use = "a search does nothing until it is run"]
 pub struct Search<'a> {
-    targets: Result<Targets<'a>>,
-    criteria: Criteria<'a>,
+    request: Request<'a>,
 }
 
 impl<'a> Search<'a> {
     pub(in crate::db) fn new(targets: Result<Targets<'a>>) -> Self {
-        Self { targets, criteria: Criteria::default() }
+        Self { request: Request::new(targets) }
     }
 
-    /// Keeps only records at this distance or nearer.
-    pub fn within(mut self, radius: f64) -> Self {
-        self.criteria.radius = Some(radius);
-        self
-    }
-
-    /// Keeps only the `k` nearest.
-    pub fn limit(mut self, k: usize) -> Self {
-        self.criteria.limit = Some(k);
-        self
-    }
-
-    /// Keeps only records for which `condition` is true, as [`View::matching`](crate::View::matching)
-    /// does. A limit of k still gives k records whenever k match.
-    pub fn matching(mut self, condition: &Condition) -> Self {
-        self.targets = self.targets.and_then(|all| all.narrow(|source| source.matching(condition)));
-        self
-    }
-
-    /// Keeps only records with these keys. To use the same keys many times, narrow a view once
-    /// with [`View::among`](crate::View::among).
-    pub fn among(mut self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
-        self.targets = self.targets.and_then(|all| all.narrow(|source| source.among(keys)));
-        self
-    }
-
-    /// Whether the hits carry their objects, for [`Hit::object`].
-    ///
-    /// ```
-    /// # use metricdb::{Database, metric::Levenshtein};
-    /// # let names = Database::in_memory()?.collection("names", Levenshtein)?;
-    /// names.insert("17", "Müller", b"")?;
-    /// let hits = names.search("Muller").limit(1).objects(true).run()?;
-    /// assert_eq!(hits[0].object(&names)?, "Müller");
-    /// # Ok::<(), metricdb::Error>(())
-    /// ```
-    pub fn objects(mut self, objects: bool) -> Self {
-        self.criteria.objects = objects;
-        self
-    }
-
-    /// Keeps only records whose key and value `accepts` takes. It is applied during the search, so
-    /// a limit of k still gives k records whenever k match. Several filters must all accept.
-    ///
-    /// It may see records in any order, more than once, and ones that turn out to be too far.
-    /// Each costs a read of the record, so a [condition](Self::matching) is much faster.
-    pub fn filter(mut self, accepts: impl Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a) -> Self {
-        self.criteria.add_filter(accepts);
-        self
-    }
-
-    /// Whether to measure every record instead of using the index.
-    pub fn scan(mut self, scan: bool) -> Self {
-        self.criteria.scan = scan;
-        self
-    }
+    search_settings!();
+    stop_settings!(request.stop);
 
     /// Runs the search.
     pub fn run(self) -> Result<Hits> {
-        let (targets, criteria) = self.validated()?;
-        let answers = criteria.answer(&targets.source, &targets.each)?;
-        Ok(Hits::fetch(&targets.source, answers, criteria.objects)?.swap_remove(0))
+        let (Targets { source, each }, criteria, stop) = self.request.validated()?;
+        stop.run(Meter::default(), |watch| {
+            let answers = criteria.answer(&source, &each, watch)?;
+            Ok(Hits::fetch(&source, answers, criteria.objects, watch)?.swap_remove(0))
+        })
     }
 
     /// Counts the hits without collecting them.
     pub fn count(mut self) -> Result<u64> {
-        self.criteria.count_only = true;
-        let (targets, criteria) = self.validated()?;
-        Ok(answer(&targets, &criteria)?.count)
+        self.request.criteria.count_only = true;
+        Ok(self.answer()?.count)
     }
 
     /// Runs the search, and says which access paths were weighed, what each was estimated to
@@ -119,9 +67,8 @@ impl<'a> Search<'a> {
     /// # Ok::<(), metricdb::Error>(())
     /// ```
     pub fn explain(mut self) -> Result<Explanation> {
-        self.criteria.is_explained = true;
-        let (targets, criteria) = self.validated()?;
-        let Answer { estimates, stats, .. } = answer(&targets, &criteria)?;
+        self.request.criteria.is_explained = true;
+        let Answer { estimates, stats, .. } = self.answer()?;
         Ok(Explanation { estimates, stats })
     }
 
@@ -139,20 +86,15 @@ impl<'a> Search<'a> {
     /// # Ok::<(), metricdb::Error>(())
     /// ```
     pub fn nearest_first(self) -> Result<Nearest<'a>> {
-        let (targets, criteria) = self.validated()?;
+        let (targets, criteria, stop) = self.request.validated()?;
         let limit = criteria.limit.unwrap_or(usize::MAX);
-        Ok(Nearest { targets, criteria, ready: Vec::new().into_iter(), found: 0, limit })
+        Ok(Nearest { targets, criteria, stop, ready: Vec::new().into_iter(), found: 0, limit })
     }
 
-    fn validated(self) -> Result<(Targets<'a>, Criteria<'a>)> {
-        let targets = self.targets?;
-        self.criteria.validate(&targets.source)?;
-        Ok((targets, self.criteria))
+    fn answer(self) -> Result<Answer> {
+        let (Targets { source, each }, criteria, stop) = self.request.validated()?;
+        stop.run(Meter::default(), |watch| criteria.answer_one(&source, &each[0], watch))
     }
-}
-
-fn answer(targets: &Targets, criteria: &Criteria) -> Result<Answer> {
-    criteria.answer_one(&targets.source, &targets.each[0])
 }
 
 /// The hits of [`Search::nearest_first`]. It ends after its first error.
@@ -160,6 +102,7 @@ fn answer(targets: &Targets, criteria: &Criteria) -> Result<Answer> {
 pub struct Nearest<'a> {
     targets: Targets<'a>,
     criteria: Criteria<'a>,
+    stop: StopRules<'a>,
     /// The hits that were found and are still to be yielded.
     ready: std::vec::IntoIter<Hit>,
     found: usize,
@@ -175,15 +118,18 @@ impl Nearest<'_> {
     fn search_further(&mut self) -> Result<()> {
         let wanted = self.found.saturating_mul(Self::GROWTH).max(Self::FIRST_ROUND).min(self.limit);
         self.criteria.limit = Some(wanted);
-        let mut answer = answer(&self.targets, &self.criteria)?;
-        let count = answer.matches.len();
+        let Self { targets: Targets { source, each }, criteria, stop, .. } = &*self;
+        let search = |watch: &Watch| {
+            let mut answer = criteria.answer_one(source, &each[0], watch)?;
+            let count = answer.matches.len();
+            answer.matches.drain(..self.found.min(count));
+            Ok((count, Hits::fetch(source, vec![answer], criteria.objects, watch)?.swap_remove(0)))
+        };
+        let (count, hits) = stop.run(Meter::default(), search)?;
         if count < wanted {
             self.limit = count;
         }
-        answer.matches.drain(..self.found.min(count));
-        self.found = count;
-        let mut hits = Hits::fetch(&self.targets.source, vec![answer], self.criteria.objects)?;
-        self.ready = hits.swap_remove(0).into_iter();
+        (self.found, self.ready) = (count, hits.into_iter());
         Ok(())
     }
 }
@@ -205,14 +151,4 @@ impl Iterator for Nearest<'_> {
 
 impl FusedIterator for Nearest<'_> {}
 
-impl fmt::Debug for Search<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Search").finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for Nearest<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Nearest").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Search, Nearest);

@@ -203,7 +203,7 @@ impl<'a, S: Scanner> Sweep<'a, S> {
         for visit in visits {
             let query = &mut queries[visit.query];
             if self.needs(query, visit, cluster, summary) {
-                query.count_pages(1);
+                query.count_pages(1)?;
                 self.present.push(*visit);
             }
         }

@@ -95,7 +95,7 @@ pub(super) fn search<S: Scheme, P: Pieces<S>>(
         let budget = if lists.is_forced { f64::INFINITY } else { query.budget() };
         let mut found = Collector { query, candidates: &mut candidates, cost: 0.0, budget };
         widen(lists, &pieces, &mut found)?;
-        lists.count_pages(query);
+        lists.count_pages(query)?;
     }
     Ok(())
 }

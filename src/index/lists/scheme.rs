@@ -76,8 +76,8 @@ pub(super) struct Searcher<'a, S> {
 
 impl<S: Scheme> Searcher<'_, S> {
     /// Adds the pages that were read since the last call to a query's statistics.
-    pub(super) fn count_pages(&self, query: &mut Query) {
-        query.count_pages(self.runs.iter().map(RunReader::take_pages_read).sum());
+    pub(super) fn count_pages(&self, query: &mut Query) -> Result<()> {
+        query.count_pages(self.runs.iter().map(RunReader::take_pages_read).sum())
     }
 }
 

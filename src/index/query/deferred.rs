@@ -7,12 +7,13 @@ use super::{Match, Query};
 use crate::Result;
 use crate::metric::space::Scale;
 use crate::store::RecordId;
+use crate::watch::SORTED_AT_ONCE;
 
 /// Without a limit the radius never shrinks, so records wait only to be fetched together.
-const MOST_WITHOUT_LIMIT: usize = 64;
+const MAX_WITHOUT_LIMIT: usize = 64;
 /// With a limit, this many records may wait, and four more for each answer wanted.
-const MOST_WITH_LIMIT: usize = 4096;
-const SMALLEST_ROUND: usize = 16;
+const MAX_WITH_LIMIT: usize = 4096;
+const MIN_ROUND: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Deferred {
@@ -63,23 +64,24 @@ impl Query<'_> {
             self.count_unseen(1);
             return Ok(());
         }
-        let most_waiting = match (self.goal.limit, self.goal.filter) {
-            (None, _) => MOST_WITHOUT_LIMIT,
+        let max_waiting = match (self.goal.limit, self.goal.filter) {
+            (None, _) => MAX_WITHOUT_LIMIT,
             // A record that the filter may yet refuse proves nothing about the radius.
             (Some(_), Some(_)) => return self.consider_stored(id),
             (Some(limit), None) => {
-                if at_most < self.radius
+                self.watch.reserve(&mut self.deferred.upper_bounds, 1)?;
+                if at_most < self.best.radius
                     && let Some(radius) = self.deferred.add_upper_bound(at_most, limit)
                 {
-                    self.shrink_to(self.scale.reported_at_most(radius));
+                    self.best.shrink_to(self.scale.reported_at_most(radius));
                 }
-                limit.saturating_mul(4).saturating_add(MOST_WITH_LIMIT)
+                limit.saturating_mul(4).saturating_add(MAX_WITH_LIMIT)
             }
         };
+        self.watch.reserve(&mut self.deferred.waiting, 1)?;
         self.deferred.waiting.push(Match { distance: at_least, id });
         // Dropping what the radius has since ruled out usually makes room enough.
-        if self.deferred.waiting.len() >= most_waiting
-            && self.prune_waiting() > most_waiting / 4 * 3
+        if self.deferred.waiting.len() >= max_waiting && self.prune_waiting() > max_waiting / 4 * 3
         {
             Self::fetch_waiting(std::slice::from_mut(self))?;
         }
@@ -90,25 +92,32 @@ impl Query<'_> {
     ///
     /// It takes the least lower bounds first, in growing rounds, since each round shrinks the radius.
     pub(super) fn fetch_waiting(queries: &mut [Self]) -> Result<()> {
-        let Some(&Self { reading, object, goal, .. }) = queries.first() else { return Ok(()) };
-        let mut round = goal.limit.unwrap_or(usize::MAX).max(SMALLEST_ROUND);
+        let Some(&Self { reading, object, goal, watch, .. }) = queries.first() else {
+            return Ok(());
+        };
+        let mut round = goal.limit.unwrap_or(usize::MAX).max(MIN_ROUND);
         let mut wanted = Vec::new();
         loop {
             wanted.clear();
             for (index, query) in queries.iter_mut().enumerate() {
-                wanted.extend(query.take_nearest(round).map(|id| (id, index)));
+                watch.spend(4 * query.deferred.waiting.len())?;
+                let nearest = query.take_nearest(round);
+                watch.reserve(&mut wanted, nearest.len())?;
+                wanted.extend(nearest.map(|id| (id, index)));
             }
             if wanted.is_empty() {
                 return Ok(());
             }
-            reading.fetch_each(&mut wanted, object.len(), |&index, record| {
-                queries[index].consider_record(record)
-            })?;
+            for part in wanted.chunks_mut(SORTED_AT_ONCE) {
+                reading.fetch_each(part, object.len(), |&index, record| {
+                    queries[index].consider_record(record)
+                })?;
+            }
             round = round.saturating_add(round / 4);
         }
     }
 
-    fn take_nearest(&mut self, count: usize) -> impl Iterator<Item = RecordId> {
+    fn take_nearest(&mut self, count: usize) -> impl ExactSizeIterator<Item = RecordId> {
         let rest = self.prune_waiting().saturating_sub(count);
         let waiting = &mut self.deferred.waiting;
         if rest > 0 {
@@ -121,9 +130,9 @@ impl Query<'_> {
     pub(crate) fn tighten_radius(&mut self) -> f64 {
         let limit = self.goal.limit.filter(|_| self.deferred.has_new_bounds);
         if let Some(radius) = limit.and_then(|limit| self.deferred.radius(limit)) {
-            self.shrink_to(self.scale.reported_at_most(radius));
+            self.best.shrink_to(self.scale.reported_at_most(radius));
         }
-        self.radius
+        self.best.radius
     }
 
     /// Drops the records that can no longer be answers, and says how many still wait.

@@ -7,15 +7,19 @@ mod count;
 mod deferred;
 mod goal;
 
-use std::collections::BinaryHeap;
-
 use self::deferred::Deferred;
-pub(crate) use self::goal::{Answer, Goal, Match, Measured};
+pub(crate) use self::goal::{Answer, Goal, Measured};
 use super::planner::Route;
 use super::{AccessPath, ReadContext, Stats};
 use crate::Result;
+use crate::memory::Collector;
+pub(crate) use crate::memory::Match;
 use crate::metric::space::{Probe, Scale};
 use crate::store::{RecordId, StoredRecord};
+use crate::watch::Watch;
+
+/// The rough nanoseconds for reading a page, as a `Watch` counts them.
+const PAGE_WORK: usize = 256;
 
 pub(crate) struct Query<'a> {
     reading: ReadContext<'a>,
@@ -23,13 +27,10 @@ pub(crate) struct Query<'a> {
     probe: Box<dyn Probe + 'a>,
     scale: Scale,
     goal: Goal<'a>,
-    /// No answer has a greater reported distance.
-    cutoff: f64,
-    /// The cut-off as an index distance.
-    radius: f64,
+    watch: &'a Watch<'a>,
+    best: Collector,
     /// See [`certain_radius`](Self::certain_radius).
     certain_radius: f64,
-    matches: BinaryHeap<Match>,
     counted_only: u64,
     deferred: Deferred,
     stats: Stats,
@@ -40,7 +41,13 @@ impl<'a> Query<'a> {
     /// A radius that rules out everything.
     const FINISHED: f64 = f64::NEG_INFINITY;
 
-    pub(crate) fn new(reading: ReadContext<'a>, object: &'a [u8], goal: Goal<'a>) -> Result<Self> {
+    pub(crate) fn new(
+        reading: ReadContext<'a>,
+        object: &'a [u8],
+        goal: Goal<'a>,
+        watch: &'a Watch<'a>,
+    ) -> Result<Self> {
+        watch.spend(object.len())?;
         let scale = reading.space.scale();
         Ok(Self {
             reading,
@@ -48,10 +55,9 @@ impl<'a> Query<'a> {
             probe: reading.space.probe(object)?,
             scale,
             goal,
-            cutoff: goal.radius,
-            radius: scale.reach(goal.radius),
+            watch,
+            best: Collector::new(scale, goal.radius, goal.limit),
             certain_radius: count::certain_radius(&goal, scale),
-            matches: BinaryHeap::new(),
             counted_only: 0,
             deferred: Deferred::default(),
             stats: Stats::one_query(),
@@ -69,6 +75,10 @@ impl<'a> Query<'a> {
         &self.goal
     }
 
+    pub(crate) fn watch(&self) -> &'a Watch<'a> {
+        self.watch
+    }
+
     pub(crate) fn probe(&self) -> &dyn Probe {
         self.probe.as_ref()
     }
@@ -76,13 +86,13 @@ impl<'a> Query<'a> {
     /// No answer is at a greater index distance. It shrinks as a k-NN search goes on.
     #[inline]
     pub(crate) fn radius(&self) -> f64 {
-        self.radius
+        self.best.radius
     }
 
     /// No answer is at a greater reported distance.
     #[inline]
     pub(crate) fn cutoff(&self) -> f64 {
-        self.cutoff
+        self.best.cutoff
     }
 
     /// Whether the radius can shrink, so that it pays to look at near things first.
@@ -99,7 +109,7 @@ impl<'a> Query<'a> {
     /// Likewise for a group of records whose ids lie from `oldest` to `newest`.
     #[inline]
     pub(crate) fn could_take_any(&self, oldest: RecordId, newest: RecordId, at_least: f64) -> bool {
-        if at_least > self.radius || newest < self.goal.first {
+        if at_least > self.best.radius || newest < self.goal.first {
             return false;
         }
         // A tie with the worst answer goes to the older record.
@@ -116,7 +126,7 @@ impl<'a> Query<'a> {
     /// Forgets the matches of a search with a limit, so that it can be shown every record again.
     /// The radius that they proved stays.
     pub(crate) fn restart(&mut self) {
-        self.matches.clear();
+        self.best.matches.clear();
         self.deferred = Deferred::default();
     }
 
@@ -124,17 +134,22 @@ impl<'a> Query<'a> {
         self.stats.note_path(path);
     }
 
-    pub(crate) fn count_pages(&mut self, pages: u64) {
+    /// It fails if the search must stop, so an index should count its pages as it goes.
+    #[inline]
+    pub(crate) fn count_pages(&mut self, pages: u64) -> Result<()> {
         self.stats.pages += pages;
+        self.watch.spend(pages as usize * PAGE_WORK)
     }
 
     pub(crate) fn count_sketches(&mut self, sketches: usize) {
         self.stats.sketches += sketches as u64;
+        self.watch.owe(sketches);
     }
 
     /// Counts distances that an index computed by its own means.
     pub(crate) fn count_distances(&mut self, distances: usize) {
         self.stats.distances += distances as u64;
+        self.watch.owe(distances);
     }
 
     /// Measures an object without offering it as an answer, such as the centre of a cluster.
@@ -151,7 +166,7 @@ impl<'a> Query<'a> {
     /// Measures a live record, with a cut-off, and offers it.
     #[inline]
     pub(crate) fn consider(&mut self, id: RecordId, object: &[u8]) -> Result<()> {
-        let distance = self.distance_within(object, self.cutoff)?;
+        let distance = self.distance_within(object, self.best.cutoff)?;
         self.offer_match(Match { distance, id })
     }
 
@@ -163,24 +178,23 @@ impl<'a> Query<'a> {
     /// Ends queries that read the same collection and have the same limit.
     pub(crate) fn finish(mut queries: Vec<Self>) -> Result<Vec<Answer>> {
         Self::fetch_waiting(&mut queries)?;
-        Ok(queries.into_iter().map(Self::into_answer).collect())
+        queries.into_iter().map(Self::into_answer).collect()
     }
 
-    fn into_answer(self) -> Answer {
-        let mut matches = self.matches.into_vec();
-        matches.sort_unstable();
+    fn into_answer(self) -> Result<Answer> {
+        let matches = self.best.into_sorted(self.watch)?;
         let count = self.counted_only + matches.len() as u64;
-        Answer { matches, count, stats: self.stats, estimates: self.route.estimates }
+        Ok(Answer { matches, count, stats: self.stats, estimates: self.route.estimates })
     }
 
     /// Like `consider`, for a record that is already fetched.
     pub(crate) fn consider_record(&mut self, record: &StoredRecord) -> Result<()> {
-        self.count_pages(1);
+        self.count_pages(1)?;
         if self.goal.filter.is_none_or(|accepts| accepts(record.key(), record.value())) {
-            let distance = self.distance_within(record.object(), self.cutoff)?;
+            let distance = self.distance_within(record.object(), self.best.cutoff)?;
             let candidate = Match { distance, id: record.id() };
             if self.improves(candidate) {
-                self.keep(candidate);
+                self.keep(candidate)?;
             }
         }
         Ok(())
@@ -189,7 +203,7 @@ impl<'a> Query<'a> {
     #[inline]
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64> {
         self.stats.distances += 1;
-        self.probe.distance_within(object, cutoff)
+        self.probe.distance_watched(object, cutoff, self.watch)
     }
 
     #[inline]
@@ -198,14 +212,13 @@ impl<'a> Query<'a> {
             return Ok(());
         }
         if let Some(accepts) = self.goal.filter {
-            self.count_pages(1);
+            self.count_pages(1)?;
             let record = self.reading.fetch(candidate.id)?;
             if !accepts(record.key(), record.value()) {
                 return Ok(());
             }
         }
-        self.keep(candidate);
-        Ok(())
+        self.keep(candidate)
     }
 
     /// Whether the goal admits a record, leaving aside its distance and the filter.
@@ -218,45 +231,27 @@ impl<'a> Query<'a> {
 
     #[inline]
     fn improves(&self, candidate: Match) -> bool {
-        candidate.distance <= self.cutoff
-            && self.radius != Self::FINISHED
+        self.best.admits(candidate)
+            && self.best.radius != Self::FINISHED
             && self.is_eligible(candidate.id)
-            && self.worst().is_none_or(|worst| candidate < *worst)
     }
 
     /// The farthest match, once there are `limit` of them. A better one replaces it.
     #[inline]
     pub(crate) fn worst(&self) -> Option<&Match> {
-        self.matches.peek().filter(|_| Some(self.matches.len()) == self.goal.limit)
+        self.best.worst()
     }
 
     /// Adds a match for which `improves` holds.
-    fn keep(&mut self, found: Match) {
-        match self.goal.limit {
-            None if self.goal.count_only => self.counted_only += 1,
-            None => {
-                self.matches.push(found);
-                if Some(self.matches.len()) == self.goal.enough {
-                    self.radius = Self::FINISHED;
-                }
-            }
-            Some(limit) => {
-                if self.matches.len() < limit {
-                    self.matches.push(found);
-                } else if let Some(mut worst) = self.matches.peek_mut() {
-                    *worst = found;
-                }
-                if let Some(worst) = self.worst() {
-                    self.shrink_to(worst.distance);
-                }
-            }
+    fn keep(&mut self, found: Match) -> Result<()> {
+        if self.goal.count_only && !self.is_limited() {
+            self.counted_only += 1;
+            return Ok(());
         }
-    }
-
-    fn shrink_to(&mut self, cutoff: f64) {
-        if cutoff < self.cutoff {
-            self.cutoff = cutoff;
-            self.radius = self.scale.reach(cutoff);
+        self.best.keep(found, self.watch)?;
+        if Some(self.best.matches.len()) == self.goal.enough && !self.is_limited() {
+            self.best.radius = Self::FINISHED;
         }
+        Ok(())
     }
 }

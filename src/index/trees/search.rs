@@ -79,7 +79,7 @@ impl<L: TreeLayout> Tree<L> {
                 search.visit_nodes(&list, bound, pending.inherited)?;
             }
         }
-        query.count_pages(counted.reads.load(Ordering::Relaxed));
+        query.count_pages(counted.reads.load(Ordering::Relaxed))?;
         Ok(())
     }
 }
@@ -173,7 +173,7 @@ impl PagedSearch<'_, '_> {
             ObjectStorage::Inline(object) => self.query.measure(object)?,
             ObjectStorage::InChain(chain) => self.query.measure(&chain.read(self.counted)?)?,
             ObjectStorage::InRecord => {
-                self.query.count_pages(1);
+                self.query.count_pages(1)?;
                 self.query.measure(self.reading.fetch(element.id)?.object())?
             }
         };

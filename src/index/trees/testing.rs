@@ -133,8 +133,10 @@ impl<L: TreeLayout> Fixture<L> {
 
     /// Whether the tree finds the same ten nearest records as a scan.
     pub(super) fn agrees_with_scan(&self, object: &[u8]) -> Result<bool> {
-        let query =
-            || Query::new(self.reading(), object, Goal { limit: Some(10), ..Goal::default() });
+        let watch = crate::watch::Watch::idle();
+        let query = || {
+            Query::new(self.reading(), object, Goal { limit: Some(10), ..Goal::default() }, &watch)
+        };
         let (mut searched, mut scanned) = (query()?, query()?);
         self.tree.search(&self.reading(), std::slice::from_mut(&mut searched))?;
         self.live.iter().try_for_each(|(&id, object)| scanned.consider(id, object))?;

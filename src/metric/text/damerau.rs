@@ -1,6 +1,8 @@
 //! Damerau-Levenshtein distance.
 
 use super::{EditMetric, Edits, Levenshtein, PreparedText, Text, differing_parts, impl_metric};
+use crate::Result;
+use crate::watch::Watch;
 
 /// Like [`Levenshtein`], but swapping two neighbouring code points is one edit.
 ///
@@ -21,22 +23,22 @@ impl_metric!(Damerau, "damerau");
 impl EditMetric for Damerau {
     const EDITS: Edits = Edits::WithSwaps;
 
-    fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize {
+    fn edits(query: &mut PreparedText, text: Text, limit: usize, watch: &Watch) -> Result<usize> {
         let length_gap = text.code_points().abs_diff(query.length);
         if length_gap > limit {
-            return length_gap;
+            return Ok(length_gap);
         }
         // A swap replaces at most two Levenshtein edits and keeps the length, so the Levenshtein
         // distance bounds this one from both sides.
-        let at_most = Levenshtein::edits(query, text, limit.saturating_mul(2));
+        let at_most = Levenshtein::edits(query, text, limit.saturating_mul(2), watch)?;
         let at_least = length_gap + (at_most - length_gap).div_ceil(2);
         if at_least > limit || at_least == at_most {
-            return at_least;
+            return Ok(at_least);
         }
         text.copy_to(&mut query.other);
         let own = if query.is_short() { query.pattern.characters() } else { &query.characters };
         let (rows, columns) = differing_parts(own, &query.other);
-        within_band(rows, columns, limit.min(at_most), &mut query.rows)
+        within_band(rows, columns, limit.min(at_most), &mut query.rows, watch)
     }
 }
 
@@ -47,7 +49,13 @@ const FAR: isize = isize::MAX / 2;
 ///
 /// Zhao and Sahni showed that a swap pays only if its two characters are neighbours in one of the
 /// strings, so each row and each column need remember only its latest match.
-fn within_band(rows: &[char], columns: &[char], limit: usize, memory: &mut Vec<isize>) -> usize {
+fn within_band(
+    rows: &[char],
+    columns: &[char],
+    limit: usize,
+    memory: &mut Vec<isize>,
+    watch: &Watch,
+) -> Result<usize> {
     // One diagonal more on each side holds the matches at which swaps start.
     let length_gap = columns.len() - rows.len();
     let slack = (limit - length_gap) / 2 + 1;
@@ -64,6 +72,7 @@ fn within_band(rows: &[char], columns: &[char], limit: usize, memory: &mut Vec<i
     for (i, &character) in (1_usize..).zip(rows) {
         let first = i.saturating_sub(slack).max(1);
         let last = columns.len().min(i + length_gap + slack);
+        watch.spend(2 * (last + 1 - first))?;
         current[first] = if first == 1 { i.cast_signed() } else { FAR };
         let mut row_swap = FAR;
         for j in first..=last {
@@ -86,5 +95,5 @@ fn within_band(rows: &[char], columns: &[char], limit: usize, memory: &mut Vec<i
         }
         (two_above, above, current) = (above, current, two_above);
     }
-    above[width - 1].cast_unsigned()
+    Ok(above[width - 1].cast_unsigned())
 }

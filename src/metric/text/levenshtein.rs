@@ -1,6 +1,8 @@
 //! Levenshtein distance.
 
 use super::{EditMetric, Edits, PreparedText, Text, impl_metric, stripes};
+use crate::Result;
+use crate::watch::Watch;
 
 /// The fewest insertions, deletions and substitutions of code points that turn one text into another.
 ///
@@ -18,17 +20,17 @@ impl EditMetric for Levenshtein {
     const EDITS: Edits = Edits::Plain;
 
     #[inline]
-    fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize {
+    fn edits(query: &mut PreparedText, text: Text, limit: usize, watch: &Watch) -> Result<usize> {
         let length = text.code_points();
         let length_gap = length.abs_diff(query.length);
         if length_gap > limit || query.length == 0 {
-            length_gap
+            Ok(length_gap)
         } else if query.is_short() {
-            query.pattern.distance(text, length)
+            Ok(query.pattern.distance(text, length))
         } else {
             let PreparedText { pattern, characters, other, carries, .. } = query;
             text.copy_to(other);
-            stripes::distance(characters, other, limit, pattern, carries)
+            stripes::distance(characters, other, limit, pattern, carries, watch)
         }
     }
 }

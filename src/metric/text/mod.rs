@@ -16,6 +16,7 @@ use self::myers::Pattern;
 use super::TextForm;
 use super::properties::{CellKind, Edits, Properties, Terms};
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
+use crate::watch::Watch;
 use crate::{Result, cost};
 
 /// The part in which `Levenshtein` and `Damerau` differ.
@@ -23,7 +24,7 @@ pub(super) trait EditMetric: Send + Sync + 'static {
     const EDITS: Edits;
 
     /// The distance if it is at most `limit`, and otherwise any number above `limit`.
-    fn edits(query: &mut PreparedText, text: Text, limit: usize) -> usize;
+    fn edits(query: &mut PreparedText, text: Text, limit: usize, watch: &Watch) -> Result<usize>;
 }
 
 /// Valid UTF-8, split by whether bytes can stand for code points.
@@ -124,8 +125,8 @@ impl PreparedText {
 
     #[inline]
     fn distance<M: EditMetric>(&mut self, text: Text, cutoff: f64) -> f64 {
-        // The cast rounds down, and saturates for an infinite cut-off.
-        M::edits(self, text, cutoff as usize) as f64
+        // The cast rounds down, and saturates for an infinite cut-off. An idle watch never fails.
+        M::edits(self, text, cutoff as usize, &Watch::idle()).map_or(f64::NAN, |edits| edits as f64)
     }
 }
 
@@ -231,5 +232,10 @@ struct TextProbe<M>(PreparedText, PhantomData<M>);
 impl<M: EditMetric> Probe for TextProbe<M> {
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64> {
         Ok(self.0.distance::<M>(Text::read(object)?, cutoff))
+    }
+
+    fn distance_watched(&mut self, object: &[u8], cutoff: f64, watch: &Watch) -> Result<f64> {
+        watch.spend(object.len() + 16)?;
+        Ok(M::edits(&mut self.0, Text::read(object)?, cutoff as usize, watch)? as f64)
     }
 }

@@ -2,6 +2,8 @@
 
 use super::differing_parts;
 use super::myers::{Column, Pattern};
+use crate::Result;
+use crate::watch::Watch;
 
 /// The distance if it is at most `limit`, and otherwise any number above `limit`.
 ///
@@ -12,23 +14,24 @@ pub(super) fn distance(
     limit: usize,
     pattern: &mut Pattern,
     carries: &mut Vec<i8>,
-) -> usize {
+    watch: &Watch,
+) -> Result<usize> {
     let (rows, columns) = differing_parts(a, b);
     let length_gap = columns.len() - rows.len();
     if rows.is_empty() || length_gap > limit {
-        return length_gap;
+        return Ok(length_gap);
     }
     let limit = limit.min(columns.len());
     // Similar strings need only a narrow band. Each failure costs a fraction of the next attempt.
     let mut band = length_gap + Pattern::CAPACITY / 2;
     while band < limit / 4 {
-        let found = within_band(rows, columns, band, pattern, carries);
+        let found = within_band(rows, columns, band, pattern, carries, watch)?;
         if found <= band {
-            return found;
+            return Ok(found);
         }
         band *= 4;
     }
-    within_band(rows, columns, limit, pattern, carries)
+    within_band(rows, columns, limit, pattern, carries, watch)
 }
 
 /// Computes only the cells that a path of at most `limit` edits can reach. The others are
@@ -39,7 +42,8 @@ fn within_band(
     limit: usize,
     pattern: &mut Pattern,
     carries: &mut Vec<i8>,
-) -> usize {
+    watch: &Watch,
+) -> Result<usize> {
     // A path spends `length_gap` edits on the lengths, and two on each further step off the diagonal.
     let length_gap = columns.len() - rows.len();
     let slack = (limit - length_gap) / 2;
@@ -53,6 +57,7 @@ fn within_band(
         corner = after_steps(corner, &carries[start..next_start]) + stripe.len();
         (row, start) = (row + stripe.len(), next_start);
         let end = columns.len().min(row + length_gap + slack);
+        watch.spend(4 * (end - start))?;
 
         pattern.clear();
         stripe.iter().for_each(|&character| pattern.push(character));
@@ -63,10 +68,10 @@ fn within_band(
             least = least.min(cell);
         }
         if least > limit {
-            return least;
+            return Ok(least);
         }
     }
-    after_steps(corner, &carries[start..])
+    Ok(after_steps(corner, &carries[start..]))
 }
 
 fn after_steps(cell: usize, steps: &[i8]) -> usize {

@@ -1,5 +1,6 @@
 //! Similarity joins against a double loop.
 
+mod groups;
 mod nested_loop;
 mod partitions;
 
@@ -7,7 +8,7 @@ use std::ops::ControlFlow;
 
 use fastrand::Rng;
 use metricdb::metric::{Builtin, L2, Levenshtein};
-use metricdb::{Database, Error, IndexKind};
+use metricdb::{CollectionOptions, Database, Error, Fields, IndexKind, field};
 
 use self::nested_loop::{components, cross_join, nearest_others, pairs, self_join};
 use crate::support::{Model, every_metric_and_index, small_pages};
@@ -139,4 +140,53 @@ fn unlike_collections_cannot_be_joined() {
         .map(|metric| db.collection(&metric.to_string(), metric).unwrap().view().unwrap());
     assert!(matches!(l1.join_with(&l2, 1.0).groups(), Err(Error::MetricMismatch { .. })));
     assert!(matches!(l1.join_with(&l1, 1.0).groups(), Err(Error::InvalidArgument { .. })));
+}
+
+#[test]
+fn a_join_applies_the_text_rules_of_its_right_side_as_a_search_does() {
+    let db = Database::in_memory().unwrap();
+    let options = CollectionOptions::new().fold_case(true).normalize(true);
+    let folded = db.collection_with("folded", Levenshtein, &options).unwrap();
+    let plain = db.collection("plain", Levenshtein).unwrap();
+    plain.insert("0", "ACME\u{301}", b"").unwrap();
+    folded.insert("0", "Acmé", b"").unwrap();
+    let joined = plain.join_with(&folded, 9.0).objects(true).run().unwrap();
+    let pair = joined.iter().next().unwrap();
+    assert_eq!(pair.distance(), 0.0);
+    assert_eq!(pair.objects(&plain).unwrap(), ["ACME\u{301}", "acmé"]);
+
+    // With this many records, the join partitions them.
+    let (mut random, mut transaction) = (Rng::with_seed(6), db.begin_write().unwrap());
+    for key in 1..600 {
+        let name: String = (0..8).map(|_| random.alphabetic()).collect();
+        transaction.insert(&plain, key.to_string(), &name, b"").unwrap();
+        transaction.insert(&folded, key.to_string(), &name, b"").unwrap();
+    }
+    transaction.commit().unwrap();
+    for (left, right) in [(&plain, &folded), (&folded, &plain)] {
+        let mut expected = Vec::new();
+        for record in left.records().unwrap().map(Result::unwrap) {
+            for hit in right.search(record.object()).within(1.0).run().unwrap() {
+                expected.push((record.key_text().into(), hit.key_text().into(), hit.distance()));
+            }
+        }
+        assert_eq!(pairs(left.join_with(right, 1.0)), expected);
+        assert_eq!(pairs(left.join_with(right, 1.0).scan(true)), expected);
+    }
+}
+
+#[test]
+fn conditions_narrow_either_side() {
+    let db = Database::in_memory().unwrap();
+    let [left, right] = ["left", "right"].map(|name| db.collection(name, L2).unwrap());
+    for (side, n) in [&left, &right].into_iter().flat_map(|side| [1, 2, 3].map(|n| (side, n))) {
+        side.insert_with_fields(n.to_string(), &[0.0], b"", &Fields::new().with("n", n)).unwrap();
+    }
+    let (late, first) = (field("n").ge(2), field("n").eq(1));
+    let pair = |a: &str, b: &str| (a.to_owned(), b.to_owned(), 0.0);
+    assert_eq!(pairs(left.join(1.0).matching(&late)), [pair("2", "3")]);
+    let across = left.join_with(&right, 1.0).matching(&late).right_matching(&first);
+    assert_eq!(pairs(across), [pair("2", "1"), pair("3", "1")]);
+    let refused = left.join(1.0).right_matching(&first).run();
+    assert!(matches!(refused, Err(Error::InvalidArgument { .. })));
 }

@@ -14,6 +14,7 @@ use self::runner::{Label, QueryRunner};
 use super::context::{Context, parse_object, target_of};
 use super::rows::{NamedSource, Rows, check_dimension};
 use super::selection::SelectionFlags;
+use super::time_limit::TimeLimit;
 use crate::arguments::{Bytes, bytes_parser, parse_radius, parse_text};
 use crate::escape::quoted;
 use crate::input::{InputOptions, Row};
@@ -65,6 +66,8 @@ pub(crate) struct Search {
     /// End standard error with one JSON line on the work done
     #[arg(long)]
     stats: bool,
+    #[command(flatten)]
+    time_limit: TimeLimit,
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]

@@ -30,6 +30,9 @@ macro_rules! configured {
         if let Some(k) = flags.limit() {
             builder = builder.limit(k);
         }
+        if let Some(timeout) = flags.time_limit.remaining() {
+            builder = builder.timeout(timeout);
+        }
         if flags.has_filter() {
             builder = builder.filter(move |key, value| flags.accepts(key, value));
         }
@@ -78,10 +81,10 @@ impl<'a> QueryRunner<'a> {
         let shows_objects =
             !flags.count && (flags.objects || matches!(kind, ObjectKind::Text | ObjectKind::Place));
         let records = usize::try_from(view.len()).unwrap_or(usize::MAX);
-        let most_hits = if flags.count { 0 } else { flags.limit().unwrap_or(records).min(records) };
+        let max_hits = if flags.count { 0 } else { flags.limit().unwrap_or(records).min(records) };
         let object_bytes =
             info.dimension().filter(|_| shows_objects).map_or(0, |it| it * size_of::<f32>());
-        let cautious = FIRST_BATCH_BYTES / (BYTES_PER_HIT + object_bytes) / most_hits.max(1);
+        let cautious = FIRST_BATCH_BYTES / (BYTES_PER_HIT + object_bytes) / max_hits.max(1);
         Self {
             flags,
             collection,

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::db::source::Source;
 use crate::prefetch::prefetch;
 use crate::store::RecordId;
+use crate::watch::Watch;
 use crate::{Error, Result};
 
 pub(super) const ALL_IDS: Range<RecordId> = RecordId(0)..RecordId(u64::MAX);
@@ -37,6 +38,7 @@ impl Block {
         source: &Source,
         ids: &mut Range<RecordId>,
         is_full: impl Fn(&Self) -> bool,
+        watch: &Watch,
     ) -> Result<Self> {
         let (reading, mut block) = (source.reading(), Self::default());
         let mut first_unread = None;
@@ -58,18 +60,19 @@ impl Block {
                 let mut wanted: Vec<_> = selected.by_ref().take(FETCHED_AT_ONCE).collect();
                 reading.fetch_each(&mut wanted, 0, |(), record| {
                     has_room = take(record.id(), record.key(), record.object());
-                    Ok(())
+                    watch.spend(record.object().len() + 64)
                 })?;
             }
         } else {
-            let (mut least, mut is_ordered) = (ids.start, true);
+            let (mut least, mut outcome) = (ids.start, Ok(()));
             reading.objects.scan(ids.start).visit_while(reading.pages, |id, key, object| {
-                is_ordered = id >= std::mem::replace(&mut least, RecordId(id.0 + 1));
-                is_ordered && id < ids.end && take(id, key, object)
+                outcome = match id >= std::mem::replace(&mut least, RecordId(id.0 + 1)) {
+                    true => watch.spend(object.len() + 16),
+                    false => Err(Error::damaged("records are out of order")),
+                };
+                outcome.is_ok() && id < ids.end && take(id, key, object)
             })?;
-            if !is_ordered {
-                return Err(Error::damaged("records are out of order"));
-            }
+            outcome?;
         }
         ids.start = first_unread.unwrap_or(ids.end);
         Ok(block)

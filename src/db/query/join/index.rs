@@ -3,8 +3,8 @@
 use super::block::Block;
 use super::spec::{ChunkPairs, IdPair, PartnerSource, Spec};
 use crate::Result;
-use crate::db::query::Criteria;
 use crate::db::query::parallel::QUERIES_PER_PASS;
+use crate::watch::Watch;
 
 pub(super) struct IndexSearch<'a>(pub(super) &'a Spec<'a>);
 
@@ -17,31 +17,23 @@ impl PartnerSource for IndexSearch<'_> {
         Block::EMPTY
     }
 
-    fn find(&self, lefts: &Block, slots: &[u32], most_pairs: usize) -> Result<ChunkPairs> {
+    fn find(
+        &self,
+        lefts: &Block,
+        slots: &[u32],
+        max_pairs: usize,
+        watch: &Watch,
+    ) -> Result<ChunkPairs> {
         let Self(spec) = self;
-        let (count, enough) = match spec.limit {
-            Some(limit) => ((most_pairs / limit.max(1)).max(1), None),
-            // A search stops at its share of the memory, and is then repeated on its own.
-            None => (slots.len(), (slots.len() > 1).then(|| most_pairs.div_ceil(slots.len()))),
-        };
-        let slots = &slots[..count.min(slots.len())];
         let targets: Vec<_> = slots.iter().map(|&slot| spec.target(lefts, slot)).collect();
-        let answers = Criteria { enough, ..spec.criteria() }.answer(spec.right(), &targets)?;
-
-        let mut found = ChunkPairs::default();
-        for ((&slot, target), mut answer) in slots.iter().zip(&targets).zip(answers) {
-            found.stats += answer.stats;
-            if found.pairs.len() > most_pairs {
-                continue;
-            }
-            if enough.is_some_and(|enough| answer.matches.len() >= enough) {
-                answer = spec.criteria().answer_one(spec.right(), target)?;
-                found.stats += answer.stats;
-            }
+        let (answers, stats) =
+            spec.criteria().answer_first(spec.right(), &targets, max_pairs, watch)?;
+        let (mut pairs, done) = (Vec::new(), answers.len());
+        watch.reserve(&mut pairs, answers.iter().map(|answer| answer.matches.len()).sum())?;
+        for (&slot, answer) in slots.iter().zip(answers) {
             let left = lefts.id(slot);
-            found.pairs.extend(answer.matches.into_iter().map(|right| IdPair { left, right }));
-            found.done += 1;
+            pairs.extend(answer.matches.into_iter().map(|right| IdPair { left, right }));
         }
-        Ok(found)
+        Ok(ChunkPairs { pairs, done, stats })
     }
 }

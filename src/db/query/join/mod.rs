@@ -1,11 +1,13 @@
-//! The similarity join. `docs/joins.md` describes the algorithm.
+//! The similarity join. `docs/internals/joins.md` describes the algorithm.
 //!
 //! [`plan`] decides how a left record finds its partners: in a [`partition`] of the right records
 //! into [`cells`], or by a search of the right side's [`index`]. [`run`] takes the left records
-//! through that in order, and gives the pairs to an [`output`].
+//! through that in order, and its pairs become the [`output`] or [`groups`].
 
 mod block;
 mod cells;
+mod forest;
+mod groups;
 mod index;
 mod output;
 mod pair;
@@ -15,16 +17,16 @@ mod run;
 mod spec;
 mod table;
 
-use std::fmt;
 use std::ops::ControlFlow;
 
-use self::output::{GroupOutput, PairOutput};
-pub use self::pair::Pair;
-use self::run::Run;
+pub use self::output::JoinPieces;
+use self::output::PairCursor;
+pub use self::pair::{Pair, Pairs};
 use self::spec::Spec;
-use crate::db::progress::Meter;
+use crate::db::progress::{Meter, StopRules};
 use crate::db::source::Source;
-use crate::{Error, Progress, Result, Stats};
+use crate::watch::Watch;
+use crate::{Condition, Error, Progress, Result, Stats};
 
 /// A search for all near pairs that has yet to run.
 ///
@@ -44,13 +46,32 @@ use crate::{Error, Progress, Result, Stats};
 pub struct Join<'a> {
     spec: Result<Spec<'a>>,
     meter: Meter<'a>,
+    stop: StopRules<'a>,
 }
 
 impl<'a> Join<'a> {
     /// `sides` is the left side, and the right one if it is another.
     pub(in crate::db) fn new(sides: Result<(Source<'a>, Option<Source<'a>>)>, radius: f64) -> Self {
         let spec = sides.and_then(|(left, other)| Spec::new(left, other, radius));
-        Self { spec, meter: Meter::default() }
+        Self { spec, meter: Meter::default(), stop: StopRules::default() }
+    }
+
+    stop_settings!(stop);
+
+    /// Keeps only left records for which `condition` is true. Within one collection, both records
+    /// of a pair must match.
+    pub fn matching(self, condition: &Condition) -> Self {
+        self.try_with(|spec| Ok(Spec { left: spec.left.matching(condition)?, ..spec }))
+    }
+
+    /// Keeps only right records for which `condition` is true. It needs a join of two collections.
+    pub fn right_matching(self, condition: &Condition) -> Self {
+        self.try_with(|spec| {
+            let right = spec.other.ok_or_else(|| {
+                Error::invalid_argument("a join within one collection has no right side of its own")
+            })?;
+            Ok(Spec { other: Some(right.matching(condition)?), ..spec })
+        })
     }
 
     /// Pairs each left record with only the `k` nearest of its partners. The radius may be infinite.
@@ -91,10 +112,24 @@ impl<'a> Join<'a> {
         self.with(|spec| spec.threads = threads)
     }
 
-    /// Reports the left records done to `callback`, which may cancel.
+    /// Reports the left records done to `callback`, which may cancel. It is called every few
+    /// milliseconds, even while no record finishes.
     pub fn progress(mut self, callback: impl FnMut(Progress) -> ControlFlow<()> + 'a) -> Self {
         self.meter = Meter::new(callback);
         self
+    }
+
+    /// Runs the join, and returns its pairs in the order of [`for_each`](Self::for_each).
+    ///
+    /// It fails with [`Error::OutOfMemory`] if they do not fit. [`pieces`](Self::pieces) needs less.
+    pub fn run(self) -> Result<Pairs> {
+        self.start(|spec, watch| Ok(PairCursor::new(spec).collect(usize::MAX, watch)?.0))
+    }
+
+    /// Yields what [`run`](Self::run) returns, in pieces of a few megabytes, and works only when the
+    /// next piece is asked for. The last may be empty. It does not call [`progress`](Self::progress).
+    pub fn pieces(self) -> Result<JoinPieces<'a>> {
+        Ok(JoinPieces { cursor: Some(PairCursor::new(self.spec?)), stop: self.stop })
     }
 
     /// Streams each pair to `visit` once, on the caller's thread.
@@ -113,31 +148,38 @@ impl<'a> Join<'a> {
         self,
         mut visit: impl FnMut(Pair) -> Result<(), E>,
     ) -> Result<Stats, E> {
-        let spec = self.spec?;
-        // The visitor's error cancels the run, which need not be compiled for each `E` then.
+        // The visitor's error waits here, so that the join is not compiled again for each `E`.
         let mut failure = None;
-        let visit = &mut |pair: Pair| {
-            visit(pair).map_err(|error| {
-                failure = Some(error);
-                Error::Cancelled
-            })
-        };
-        let outcome = Run::new(&spec, self.meter, &mut PairOutput::new(&spec, visit)).finish();
-        failure.map_or_else(|| Ok(outcome?), Err)
+        let stats = self.start(|spec, watch| {
+            let mut cursor = PairCursor::new(spec);
+            let _ = cursor.visit(watch, &mut |pair| {
+                failure = visit(pair).err();
+                Ok(if failure.is_some() {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                })
+            })?;
+            Ok(cursor.take_stats())
+        })?;
+        failure.map_or(Ok(stats), Err)
     }
 
     /// The keys of each set of two or more records that chains of pairs connect. Groups, and the
     /// keys within them, come in the order of insertion. It needs a join within one collection.
     pub fn groups(self) -> Result<Vec<Vec<Vec<u8>>>> {
-        let spec = self.spec?;
-        if !spec.is_self_join() {
-            return Err(Error::invalid_argument(
+        self.start(|spec, watch| match spec.is_self_join() {
+            true => groups::find(&spec, watch),
+            false => Err(Error::invalid_argument(
                 "groups are found within one collection, not between two",
-            ));
-        }
-        let mut output = GroupOutput::new(&spec);
-        Run::new(&spec, self.meter, &mut output).finish()?;
-        output.into_keys()
+            )),
+        })
+    }
+
+    fn start<T>(mut self, work: impl FnOnce(Spec, &Watch) -> Result<T>) -> Result<T> {
+        let spec = self.spec?;
+        self.meter.add_total(spec.left.len());
+        self.stop.run(self.meter, |watch| work(spec, watch))
     }
 
     fn with(mut self, change: impl FnOnce(&mut Spec<'a>)) -> Self {
@@ -146,10 +188,10 @@ impl<'a> Join<'a> {
         }
         self
     }
-}
 
-impl fmt::Debug for Join<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Join").finish_non_exhaustive()
+    fn try_with(self, change: impl FnOnce(Spec<'a>) -> Result<Spec<'a>>) -> Self {
+        Self { spec: self.spec.and_then(change), ..self }
     }
 }
+
+opaque_debug!(Join);

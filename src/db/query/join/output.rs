@@ -1,165 +1,142 @@
-//! Where a join's pairs go: to the caller's visitor, or into groups.
+//! Gives a join's pairs their keys and objects, and hands them out one by one or in pieces.
 
-use rustc_hash::FxHashSet;
+use std::iter::FusedIterator;
+use std::ops::ControlFlow;
 
-use super::Pair;
 use super::block::Block;
 use super::plan::Budget;
+use super::run::{Round, Run};
 use super::spec::{IdPair, Spec};
-use crate::Result;
-use crate::db::query::groups::Groups;
-use crate::index::ReadContext;
-use crate::metric::space::Scale;
-use crate::store::RecordId;
+use super::{Pair, Pairs};
+use crate::db::progress::{Meter, StopRules};
+use crate::db::query::PIECE_BYTES;
+use crate::watch::Watch;
+use crate::{Result, Stats};
 
 /// How many pairs have their right records fetched together.
 const FETCHED_AT_ONCE: usize = 1024;
 
-pub(super) trait Output {
-    /// Whether the pairs must come in order.
-    fn is_ordered(&self) -> bool;
-
-    /// The records known to be copies of older ones, if the partners of copies are not needed.
-    fn copies(&self) -> Option<&FxHashSet<RecordId>>;
-
-    /// Takes pairs whose left records are all in `lefts`. Their right records may be in `rights`.
-    fn take(&mut self, pairs: &[IdPair], lefts: &Block, rights: &Block) -> Result<()>;
+/// A position among the pairs of a join.
+pub(super) struct PairCursor<'a> {
+    run: Run<'a>,
+    round: Round,
+    /// How many pairs of `round` have been visited.
+    visited: usize,
 }
 
-pub(super) struct PairOutput<'a> {
-    reading: ReadContext<'a>,
-    with_objects: bool,
-    most_bytes: usize,
-    visit: &'a mut dyn FnMut(Pair) -> Result<()>,
-}
-
-impl<'a> PairOutput<'a> {
-    pub(super) fn new(spec: &'a Spec, visit: &'a mut dyn FnMut(Pair) -> Result<()>) -> Self {
-        let (reading, most_bytes) = (spec.right().reading(), Budget::of(spec).buffer());
-        Self { reading, with_objects: spec.with_objects, most_bytes, visit }
+impl<'a> PairCursor<'a> {
+    pub(super) fn new(spec: Spec<'a>) -> Self {
+        Self { run: Run::new(spec), round: Round::default(), visited: 0 }
     }
 
-    /// Fetches the right records of `pairs` that `rights` lacks, as far as they fit in a buffer.
-    fn fetch_missing(&self, pairs: &[IdPair], rights: &Block) -> Result<Block> {
-        pairs.iter().for_each(|pair| rights.prefetch_span_near(pair.right.id));
-        let mut wanted = Vec::new();
-        for pair in pairs {
-            match rights.slot_of(pair.right.id) {
-                Some(slot) => rights.prefetch_key(slot),
-                None => wanted.push((pair.right.id, ())),
+    /// The work done since the last call.
+    pub(super) fn take_stats(&mut self) -> Stats {
+        std::mem::take(&mut self.run.rounds.stats)
+    }
+
+    /// Visits the remaining pairs, unless `visit` breaks off. It says whether that happened.
+    pub(super) fn visit(
+        &mut self,
+        watch: &Watch,
+        visit: &mut dyn FnMut(Pair) -> Result<ControlFlow<()>>,
+    ) -> Result<ControlFlow<()>> {
+        loop {
+            let (spec, rights) = (&self.run.rounds.spec, self.run.rights());
+            let (lefts, reading) = (&self.round.lefts, spec.right().reading());
+            for pairs in self.round.pairs[self.visited..].chunks(FETCHED_AT_ONCE) {
+                let fetched = fetch_missing(spec, pairs, rights)?;
+                for &IdPair { left, right } in pairs {
+                    let (left, record) = (lefts.first_slot_from(left), &mut None);
+                    let in_memory = [rights, &fetched]
+                        .into_iter()
+                        .find_map(|block| Some((block, block.slot_of(right.id)?)));
+                    let (key, object) = if let Some((block, slot)) = in_memory {
+                        (block.key(slot), block.object(slot))
+                    } else {
+                        let record = record.insert(reading.fetch(right.id)?);
+                        (record.key(), record.object())
+                    };
+                    // The visitor may take any time, so a pair counts for much work.
+                    watch.spend(1024)?;
+                    self.visited += 1;
+                    let pair = Pair {
+                        left: lefts.key(left),
+                        right: key,
+                        distance: right.distance,
+                        objects: spec.with_objects.then(|| [lefts.object(left), object]),
+                    };
+                    if visit(pair)?.is_break() {
+                        return Ok(ControlFlow::Break(()));
+                    }
+                }
             }
+            (self.round, self.visited) = Default::default();
+            let Some(round) = self.run.next(None, watch)? else {
+                return Ok(ControlFlow::Continue(()));
+            };
+            self.round = round;
         }
-        wanted.sort_unstable();
-        wanted.dedup();
-        let mut fetched = Block::default();
-        self.reading.fetch_each(&mut wanted, 0, |(), record| {
-            if fetched.size() < self.most_bytes {
-                let object = if self.with_objects { record.object() } else { &[] };
-                fetched.push(record.id(), record.key(), object);
-            }
-            Ok(())
+    }
+
+    /// Collects pairs until they take `max_bytes`, and says whether there may be more.
+    pub(super) fn collect(&mut self, max_bytes: usize, watch: &Watch) -> Result<(Pairs, bool)> {
+        let mut pairs = Pairs::new(self.run.rounds.spec.with_objects);
+        let flow = self.visit(watch, &mut |pair| {
+            pairs.push(pair, watch)?;
+            let is_full = pairs.size_in_memory() >= max_bytes;
+            Ok(if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
-        Ok(fetched)
+        pairs.stats = self.take_stats();
+        Ok((pairs, flow.is_break()))
     }
 }
 
-impl Output for PairOutput<'_> {
-    fn is_ordered(&self) -> bool {
-        true
+/// Fetches the right records of `pairs` that `rights` lacks, as far as they fit in a buffer.
+fn fetch_missing(spec: &Spec, pairs: &[IdPair], rights: &Block) -> Result<Block> {
+    pairs.iter().for_each(|pair| rights.prefetch_span_near(pair.right.id));
+    let mut wanted = Vec::new();
+    for pair in pairs {
+        match rights.slot_of(pair.right.id) {
+            Some(slot) => rights.prefetch_key(slot),
+            None => wanted.push((pair.right.id, ())),
+        }
     }
-
-    fn copies(&self) -> Option<&FxHashSet<RecordId>> {
-        None
-    }
-
-    fn take(&mut self, pairs: &[IdPair], lefts: &Block, rights: &Block) -> Result<()> {
-        for pairs in pairs.chunks(FETCHED_AT_ONCE) {
-            let fetched = self.fetch_missing(pairs, rights)?;
-            for &IdPair { left, right } in pairs {
-                let (left, record) = (lefts.first_slot_from(left), &mut None);
-                let in_memory = [rights, &fetched]
-                    .into_iter()
-                    .find_map(|block| Some((block, block.slot_of(right.id)?)));
-                let (key, object) = if let Some((block, slot)) = in_memory {
-                    (block.key(slot), block.object(slot))
-                } else {
-                    let record = record.insert(self.reading.fetch(right.id)?);
-                    (record.key(), record.object())
-                };
-                (self.visit)(Pair {
-                    left: lefts.key(left),
-                    right: key,
-                    distance: right.distance,
-                    objects: self.with_objects.then(|| [lefts.object(left), object]),
-                })?;
-            }
+    wanted.sort_unstable();
+    wanted.dedup();
+    let (mut fetched, max_bytes) = (Block::default(), Budget::of(spec).buffer());
+    spec.right().reading().fetch_each(&mut wanted, 0, |(), record| {
+        if fetched.size() < max_bytes {
+            let object = if spec.with_objects { record.object() } else { &[] };
+            fetched.push(record.id(), record.key(), object);
         }
         Ok(())
+    })?;
+    Ok(fetched)
+}
+
+/// The pieces of [`Join::pieces`](super::Join::pieces), all from one state of each side. It ends
+/// after its first error.
+#[must_use = "an iterator does nothing until it is used"]
+pub struct JoinPieces<'a> {
+    /// `None` once the join has ended, which gives its memory back to the cache.
+    pub(super) cursor: Option<PairCursor<'a>>,
+    pub(super) stop: StopRules<'a>,
+}
+
+impl Iterator for JoinPieces<'_> {
+    type Item = Result<Pairs>;
+
+    fn next(&mut self) -> Option<Result<Pairs>> {
+        let mut cursor = self.cursor.take()?;
+        let outcome =
+            self.stop.run(Meter::default(), |watch| cursor.collect(PIECE_BYTES / 2, watch));
+        Some(outcome.map(|(pairs, has_more)| {
+            self.cursor = has_more.then_some(cursor);
+            pairs
+        }))
     }
 }
 
-pub(super) struct GroupOutput<'a> {
-    reading: ReadContext<'a>,
-    groups: Groups,
-    /// A copy of an older record has the same partners. Skipping copies keeps the time linear in
-    /// their number.
-    copies: Option<FxHashSet<RecordId>>,
-    is_ordered: bool,
-}
+impl FusedIterator for JoinPieces<'_> {}
 
-impl<'a> GroupOutput<'a> {
-    pub(super) fn new(spec: &'a Spec) -> Self {
-        let reading = spec.left.reading();
-        // Copies have different nearest records, since each leaves out itself.
-        let skips_copies = spec.limit.is_none() && reading.space.properties().is_metric;
-        Self {
-            reading,
-            groups: Groups::default(),
-            copies: skips_copies.then(FxHashSet::default),
-            // A limit can be applied only when all of a record's partners are together.
-            is_ordered: spec.limit.is_some(),
-        }
-    }
-
-    /// Multiples of a vector are at angle zero too, but their angles to a third may round differently.
-    fn is_copy(&self, IdPair { left, right }: IdPair, lefts: &Block) -> Result<bool> {
-        if right.distance != 0.0 || self.reading.space.scale() == Scale::Identity {
-            return Ok(right.distance == 0.0);
-        }
-        Ok(self.reading.fetch(right.id)?.object() == lefts.object(lefts.first_slot_from(left)))
-    }
-
-    pub(super) fn into_keys(self) -> Result<Vec<Vec<Vec<u8>>>> {
-        let (mut keys, mut wanted) = (Vec::new(), Vec::new());
-        for (group, members) in self.groups.into_sorted().enumerate() {
-            keys.push(vec![Vec::new(); members.len()]);
-            wanted.extend(members.into_iter().enumerate().map(|(rank, id)| (id, (group, rank))));
-        }
-        self.reading.fetch_each(&mut wanted, 0, |&(group, rank), record| {
-            keys[group][rank] = record.key().to_vec();
-            Ok(())
-        })?;
-        Ok(keys)
-    }
-}
-
-impl Output for GroupOutput<'_> {
-    fn is_ordered(&self) -> bool {
-        self.is_ordered
-    }
-
-    fn copies(&self) -> Option<&FxHashSet<RecordId>> {
-        self.copies.as_ref()
-    }
-
-    fn take(&mut self, pairs: &[IdPair], lefts: &Block, _: &Block) -> Result<()> {
-        for &pair in pairs {
-            self.groups.connect(pair.left, pair.right.id);
-            let is_new = self.copies.as_ref().is_some_and(|known| !known.contains(&pair.right.id));
-            if is_new && self.is_copy(pair, lefts)? {
-                self.copies.get_or_insert_default().insert(pair.right.id);
-            }
-        }
-        Ok(())
-    }
-}
+opaque_debug!(JoinPieces);

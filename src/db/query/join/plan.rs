@@ -11,6 +11,7 @@ use crate::db::query::Criteria;
 use crate::db::source::Source;
 use crate::index::visit_sample;
 use crate::pager::MemoryLoan;
+use crate::watch::Watch;
 use crate::{Result, cost};
 
 /// With fewer left records, planning would cost about as much as searching for them.
@@ -46,8 +47,8 @@ impl Budget {
 }
 
 /// How to partition the right side.
-pub(super) struct Plan<'a> {
-    pub(super) cells: Box<dyn Cells + 'a>,
+pub(super) struct Plan {
+    pub(super) cells: Box<dyn Cells>,
     /// The memory for one block and its hash table.
     pub(super) block_bytes: usize,
     pub(super) most_held_pairs: usize,
@@ -72,18 +73,19 @@ impl Estimate {
     }
 }
 
-impl<'a> Plan<'a> {
+impl Plan {
     /// The cheapest partition, or `None` if searching is cheaper.
     pub(super) fn choose(
-        spec: &'a Spec,
+        spec: &Spec,
         budget: Budget,
         skips_copies: bool,
+        watch: &Watch,
     ) -> Result<Option<Self>> {
         let space = spec.right().reading().space;
         if spec.scan || !cells::serve(space, spec.radius) || spec.left.len() < FEWEST_LEFTS {
             return Ok(None);
         }
-        let mut planner = Planner::new(spec, budget, skips_copies)?;
+        let mut planner = Planner::new(spec, budget, skips_copies, watch)?;
         if planner.rights.is_empty()
             || planner.index_beats(cost::COPIED_RECORD * planner.right_count)?
         {
@@ -112,6 +114,7 @@ impl<'a> Plan<'a> {
 
 struct Planner<'a> {
     spec: &'a Spec<'a>,
+    watch: &'a Watch<'a>,
     budget: Budget,
     left_count: f64,
     right_count: f64,
@@ -125,7 +128,7 @@ struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    fn new(spec: &'a Spec, budget: Budget, skips_copies: bool) -> Result<Self> {
+    fn new(spec: &'a Spec, budget: Budget, skips_copies: bool, watch: &'a Watch) -> Result<Self> {
         let (left_count, right_count) = (spec.left.len(), spec.right().len());
         // Two samples of this size show a quarter of a candidate for each left record.
         let size = 2 * right_count.isqrt() as usize + 16;
@@ -137,12 +140,14 @@ impl<'a> Planner<'a> {
             sample(spec.right(), size, &mut samples[1..], budget)?;
         }
         let [lefts, rights] = samples;
+        let lefts = spec.as_queries(&lefts, watch)?.unwrap_or(lefts);
         let objects = || rights.slots().map(|slot| rights.object(slot));
         let copied: FxHashSet<_> = objects().filter(|_| skips_copies).collect();
         let searched = lefts.slots().filter(|&slot| !copied.contains(lefts.object(slot))).collect();
         let object_size = objects().map(<[u8]>::len).sum::<usize>() / rights.len().max(1);
         Ok(Self {
             spec,
+            watch,
             budget,
             left_count: left_count as f64,
             right_count: right_count as f64,
@@ -155,14 +160,14 @@ impl<'a> Planner<'a> {
     }
 
     /// The cheapest cells, unless none are cheaper than measuring every pair.
-    fn cheapest_cells(&self) -> Result<Option<(Box<dyn Cells + 'a>, Estimate)>> {
+    fn cheapest_cells(&self) -> Result<Option<(Box<dyn Cells>, Estimate)>> {
         let mut best = None;
         let mut least = self.left_count * self.right_count * self.distance_cost;
         let space = self.spec.right().reading().space;
         if cells::planning_cost(space, self.spec.radius) > MOST_PLANNING * least {
             return Ok(None);
         }
-        for series in cells::choices(space, self.spec.radius, &self.rights)? {
+        for series in cells::choices(&self.spec.right().space, self.spec.radius, &self.rights)? {
             for cells in series {
                 let estimate = self.estimate(cells.as_ref())?;
                 // The rest of a series has fewer candidates, but costs more before it gets to them.
@@ -185,13 +190,14 @@ impl<'a> Planner<'a> {
         for slot in self.rights.slots() {
             cells.stored(self.rights.object(slot), &mut stored)?;
         }
-        let table = CellTable::new(&[stored], cells.filter());
+        let table = CellTable::new(&[stored], cells.filter(), self.watch)?;
         let (mut list, mut found, mut slots) = (table.new_list(), Vec::new(), Vec::new());
         let (mut lookups, mut sharing, mut candidates) = (0, 0, 0);
         for &slot in &self.searched {
             list.clear();
             cells.searched(self.lefts.object(slot), &mut list)?;
             lookups += list.all().len();
+            self.watch.spend(list.all().len() * 32)?;
             table.look_up(&list, &mut found);
             sharing += table.count_sharing(&found);
             slots.clear();
@@ -239,7 +245,7 @@ impl<'a> Planner<'a> {
         let criteria = Criteria { count_only: true, ..self.spec.criteria() };
         let sketch_cost = 0.7 + self.rights.size() as f64 / self.rights.len() as f64 / 256.0;
         let mut total = 0.0;
-        for answer in criteria.answer(self.spec.right(), &targets)? {
+        for answer in criteria.answer(self.spec.right(), &targets, self.watch)? {
             // A count need not measure its matches, but a join does.
             total += answer.stats.distances().max(answer.count) as f64 * self.distance_cost
                 + answer.stats.sketches() as f64 * sketch_cost

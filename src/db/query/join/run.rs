@@ -2,167 +2,274 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashSet;
-
 use super::block::{ALL_IDS, Block};
+use super::groups::Skipped;
 use super::index::IndexSearch;
-use super::output::Output;
 use super::partition::Partition;
 use super::plan::{Budget, Plan};
 use super::spec::{IdPair, PartnerSource, Spec};
-use crate::db::progress::Meter;
 use crate::db::query::parallel::{map_each, split_evenly, thread_count};
+use crate::pager::MemoryLoan;
 use crate::store::RecordId;
+use crate::watch::Watch;
 use crate::{Result, Stats};
 
 /// The first round is small, because nothing is known yet of how many partners a record has.
 const FIRST_ROUND_PER_THREAD: usize = 256;
 /// Several chunks for each thread even out their times.
-const MOST_CHUNKS_PER_THREAD: usize = 8;
+const MAX_CHUNKS_PER_THREAD: usize = 8;
+/// A round for groups has few pairs, because it cannot skip the records that it connects itself.
+const MAX_PAIRS_FOR_GROUPS: usize = 1 << 16;
 
-pub(super) struct Run<'r, 'm> {
-    spec: &'r Spec<'r>,
-    output: &'r mut dyn Output,
-    meter: Meter<'m>,
-    budget: Budget,
-    /// How many left records the next round reads.
-    round_size: usize,
-    /// The left records whose pairs have all been output.
-    finished: u64,
-    /// What the meter has been told, which may run ahead of `finished`.
-    reported: u64,
-    stats: Stats,
+/// A join in progress. It pauses between rounds, and has no thread running then.
+pub(super) struct Run<'a> {
+    pub(super) rounds: Rounds<'a>,
+    stage: Stage,
+}
+
+enum Stage {
+    Unplanned,
+    Partitioning(Plan, Box<Sweep>),
+    /// The index serves the left records among `left_ids`.
+    Searching {
+        left_ids: Range<RecordId>,
+        _loan: MemoryLoan,
+    },
 }
 
 /// Some consecutive left records and their pairs, in order.
-struct Round {
+#[derive(Default)]
+pub(super) struct Round {
     /// The first `done` are the round's records.
-    lefts: Block,
+    pub(super) lefts: Block,
     done: usize,
-    pairs: Vec<IdPair>,
+    pub(super) pairs: Vec<IdPair>,
 }
 
-impl<'r, 'm> Run<'r, 'm> {
-    pub(super) fn new(spec: &'r Spec, meter: Meter<'m>, output: &'r mut dyn Output) -> Self {
-        Self {
-            spec,
-            output,
-            meter,
-            budget: Budget::of(spec),
-            round_size: thread_count(spec.threads).saturating_mul(FIRST_ROUND_PER_THREAD),
-            finished: 0,
-            reported: 0,
-            stats: Stats::default(),
+impl<'a> Run<'a> {
+    pub(super) fn new(spec: Spec<'a>) -> Self {
+        let size = thread_count(spec.threads).saturating_mul(FIRST_ROUND_PER_THREAD);
+        let (budget, stats) = (Budget::of(&spec), Stats::default());
+        let rounds = Rounds { spec, budget, size, finished: 0, reported: 0, stats };
+        Self { rounds, stage: Stage::Unplanned }
+    }
+
+    /// The right records that are in memory.
+    pub(super) fn rights(&self) -> &Block {
+        match &self.stage {
+            Stage::Partitioning(_, sweep) => {
+                sweep.block.as_ref().map_or(Block::EMPTY, |it| &it.records)
+            }
+            _ => Block::EMPTY,
         }
     }
 
-    pub(super) fn finish(mut self) -> Result<Stats> {
-        self.meter.add_total(self.spec.left.len());
-        let mut left_ids = ALL_IDS;
-        if let Some(plan) = Plan::choose(self.spec, self.budget, self.output.copies().is_some())? {
-            while !left_ids.is_empty() {
-                let before = self.finished;
-                left_ids.start = self.sweep(&plan, left_ids.clone())?;
-                if self.finished - before < plan.fewest_lefts_per_sweep {
-                    break;
-                }
-            }
-        }
-        let _loan = self.spec.right().reading().pages.borrow_up_to(self.budget.buffers() / 2);
-        while let Some(round) = self.next_round(&IndexSearch(self.spec), &mut left_ids)? {
-            self.output.take(&round.pairs, &round.lefts, Block::EMPTY)?;
-            self.finished += round.done as u64;
-            self.report(self.finished)?;
-        }
-        self.report(self.finished)?;
-        Ok(self.stats)
-    }
-
-    /// Joins left records with the whole right side, which is partitioned one block at a time.
-    ///
-    /// The pairs from all but the last block are held until that one puts them in order. If they
-    /// outgrow their memory, the sweep drops its last left records. Returns the first of those.
-    fn sweep(&mut self, plan: &Plan, mut left_ids: Range<RecordId>) -> Result<RecordId> {
-        let spec = self.spec;
-        let mut right_ids = ALL_IDS;
-        let mut right_count = spec.right().len();
-        if spec.pairs_younger_only() {
-            right_ids.start = left_ids.start;
-            right_count = right_count.saturating_sub(self.finished);
-        }
-        let (mut held, mut progress) = (Vec::<IdPair>::new(), self.finished as f64);
-        while !right_ids.is_empty() {
-            let partition = Partition::build(spec, plan, &mut right_ids, &mut self.meter)?;
-            let share = partition.records().len() as f64 / right_count.max(1) as f64;
-            let (is_last, mut unread) = (right_ids.is_empty(), left_ids.clone());
-            if spec.pairs_younger_only() {
-                unread.end = unread.end.min(right_ids.start);
-            }
-            let mut released = 0;
-            while let Some(Round { lefts, done, mut pairs }) =
-                self.next_round(&partition, &mut unread)?
-            {
-                if is_last {
-                    let count = held[released..].partition_point(|pair| pair.left < unread.start);
-                    if count > 0 {
-                        pairs.extend_from_slice(&held[released..][..count]);
-                        sort_and_limit(&mut pairs, spec.limit);
-                        released += count;
-                    }
-                    self.finished += done as u64;
-                }
-                if is_last || !self.output.is_ordered() {
-                    self.output.take(&pairs, &lefts, partition.records())?;
-                } else {
-                    // Growing by doubling could take twice the memory.
-                    held.reserve_exact(
-                        pairs.len().max(plan.most_held_pairs.saturating_sub(held.len())),
-                    );
-                    held.append(&mut pairs);
-                    if let Some(end) = cut_to_fit(&mut held, plan.most_held_pairs, spec.limit) {
-                        (left_ids.end, unread.end) = (end, unread.end.min(end));
-                    }
-                }
-                progress += done as f64 * share;
-                self.report(self.finished.max(progress as u64))?;
-            }
-            if !is_last {
-                sort_and_limit(&mut held, spec.limit);
-            }
-        }
-        Ok(left_ids.end)
-    }
-
-    /// Finds the pairs of the first left records among `ids`, and leaves the others in `ids`.
-    fn next_round(
+    /// The next pairs. With `skipped`, they come in any order, and those records get no search.
+    pub(super) fn next(
         &mut self,
+        skipped: Option<&Skipped>,
+        watch: &Watch,
+    ) -> Result<Option<Round>> {
+        loop {
+            let Self { rounds, stage } = self;
+            let (plan, left_ids) = match stage {
+                Stage::Unplanned => {
+                    (Plan::choose(&rounds.spec, rounds.budget, skipped.is_some(), watch)?, ALL_IDS)
+                }
+                Stage::Partitioning(plan, sweep) => {
+                    if let Some(round) = sweep.next(plan, rounds, skipped, watch)? {
+                        return Ok(Some(round));
+                    }
+                    let left_ids = sweep.left_ids.end..ALL_IDS.end;
+                    let has_paid =
+                        rounds.finished - sweep.finished_before >= plan.fewest_lefts_per_sweep;
+                    if has_paid && !left_ids.is_empty() {
+                        **sweep = Sweep::new(rounds, left_ids);
+                        continue;
+                    }
+                    // The plan's loan goes back before the next one is taken.
+                    *stage = Stage::Unplanned;
+                    (None, left_ids)
+                }
+                Stage::Searching { left_ids, .. } => {
+                    let round =
+                        rounds.find(&IndexSearch(&rounds.spec), left_ids, skipped, watch)?;
+                    let round = rounds.account(round);
+                    rounds.finished += round.as_ref().map_or(0, |round| round.done as u64);
+                    return rounds.report(rounds.finished, watch).map(|()| round);
+                }
+            };
+            *stage = if let Some(plan) = plan {
+                Stage::Partitioning(plan, Box::new(Sweep::new(rounds, left_ids)))
+            } else {
+                let pages = rounds.spec.right().reading().pages;
+                Stage::Searching {
+                    left_ids,
+                    _loan: pages.borrow_up_to(rounds.budget.buffers() / 2),
+                }
+            };
+        }
+    }
+}
+
+/// Joins left records with the whole right side, which is partitioned one block at a time.
+///
+/// The pairs from all but the last block are held until that one puts them in order. If they
+/// outgrow their memory, the sweep leaves its last left records to the next one.
+struct Sweep {
+    left_ids: Range<RecordId>,
+    /// The right records of the later blocks, and the number in all blocks.
+    right_ids: Range<RecordId>,
+    right_count: u64,
+    block: Option<Partition>,
+    /// The left records that are still to be looked up in `block`.
+    unread: Range<RecordId>,
+    held: Vec<IdPair>,
+    /// How many held pairs have been given out.
+    released: usize,
+    finished_before: u64,
+    /// The left records done, each counted by the share of the right side that it has met.
+    progress: f64,
+}
+
+impl Sweep {
+    fn new(&Rounds { ref spec, finished, .. }: &Rounds, left_ids: Range<RecordId>) -> Self {
+        let (first, passed) =
+            if spec.pairs_younger_only() { (left_ids.start, finished) } else { (ALL_IDS.start, 0) };
+        Self {
+            right_ids: first..ALL_IDS.end,
+            right_count: spec.right().len().saturating_sub(passed),
+            block: None,
+            unread: left_ids.clone(),
+            left_ids,
+            held: Vec::new(),
+            released: 0,
+            finished_before: finished,
+            progress: finished as f64,
+        }
+    }
+
+    fn next(
+        &mut self,
+        plan: &Plan,
+        rounds: &mut Rounds,
+        skipped: Option<&Skipped>,
+        watch: &Watch,
+    ) -> Result<Option<Round>> {
+        let limit = rounds.spec.limit;
+        loop {
+            let Some(block) = &self.block else {
+                if self.right_ids.is_empty() {
+                    return Ok(None);
+                }
+                sort_and_limit(&mut self.held, limit);
+                self.block =
+                    Some(Partition::build(&rounds.spec, plan, &mut self.right_ids, watch)?);
+                self.unread = self.left_ids.clone();
+                if rounds.spec.pairs_younger_only() {
+                    self.unread.end = self.unread.end.min(self.right_ids.start);
+                }
+                continue;
+            };
+            let found =
+                rounds.find(&block.search(&rounds.spec, plan), &mut self.unread, skipped, watch)?;
+            let Some(mut round) = rounds.account(found) else {
+                self.block = None;
+                continue;
+            };
+            let share = block.records.len() as f64 / self.right_count.max(1) as f64;
+            self.progress += round.done as f64 * share;
+            let is_last = self.right_ids.is_empty();
+            if is_last {
+                self.release_into(&mut round.pairs, limit);
+                rounds.finished += round.done as u64;
+            }
+            rounds.report(rounds.finished.max(self.progress as u64), watch)?;
+            if is_last || skipped.is_some() {
+                return Ok(Some(round));
+            }
+            self.hold(round.pairs, plan.most_held_pairs, limit);
+        }
+    }
+
+    fn hold(&mut self, mut pairs: Vec<IdPair>, max_held: usize, limit: Option<usize>) {
+        // Growing by doubling could take twice the memory.
+        self.held.reserve_exact(pairs.len().max(max_held.saturating_sub(self.held.len())));
+        self.held.append(&mut pairs);
+        if let Some(end) = cut_to_fit(&mut self.held, max_held, limit) {
+            (self.left_ids.end, self.unread.end) = (end, self.unread.end.min(end));
+        }
+    }
+
+    /// Merges in the held pairs of the left records that have been looked up in the last block.
+    fn release_into(&mut self, pairs: &mut Vec<IdPair>, limit: Option<usize>) {
+        let held = &self.held[self.released..];
+        let count = held.partition_point(|pair| pair.left < self.unread.start);
+        if count > 0 {
+            pairs.extend_from_slice(&held[..count]);
+            sort_and_limit(pairs, limit);
+            self.released += count;
+        }
+    }
+}
+
+/// What lasts from one round to the next, however the partners are found.
+pub(super) struct Rounds<'a> {
+    pub(super) spec: Spec<'a>,
+    budget: Budget,
+    /// How many left records the next round reads.
+    size: usize,
+    /// The left records whose pairs have all been found.
+    finished: u64,
+    /// What the watch has been told, which may run ahead of `finished`.
+    reported: u64,
+    pub(super) stats: Stats,
+}
+
+/// A round, what it cost, and the size that suits the next one.
+struct Found {
+    round: Round,
+    stats: Stats,
+    next_size: usize,
+}
+
+impl Rounds<'_> {
+    /// Finds the pairs of the first left records among `ids`, and leaves the others in `ids`.
+    fn find(
+        &self,
         source: &dyn PartnerSource,
         ids: &mut Range<RecordId>,
-    ) -> Result<Option<Round>> {
+        skipped: Option<&Skipped>,
+        watch: &Watch,
+    ) -> Result<Option<Found>> {
         if ids.is_empty() {
             return Ok(None);
         }
-        let (threads, buffer) = (thread_count(self.spec.threads), self.budget.buffer());
-        let largest = threads.saturating_mul(MOST_CHUNKS_PER_THREAD * source.chunk_size());
-        let size = self.round_size.min(largest);
+        let (spec, buffer) = (&self.spec, self.budget.buffer());
+        let threads = thread_count(spec.threads);
+        let size =
+            self.size.min(threads.saturating_mul(MAX_CHUNKS_PER_THREAD * source.chunk_size()));
         let is_full = |block: &Block| block.len() >= size || block.size() >= buffer;
-        let copied = self.spec.is_self_join().then(|| source.records().copy(ids, is_full));
-        let lefts =
-            copied.flatten().map_or_else(|| Block::read(&self.spec.left, ids, is_full), Ok)?;
-        let slots = self.slots_to_search(&lefts);
+        let copied = spec.is_self_join().then(|| source.records().copy(ids, is_full)).flatten();
+        let lefts = copied.map_or_else(|| Block::read(&spec.left, ids, is_full, watch), Ok)?;
+        let queries = spec.as_queries(&lefts, watch)?;
+        let slots = skipped.map_or_else(|| lefts.slots().collect(), |it| it.other_slots(&lefts));
 
         let chunks = split_evenly(&slots, threads, source.chunk_size());
-        let most_pairs = buffer / size_of::<IdPair>();
-        let per_chunk = most_pairs.div_ceil(chunks.len().max(1));
-        let results = map_each(&chunks, threads, &mut |_| self.meter.advance(0), |chunk| {
-            source.find(&lefts, chunk, per_chunk)
+        let fitting = buffer / size_of::<IdPair>();
+        let max_pairs = if skipped.is_some() { fitting.min(MAX_PAIRS_FOR_GROUPS) } else { fitting };
+        let per_chunk = max_pairs.div_ceil(chunks.len().max(1));
+        let results = map_each(&chunks, threads, watch, |chunk, watch| {
+            source.find(queries.as_ref().unwrap_or(&lefts), chunk, per_chunk, watch)
         })?;
 
         // The order allows no gap, so the round ends with the first chunk that stopped early.
-        let (mut pairs, mut first_undone) = (Vec::new(), None);
+        let (mut pairs, mut stats, mut first_undone) = (Vec::new(), Stats::default(), None);
         for (chunk, mut found) in chunks.iter().zip(results) {
-            self.stats += found.stats;
+            stats += found.stats;
             if first_undone.is_none() {
+                // The pairs last for one round, so they do not add to what `watch` has counted.
+                Watch::idle().reserve(&mut pairs, found.pairs.len())?;
                 pairs.append(&mut found.pairs);
                 first_undone = chunk.get(found.done).copied();
             }
@@ -171,25 +278,23 @@ impl<'r, 'm> Run<'r, 'm> {
         if let Some(slot) = first_undone {
             ids.start = lefts.id(slot);
         }
-        let half_full = done.saturating_mul(most_pairs / 2) / pairs.len().max(1);
-        self.round_size = half_full.min(size.saturating_mul(2)).max(threads);
-        Ok((done > 0).then_some(Round { lefts, done, pairs }))
+        let half_full = done.saturating_mul(max_pairs / 2) / pairs.len().max(1);
+        let next_size = half_full.min(size.saturating_mul(2)).max(threads);
+        Ok((done > 0).then_some(Found { round: Round { lefts, done, pairs }, stats, next_size }))
     }
 
-    /// All slots, but without those of copies if the output does not need their partners.
-    fn slots_to_search(&self, lefts: &Block) -> Vec<u32> {
-        let Some(copies) = self.output.copies() else { return lefts.slots().collect() };
-        let mut seen = FxHashSet::default();
-        let is_original =
-            |&slot: &u32| !copies.contains(&lefts.id(slot)) && seen.insert(lefts.object(slot));
-        lefts.slots().filter(is_original).collect()
+    fn account(&mut self, found: Option<Found>) -> Option<Round> {
+        let Found { round, stats, next_size } = found?;
+        self.stats += stats;
+        self.size = next_size;
+        Some(round)
     }
 
-    /// Tells the meter that `done` left records are done, unless it has been told of more.
-    fn report(&mut self, done: u64) -> Result<()> {
+    /// Reports that `done` left records are done, unless more have been reported.
+    fn report(&mut self, done: u64, watch: &Watch) -> Result<()> {
         let more = done.saturating_sub(self.reported);
         self.reported += more;
-        self.meter.advance(more)
+        watch.advance(more)
     }
 }
 
@@ -205,14 +310,14 @@ fn sort_and_limit(pairs: &mut Vec<IdPair>, limit: Option<usize>) {
     });
 }
 
-/// If there are over `most` pairs, drops those of the last left records, and returns the first
+/// If there are over `max` pairs, drops those of the last left records, and returns the first
 /// such record. The pairs of the very first left record always stay.
-fn cut_to_fit(pairs: &mut Vec<IdPair>, most: usize, limit: Option<usize>) -> Option<RecordId> {
-    if pairs.len() <= most {
+fn cut_to_fit(pairs: &mut Vec<IdPair>, max: usize, limit: Option<usize>) -> Option<RecordId> {
+    if pairs.len() <= max {
         return None;
     }
     sort_and_limit(pairs, limit);
-    let end = pairs.get(most / 4 * 3)?.left.max(RecordId(pairs[0].left.0 + 1));
+    let end = pairs.get(max / 4 * 3)?.left.max(RecordId(pairs[0].left.0 + 1));
     pairs.truncate(pairs.partition_point(|pair| pair.left < end));
     Some(end)
 }

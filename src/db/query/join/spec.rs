@@ -5,12 +5,14 @@ use crate::db::query::{Criteria, Target};
 use crate::db::source::Source;
 use crate::index::Match;
 use crate::store::RecordId;
+use crate::watch::Watch;
 use crate::{Result, Stats};
 
+#[derive(Clone)]
 pub(super) struct Spec<'a> {
     pub(super) left: Source<'a>,
     /// The right side, unless it is the left one.
-    other: Option<Source<'a>>,
+    pub(super) other: Option<Source<'a>>,
     pub(super) radius: f64,
     /// The most partners of a left record.
     pub(super) limit: Option<usize>,
@@ -60,6 +62,22 @@ impl<'a> Spec<'a> {
         }
     }
 
+    /// The left records as a search of the right side would take them, if its text rules differ.
+    pub(super) fn as_queries(&self, lefts: &Block, watch: &Watch) -> Result<Option<Block>> {
+        let right = self.right();
+        if right.table.text == self.left.table.text {
+            return Ok(None);
+        }
+        let (mut queries, mut object) = (Block::default(), Vec::new());
+        for slot in lefts.slots() {
+            lefts.object(slot).clone_into(&mut object);
+            watch.spend(16 * object.len())?;
+            right.space.normalize(&mut object, right.table.text)?;
+            queries.push(lefts.id(slot), &[], &object);
+        }
+        Ok(Some(queries))
+    }
+
     pub(super) fn target(&self, lefts: &Block, slot: u32) -> Target {
         let id = lefts.id(slot);
         Target {
@@ -94,6 +112,12 @@ pub(super) trait PartnerSource: Sync {
     fn records(&self) -> &Block;
 
     /// Finds the partners of the records of `lefts` in `slots`. To bound its memory, it stops
-    /// after the record that takes it past `most_pairs`.
-    fn find(&self, lefts: &Block, slots: &[u32], most_pairs: usize) -> Result<ChunkPairs>;
+    /// after the record that takes it past `max_pairs`.
+    fn find(
+        &self,
+        lefts: &Block,
+        slots: &[u32],
+        max_pairs: usize,
+        watch: &Watch,
+    ) -> Result<ChunkPairs>;
 }

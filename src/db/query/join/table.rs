@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use super::cells::{CellList, Filter};
+use crate::Result;
 use crate::metric::sketch::vectorized;
 use crate::prefetch::prefetch;
+use crate::watch::Watch;
 
 const ENTRIES_PER_BUCKET: usize = 3;
 
@@ -43,7 +45,7 @@ pub(super) struct Lookup {
 
 impl Lookup {
     #[inline]
-    fn entries(&self) -> Range<usize> {
+    pub(super) fn entries(&self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
 }
@@ -54,11 +56,12 @@ impl CellTable {
         size_of::<Entry>() + size_of::<u32>() + size_of::<Bucket>().div_ceil(ENTRIES_PER_BUCKET);
 
     /// Stores the objects of `lists`, whose slots count from zero, by a counting sort.
-    pub(super) fn new(lists: &[CellList], filter: Filter) -> Self {
+    pub(super) fn new(lists: &[CellList], filter: Filter, watch: &Watch) -> Result<Self> {
         let count = lists.iter().map(|list| list.all().len()).sum();
         let bucket_count = count / ENTRIES_PER_BUCKET + 1;
         let mut buckets = vec![Bucket::default(); bucket_count + 1];
         for list in lists {
+            watch.spend(8 * list.all().len())?;
             for &cell in list.all() {
                 let bucket = &mut buckets[bucket_of(cell, bucket_count)];
                 bucket.start += 1;
@@ -73,6 +76,7 @@ impl CellTable {
         }
         let (mut entries, mut slot, mut places) = (vec![Entry::default(); count], 0, Vec::new());
         for list in lists {
+            watch.spend(8 * list.all().len())?;
             // Two loops keep more cache misses under way than one.
             places.clear();
             places.extend(list.all().iter().map(|&cell| {
@@ -92,7 +96,7 @@ impl CellTable {
             }
         }
         let lengths = lists.iter().fold(0, |lengths, list| lengths | list.lengths());
-        Self { buckets, entries, filter, lengths }
+        Ok(Self { buckets, entries, filter, lengths })
     }
 
     /// An empty list for the cells that objects search in this table.

@@ -87,7 +87,7 @@ pub(in crate::index::clusters) fn scan_all_pages(
             let mut scan =
                 PageScan { cluster, summary, page, next: None, ahead: Default::default() };
             for query in 0..queries.len() {
-                queries[query].count_pages(1);
+                queries[query].count_pages(1)?;
                 let candidate = Candidate { slot: 0, to_centre: 0.0, bound: 0.0 };
                 scanner.scan(Visit { query, candidate }, queries, &mut scan)?;
             }

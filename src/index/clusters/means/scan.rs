@@ -130,7 +130,7 @@ impl<'a> MeanScanner<'a> {
         if probe.error.at_least(comparison.range(0, 0).0) > query.radius() {
             return Ok(());
         }
-        query.count_pages(1);
+        query.count_pages(1)?;
         let distance = query.measure(self.reading.fetch(page.id(0))?.object())?;
         if query
             .worst()

@@ -129,7 +129,7 @@ impl<'a> RowScanner<'a> {
         }
         for &number in chosen {
             let (query, state) = (&mut search.queries[number], &mut search.states[number]);
-            query.count_pages(1 + pages_read);
+            query.count_pages(1 + pages_read)?;
             query.count_sketches(ids.len());
             state.row_choice.pages_left -= 1;
             state.scanned_rows += ids.len();

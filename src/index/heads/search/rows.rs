@@ -110,7 +110,7 @@ impl Search<'_, '_> {
                 query.count_sketches(count);
                 query.count_pages(
                     pages.hold((position, segment), due.iter().map(|each| each.slot))?,
-                );
+                )?;
                 let rows = pages.rows(&state.sketch.row);
                 for (start, window) in (0..).step_by(ROWS_AT_A_TIME).zip(due.chunks(ROWS_AT_A_TIME))
                 {

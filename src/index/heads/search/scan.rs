@@ -210,7 +210,7 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         let Search { queries, states, .. } = search;
         for (&number, survivors) in group.iter().zip(survivors) {
             let (query, state) = (&mut queries[number], &mut states[number]);
-            query.count_pages(1);
+            query.count_pages(1)?;
             query.count_sketches(placed.summary.slots);
             // Until there is a radius, all members pass, and the best estimates will soon give one.
             if let Some(costs) = costs.filter(|_| state.guess.min(query.radius()).is_finite()) {

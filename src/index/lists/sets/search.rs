@@ -53,7 +53,7 @@ impl<'s, O: Overlap> Search<'s, O> {
             }
             verify(self.lists.reading, query, &mut self.candidates)?;
         }
-        self.lists.count_pages(query);
+        self.lists.count_pages(query)?;
         if query.cutoff() >= O::UNRELATED {
             self.offer_unrelated(query)?;
         }

@@ -15,7 +15,7 @@ struct BitCells {
 }
 
 /// For strings of `size` bytes.
-pub(super) fn series<'a>(errors: usize, size: usize) -> Series<'a> {
+pub(super) fn series(errors: usize, size: usize) -> Series {
     let counts = piece_counts(errors).take_while(move |&pieces| pieces <= 8 * size);
     Box::new(counts.map(move |pieces| {
         let mut masks = vec![vec![0; size.div_ceil(8)]; pieces];

@@ -3,6 +3,8 @@
 //! Under any of the norms, two points within a radius differ by at most that radius on each axis.
 //! A point is stored in its own cell, and searches the cells that the box around it touches.
 
+use std::sync::Arc;
+
 use super::{CellList, Cells, Filter, Series, cell_of, mix};
 use crate::Result;
 use crate::metric::rounding::widen;
@@ -25,8 +27,8 @@ const LINEAR_CELLS: f64 = (1 << 20) as f64;
 /// Keeps round numbers away from the borders of cells.
 const OFFSET: f64 = 0.381_966;
 
-struct Grid<'a> {
-    space: &'a dyn Space,
+struct Grid {
+    space: Arc<dyn Space>,
     norm: Norm,
     /// The best first. The summary has the first four, and the grid the first `grid_axes`.
     axes: Vec<usize>,
@@ -36,22 +38,24 @@ struct Grid<'a> {
     cells_per_unit: f64,
 }
 
-pub(super) fn series<'a>(
-    space: &'a dyn Space,
+pub(super) fn series(
+    space: &Arc<dyn Space>,
     norm: Norm,
     radius: f64,
     sample: &[&[u8]],
-) -> Result<Vec<Series<'a>>> {
+) -> Result<Vec<Series>> {
     // No two `f32`s are farther apart than the cap, which keeps the arithmetic finite.
     let reach = widen(space.scale().reach(radius)).min(1e39) + 4.0 * TINIEST;
-    let best = best_axes(space, reach, sample)?;
-    let series = |(width, most_axes): (f64, usize)| -> Series<'a> {
+    let best = best_axes(space.as_ref(), reach, sample)?;
+    let series = |(width, most_axes): (f64, usize)| -> Series {
+        let space = space.clone();
         let mut counts = AXIS_COUNTS.map(|count| count.min(most_axes).min(best.len())).to_vec();
         counts.dedup();
         let best = best.clone();
         Box::new(counts.into_iter().map(move |grid_axes| {
             let (axes, cells_per_unit) = (best.clone(), (width * reach).recip());
-            Box::new(Grid { space, norm, axes, grid_axes, reach, cells_per_unit }) as _
+            Box::new(Grid { space: space.clone(), norm, axes, grid_axes, reach, cells_per_unit })
+                as _
         }))
     };
     Ok(WIDTHS.map(series).into())
@@ -98,7 +102,7 @@ fn coordinate(point: &[f32], axis: usize) -> f64 {
     point.get(axis).copied().map_or(0.0, f64::from)
 }
 
-impl Grid<'_> {
+impl Grid {
     /// Puts the object's point into `list`, and returns its summary.
     #[inline]
     fn embed(&self, object: &[u8], list: &mut CellList) -> Result<u32> {
@@ -114,7 +118,7 @@ impl Grid<'_> {
     }
 }
 
-impl Cells for Grid<'_> {
+impl Cells for Grid {
     fn stored(&self, object: &[u8], list: &mut CellList) -> Result<()> {
         let (summary, mut hash) = (self.embed(object, list)?, 0);
         for &axis in &self.axes[..self.grid_axes] {

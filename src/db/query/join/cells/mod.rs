@@ -11,6 +11,8 @@ mod text;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 pub(super) use self::list::CellList;
 use super::block::Block;
 use crate::metric::properties::{CellKind, Edits};
@@ -22,7 +24,7 @@ const MOST_STORED: usize = 256;
 
 /// If `left` and `right` are within the radius, `searched(left)` has a cell of `stored(right)`,
 /// and their summaries pass the filter. Both methods add one object to `list`.
-pub(super) trait Cells: Sync {
+pub(super) trait Cells: Send + Sync {
     fn stored(&self, object: &[u8], list: &mut CellList) -> Result<()>;
 
     fn searched(&self, object: &[u8], list: &mut CellList) -> Result<()>;
@@ -57,7 +59,7 @@ impl Filter {
 }
 
 /// Ever finer cells: each has fewer objects in a cell than the one before, and takes more lookups.
-type Series<'a> = Box<dyn Iterator<Item = Box<dyn Cells + 'a>> + 'a>;
+type Series = Box<dyn Iterator<Item = Box<dyn Cells>>>;
 
 /// Whether there are cells for this metric and radius.
 pub(super) fn serve(space: &dyn Space, radius: f64) -> bool {
@@ -65,16 +67,12 @@ pub(super) fn serve(space: &dyn Space, radius: f64) -> bool {
 }
 
 /// The cells that are worth trying for objects like those of `sample`, which is not empty.
-pub(super) fn choices<'a>(
-    space: &'a dyn Space,
-    radius: f64,
-    sample: &Block,
-) -> Result<Vec<Series<'a>>> {
+pub(super) fn choices(space: &Arc<dyn Space>, radius: f64, sample: &Block) -> Result<Vec<Series>> {
     let objects: Vec<&[u8]> = sample.slots().map(|slot| sample.object(slot)).collect();
     choices_for(space, radius, &objects)
 }
 
-fn choices_for<'a>(space: &'a dyn Space, radius: f64, sample: &[&[u8]]) -> Result<Vec<Series<'a>>> {
+fn choices_for(space: &Arc<dyn Space>, radius: f64, sample: &[&[u8]]) -> Result<Vec<Series>> {
     // The cast rounds down, as a whole distance allows.
     let errors = radius as usize;
     Ok(match space.properties().cells {

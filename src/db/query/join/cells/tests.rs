@@ -23,7 +23,7 @@ fn assert_no_pair_is_missed(metric: Builtin, radius: f64, objects: &[Object]) ->
     let partners: Vec<Vec<usize>> = (0..sample.len()).map(partners).collect();
 
     let mut choices = 0;
-    for cells in choices_for(space.as_ref(), radius, &sample).unwrap().into_iter().flatten() {
+    for cells in choices_for(&space, radius, &sample).unwrap().into_iter().flatten() {
         let mut stored = CellList::default();
         for object in &sample {
             cells.stored(object, &mut stored).unwrap();

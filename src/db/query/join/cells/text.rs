@@ -56,7 +56,7 @@ struct Run {
     shift: isize,
 }
 
-pub(super) fn series<'a>(edits: usize, swaps: bool, sample: &[&[u8]]) -> Result<Series<'a>> {
+pub(super) fn series(edits: usize, swaps: bool, sample: &[&[u8]]) -> Result<Series> {
     let sample = sample.iter().map(|object| utf8(object)).collect::<Result<Vec<_>>>()?;
     let shared = [
         median_shared(&sample, |a, b| a.chars().zip(b.chars()).take_while(|(a, b)| a == b).count()),
