@@ -197,3 +197,12 @@ fn max_seconds_stops_a_search_or_join_inside_one_long_distance() {
     folder.run("search db.msi x --count -r 1 --max-seconds 600").succeeds();
     folder.run("search db.msi x --max-seconds soon").exits(2);
 }
+
+#[test]
+fn explain_gives_each_query_one_chosen_path() {
+    let folder = Folder::importing("cat\ncot\ndog\n", "-m levenshtein");
+    let rows = folder.run("search db.msi cut --like 0 --scan --explain -o jsonl").json_lines();
+    let chosen: Vec<_> = rows.iter().filter(|row| row["verdict"] == "chosen").collect();
+    assert_eq!(chosen.len(), 2);
+    assert!(chosen.iter().zip(0..).all(|(row, n)| row["query"] == n && row["path"] == "scan"));
+}

@@ -51,6 +51,9 @@ pub(crate) struct Search {
     /// Give the number of each query's hits in place of the hits
     #[arg(long, conflicts_with_all = ["stats", "objects"])]
     count: bool,
+    /// Give the access paths that were weighed, their estimated costs and the choice, not the hits
+    #[arg(long, conflicts_with_all = ["count", "stats", "objects"])]
+    explain: bool,
     /// Give each hit's object under any metric, not only for text and places
     #[arg(long)]
     objects: bool,

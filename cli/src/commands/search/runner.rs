@@ -4,7 +4,7 @@ use std::num::NonZero;
 
 use anyhow::Result;
 use metricdb::metric::{Object, ObjectKind, TypedBuiltin};
-use metricdb::{Collection, Hits, View};
+use metricdb::{Collection, Explanation, Hits, View};
 
 use super::Search;
 use crate::commands::stats::StatsReport;
@@ -13,7 +13,8 @@ use crate::output::{Cell, Columns, Output, size_of_fields, size_of_object};
 
 const HIT_COLUMNS: &[&str] = &["query", "key", "distance", "object", "value", "query_key"];
 const COUNT_COLUMNS: &[&str] = &["query", "count", "query_key"];
-const LARGEST_BATCH: usize = 1024;
+const EXPLAIN_COLUMNS: &[&str] = &["query", "path", "nanoseconds", "verdict", "query_key"];
+const MAX_BATCH: usize = 1024;
 /// The memory for one batch's hits. Their size is estimated from the previous batch.
 const BATCH_BYTES: usize = 8 << 20;
 const BYTES_PER_HIT: usize = 96;
@@ -71,10 +72,15 @@ impl<'a> QueryRunner<'a> {
         view: &'a View<'a, TypedBuiltin>,
         messages: &'a Messages,
     ) -> Self {
-        let (names, info) = (if flags.count { COUNT_COLUMNS } else { HIT_COLUMNS }, view.info());
+        let names = match (flags.count, flags.explain) {
+            (true, _) => COUNT_COLUMNS,
+            (_, true) => EXPLAIN_COLUMNS,
+            _ => HIT_COLUMNS,
+        };
+        let info = view.info();
         let columns = Columns {
             names: &names[..names.len() - usize::from(!flags.shows_query_keys())],
-            fields_of: (!flags.count).then_some(&info),
+            fields_of: (names == HIT_COLUMNS).then_some(&info),
             is_export: false,
         };
         let kind = collection.metric().object_kind();
@@ -91,7 +97,7 @@ impl<'a> QueryRunner<'a> {
             view,
             shows_objects,
             waiting: Vec::new(),
-            batch_size: flags.batch_size.map_or(cautious.clamp(1, LARGEST_BATCH), NonZero::get),
+            batch_size: flags.batch_size.map_or(cautious.clamp(1, MAX_BATCH), NonZero::get),
             output: Output::new(flags.output.format(), &columns, messages),
             report: StatsReport::default(),
             messages,
@@ -100,6 +106,9 @@ impl<'a> QueryRunner<'a> {
 
     /// Adds a query to the batch, and says whether that made the batch run.
     pub(super) fn add(&mut self, label: Label, query: Object) -> Result<bool> {
+        if self.flags.explain {
+            return self.run_alone(&label, self.view.search(&query)).map(|()| true);
+        }
         self.waiting.push((label, query));
         let is_full = self.waiting.len() >= self.batch_size;
         if is_full {
@@ -110,8 +119,14 @@ impl<'a> QueryRunner<'a> {
 
     pub(super) fn search_like(&mut self, label: &Label, key: &[u8]) -> Result<()> {
         self.run_batch()?;
-        let search =
-            configured!(self.view.search_like(key).objects(self.shows_objects), self.flags);
+        self.run_alone(label, self.view.search_like(key))
+    }
+
+    fn run_alone(&mut self, label: &Label, search: metricdb::Search<'a>) -> Result<()> {
+        let search = configured!(search.objects(self.shows_objects), self.flags);
+        if self.flags.explain {
+            return self.write_explanation(label, &search.explain()?);
+        }
         if self.flags.count {
             return self.write_count(label, search.count()?);
         }
@@ -149,7 +164,21 @@ impl<'a> QueryRunner<'a> {
         }
         if self.flags.batch_size.is_none() {
             let fitting = BATCH_BYTES / (bytes / labels.len()).max(1);
-            self.batch_size = fitting.clamp(1, LARGEST_BATCH.min(8 * labels.len()));
+            self.batch_size = fitting.clamp(1, MAX_BATCH.min(8 * labels.len()));
+        }
+        self.output.flush()
+    }
+
+    fn write_explanation(&mut self, label: &Label, explanation: &Explanation) -> Result<()> {
+        let (number, query_key) = label.cells();
+        for estimate in explanation.estimates() {
+            self.output.row(&[
+                number,
+                Cell::Bytes(estimate.path().name().as_bytes()),
+                estimate.nanoseconds().map_or(Cell::Absent, |time| Cell::Count(time as u64)),
+                Cell::Bytes(estimate.verdict().name().as_bytes()),
+                query_key,
+            ])?;
         }
         self.output.flush()
     }
