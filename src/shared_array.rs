@@ -42,6 +42,11 @@ impl<T: Clone + Default> SharedArray<T> {
         (0..count).step_by(FANOUT).map_while(|index| self.leaf(index)).flatten().take(count)
     }
 
+    /// Calls `visit` with every element that was stored, and with some defaults beside them.
+    pub(crate) fn for_each(&self, visit: &mut dyn FnMut(&T)) {
+        self.root.for_each(visit);
+    }
+
     #[inline]
     fn leaf(&self, index: usize) -> Option<&[T; FANOUT]> {
         if index >> self.shift >= FANOUT {
@@ -71,6 +76,14 @@ impl<T: Clone + Default> SharedArray<T> {
 }
 
 impl<T: Clone + Default> Node<T> {
+    fn for_each(&self, visit: &mut dyn FnMut(&T)) {
+        match self {
+            Self::Untouched => {}
+            Self::Leaf(elements) => elements.iter().for_each(visit),
+            Self::Branch(children) => children.iter().for_each(|child| child.for_each(visit)),
+        }
+    }
+
     fn get_mut(&mut self, index: usize, shift: u32) -> &mut T {
         match self {
             Self::Leaf(elements) => &mut Arc::make_mut(elements)[index % FANOUT],

@@ -151,6 +151,21 @@ class Collection(View):
             self._warn_of_rounding(1)
         return replaced
 
+    def set_value(self, key: Key, value: Key) -> None:
+        """Replaces a record's value, and leaves its object, fields and place among ties alone."""
+        with self._change() as transaction:
+            if not transaction.set_value(self._handle, key, value):
+                raise NotFoundError(f"there is no record with the key {key!r}")
+
+    def set_metadata(self, metadata: Mapping[str, str]) -> None:
+        """Replaces the texts that describe the collection, such as the name of a model."""
+        items = list(metadata.items())
+        for name, text in items:
+            if not isinstance(name, str) or not isinstance(text, str):
+                raise TypeError(f"metadata maps str to str, not {name!r} to {text!r}")
+        with self._change() as transaction:
+            transaction.set_metadata(self._handle, items)
+
     def declare_field(self, name: str, type: str) -> None:
         """Gives a field its type before any record has it. Declaring it again changes nothing.
 

@@ -95,6 +95,11 @@ class Database:
         with self._writer.change() as transaction:
             return transaction.drop_collection(name)
 
+    def rename_collection(self, old: str, new: str) -> None:
+        """Gives a collection a name that no other has. Open it again under that name."""
+        with self._writer.change() as transaction:
+            transaction.rename_collection(old, new)
+
     def begin(self) -> Transaction:
         """Starts a transaction that belongs to no thread or task, as servers need."""
         return Transaction(self._writer.begin(is_implicit=False))

@@ -85,12 +85,19 @@ def field_dict(fields: Any) -> dict[str, Any]:
 
 def parameters(params: Iterable[Any] | None) -> list[Any]:
     """The values for the `?`s of a condition."""
-    if params is None or type(params) in (list, tuple):
-        return list(params or ())
-    if isinstance(params, str | bytes | Mapping):
-        raise TypeError(f"params is a list with a value for each ?, not {type(params).__name__}")
-    require_order(params, "params")
-    return list(params)
+    if params is not None and type(params) not in (list, tuple):
+        if isinstance(params, str | bytes | Mapping):
+            kind = type(params).__name__
+            raise TypeError(f"params is a list with a value for each ?, not {kind}")
+        require_order(params, "params")
+    return [] if params is None else [_parameter(value) for value in params]
+
+
+def _parameter(value: Any) -> Any:
+    """A value, or a list of the values for `IN (?)`."""
+    if isinstance(value, tuple | set | frozenset | range):
+        return list(value)
+    return list(value) if getattr(value, "ndim", 0) == 1 else value
 
 
 def classify(value: Any) -> tuple[str, Any]:

@@ -72,6 +72,11 @@ class Reader:
         """Describes the whole collection."""
         return CollectionInfo(**self._handle.info(self._scope()))
 
+    @property
+    def metadata(self) -> dict[str, str]:
+        """A copy of the texts that describe the collection. `set_metadata` changes them."""
+        return self.info().metadata
+
     def get(self, key: Key) -> Record | None:
         """The record with this key, or None."""
         row = self._handle.record(self._scope(), key)

@@ -217,6 +217,8 @@ class CollectionInfo:
     """The type in which vectors are stored, or None if the objects are not vectors."""
     fields: dict[str, str] = field(default_factory=dict)
     """Each field's type: "int", "float", "text", "bool", "timestamp" or "tags"."""
+    metadata: dict[str, str] = field(default_factory=dict)
+    """What `Collection.set_metadata` recorded."""
 
 
 @dataclass(frozen=True, kw_only=True)

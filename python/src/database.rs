@@ -48,6 +48,7 @@ pub(crate) fn describe<'py>(
     attributes.set_item("dtype", info.dtype().map(Dtype::name))?;
     let fields = info.fields().map(|(name, field_type)| (name, field_type.name()));
     attributes.set_item("fields", fields.into_py_dict(py)?)?;
+    attributes.set_item("metadata", info.metadata().into_py_dict(py)?)?;
     Ok(attributes)
 }
 

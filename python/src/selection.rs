@@ -1,8 +1,9 @@
 //! The arguments that choose what a read sees: its scope, and its condition and keys.
 
-use metricdb::Condition;
 use metricdb::dynamic::{self, Scope, Selection};
+use metricdb::{Condition, Parameter};
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 
 use crate::columns::to_bytes;
 use crate::errors::{Failure, Outcome};
@@ -35,14 +36,22 @@ impl Snapshot {
 pub(crate) type Restriction<'py> =
     (Option<String>, Vec<Bound<'py, PyAny>>, Option<Bound<'py, PyAny>>);
 
+/// `metricdb._fields.parameters` has made a list of every collection of values.
+fn parameter_from_python(item: &Bound<PyAny>) -> PyResult<Parameter> {
+    let Ok(list) = item.cast::<PyList>() else {
+        return value_from_python(item).map(Parameter::Value);
+    };
+    list.iter().map(|value| value_from_python(&value)).collect::<PyResult<_>>().map(Parameter::List)
+}
+
 pub(crate) fn from_python((text, parameters, keys): Restriction) -> Outcome<Selection> {
     let parameter = |(position, item): (usize, &Bound<PyAny>)| {
-        value_from_python(item).map_err(|error| {
+        parameter_from_python(item).map_err(|error| {
             Failure::invalid(format!("params[{position}]: {}", error.value(item.py())))
         })
     };
     let parameters = parameters.iter().enumerate().map(parameter).collect::<Outcome<Vec<_>>>()?;
-    let condition = text.map(|text| Condition::parse(&text, &parameters)).transpose()?;
+    let condition = text.map(|text| Condition::parse_with_lists(&text, &parameters)).transpose()?;
     let keys = keys.map(|keys| BadRows::new(0, false).convert_each(&keys, to_bytes)).transpose()?;
     Ok(Selection { condition, keys: keys.map(|keys| keys.into_iter().flatten().collect()) })
 }

@@ -9,6 +9,7 @@ use pyo3::types::{PyByteArray, PyDict, PyType};
 use crate::calls::{Reporter, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::columns::array;
+use crate::columns::to_bytes;
 use crate::database::{IndexChoice, describe, index_options};
 use crate::errors::Outcome;
 use crate::fields::PackedColumn;
@@ -79,6 +80,32 @@ impl Transaction {
 
     fn drop_collection(&self, py: Python, name: &str) -> Outcome<bool> {
         without_gil(py, || Ok(self.handle.drop_collection(name)?))
+    }
+
+    fn rename_collection(&self, py: Python, old: &str, new: &str) -> Outcome<()> {
+        without_gil(py, || Ok(self.handle.rename_collection(old, new)?))
+    }
+
+    fn set_metadata(
+        &self,
+        py: Python,
+        collection: &Collection,
+        metadata: Vec<(String, String)>,
+    ) -> Outcome<()> {
+        let collection = collection.handle.get()?;
+        self.run(py, |transaction| Ok(transaction.set_metadata(collection, metadata)?))
+    }
+
+    /// Says whether there was a record.
+    fn set_value(
+        &self,
+        collection: &Collection,
+        key: &Bound<PyAny>,
+        value: &Bound<PyAny>,
+    ) -> Outcome<bool> {
+        let (py, key, value) = (key.py(), to_bytes(key)?, to_bytes(value)?);
+        let collection = collection.handle.get()?;
+        self.run(py, |transaction| Ok(transaction.set_value(collection, key, value)?))
     }
 
     /// `count` whole numbers that are not keys, as the bytes of an `int64` array.

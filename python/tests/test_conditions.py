@@ -48,7 +48,10 @@ class Conditions:
         field = self.random.choice(list(FIELDS))
         name = self.random.choice([field, f'"{field}"'])
         comparison = self.random.choice(["=", "!=", "<>", "<", "<=", ">", ">="])
-        match self.random.randrange(6):
+        match self.random.randrange(8):
+            case 4:
+                self.params.append("".join(self.random.choices("%%__aAb'é語", k=3)))
+                return f"t {self.maybe_not()} {self.keyword('like')} ? escape '!'"
             case 0:
                 return f"{name} {self.keyword('is')} {self.maybe_not()} null"
             case 1:
@@ -79,6 +82,7 @@ def test_conditions_select_what_sqlite_does(db):
     line.add(np.arange(120)[:, None], fields=columns)
     sizes = set()
     with closing(sqlite3.connect(":memory:")) as sql:
+        sql.execute("pragma case_sensitive_like = true")
         sql.execute("create table line (n integer, x real, t text, b integer)")
         sql.executemany("insert into line values (?, ?, ?, ?)", zip(*columns.values(), strict=True))
         for seed in range(500):
@@ -148,6 +152,27 @@ def test_every_call_sees_only_the_subset(db, docs, narrowing, passes):
         assert docs.delete(**narrowing) == len(keys)
         assert (len(docs), len(subset)) == (90 - len(keys), 0)
         check(snapshot.view(docs), snapshot.view(subset))
+
+
+@pytest.mark.parametrize("kind", [list, tuple, set, np.array])
+def test_one_parameter_may_be_the_whole_list_of_in(docs, kind):
+    records = docs.records(where="year in (?) and year < ?", params=[kind([1, 4, 8]), 5])
+    assert [record.key for record in records] == [key for key in range(90) if key % 9 in (1, 4)]
+
+
+def test_a_value_metadata_and_the_name_change_alone(db, docs):
+    before = list(docs.records())
+    docs.set_value(3, "new")
+    docs.set_metadata({"model": "e5"})
+    db.rename_collection("docs", "texts")
+    texts = db.collection("texts", key_type=int)
+    assert texts.metadata == {"model": "e5"}
+    assert [record.value for record in texts.records()] == [""] * 3 + ["new"] + [""] * 86
+    assert [record.fields for record in texts.records()] == [record.fields for record in before]
+    with pytest.raises(metricdb.NotFoundError, match="900"):
+        texts.set_value(900, "")
+    with pytest.raises(TypeError, match="str to str"):
+        texts.set_metadata({"size": 3})
 
 
 def test_subsets_narrow_further_and_pickle(db, docs, path):

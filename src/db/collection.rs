@@ -4,9 +4,10 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::sync::Arc;
 
+use super::commit::Commit;
 use super::metric_id::MetricId;
 use super::source::Source;
-use super::table::{Table, Tables};
+use super::table::Table;
 use super::{
     Batch, CollectionInfo, Database, Join, KeyRange, Record, Records, Search, Transaction, View,
 };
@@ -98,6 +99,19 @@ impl<M: Metric> Collection<M> {
     /// [`Transaction::set_fields`] as a commit of its own.
     pub fn set_fields(&self, key: impl AsRef<[u8]>, fields: &Fields) -> Result<bool> {
         self.write(|transaction| transaction.set_fields(self, key, fields))
+    }
+
+    /// [`Transaction::set_value`] as a commit of its own.
+    pub fn set_value(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<bool> {
+        self.write(|transaction| transaction.set_value(self, key, value))
+    }
+
+    /// [`Transaction::set_metadata`] as a commit of its own.
+    pub fn set_metadata(
+        &self,
+        metadata: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>,
+    ) -> Result<()> {
+        self.write(|transaction| transaction.set_metadata(self, metadata))
     }
 
     /// Deletes a record and commits. Says whether there was one.
@@ -216,11 +230,9 @@ impl<M: Metric> Collection<M> {
 
 impl Binding {
     /// The stored collection, which may have been dropped or remade since the handle was opened.
-    pub(super) fn table_in<'t>(&self, tables: &'t Tables) -> Result<&'t Arc<Table>> {
-        let table = (tables.get(&self.name))
-            .ok_or_else(|| Error::NoSuchCollection { name: self.name.to_string() })?;
-        table.metric.require(&self.metric, &self.name)?;
-        Ok(table)
+    pub(super) fn table_in(&self, commit: &Commit) -> Result<Arc<Table>> {
+        let table = commit.table(&self.name)?;
+        table.metric.require(&self.metric, &self.name).map(|()| table)
     }
 
     pub(super) fn belongs_to(&self, database: &Database) -> Result<()> {
@@ -243,7 +255,7 @@ pub(super) fn check_dimension(expected: Option<usize>, actual: Option<usize>) ->
     }
 }
 
-fn check_name(what: &'static str, name: &str) -> Result<()> {
+pub(super) fn check_name(what: &'static str, name: &str) -> Result<()> {
     match name.len() {
         0 => Err(Error::invalid_argument(format!("the {what} is empty"))),
         1..=MAX_NAME_SIZE => Ok(()),

@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
 
+use super::commit::Commit;
 use super::metric_id::MetricId;
-use super::snapshot::Commit;
 use super::table::Table;
 use super::{
     Collection, CollectionInfo, CollectionOptions, IndexOptions, Options, Snapshot, Task,
     Transaction,
 };
 use crate::metric::space::Space;
-use crate::pager::Pager;
+use crate::pager::{PageSnapshot, Pager};
 use crate::{Error, Metric, Result};
 
 /// An open `.msi` file, which holds named [`Collection`]s.
@@ -81,7 +81,7 @@ impl Database {
         metric: M,
         options: &CollectionOptions,
     ) -> Result<Collection<M>> {
-        if self.latest()?.tables.contains_key(name) {
+        if self.latest()?.find(name)?.is_some() {
             return self.existing_collection(name, metric);
         }
         let mut transaction = self.begin_write().map_err(|error| match error {
@@ -96,7 +96,7 @@ impl Database {
     /// Opens a collection that must exist.
     pub fn existing_collection<M: Metric>(&self, name: &str, metric: M) -> Result<Collection<M>> {
         let collection = Collection::new(self, name, metric)?;
-        collection.binding().table_in(&self.latest()?.tables)?;
+        collection.binding().table_in(&*self.latest()?)?;
         Ok(collection)
     }
 
@@ -113,6 +113,13 @@ impl Database {
         Ok(existed)
     }
 
+    /// [`Transaction::rename_collection`] as a commit of its own.
+    pub fn rename_collection(&self, old: &str, new: &str) -> Result<()> {
+        let mut transaction = self.begin_write()?;
+        transaction.rename_collection(old, new)?;
+        transaction.commit()
+    }
+
     /// Starts the write transaction, waiting for another thread's to end.
     ///
     /// The thread that began the current one, or last changed something through it, gets
@@ -120,12 +127,13 @@ impl Database {
     /// waits for its turn among the others, and gets [`Error::Busy`] if that takes too long.
     pub fn begin_write(&self) -> Result<Transaction> {
         let pages = self.shared.pager.begin_write()?;
-        Ok(Transaction::new(self.clone(), pages, self.latest()?.tables.clone()))
+        self.latest()?;
+        Ok(Transaction::new(self.clone(), pages))
     }
 
     /// The latest commit, which stays as it is for as long as it is held.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        Ok(Snapshot::new(self.clone(), self.latest()?))
+        Snapshot::new(self.clone(), self.latest()?)
     }
 
     /// Builds a collection's index anew from its records, as another kind if you wish.
@@ -168,7 +176,7 @@ impl Database {
     /// [`std::fs::remove_file`], it cannot take the file from under another writer. One that is
     /// just opening the file creates it anew.
     pub fn close_and_remove_if_empty(&self) -> Result<bool> {
-        let is_empty = || Ok(self.latest()?.tables.is_empty());
+        let is_empty = || Ok(self.collections()?.is_empty());
         self.finish_closing(self.shared.pager.close_and_remove_if(is_empty))
     }
 
@@ -213,7 +221,8 @@ impl Database {
         known.map_or_else(|| self.refresh(), Ok)
     }
 
-    fn known(&self) -> Result<Arc<Commit>> {
+    /// The latest commit that this handle has seen. It stays the same while a transaction is open.
+    pub(super) fn known(&self) -> Result<Arc<Commit>> {
         self.shared.latest.read().clone().ok_or(Error::Closed)
     }
 
@@ -226,17 +235,20 @@ impl Database {
         if !pages.is_newer_than(&known.pages) {
             return Ok(known);
         }
-        self.install(known.followed_by(pages)?);
+        self.install(known.followed_by(pages));
         self.known()
     }
 
-    /// Makes one of this handle's own commits the latest.
-    pub(super) fn publish(&self, commit: Commit) {
+    /// Makes one of this handle's own commits the latest. `make` gets the one before.
+    pub(super) fn publish(
+        &self,
+        pages: PageSnapshot,
+        make: impl FnOnce(&Commit, PageSnapshot) -> Commit,
+    ) {
         if let Ok(before) = self.known()
-            && commit.pages.is_newer_than(&before.pages)
+            && pages.is_newer_than(&before.pages)
         {
-            commit.mark_changes(&before);
-            self.install(commit);
+            self.install(make(&before, pages));
         }
     }
 

@@ -15,6 +15,7 @@ pub struct CollectionInfo {
     metric: MetricId,
     dimension: Option<usize>,
     dimension_names: Arc<[String]>,
+    metadata: Arc<[(String, String)]>,
     fields: Vec<(Arc<str>, FieldType)>,
     records: u64,
     options: CollectionOptions,
@@ -24,7 +25,7 @@ pub struct CollectionInfo {
 impl Database {
     /// Describes the collection with this name, if there is one.
     pub fn collection_info(&self, name: &str) -> Result<Option<CollectionInfo>> {
-        Ok(self.latest()?.tables.get(name).map(|table| CollectionInfo::new(name, table)))
+        Ok(self.latest()?.find(name)?.map(|table| CollectionInfo::new(name, &table)))
     }
 }
 
@@ -35,6 +36,7 @@ impl CollectionInfo {
             metric: table.metric.clone(),
             dimension: table.entry.dimension.map(|dimension| dimension as usize),
             dimension_names: table.entry.dimension_names.clone(),
+            metadata: table.entry.metadata.clone(),
             fields: table.schema().to_vec(),
             records: table.entry.records.len(),
             options: table.options(),
@@ -82,6 +84,12 @@ impl CollectionInfo {
     /// What [`Transaction::set_dimension_names`](crate::Transaction::set_dimension_names) recorded.
     pub fn dimension_names(&self) -> &[String] {
         &self.dimension_names
+    }
+
+    /// What [`Transaction::set_metadata`](crate::Transaction::set_metadata) recorded, in the order
+    /// of the names.
+    pub fn metadata(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.metadata.iter().map(|(name, text)| (name.as_str(), text.as_str()))
     }
 
     /// The name and type of each field, in the order that the collection learnt them.

@@ -2,6 +2,7 @@
 
 mod collection;
 mod collection_options;
+mod commit;
 mod database;
 mod fields;
 mod info;

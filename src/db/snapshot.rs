@@ -3,53 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::commit::Commit;
 use super::source::Source;
-use super::table::{Table, Tables};
 use super::{Collection, CollectionInfo, Database, FileUsage, IndexUsage, View};
-use crate::pager::{PageSnapshot, Pages};
-use crate::store::Catalog;
-use crate::{Error, Metric, Result};
-
-/// The pages of one commit, and the collections in them.
-pub(super) struct Commit {
-    pub(super) pages: PageSnapshot,
-    pub(super) tables: Tables,
-}
-
-impl Commit {
-    pub(super) fn load(pages: PageSnapshot) -> Result<Self> {
-        Self::load_reusing(pages, |_| None)
-    }
-
-    /// A later commit, made by another handle. The collections that it left alone stay open, with
-    /// all that they have cached.
-    pub(super) fn followed_by(&self, pages: PageSnapshot) -> Result<Self> {
-        Self::load_reusing(pages.clone(), |name| {
-            self.tables.get(name).filter(|_| !pages.may_have_changed(name, &self.pages)).cloned()
-        })
-    }
-
-    fn load_reusing(
-        pages: PageSnapshot,
-        reuse: impl Fn(&str) -> Option<Arc<Table>>,
-    ) -> Result<Self> {
-        let mut tables = Tables::new();
-        for (name, entry) in Catalog::load(&pages, pages.root())? {
-            let table = reuse(&name).map_or_else(|| Table::open(entry).map(Arc::new), Ok)?;
-            tables.insert(name.into(), table);
-        }
-        Ok(Self { pages, tables })
-    }
-
-    /// Tells other handles which collections differ from those of the commit before.
-    pub(super) fn mark_changes(&self, before: &Self) {
-        for (name, table) in &self.tables {
-            if !before.tables.get(name).is_some_and(|old| Arc::ptr_eq(old, table)) {
-                self.pages.mark_changed(name);
-            }
-        }
-    }
-}
+use crate::pager::Pages;
+use crate::{Metric, Result};
 
 /// All collections as of one commit. Later commits neither change it nor wait for it.
 ///
@@ -70,8 +28,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(database: Database, commit: Arc<Commit>) -> Self {
-        Self { database, commit }
+    pub(super) fn new(database: Database, commit: Arc<Commit>) -> Result<Self> {
+        commit.open_all().map(|()| Self { database, commit })
     }
 
     /// Reads and searches `collection` as it was when the snapshot was taken.
@@ -82,7 +40,7 @@ impl Snapshot {
 
     /// Describes every collection, in the order of their names.
     pub fn collections(&self) -> Vec<CollectionInfo> {
-        self.commit.tables.iter().map(|(name, table)| CollectionInfo::new(name, table)).collect()
+        self.commit.tables().iter().map(|(name, table)| CollectionInfo::new(name, table)).collect()
     }
 
     /// How the file's pages are used.
@@ -96,8 +54,7 @@ impl Snapshot {
 
     /// The size of a collection's index. This may read all of the index.
     pub fn index_usage(&self, name: &str) -> Result<IndexUsage> {
-        let table = (self.commit.tables.get(name))
-            .ok_or_else(|| Error::NoSuchCollection { name: name.to_owned() })?;
+        let table = self.commit.table(name)?;
         let (mut pages, mut used) = (0, 0);
         table.index.visit_pages(&self.commit.pages, &mut |_, bytes| {
             pages += 1;
@@ -120,6 +77,7 @@ impl Snapshot {
 
 impl fmt::Debug for Snapshot {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Snapshot").field("collections", &self.commit.tables.keys()).finish()
+        let names = Vec::from_iter(self.commit.tables().into_iter().map(|(name, _)| name));
+        formatter.debug_struct("Snapshot").field("collections", &names).finish()
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::collection::Binding;
-use super::snapshot::Commit;
+use super::commit::Commit;
 use super::table::Table;
 use crate::index::ReadContext;
 use crate::metric::space::Space;
@@ -29,7 +29,7 @@ enum Origin<'a> {
 
 impl<'a> Source<'a> {
     pub(super) fn committed(binding: &Binding, commit: Arc<Commit>) -> Result<Self> {
-        let table = binding.table_in(&commit.tables)?.clone();
+        let table = binding.table_in(&commit)?;
         Ok(Self::new(binding, Origin::Committed(commit), table))
     }
 

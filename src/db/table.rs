@@ -1,6 +1,5 @@
 //! One collection as of one commit, whatever its metric: its catalog entry and its open index.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::metric_id::MetricId;
@@ -12,8 +11,6 @@ use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
 use crate::store::{CatalogEntry, IndexEntry, RecordId, Records, free_visited};
 use crate::{Error, Result};
-
-pub(super) type Tables = BTreeMap<Arc<str>, Arc<Table>>;
 
 const NORMALIZE: (&str, &str) = ("normalize", "nfc");
 const FOLD_CASE: (&str, &str) = ("fold-case", "true");
@@ -43,6 +40,7 @@ impl Table {
             records: Records::create(pages)?,
             columns: None,
             dimension_names: Arc::default(),
+            metadata: Arc::default(),
             index: IndexEntry::empty(options.index.kind.name(), &options.index.parameters),
         })
     }

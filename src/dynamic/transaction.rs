@@ -42,7 +42,7 @@ impl Transaction {
 
     /// Describes a collection with this transaction's changes, if there is one.
     pub fn collection_info(&self, name: &str) -> Result<Option<CollectionInfo>> {
-        self.write(|transaction| Ok(transaction.collection_info(name)))
+        self.write(|transaction| transaction.collection_info(name))
     }
 
     /// Opens a collection, creating it with `options` if it is missing.
@@ -53,7 +53,7 @@ impl Transaction {
         options: &CollectionOptions,
     ) -> Result<Collection> {
         self.write(|transaction| {
-            let metric = metric.resolve(name, transaction.collection_info(name).as_ref())?;
+            let metric = metric.resolve(name, transaction.collection_info(name)?.as_ref())?;
             Ok(Collection::new(self.0.sibling(transaction.collection_with(name, metric, options)?)))
         })
     }
@@ -63,6 +63,17 @@ impl Transaction {
         self.with_open(|open| {
             open.numberings.insert(name.to_owned(), Numbering::new(0, false));
             open.transaction.drop_collection(name)
+        })
+    }
+
+    /// Renames a collection. The keys that it is given go on from where they were.
+    pub fn rename_collection(&self, old: &str, new: &str) -> Result<()> {
+        self.with_open(|open| {
+            open.transaction.rename_collection(old, new)?;
+            let numbering = open.numberings.insert(old.to_owned(), Numbering::new(0, false));
+            open.numberings.remove(new);
+            open.numberings.extend(numbering.map(|numbering| (new.to_owned(), numbering)));
+            Ok(())
         })
     }
 

@@ -21,7 +21,7 @@ mod write;
 pub use config::Durability;
 pub(crate) use config::{Access, Config};
 pub(crate) use file::ScratchFile;
-pub(crate) use handle::{PageSnapshot, PageWriter, Pager, Pages};
+pub(crate) use handle::{Bookmark, PageSnapshot, PageWriter, Pager, Pages};
 pub(crate) use maintenance::SalvageSource;
 #[cfg(feature = "internals")]
 pub use page::accesses::{PageAccesses, count_page_accesses};

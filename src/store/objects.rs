@@ -89,6 +89,17 @@ impl Objects {
         Ok(())
     }
 
+    pub(super) fn set_value(
+        &mut self,
+        pages: &mut PageWriter,
+        id: RecordId,
+        value: &[u8],
+    ) -> Result<()> {
+        self.hint = LeafHint::default();
+        let record = self.fetch(pages, id)?.with_value(value);
+        self.by_id.insert(pages, &id.to_bytes(), &record)
+    }
+
     pub(super) fn remove(&mut self, pages: &mut PageWriter, id: RecordId) -> Result<()> {
         self.hint = LeafHint::default();
         if self.len == 0 || !self.by_id.remove(pages, &id.to_bytes())? {

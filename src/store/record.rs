@@ -91,6 +91,11 @@ impl StoredRecord {
     pub(crate) fn value(&self) -> &[u8] {
         &self.bytes[self.layout.object.end..]
     }
+
+    /// The stored form of this record with another value.
+    pub(super) fn with_value(&self, value: &[u8]) -> Vec<u8> {
+        [&self.bytes[..self.bytes.len() - self.value().len()], value].concat()
+    }
 }
 
 /// Where the parts lie in a record: the lengths of key and object, then key, object and value.

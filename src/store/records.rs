@@ -95,6 +95,15 @@ impl Records {
         self.objects.remove(pages, id)
     }
 
+    pub(crate) fn set_value(
+        &mut self,
+        pages: &mut PageWriter,
+        id: RecordId,
+        value: &[u8],
+    ) -> Result<()> {
+        self.objects.set_value(pages, id, value)
+    }
+
     /// The ids of a range of keys, in key order.
     pub(crate) fn range(&self, start: Bound<&[u8]>, end: Bound<&[u8]>) -> KeyCursor {
         KeyCursor(self.by_key.range(start, end))

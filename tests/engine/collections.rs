@@ -36,6 +36,56 @@ fn collections_are_created_listed_and_dropped_and_their_pages_reused() {
 }
 
 #[test]
+fn a_renamed_collection_keeps_its_records_its_metadata_and_what_its_transaction_added() {
+    let db = small_pages();
+    let words = db.collection("words", Levenshtein).unwrap();
+    db.collection("taken", L2).unwrap();
+    words.insert("1", "colour", b"").unwrap();
+    let before = db.snapshot().unwrap();
+
+    let mut transaction = db.begin_write().unwrap();
+    transaction.insert(&words, "2", "collar", b"").unwrap();
+    transaction.set_metadata(&words, [("z", "last"), ("a", "first")]).unwrap();
+    let too_long = transaction.set_metadata(&words, [("a", "x".repeat(70_000))]);
+    assert!(matches!(too_long, Err(Error::TooLarge { .. })));
+    for (old, new) in [("words", "taken"), ("words", ""), ("none", "other")] {
+        assert!(transaction.rename_collection(old, new).is_err());
+    }
+    transaction.rename_collection("words", "between").unwrap();
+    transaction.rename_collection("between", "terms").unwrap();
+    transaction.commit().unwrap();
+
+    assert!(matches!(words.len(), Err(Error::NoSuchCollection { .. })));
+    assert_eq!(before.view(&words).unwrap().len(), 1);
+    db.compact().run().unwrap();
+    let listed = db.collections().unwrap();
+    assert!(listed.iter().map(|info| info.name()).eq(["taken", "terms"]));
+    assert!(listed[1].metadata().eq([("a", "first"), ("z", "last")]));
+    let terms = db.existing_collection("terms", Levenshtein).unwrap();
+    assert_eq!(terms.search("color").within(2.0).count().unwrap(), 2);
+    assert_sound(&db);
+}
+
+#[test]
+fn a_value_changes_alone_whatever_its_size() {
+    let (db, random) = (small_pages(), &mut Rng::with_seed(1));
+    let words = db.collection("words", Levenshtein).unwrap();
+    let mut values = vec![Vec::new(); 200];
+    let mut transaction = db.begin_write().unwrap();
+    for key in 0..200 {
+        transaction.insert(&words, [key], "same", b"").unwrap();
+        let changed = random.u8(..=key);
+        values[usize::from(changed)] = vec![key; random.usize(..1 << (key % 15))];
+        assert!(transaction.set_value(&words, [changed], &values[usize::from(changed)]).unwrap());
+    }
+    transaction.commit().unwrap();
+    assert!(!words.set_value("none", b"").unwrap());
+    let hits = words.search("same").run().unwrap();
+    assert!(hits.iter().map(|hit| hit.value()).eq(&values));
+    assert_sound(&db);
+}
+
+#[test]
 fn a_collection_opens_only_under_its_own_metric() {
     let db = Database::in_memory().unwrap();
     let words = db.collection("words", Levenshtein).unwrap();

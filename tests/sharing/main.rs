@@ -4,6 +4,8 @@
 #[cfg(target_os = "linux")]
 mod access;
 #[cfg(any(target_os = "linux", windows))]
+mod collections;
+#[cfg(any(target_os = "linux", windows))]
 mod compacted;
 mod counter;
 mod disk_space;

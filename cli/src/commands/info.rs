@@ -56,6 +56,7 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
         let parameters = info.index().parameters().map(|(name, value)| (name.into(), value.into()));
         let fields =
             info.fields().map(|(name, field_type)| (name.into(), field_type.name().into()));
+        let metadata = info.metadata().map(|(name, text)| (name.into(), text.into()));
         json!({
             "name": info.name(),
             "metric": info.metric(),
@@ -71,6 +72,7 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
             "fill": usage.fill(),
             "normalize": info.normalizes(),
             "fold_case": info.folds_case(),
+            "metadata": metadata.collect::<serde_json::Map<_, _>>(),
         })
     };
     let document = json!({
@@ -103,6 +105,9 @@ fn as_text(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
         }
         for (name, field_type) in info.fields() {
             add("  field", &format!("{name} ({field_type})"));
+        }
+        for (name, text) in info.metadata() {
+            add("  metadata", &format!("{name} = {text}"));
         }
         add("  records", &info.records().to_string());
         let (index, fill) = (describe_index(info.index()), 100.0 * usage.fill());

@@ -80,6 +80,24 @@ fn size(database: &Database) -> Result<HumanBytes> {
 }
 
 #[derive(clap::Args)]
+pub(crate) struct Rename {
+    /// The database
+    file: PathBuf,
+    /// The new name
+    name: String,
+}
+
+impl Rename {
+    pub(super) fn run(&self, context: &Context) -> Result<()> {
+        let database = context.open_to_write(&self.file)?;
+        let old = context.chosen(&database)?;
+        database.rename_collection(old.name(), &self.name)?;
+        context.messages.note(&format!("renamed {} to {}", quoted(old.name()), quoted(&self.name)));
+        Ok(database.close()?)
+    }
+}
+
+#[derive(clap::Args)]
 pub(crate) struct DropCollection {
     /// The database
     file: PathBuf,

@@ -53,6 +53,8 @@ pub(crate) enum Command {
     Backup(maintenance::Backup),
     /// Copy every readable record of a damaged file to a new one
     Salvage(repair::Salvage),
+    /// Give a collection another name
+    Rename(maintenance::Rename),
     /// Delete the collection that -c names, with its records
     Drop(maintenance::DropCollection),
 }
@@ -75,6 +77,7 @@ pub(crate) fn run(command_line: CommandLine, messages: &Messages) -> Result<()> 
         Command::Compact(command) => command.run(&context),
         Command::Backup(command) => command.run(&context),
         Command::Salvage(command) => command.run(&context),
+        Command::Rename(command) => command.run(&context),
         Command::Drop(command) => command.run(&context),
     };
     messages.end_progress();

@@ -57,6 +57,25 @@ fn only_import_creates_a_database_and_nothing_touches_another_kind_of_file() {
 }
 
 #[test]
+fn info_shows_the_layout_the_metadata_and_a_new_name() {
+    let folder = many_words();
+    folder.run("rename db.msi words").succeeds();
+    let database = metricdb::Database::open(folder.path("db.msi")).unwrap();
+    let words = database.existing_collection("words", metricdb::metric::Levenshtein).unwrap();
+    words.set_metadata([("source", "a \x1b[2J list")]).unwrap();
+    database.close().unwrap();
+
+    let info = folder.run("info db.msi --json").json_lines().remove(0);
+    let collection = &info["collections"][0];
+    assert_eq!(collection["layout"][0], "lists");
+    assert_eq!(collection["metadata"]["source"], "a \x1b[2J list");
+    let size = collection["index_pages"].as_u64().unwrap() * info["page_size"].as_u64().unwrap();
+    assert!((size..2 * size).contains(&collection["cache_size"].as_u64().unwrap()));
+    let text = folder.run("info db.msi").stdout;
+    assert!(text.contains("source = a") && !text.contains('\x1b'), "{text}");
+}
+
+#[test]
 fn info_follows_reindex() {
     let folder = many_words();
     folder.run("reindex db.msi --index dsat-star --set arity=8").succeeds();

@@ -28,14 +28,16 @@ impl<'a, 'm> Checker<'a, 'm> {
     pub(super) fn run(database: &Database, meter: &mut Meter) -> Result<CheckReport> {
         let commit = database.latest()?;
         let pages = &commit.pages;
-        let entries = commit.tables.values().map(|table| &table.entry);
+        commit.open_all()?;
+        let tables = commit.tables();
+        let entries = tables.iter().map(|(_, table)| &table.entry);
         meter.add_total(2 * u64::from(pages.page_count()));
         meter.add_total(entries.map(|entry| entry.records.len() + entry.index.len).sum());
 
         let mut checker = Checker::new(pages, meter);
         checker.claim_all(|checker| pages.visit_pages(&mut |page| checker.claim(page)))?;
         checker.catalog()?;
-        for (name, table) in &commit.tables {
+        for (name, table) in &tables {
             checker.problems.collection = Some(name.to_string());
             checker.collection(name, table, database.space_for(table).as_deref())?;
         }

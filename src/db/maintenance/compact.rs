@@ -1,8 +1,8 @@
 //! Rewriting a file with nothing but its live records.
 
 use super::rebuild;
+use crate::db::commit::Commit;
 use crate::db::progress::Meter;
-use crate::db::snapshot::Commit;
 use crate::db::{Database, Task};
 use crate::pager::{PageWriter, Pages};
 use crate::store::{ColumnCopy, RecordId, Records, Renumbering};
@@ -40,7 +40,9 @@ impl Database {
         let loan = writer.borrow_memory()?;
         let staged = writer.stage_replacement(loan.bytes())?;
 
-        let tables: Vec<_> = (old.tables.iter())
+        old.open_all()?;
+        let tables = old.tables();
+        let tables: Vec<_> = (tables.iter())
             .map(|(name, table)| (name, &table.entry, self.space_for(table)))
             .collect();
         for (_, entry, space) in &tables {
@@ -60,10 +62,10 @@ impl Database {
         }
 
         // Loaded before the swap, so that nothing can fail between it and its publication.
-        let tables = Commit::load(staged.pager().snapshot())?.tables;
+        let tables = Commit::load(staged.pager().snapshot())?.into_tables();
         meter.advance(0)?;
         drop(loan);
-        writer.replace_file(staged, |pages| self.publish(Commit { pages, tables }))
+        writer.replace_file(staged, |pages| self.publish(pages, |_, pages| tables.in_commit(pages)))
     }
 }
 

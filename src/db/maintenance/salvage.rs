@@ -264,6 +264,7 @@ fn unnamed_entry(records: Records) -> CatalogEntry {
         records,
         columns: None,
         dimension_names: Default::default(),
+        metadata: Default::default(),
         index: IndexEntry::empty(IndexKind::default().name(), &[]),
     }
 }

@@ -1,7 +1,9 @@
 //! The write transaction.
 
+mod collections;
 mod fields;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::ControlFlow;
@@ -9,19 +11,13 @@ use std::sync::Arc;
 
 use super::collection::Binding;
 use super::progress::Meter;
-use super::snapshot::Commit;
 use super::source::Source;
-use super::table::{Table, Tables};
-use super::{
-    Collection, CollectionInfo, CollectionOptions, Database, IndexOptions, Progress, Record, View,
-};
+use super::table::Table;
+use super::{Collection, CollectionInfo, Database, Progress, Record, View};
 use crate::metric::space::Space;
 use crate::pager::PageWriter;
 use crate::store::{Catalog, Columns, Records};
 use crate::{Error, Fields, Metric, Result};
-
-/// Each commit writes the names again, with the rest of the catalog entry.
-const MAX_DIMENSION_NAMES_SIZE: u64 = 64 << 10;
 
 /// Changes to any number of collections that take effect together, or not at all.
 ///
@@ -50,54 +46,24 @@ const MAX_DIMENSION_NAMES_SIZE: u64 = 64 << 10;
 #[must_use = "a transaction rolls back unless it is committed"]
 pub struct Transaction {
     pages: PageWriter,
-    tables: Tables,
-    /// The collections whose catalog entries the commit must write, with their metrics.
-    changed: BTreeMap<Arc<str>, Arc<dyn Space>>,
+    /// The collections that differ from those of the latest commit. `None` is for a dropped one.
+    changed: BTreeMap<Arc<str>, Option<Changed>>,
     /// Set during each change, so that one that fails or panics halfway is never committed.
     aborted: bool,
     encoded: Vec<u8>,
     database: Database,
 }
 
+/// The transaction's own version of a collection.
+struct Changed {
+    table: Arc<Table>,
+    /// The metric, once the collection has a change that may need indexing.
+    space: Option<Arc<dyn Space>>,
+}
+
 impl Transaction {
-    pub(super) fn new(database: Database, pages: PageWriter, tables: Tables) -> Self {
-        Self {
-            pages,
-            tables,
-            changed: BTreeMap::new(),
-            aborted: false,
-            encoded: Vec::new(),
-            database,
-        }
-    }
-
-    /// Opens a collection, creating it as part of this transaction if it is missing.
-    pub fn collection<M: Metric>(&mut self, name: &str, metric: M) -> Result<Collection<M>> {
-        self.collection_with(name, metric, &CollectionOptions::new())
-    }
-
-    /// Like [`collection`](Self::collection), with the options to create it with. An existing
-    /// collection keeps its own.
-    pub fn collection_with<M: Metric>(
-        &mut self,
-        name: &str,
-        metric: M,
-        options: &CollectionOptions,
-    ) -> Result<Collection<M>> {
-        let collection = Collection::new(&self.database, name, metric)?;
-        self.create_if_missing(collection.binding(), options)?;
-        Ok(collection)
-    }
-
-    /// Deletes a collection and its records, and says whether there was one.
-    pub fn drop_collection(&mut self, name: &str) -> Result<bool> {
-        self.guarded(|this| {
-            let Some(table) = this.tables.remove(name) else { return Ok(false) };
-            this.changed.remove(name);
-            table.destroy(&mut this.pages)?;
-            Catalog::remove(&mut this.pages, name)?;
-            Ok(true)
-        })
+    pub(super) fn new(database: Database, pages: PageWriter) -> Self {
+        Self { pages, changed: BTreeMap::new(), aborted: false, encoded: Vec::new(), database }
     }
 
     /// Stores a record, and says whether it replaced one with the same key. Among equally distant
@@ -124,12 +90,29 @@ impl Transaction {
     ) -> Result<bool> {
         let mut encoded = std::mem::take(&mut self.encoded);
         let table = self.table(collection.binding())?;
-        let dimension = collection.encode(table, object, &mut encoded)?;
+        let dimension = collection.encode(&table, object, &mut encoded)?;
         Columns::validate(table.schema(), fields)?;
         let record = (key.as_ref(), &encoded[..], value.as_ref());
         let replaced = self.put(collection.binding(), record, dimension, fields);
         self.encoded = encoded;
         replaced
+    }
+
+    /// Replaces a record's value, and says whether there was a record. Its object and its fields
+    /// stay, and so does its place among equally distant ones.
+    pub fn set_value<M: Metric>(
+        &mut self,
+        collection: &Collection<M>,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+    ) -> Result<bool> {
+        let (binding, value) = (collection.binding(), value.as_ref());
+        Records::check_sizes(&[], &[], value)?;
+        let Some(id) = self.table(binding)?.entry.records.find(&self.pages, key.as_ref())? else {
+            return Ok(false);
+        };
+        self.change(binding, |table, pages, _| table.entry.records.set_value(pages, id, value))?;
+        Ok(true)
     }
 
     /// Deletes a record, and says whether there was one.
@@ -158,27 +141,7 @@ impl Transaction {
 
     /// Describes the collection with this transaction's changes.
     pub fn info<M: Metric>(&self, collection: &Collection<M>) -> Result<CollectionInfo> {
-        Ok(CollectionInfo::new(collection.name(), self.table(collection.binding())?))
-    }
-
-    /// Records what each value of an object is called, such as the columns that it was imported
-    /// from. The engine only keeps the names, for [`CollectionInfo::dimension_names`].
-    pub fn set_dimension_names<M: Metric>(
-        &mut self,
-        collection: &Collection<M>,
-        names: impl IntoIterator<Item = impl Into<String>>,
-    ) -> Result<()> {
-        let names: Arc<[String]> = names.into_iter().map(Into::into).collect();
-        let size = names.iter().map(|name| name.len() as u64 + 4).sum();
-        if size > MAX_DIMENSION_NAMES_SIZE {
-            let (what, limit) = ("list of dimension names", MAX_DIMENSION_NAMES_SIZE);
-            return Err(Error::TooLarge { what, size, limit });
-        }
-        self.table(collection.binding())?;
-        self.change(collection.binding(), |table, _, _| {
-            table.entry.dimension_names = names;
-            Ok(())
-        })
+        Ok(CollectionInfo::new(collection.name(), &*self.table(collection.binding())?))
     }
 
     /// Whether a record has this key.
@@ -187,7 +150,7 @@ impl Transaction {
         collection: &Collection<M>,
         key: impl AsRef<[u8]>,
     ) -> Result<bool> {
-        let records = &self.table(collection.binding())?.entry.records;
+        let records = self.table(collection.binding())?.entry.records;
         Ok(records.find(&self.pages, key.as_ref())?.is_some())
     }
 
@@ -228,8 +191,8 @@ impl Transaction {
     /// Discards the changes, as dropping does.
     pub fn rollback(self) {}
 
-    pub(crate) fn collection_info(&self, name: &str) -> Option<CollectionInfo> {
-        self.tables.get(name).map(|table| CollectionInfo::new(name, table))
+    pub(crate) fn collection_info(&self, name: &str) -> Result<Option<CollectionInfo>> {
+        Ok(self.find(name)?.map(|table| CollectionInfo::new(name, &table)))
     }
 
     /// A view whose index may lack the new records, so it serves only to look records up.
@@ -242,44 +205,19 @@ impl Transaction {
 
     pub(super) fn commit_metered(mut self, meter: &mut Meter) -> Result<()> {
         self.check_alive()?;
-        let changed = || self.changed.keys().filter_map(|name| self.tables.get(name));
-        meter.add_total(changed().map(|table| table.unindexed()).sum());
-        for (name, space) in &self.changed {
-            let table = table_mut(&mut self.tables, name)?;
-            table.index_pending(&mut self.pages, space.as_ref(), meter)?;
+        let to_index = self.changed.values().flatten().filter(|changed| changed.space.is_some());
+        meter.add_total(to_index.map(|changed| changed.table.unindexed()).sum());
+        for (name, changed) in &mut self.changed {
+            let Some(Changed { table, space }) = changed else { continue };
+            if let Some(space) = space {
+                Arc::make_mut(table).index_pending(&mut self.pages, space.as_ref(), meter)?;
+            }
             Catalog::put(&mut self.pages, name, &table.entry)?;
         }
-        let Self { pages, tables, database, .. } = self;
-        pages.commit(|pages| database.publish(Commit { pages, tables }))
-    }
-
-    pub(super) fn replace_index(&mut self, name: &str, options: &IndexOptions) -> Result<()> {
-        let table = table_mut(&mut self.tables, name)?;
-        options.validate_for(&table.metric)?;
-        let space = self.database.space_for(table).ok_or_else(|| {
-            let metric = &table.entry.metric;
-            Error::invalid_argument(format!(
-                "collection {name:?} uses {metric:?}, a program's own metric; only a program that has opened it can index it"
-            ))
-        })?;
-        self.changed.insert(name.into(), space);
-        self.pages.require_format(3);
-        table.replace_index(&mut self.pages, options)
-    }
-
-    fn create_if_missing(&mut self, binding: &Binding, options: &CollectionOptions) -> Result<()> {
-        if self.tables.contains_key(&binding.name) {
-            return self.table(binding).map(drop);
-        }
-        options.validate(&binding.metric)?;
-        self.guarded(|this| {
-            if binding.metric.needs_format_2() || options.index.needs_format_2() {
-                this.pages.require_format(2);
-            }
-            let table = Table::create(&mut this.pages, &binding.metric, options)?;
-            this.tables.insert(binding.name.clone(), Arc::new(table));
-            this.changed.insert(binding.name.clone(), binding.space.clone());
-            Ok(())
+        let Self { pages, changed, database, .. } = self;
+        let changes = changed.into_iter().map(|(name, each)| (name, each.map(|each| each.table)));
+        pages.commit(|pages| {
+            database.publish(pages, |before, pages| before.changed_to(pages, changes))
         })
     }
 
@@ -320,13 +258,26 @@ impl Transaction {
     }
 
     fn source(&self, binding: &Binding) -> Result<Source<'_>> {
-        Ok(Source::uncommitted(binding, &self.pages, self.table(binding)?.clone()))
+        Ok(Source::uncommitted(binding, &self.pages, self.table(binding)?.into_owned()))
     }
 
-    fn table(&self, binding: &Binding) -> Result<&Arc<Table>> {
-        self.check_alive()?;
+    fn table(&self, binding: &Binding) -> Result<Cow<'_, Arc<Table>>> {
         binding.belongs_to(&self.database)?;
-        binding.table_in(&self.tables)
+        let table = self.named(&binding.name)?;
+        table.metric.require(&binding.metric, &binding.name).map(|()| table)
+    }
+
+    fn named(&self, name: &str) -> Result<Cow<'_, Arc<Table>>> {
+        self.find(name)?.ok_or_else(|| Error::NoSuchCollection { name: name.to_owned() })
+    }
+
+    /// A changed table is only lent, since a second owner would make the next change copy it.
+    fn find(&self, name: &str) -> Result<Option<Cow<'_, Arc<Table>>>> {
+        self.check_alive()?;
+        Ok(match self.changed.get(name) {
+            Some(changed) => changed.as_ref().map(|changed| Cow::Borrowed(&changed.table)),
+            None => self.database.known()?.find(name)?.map(Cow::Owned),
+        })
     }
 
     fn change<T>(
@@ -334,15 +285,16 @@ impl Transaction {
         binding: &Binding,
         change: impl FnOnce(&mut Table, &mut PageWriter, &dyn Space) -> Result<T>,
     ) -> Result<T> {
+        if !self.changed.contains_key(&binding.name) {
+            let table = self.table(binding)?.into_owned();
+            self.changed.insert(binding.name.clone(), Some(Changed { table, space: None }));
+        }
         self.guarded(|this| {
-            if !this.changed.contains_key(&binding.name) {
-                this.changed.insert(binding.name.clone(), binding.space.clone());
-            }
-            change(
-                table_mut(&mut this.tables, &binding.name)?,
-                &mut this.pages,
-                binding.space.as_ref(),
-            )
+            let Some(Some(Changed { table, space })) = this.changed.get_mut(&binding.name) else {
+                return Err(Error::NoSuchCollection { name: binding.name.to_string() });
+            };
+            space.get_or_insert_with(|| binding.space.clone());
+            change(Arc::make_mut(table), &mut this.pages, binding.space.as_ref())
         })
     }
 
@@ -358,13 +310,6 @@ impl Transaction {
     fn check_alive(&self) -> Result<()> {
         if self.aborted { Err(Error::Aborted) } else { Ok(()) }
     }
-}
-
-/// The transaction's own copy of a table. The first call makes it.
-fn table_mut<'t>(tables: &'t mut Tables, name: &str) -> Result<&'t mut Table> {
-    let table =
-        tables.get_mut(name).ok_or_else(|| Error::NoSuchCollection { name: name.to_owned() })?;
-    Ok(Arc::make_mut(table))
 }
 
 impl fmt::Debug for Transaction {

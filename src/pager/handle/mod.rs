@@ -16,7 +16,7 @@ use self::dirty::DirtyPages;
 pub(crate) use self::free_list::FreePage;
 use self::open::open;
 pub(crate) use self::pages::Pages;
-pub(crate) use self::snapshot::PageSnapshot;
+pub(crate) use self::snapshot::{Bookmark, PageSnapshot};
 pub(crate) use self::writer::PageWriter;
 use super::config::{Access, Config};
 use super::file::Location;

@@ -1,19 +1,27 @@
 //! One commit, as the layers above see it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use super::{Pager, Pages, free_list};
 use crate::Result;
 use crate::pager::file::{first_page, verify_header_page};
 use crate::pager::page::{AccessKind, Page, PageId, TRAILER, accesses};
 use crate::pager::pool::MemoryLoan;
-use crate::pager::read::CommittedPages;
+use crate::pager::read::{CommittedPages, PageReader};
+use crate::pager::sharing::Position;
 
 /// The pages as of one commit. Cheap to clone; keeps the pager open.
 #[derive(Clone)]
 pub(crate) struct PageSnapshot {
     pub(in crate::pager) commit: Arc<CommittedPages>,
     pub(in crate::pager) pager: Pager,
+}
+
+/// Which commit a snapshot was. Unlike the snapshot, it keeps no old pages from being overwritten.
+#[derive(Clone)]
+pub(crate) struct Bookmark {
+    reader: Weak<PageReader>,
+    position: Position,
 }
 
 impl PageSnapshot {
@@ -59,11 +67,15 @@ impl PageSnapshot {
         }
     }
 
+    pub(crate) fn bookmark(&self) -> Bookmark {
+        Bookmark { reader: Arc::downgrade(&self.commit.reader), position: self.commit.position() }
+    }
+
     /// False only if no commit since `earlier` has marked this name.
-    pub(crate) fn may_have_changed(&self, name: &str, earlier: &Self) -> bool {
-        let (reader, since) = (&self.commit.reader, earlier.commit.position());
-        !Arc::ptr_eq(reader, &earlier.commit.reader)
-            || reader.state().is_none_or(|state| state.may_have_changed(name, since))
+    pub(crate) fn may_have_changed(&self, name: &str, earlier: &Bookmark) -> bool {
+        let reader = &self.commit.reader;
+        Arc::as_ptr(reader) != earlier.reader.as_ptr()
+            || reader.state().is_none_or(|state| state.may_have_changed(name, earlier.position))
     }
 
     /// Calls `visit` with every page that the pager itself owns: header, free list and free pages.

@@ -29,6 +29,8 @@ pub(crate) struct CatalogEntry {
     pub(crate) columns: Option<Columns>,
     /// What the user calls the values of an object, if that is known.
     pub(crate) dimension_names: Arc<[String]>,
+    /// The user's own names and texts, in the order of the names.
+    pub(crate) metadata: Arc<[(String, String)]>,
     pub(crate) index: IndexEntry,
 }
 
@@ -86,6 +88,9 @@ impl CatalogEntry {
             attribute("dimension", &dimension.to_le_bytes());
         }
         attribute("options", &encode_options(&self.options));
+        if !self.metadata.is_empty() {
+            attribute("metadata", &encode_options(&self.metadata));
+        }
         attribute("index", self.index.kind.as_bytes());
         attribute("index-options", &encode_options(&self.index.options));
         attribute("records", &self.records.encode());
@@ -117,6 +122,7 @@ impl CatalogEntry {
         let records = attributes.take("records");
         let columns = attributes.take("fields").ok();
         let dimension_names = attributes.take("dimension-names").unwrap_or_default();
+        let metadata = attributes.take("metadata").unwrap_or_default();
         let first_unindexed = attributes.take("first-unindexed");
         let indexed = attributes.take("indexed");
         let index_state = attributes.take("index-state");
@@ -128,6 +134,7 @@ impl CatalogEntry {
             records: Records::decode(&mut decoder(records?))?,
             columns: columns.map(|bytes| Columns::decode(&mut decoder(bytes))).transpose()?,
             dimension_names: decode_texts(dimension_names)?.into(),
+            metadata: decode_options(metadata)?.into(),
             index: IndexEntry {
                 kind: text(index_kind?)?,
                 options: decode_options(index_options?)?,

@@ -9,7 +9,7 @@ use std::ops::Bound;
 pub(crate) use entry::{CatalogEntry, IndexEntry};
 
 use super::btree::Role;
-use super::{BTree, MAX_KEY_SIZE, check_size};
+use super::{BTree, Bytes, MAX_KEY_SIZE, check_size};
 use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
@@ -24,13 +24,39 @@ const SPARE_KEY: &[u8] = &[0xff];
 pub(crate) struct Catalog;
 
 impl Catalog {
-    /// Every collection, in name order. `root` is the pager's.
-    pub(crate) fn load(
+    /// The entry with this name, which has yet to be [decoded](Self::decode). `root` is the pager's.
+    pub(crate) fn get(
         pages: &dyn Pages,
         root: Option<PageId>,
-    ) -> Result<Vec<(String, CatalogEntry)>> {
-        let Some(root) = root else { return Ok(Vec::new()) };
-        Self::entries(pages, BTree { root })
+        name: &str,
+    ) -> Result<Option<Bytes>> {
+        root.map_or(Ok(None), |root| BTree { root }.get(pages, name.as_bytes()))
+    }
+
+    /// Calls `visit` with every name in order, and with its entry.
+    pub(crate) fn for_each(
+        pages: &dyn Pages,
+        root: Option<PageId>,
+        visit: &mut dyn FnMut(&str, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let Some(root) = root else { return Ok(()) };
+        let mut previous = None;
+        BTree { root }.range(Bound::Unbounded, Bound::Unbounded).for_each(pages, |name, entry| {
+            if name == SPARE_KEY {
+                return Ok(());
+            }
+            let name = text(name)?;
+            if previous.as_ref().is_some_and(|previous| *previous >= name) {
+                return Err(root.damaged("the catalog's names are out of order"));
+            }
+            visit(previous.insert(name), entry)
+        })
+    }
+
+    pub(crate) fn decode(pages: &dyn Pages, name: &str, entry: &[u8]) -> Result<CatalogEntry> {
+        Some(CatalogEntry::decode(entry)?)
+            .filter(|entry| entry.has_possible_counts(pages))
+            .ok_or_else(|| Error::damaged(format!("collection {name:?} has impossible counts")))
     }
 
     /// Adds or replaces an entry, creating the tree if this is the first.
@@ -66,9 +92,9 @@ impl Catalog {
 
     /// Verifies that the spare describes the same collections.
     pub(crate) fn check(pages: &dyn Pages, [main, spare]: [BTree; 2]) -> Result<()> {
-        let expected = Self::entries(pages, main)?;
+        let expected = Self::entries(pages, Some(main.root))?;
         let expected = expected.into_iter().map(|(name, entry)| (name, entry.description()));
-        if !expected.eq(Self::entries(pages, spare)?) {
+        if !expected.eq(Self::entries(pages, Some(spare.root))?) {
             return Err(spare.root.damaged("the spare catalog differs from the main one"));
         }
         Ok(())
@@ -96,17 +122,10 @@ impl Catalog {
         Ok(BTree { root: PageId(Decoder::new(&root, "the spare catalog's root").u32()?) })
     }
 
-    fn entries(pages: &dyn Pages, tree: BTree) -> Result<Vec<(String, CatalogEntry)>> {
-        let mut entries = Vec::<(String, CatalogEntry)>::new();
-        tree.range(Bound::Unbounded, Bound::Unbounded).for_each(pages, |name, entry| {
-            let Some((name, entry)) = Self::parse(name, entry)? else { return Ok(()) };
-            if entries.last().is_some_and(|(previous, _)| *previous >= name) {
-                return Err(tree.root.damaged("the catalog's names are out of order"));
-            }
-            if !entry.has_possible_counts(pages) {
-                return Err(Error::damaged(format!("collection {name:?} has impossible counts")));
-            }
-            entries.push((name, entry));
+    fn entries(pages: &dyn Pages, root: Option<PageId>) -> Result<Vec<(String, CatalogEntry)>> {
+        let mut entries = Vec::new();
+        Self::for_each(pages, root, &mut |name, entry| {
+            entries.push((name.to_owned(), Self::decode(pages, name, entry)?));
             Ok(())
         })?;
         Ok(entries)

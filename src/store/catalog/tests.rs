@@ -15,6 +15,7 @@ fn entry(pages: &mut PageWriter) -> CatalogEntry {
             Columns::create(pages, [("é".into(), FieldType::Tags)].into(), &records).unwrap(),
         ),
         dimension_names: ["lat".to_owned(), String::new()].into(),
+        metadata: [("model".to_owned(), "e5".to_owned())].into(),
         records,
         index: IndexEntry {
             kind: "dsat-plus".to_owned(),
@@ -29,7 +30,7 @@ fn entry(pages: &mut PageWriter) -> CatalogEntry {
 #[test]
 fn entries_round_trip_in_name_order() {
     let mut pages = pager(4096).begin_write().unwrap();
-    assert_eq!(Catalog::load(&pages, None).unwrap(), []);
+    assert_eq!(Catalog::entries(&pages, None).unwrap(), []);
     let mut expected = Vec::new();
     for name in (0..40).rev().map(|number| format!("é{number:02}")) {
         let mut entry = entry(&mut pages);
@@ -39,7 +40,7 @@ fn entries_round_trip_in_name_order() {
         expected.insert(0, (name, entry));
     }
     Catalog::remove(&mut pages, &expected.remove(7).0).unwrap();
-    assert_eq!(Catalog::load(&pages, pages.root()).unwrap(), expected);
+    assert_eq!(Catalog::entries(&pages, pages.root()).unwrap(), expected);
     Catalog::check(&pages, Catalog::trees(&pages, pages.root().unwrap()).unwrap()).unwrap();
 }
 
