@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import embeddings, filters, joins, lists, points, sharing, sqlite, vectors, words
+from . import embeddings, filters, joins, lists, mixed, points, sharing, sqlite, vectors, words
 from .bench import Bench
 from .data import Data, MissingSampleError
 from .report import Row
@@ -59,6 +59,8 @@ GROUPS: dict[str, Callable[[Bench], Iterable[Row]]] = {
     "fpsim2": points.against_fpsim2,
     "joins": joins.against_symscan_and_a_tree,
     "list-writes": lists.cost_of_writes,
+    "mixed": mixed.under_change,
+    "collections": mixed.among_many_collections,
     "sharing": sharing.between_processes,
     **{group: partial(_native, group) for group in NATIVE_GROUPS},
     "binding": vectors.binding_overhead,

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from .mixed import PREFIX as MIXED
+from .mixed import STATISTICS
 from .report import Row
 
 # Each kind of work, and the row that stands for it. Of several such rows the worst for us counts.
@@ -87,11 +89,25 @@ def _against_scan(rows: Iterable[Row]) -> str:
     return _table(["Collection", *queries], "l" + "r" * len(queries), cells)
 
 
+def _under_change(rows: Iterable[Row]) -> str:
+    """A line for each step of the mixed workload, with our times and then the peer's."""
+    lines: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        step = row.work.removeprefix(MIXED).rpartition(": ")[0]
+        lines.setdefault((step, row.against), []).append(row)
+    cells = (
+        [step, *(_figure(row.ours) for row in its), peer, *(_figure(row.theirs) for row in its)]
+        for (step, peer), its in lines.items()
+    )
+    return _table(["Milliseconds", *STATISTICS, "Peer", *STATISTICS], "lrrrlrrr", cells)
+
+
 def every_row(rows: list[Row]) -> str:
-    others = [row for row in rows if row.against != SCAN]
+    others = [row for row in rows if row.against != SCAN and not row.work.startswith(MIXED)]
     tables = [
         _with_ratios((row for row in others if row.kind == "at-least"), "Times faster"),
         _with_ratios((row for row in others if row.kind != "at-least"), "Ratio"),
+        _under_change(row for row in rows if row.work.startswith(MIXED)),
         _against_scan(row for row in rows if row.against == SCAN),
     ]
     return "\n\n".join(tables)
