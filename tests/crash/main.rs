@@ -1,4 +1,4 @@
-//! Power cuts, I/O faults, killed processes and damaged files. See `docs/durability.md`.
+//! Power cuts, I/O faults, killed processes and damaged files. See `docs/internals/commits.md`.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "helpers fail the way their tests do")]
 
 mod accidents;

@@ -103,3 +103,16 @@ fn the_file_may_grow_and_be_compacted_at_any_call_of_a_query() {
     };
     assert!((0..40).take_while(is_interrupted).count() > 20);
 }
+
+#[test]
+fn a_compaction_waits_for_a_handle_that_is_about_to_remove_the_shared_state() {
+    let folder = Folder::new();
+    commit(&folder.open(sole()), 2);
+    let (db, leaving) = (folder.open(sole()), folder.locks(PATH));
+    assert!(leaving.try_lock(CLEANUP_BYTE, metricdb_wal::Mode::Read).unwrap());
+    let compaction = std::thread::spawn(move || db.compact().run().and_then(|()| increment(&db)));
+    sleep(Duration::from_millis(300));
+    assert!(!compaction.is_finished() && !folder.path(STATE).exists());
+    drop(leaving);
+    assert_eq!(compaction.join().unwrap().unwrap(), 3);
+}

@@ -8,7 +8,7 @@ use metricdb::metric::L2;
 use metricdb::{Database, Error, Result};
 use metricdb_wal::simulation::{Operation, Outcome, SimulatedDisk};
 
-use crate::counter::{commit, latest};
+use crate::counter::*;
 use crate::support::*;
 
 const LOAD_BYTES: u64 = 4 << 20;
@@ -101,4 +101,29 @@ fn sync_makes_relaxed_commits_durable() {
         db.sync().unwrap();
         assert_eq!(least(), Some(2));
     }
+}
+
+/// A copy-on-write file system needs new space even to change shared memory.
+#[test]
+fn no_space_for_the_shared_state_fails_a_commit_and_loses_none() {
+    let has_failed = |&nth: &u64| {
+        let disk = SimulatedDisk::new(0);
+        let [writer, other] =
+            [(); 2].map(|()| on(&disk, shared().checkpoint_size(0)).open(PATH).unwrap());
+        commit(&other, 1);
+        let (old, reservations) = (other.snapshot().unwrap(), Arc::new(AtomicU64::new(0)));
+        let counter = reservations.clone();
+        disk.control(move |_, call| match call.operation {
+            Operation::Write(0) if counter.fetch_add(1, Relaxed) >= nth => {
+                Outcome::Fail(ErrorKind::StorageFull)
+            }
+            _ => Outcome::Succeed,
+        });
+        let commits = 1 + (0..2).filter(|_| increment(&writer).is_ok()).count() as u64;
+        disk.control(|_, _| Outcome::Succeed);
+        assert_eq!((latest(&other), increment(&other).unwrap()), (commits, commits + 1), "{nth}");
+        assert_eq!(verify(&other, &old).unwrap(), 1);
+        reservations.load(Relaxed) > nth
+    };
+    assert!((0..).take_while(has_failed).count() > 8);
 }

@@ -16,10 +16,16 @@ mod legacy;
 #[cfg(any(target_os = "linux", windows))]
 mod names;
 #[cfg(any(target_os = "linux", windows))]
+mod overwritten;
+#[cfg(any(target_os = "linux", windows))]
 mod processes;
 mod recovery;
 mod removal;
 mod simulated;
+#[cfg(target_os = "linux")]
+mod streams;
 mod support;
+#[cfg(target_os = "linux")]
+mod unshared;
 #[cfg(windows)]
 mod windows;

@@ -64,6 +64,10 @@ impl DiskFile {
         self.location.context("inspect", self.file.identity())
     }
 
+    pub(crate) fn is_deleted(&self) -> Result<bool> {
+        self.location.context("inspect", self.file.is_deleted())
+    }
+
     /// Whether its path still leads to this file, and not to another or to none.
     pub(crate) fn is_at_its_path(&self) -> Result<bool> {
         Ok(self.location.metadata()?.map(|found| found.identity) == Some(self.identity()?))
@@ -77,6 +81,11 @@ impl DiskFile {
     pub(crate) fn moved(&self) -> Error {
         let cause = io::Error::new(io::ErrorKind::NotFound, "it was moved or deleted while open");
         self.location.error("write", cause)
+    }
+
+    pub(crate) fn overwritten(&self) -> Error {
+        let reason = "another file was copied over it while it was open; open it again";
+        self.location.error("use", io::Error::new(io::ErrorKind::InvalidData, reason))
     }
 
     /// `None` if the file is no longer at its path.

@@ -1,5 +1,7 @@
 //! The file's header, of which there are two copies.
 
+use std::io;
+
 use byteorder::{ByteOrder, LE};
 use metricdb_wal::{CommitNote, Expected, Identity};
 
@@ -18,7 +20,8 @@ pub(crate) const LEGACY_FORMAT: u32 = 1;
 const IN_USE_FLAG: u32 = 1;
 /// Database ids are random, so one that is this close after another was derived from it.
 const MAX_UNSEEN_COMPACTIONS: u64 = 1 << 16;
-const EPOCH_AT: usize = 40;
+/// Where the database id, the log id and the epoch are.
+const STAMP_AT: usize = 24;
 const LENGTH: usize = 512;
 const CHECKSUM_AT: usize = LENGTH - 4;
 /// Each copy has a block to itself, so that no torn write reaches both.
@@ -178,11 +181,34 @@ impl Header {
         file.sync()
     }
 
-    /// Whether a writer has begun another epoch. The first copy shows that first.
-    pub(crate) fn has_left_epoch(file: &DiskFile, epoch: u64) -> Result<bool> {
-        let mut bytes = [0; 8];
-        file.read_at(&mut bytes, COPIES[0] + EPOCH_AT as u64)?;
-        Ok(LE::read_u64(&bytes) != epoch && Self::read(file)?.header.epoch != epoch)
+    /// The header on disk, if it is of another epoch, log or database than this one. The first copy
+    /// shows that first, so one short read is usually all it takes.
+    pub(crate) fn reread(&self, file: &DiskFile) -> Result<Option<Self>> {
+        let (mut bytes, mut stamp) = ([0; 24], [0; 3]);
+        match file.file.read_exact_at(&mut bytes, COPIES[0] + STAMP_AT as u64) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {}
+            outcome => file.location.context("read", outcome)?,
+        }
+        LE::read_u64_into(&bytes, &mut stamp);
+        if stamp == self.stamp() {
+            return Ok(None);
+        }
+        match Self::read(file) {
+            Err(Error::NotADatabase { .. }) => Err(file.overwritten()),
+            found => Ok(Some(found?.header).filter(|found| found.stamp() != self.stamp())),
+        }
+    }
+
+    fn stamp(&self) -> [u64; 3] {
+        [self.identity.database, self.identity.log, self.epoch]
+    }
+
+    /// Whether writers can have turned `earlier` into this. They retire a log before they start one.
+    pub(crate) fn can_follow(&self, earlier: &Self) -> bool {
+        let must_keep_log = earlier.log_needed && self.epoch == earlier.epoch + 1;
+        self.identity.database == earlier.identity.database
+            && self.epoch > earlier.epoch
+            && (!must_keep_log || self.identity.log == earlier.identity.log)
     }
 
     /// Takes the newer of the copies that verify.
@@ -229,8 +255,7 @@ impl Header {
         let flags = if self.format == LEGACY_FORMAT && self.log_needed { IN_USE_FLAG } else { 0 };
         let words = [self.format, flags, self.page_size as u32, self.log_needed.into()];
         LE::write_u32_into(&words, &mut bytes[8..24]);
-        let numbers = [self.identity.database, self.identity.log, self.epoch];
-        LE::write_u64_into(&numbers, &mut bytes[24..48]);
+        LE::write_u64_into(&self.stamp(), &mut bytes[STAMP_AT..48]);
         bytes[48..64].copy_from_slice(&self.roots.encode());
         LE::write_u64_into(&[self.ancestor, self.generation], &mut bytes[64..80]);
         let checksum = checksum(&bytes, offset);
@@ -250,8 +275,7 @@ impl Header {
         if features != 0 {
             return Err(Error::unsupported(format!("feature flag {}", features.trailing_zeros())));
         }
-        let (page_size, epoch) =
-            (LE::read_u32(&bytes[16..]) as usize, LE::read_u64(&bytes[EPOCH_AT..]));
+        let (page_size, epoch) = (LE::read_u32(&bytes[16..]) as usize, LE::read_u64(&bytes[40..]));
         if !PAGE_SIZES.contains(&page_size) || epoch > u64::MAX / 2 {
             return Ok(None);
         }

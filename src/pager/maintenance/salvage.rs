@@ -69,7 +69,7 @@ impl Pager {
             let reachable = logged_ends.filter(|end| end.saturating_sub(in_file) <= MAX_GAP);
             roots.page_count = reachable.fold(in_file.max(first_page(header.page_size)), u32::max);
         }
-        let commit = first_commit(PageSources::new(locks, index), (&header, roots), &config, 1)?;
+        let commit = first_commit(PageSources::new(locks, header, index), roots, &config, 1)?;
         let pager = Self::new(commit, &config)?;
         let has_later_pages = may_lack_commits && in_file > roots.page_count;
         let with_later_pages =

@@ -99,6 +99,8 @@ impl PageWriter {
         let (commit, synced) = lock.with_write_side(|side| {
             let old = side.committer()?;
             old.locks.main.require_at_its_path()?;
+            // A handle that is still leaving the old file would remove the new one's state.
+            old.locks.wait_for_cleanup()?;
             // Both files now stand alone, so a crash may leave the name with either.
             old.retire_log()?;
             new.file.copy_access(&old.locks.main, Keep::Everything)?;

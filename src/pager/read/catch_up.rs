@@ -17,7 +17,10 @@ pub(crate) fn advance(
     version: Version,
 ) -> Result<(Arc<CommittedPages>, u64)> {
     let (reader, locks) = (&base.reader, base.reader.locks()?);
-    let Some(state) = reader.state_if_written()? else { return Ok((base.clone(), NO_STATE)) };
+    if reader.state().is_none() {
+        reader.check_header()?;
+    }
+    let Some(state) = reader.state() else { return Ok((base.clone(), NO_STATE)) };
     let end = reader.inspect(|sources| Ok(sources.log.end()))?;
     loop {
         let word = state.latest();
@@ -26,6 +29,7 @@ pub(crate) fn advance(
         }
         // The header changes first, so a writer that dies can leave it an epoch ahead.
         let header = Header::read(&locks.main)?.header;
+        reader.check_header()?;
         let target = Position::unpack(word, header.epoch).max(Position::start(header.epoch));
         if target <= end {
             return Ok((base.clone(), word));
@@ -41,7 +45,7 @@ pub(crate) fn advance(
         }
         let commits = NewCommits::read(base, &header, target);
         // The log is overwritten only after the header has changed.
-        if !Header::has_left_epoch(&locks.main, header.epoch)? {
+        if header.reread(&locks.main)?.is_none() {
             return Ok((commits?.apply(base, &header, pin, version)?, word));
         }
     }

@@ -1,5 +1,6 @@
 //! A handle's latest commit, and how it learns of the commits of others.
 
+use std::io;
 use std::sync::{Arc, Weak};
 
 use metricdb_wal::Mode;
@@ -116,7 +117,15 @@ impl Follower {
     fn follow_compaction(&self, known: &mut KnownCommits) -> Result<()> {
         let locks = known.latest.reader.locks()?;
         let (main, location) = (&locks.main, &locks.main.location);
-        let found = location.metadata()?.map(|found| found.identity);
+        let found = match location.metadata() {
+            // The process may have dropped its privileges. A compaction deletes the old file.
+            Err(Error::Io { cause, .. })
+                if cause.kind() == io::ErrorKind::PermissionDenied && !main.is_deleted()? =>
+            {
+                None
+            }
+            found => found?.map(|found| found.identity),
+        };
         if found.is_none() || found == Some(main.identity()?) || found == known.unrelated {
             return Ok(());
         }

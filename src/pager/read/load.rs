@@ -39,9 +39,7 @@ pub(crate) fn load(
 ) -> Result<Arc<CommittedPages>> {
     loop {
         let header = Header::read(&locks.main)?.header;
-        if header.format != LEGACY_FORMAT {
-            locks.forget_legacy_programs();
-        } else if locks.kind.mode() == Mode::Write {
+        if header.format == LEGACY_FORMAT && locks.kind.mode() == Mode::Write {
             locks.refuse_legacy_readers()?;
         }
         if !locks.kind.follows_others() {
@@ -56,7 +54,7 @@ pub(crate) fn load(
             return loaded;
         }
         // A writer may have come or gone meanwhile, or compacted the file and started a log.
-        if !Header::has_left_epoch(&locks.main, header.epoch)? {
+        if header.reread(&locks.main)?.is_none() {
             if loaded.is_ok() || locks.main.is_at_its_path()? {
                 return loaded;
             }
@@ -82,12 +80,12 @@ fn load_idle(
     if let Some(missing) = first_missing_page(&index, in_file, &roots) {
         return Err(truncated(missing));
     }
-    let mut sources = PageSources::new(locks.clone(), index);
+    let mut sources = PageSources::new(locks.clone(), *header, index);
     if config.access == Access::Mapped {
         let mapping = locks.main.file.as_os_file().map(|file| Mapping::new(file, locks.clone()));
         sources.mapping = locks.main.location.context("map", mapping.transpose())?;
     }
-    first_commit(sources, (header, roots), config, version)
+    first_commit(sources, roots, config, version)
 }
 
 /// A writer is at work, so the commits that it has published count.
@@ -98,8 +96,8 @@ fn load_live(
     version: Version,
 ) -> Result<Arc<CommittedPages>> {
     let index = LogIndex::new(header.epoch, open_needed_log(locks, header)?);
-    let sources = PageSources::new(locks.clone(), index);
-    let start = first_commit(sources, (header, header.roots), config, version)?;
+    let sources = PageSources::new(locks.clone(), *header, index);
+    let start = first_commit(sources, header.roots, config, version)?;
     start.reader.adopt_state(SharedState::open(locks)?)?;
     Ok(advance(&start, version + 1)?.0)
 }
@@ -107,13 +105,13 @@ fn load_live(
 /// The commit at the end of the log in `sources`.
 pub(crate) fn first_commit(
     sources: PageSources,
-    (header, roots): (&Header, Roots),
+    roots: Roots,
     config: &Config,
     version: Version,
 ) -> Result<Arc<CommittedPages>> {
     let pin = sources.locks.pin(sources.log.end())?;
-    let reader = PageReader::new(sources, header.page_size, config.cache_size);
-    Ok(Arc::new(CommittedPages { reader, version, format: header.format, roots, pin }))
+    let (format, reader) = (sources.header.format, PageReader::new(sources, config.cache_size));
+    Ok(Arc::new(CommittedPages { reader, version, format, roots, pin }))
 }
 
 /// Pages past the end of the main file must be whole in the log. This also bounds the page count.

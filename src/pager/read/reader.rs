@@ -21,8 +21,6 @@ pub(crate) struct PageReader {
     pub(crate) freshness: Freshness,
     /// Opened once this handle or another writes.
     state: OnceLock<SharedState>,
-    /// The header's when the file was opened.
-    first_epoch: u64,
     /// `None` once closed.
     sources: RwLock<Option<PageSources>>,
     /// A forked child must not read the files, because it has no locks on them.
@@ -32,26 +30,28 @@ pub(crate) struct PageReader {
 /// The places that hold pages.
 pub(crate) struct PageSources {
     pub(crate) locks: Arc<HandleLocks>,
+    /// The file's header when it was last checked.
+    pub(crate) header: Header,
     pub(crate) log: LogIndex,
     pub(crate) mapping: Option<Arc<Mapping>>,
     old_versions: Arc<OldVersions>,
 }
 
 impl PageSources {
-    pub(crate) fn new(locks: Arc<HandleLocks>, log: LogIndex) -> Self {
-        Self { locks, log, mapping: None, old_versions: Arc::default() }
+    pub(crate) fn new(locks: Arc<HandleLocks>, header: Header, log: LogIndex) -> Self {
+        Self { locks, header, log, mapping: None, old_versions: Arc::default() }
     }
 }
 
 impl PageReader {
-    pub(crate) fn new(sources: PageSources, page_size: usize, cache_size: usize) -> Arc<Self> {
+    pub(crate) fn new(sources: PageSources, cache_size: usize) -> Arc<Self> {
+        let page_size = sources.header.page_size;
         Arc::new(Self {
             page_size,
             kind: sources.locks.kind,
             pool: Pool::new(cache_size, page_size, sources.mapping.is_some()),
             freshness: Freshness::new(sources.locks.main.location.file_system.poll_interval()),
             state: OnceLock::new(),
-            first_epoch: sources.log.end().epoch,
             sources: RwLock::new(Some(sources)),
             process: Process::current(),
         })
@@ -65,7 +65,8 @@ impl PageReader {
             let Some(state) = self.state.get() else {
                 let page = self
                     .inspect(|sources| Ok(self.read(sources, id, sources.log.chain(id, commit))))?;
-                if self.state_if_written()?.is_none() {
+                self.check_header()?;
+                if self.state.get().is_none() {
                     return page;
                 }
                 continue;
@@ -75,7 +76,9 @@ impl PageReader {
                 .inspect(|sources| Ok(self.read_at_stamp(sources, id, commit, (state, stamp))))?
             {
                 None => drop(self.old_versions()?),
-                Some(page) if state.checkpoint_stamp(commit.epoch)? == stamp => return page,
+                Some(page) if state.checkpoint_stamp(commit.epoch)? == stamp => {
+                    return self.check_header().and(page);
+                }
                 Some(_) => {}
             }
         }
@@ -134,16 +137,27 @@ impl PageReader {
         self.state.get()
     }
 
-    /// The shared state, unless no writer has changed the files since they were opened. A writer
-    /// starts a new epoch before it changes anything that this handle reads.
-    pub(crate) fn state_if_written(&self) -> Result<Option<&SharedState>> {
-        if self.state.get().is_none() && self.kind.follows_others() {
-            let locks = self.locks()?;
-            if Header::has_left_epoch(&locks.main, self.first_epoch)? {
-                return self.adopt_state(SharedState::open(&locks)?).map(Some);
-            }
+    /// Fails if another file was copied over this one, for its pages would verify too. Opens the
+    /// shared state if a writer has come: one starts a new epoch before it changes anything else.
+    pub(crate) fn check_header(&self) -> Result<()> {
+        // Nothing may write to a mapped file, and one that is being salvaged may have no header.
+        if matches!(self.kind, HandleKind::Private | HandleKind::Mapped) {
+            return Ok(());
         }
-        Ok(self.state.get())
+        let change = self.inspect(|PageSources { locks, header, .. }| {
+            Ok(header.reread(&locks.main)?.map(|found| (found, *header, locks.clone())))
+        })?;
+        let Some((found, known, locks)) = change else { return Ok(()) };
+        let is_ours = found.can_follow(&known);
+        if is_ours && self.state.get().is_none() && self.kind.follows_others() {
+            self.adopt_state(SharedState::open(&locks)?)?;
+        }
+        // A writer publishes each epoch before the header gets the next.
+        let is_announced = |state: &SharedState| found.epoch <= state.epoch(found.epoch) + 1;
+        if !is_ours || !self.state.get().is_some_and(is_announced) {
+            return Err(locks.main.overwritten());
+        }
+        self.update(|sources| sources.header = found)
     }
 
     pub(crate) fn adopt_state(&self, state: SharedState) -> Result<&SharedState> {

@@ -1,4 +1,4 @@
-//! A handle's locks on bytes of the database file. `docs/internals/format/pages-and-log.md` lists them.
+//! A handle's locks on bytes of the database file. `docs/internals/sharing.md` has their rules.
 //!
 //! Nearly all are read locks, which need no permission to write. Where two roles exclude each
 //! other, each locks its own byte first and then looks for the other's, so at least one sees the
@@ -99,7 +99,13 @@ impl HandleLocks {
     fn find_conflict(&self) -> Result<Option<&'static str>> {
         let location = &self.main.location;
         if !location.context("lock", self.locks.try_lock_file())? {
-            return Ok(Some("another program has locked the whole file, as metricdb 0.1.0 does"));
+            return Ok(Some(match self.locks.can_share() {
+                true => "metricdb 0.1.0, or a program that cannot share it, has locked all of it",
+                false => {
+                    "another handle has it open, and this system or file system does not let \
+                    a writer share a file"
+                }
+            }));
         }
         if !self.try_lock(WITHOUT_STATE, Mode::Read)? {
             return Ok(Some("it is being removed"));
@@ -140,9 +146,9 @@ impl HandleLocks {
         Error::Locked { path: self.main.location.path.clone(), reason }
     }
 
-    /// For a format that metricdb 0.1.0 refuses anyway.
-    pub(crate) fn forget_legacy_programs(&self) {
-        self.locks.unlock_file();
+    /// Whether other handles can be open while this one writes.
+    pub(crate) fn can_share(&self) -> bool {
+        self.kind != HandleKind::Private && self.locks.can_share()
     }
 
     /// A reader of 0.1.0 pins nothing, so no one may write beside it.

@@ -135,10 +135,10 @@ impl OldVersions {
             let count = self.length().div_ceil(page_size) as u32;
             let slot = slots.take(count);
             state.file().write_at(&parts.concat(), offset(slot, page_size))?;
-            state.set_directory(slot);
+            state.set_directory(slot)?;
             end = end.max(slot + count);
         } else if self.word as u32 != 0 {
-            state.set_directory(0);
+            state.set_directory(0)?;
         }
         state.trim(offset(end, page_size))
     }

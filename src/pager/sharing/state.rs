@@ -4,10 +4,12 @@
 //! leaves nothing half done. The rest of the file holds the old versions of pages.
 
 use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 
 use metricdb_wal::{Keep, Mode, SHARED_WORDS, SharedWords};
 
-use super::{HandleKind, HandleLocks, Position};
+use super::{HandleLocks, Position};
 use crate::pager::file::{DiskFile, Header};
 use crate::pager::page::PageId;
 use crate::{Error, Result};
@@ -59,8 +61,10 @@ impl SharedState {
     /// The state for a writer that is about to change files whose last commit is at `end`.
     pub(crate) fn prepare(locks: &HandleLocks, header: &Header, end: Position) -> Result<Self> {
         let (main, owner) = (&locks.main, owner(&locks.main, header)?);
-        if locks.kind == HandleKind::Private {
-            return Self::initialise(main.location.create_scratch()?, owner, end);
+        if !locks.can_share() {
+            let words = PrivateWords::boxed(vec![0; SHARED_WORDS]);
+            return Self { words, owner, file: main.location.create_scratch()?, base: 0 }
+                .reset(end);
         }
         locks.wait_for_cleanup()?;
         // An earlier pin shows that a writer was here since the system started. Without one, the
@@ -69,10 +73,7 @@ impl SharedState {
         if (has_earlier_pins || locks.has_others()?)
             && let Some(state) = Self::open_file(main, owner, Mode::Write)?
         {
-            if !has_earlier_pins {
-                state.reset(end);
-            }
-            return Ok(state);
+            return if has_earlier_pins { Ok(state) } else { state.reset(end) };
         }
         if has_earlier_pins || locks.has_others_with_state()? {
             return Err(lost(main));
@@ -82,23 +83,24 @@ impl SharedState {
             true => location.create_like(main, Keep::WhatIsAllowed)?,
             false => location.reuse(main)?,
         };
-        Self::initialise(file, owner, end)
-    }
-
-    fn initialise(file: DiskFile, owner: u64, end: Position) -> Result<Self> {
-        // Written, because a store to a block that a full disk cannot supply ends the process.
+        // Written, so that a file system which overwrites in place needs no more space for them.
         file.write_at(&[0; WORD_BYTES], 0)?;
         let state = Self::map(file, owner)?;
         state.trim(WORD_BYTES as u64)?;
-        state.reset(end);
-        state.words.store(OWNER, owner);
-        Ok(state)
+        state.reset(end)
     }
 
-    fn reset(&self, end: Position) {
-        self.set_directory(0);
+    fn reset(self, end: Position) -> Result<Self> {
+        self.set_directory(0)?;
         self.mark_all_changed(end);
         self.publish(end);
+        self.words.store(OWNER, self.owner);
+        Ok(self)
+    }
+
+    /// Comes just before `publish` and the marks, which cannot report a full disk.
+    pub(crate) fn reserve(&self) -> Result<()> {
+        self.file.location.context("write", self.words.reserve())
     }
 
     fn map(file: DiskFile, owner: u64) -> Result<Self> {
@@ -139,7 +141,7 @@ impl SharedState {
         main.read_at(bytemuck::cast_slice_mut(&mut words), base)?;
         let is_ours = words[OWNER] == owner;
         Ok(is_ours.then(|| Self {
-            words: Box::new(CopiedWords(words)),
+            words: PrivateWords::boxed(words),
             owner,
             file: main.clone(),
             base,
@@ -156,9 +158,13 @@ impl SharedState {
         self.words.store(LATEST, position.pack());
     }
 
-    /// `epoch` is any recent one.
-    pub(crate) fn checkpoint_stamp(&self, epoch: u64) -> Result<CheckpointStamp> {
-        let (directory, epoch) = (self.directory(), Position::unpack(self.latest(), epoch).epoch);
+    /// The latest commit's epoch. `near` is any recent one.
+    pub(crate) fn epoch(&self, near: u64) -> u64 {
+        Position::unpack(self.latest(), near).epoch
+    }
+
+    pub(crate) fn checkpoint_stamp(&self, near: u64) -> Result<CheckpointStamp> {
+        let (directory, epoch) = (self.directory(), self.epoch(near));
         // A state file that cannot be removed is reused for the database's successor.
         if self.words.load(OWNER) != self.owner {
             return Err(lost(&self.file));
@@ -171,16 +177,17 @@ impl SharedState {
         self.words.load(DIRECTORY)
     }
 
-    pub(crate) fn set_directory(&self, slot: u32) {
-        self.words.store(DIRECTORY, ((self.directory() >> 32) + 1) << 32 | u64::from(slot));
+    pub(crate) fn set_directory(&self, slot: u32) -> Result<()> {
+        let word = ((self.directory() >> 32) + 1) << 32 | u64::from(slot);
+        self.reserve().map(|()| self.words.store(DIRECTORY, word))
     }
 
     pub(crate) fn is_in_turn(&self) -> bool {
         self.words.load(IN_TURN) != 0
     }
 
-    pub(crate) fn set_in_turn(&self, is_in_turn: bool) {
-        self.words.store(IN_TURN, is_in_turn.into());
+    pub(crate) fn set_in_turn(&self, is_in_turn: bool) -> Result<()> {
+        self.reserve().map(|()| self.words.store(IN_TURN, is_in_turn.into()))
     }
 
     pub(crate) fn mark_changed(&self, name: &str, commit: Position) {
@@ -215,14 +222,23 @@ impl SharedState {
     }
 }
 
-struct CopiedWords(Vec<u64>);
+/// Words that no other handle sees, and so need no mapping.
+struct PrivateWords(Vec<AtomicU64>);
 
-impl SharedWords for CopiedWords {
+impl PrivateWords {
+    fn boxed(words: Vec<u64>) -> Box<dyn SharedWords> {
+        Box::new(Self(words.into_iter().map(AtomicU64::new).collect()))
+    }
+}
+
+impl SharedWords for PrivateWords {
     fn load(&self, index: usize) -> u64 {
-        self.0[index]
+        self.0[index].load(SeqCst)
     }
 
-    fn store(&self, _index: usize, _value: u64) {}
+    fn store(&self, index: usize, value: u64) {
+        self.0[index].store(value, SeqCst);
+    }
 }
 
 fn owner(main: &DiskFile, header: &Header) -> Result<u64> {
@@ -239,7 +255,7 @@ fn end_of_pages(header: &Header) -> u64 {
 }
 
 fn lost(file: &DiskFile) -> Error {
-    let reason =
-        "its -shm file was moved or deleted while in use; close all its handles, and reopen";
+    let reason = "its -shm file was moved or deleted while in use, or a copy was written over the \
+        database; close all its handles, and reopen";
     file.location.error("share", io::Error::new(io::ErrorKind::NotFound, reason))
 }

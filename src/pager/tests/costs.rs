@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use super::*;
 
 const LOG: &str = "test.msi-wal";
+const CALLS_PER_MISS: usize = 2;
 
 /// The calls that `work` makes on one file.
 fn calls_on(name: &'static str, disk: &SimulatedDisk, work: impl FnOnce()) -> Vec<Operation> {
@@ -36,7 +37,8 @@ fn a_small_commit_is_one_block_and_one_sync_even_on_cold_pages() {
     // The read is a look at the file's name.
     assert_eq!(calls, [Operation::Write(4096), Operation::Sync, Operation::Read]);
     let calls = calls_on(PATH, &disk, || set_first_bytes(&pager, &ids[10..15], 2));
-    assert_eq!(calls, [Operation::Read; 5 + 1]);
+    // A look at the header follows each page, and comes before the transaction and its commit.
+    assert_eq!(calls, [Operation::Read; 5 * CALLS_PER_MISS + 2 + 1]);
 }
 
 #[test]
@@ -49,7 +51,7 @@ fn a_bulk_load_writes_each_page_once_in_long_runs() {
         pager.close().unwrap();
     });
     assert_eq!(bytes_written(&calls) / PAGE, 2000);
-    assert!(calls.len() < 2000 / 16, "{} calls", calls.len());
+    assert!(calls.len() < 2000 / 12, "{} calls", calls.len());
 }
 
 #[test]
@@ -86,9 +88,12 @@ fn a_scan_does_not_flush_the_pages_in_use() {
     let read = |ids: &[PageId]| ids.iter().for_each(|&id| assert_eq!(first_byte(&snapshot, id), 1));
     let (hot, cold) = ids.split_at(50);
     read(&hot.repeat(3));
-    assert_eq!(calls_on(PATH, &disk, || read(cold)).len(), cold.len());
+    assert_eq!(calls_on(PATH, &disk, || read(cold)).len() / CALLS_PER_MISS, cold.len());
     assert_eq!(calls_on(PATH, &disk, || read(hot)), []);
-    assert!(calls_on(PATH, &disk, || read(cold)).len() >= cold.len() - 200, "over budget");
+    assert!(
+        calls_on(PATH, &disk, || read(cold)).len() / CALLS_PER_MISS >= cold.len() - 200,
+        "over budget"
+    );
 }
 
 #[test]
@@ -99,7 +104,7 @@ fn a_repeated_scan_keeps_a_fixed_part_and_a_new_one_takes_over() {
     let misses = |ids: &[PageId]| {
         let scan = || ids.iter().for_each(|&id| assert_eq!(first_byte(&snapshot, id), 1));
         (0..10).for_each(|_| scan());
-        calls_on(PATH, &disk, scan).len()
+        calls_on(PATH, &disk, scan).len() / CALLS_PER_MISS
     };
     for length in [220, 300, 500, 900] {
         let misses = misses(&ids[..length]);

@@ -79,6 +79,7 @@ impl Committer {
         if std::mem::replace(&mut self.is_halted, true) {
             return Err(Error::WritesHalted);
         }
+        self.latest.reader.check_header()?;
         let result = steps(self)?;
         self.is_halted = false;
         Ok(result)
@@ -102,7 +103,8 @@ impl Committer {
             return Err(Error::WritesHalted);
         }
         let end = PageId(self.latest.roots.page_count).offset(self.header.page_size);
-        self.locks.main.trim(end).inspect_err(|_| self.is_halted = true)
+        let trimmed = self.latest.reader.check_header().and_then(|()| self.locks.main.trim(end));
+        trimmed.inspect_err(|_| self.is_halted = true)
     }
 
     /// Makes a transaction durable. The caller publishes it.
@@ -159,6 +161,8 @@ impl Committer {
         self.has_commit_in_doubt = true;
         let appended = self.append(&mut log, logged, roots).and_then(|changes| {
             let end = Position { epoch: self.header.epoch, offset: log.writer.tail().offset };
+            // This is the last moment at which a full disk can still undo the commit.
+            self.prepare_state(end)?;
             Ok((changes, self.locks.pin(end)?, self.find_moved_file(&log)?))
         });
         let (changes, pin) = match appended {
@@ -265,15 +269,15 @@ impl Committer {
         self.latest.reader.update(|sources| std::mem::replace(&mut sources.log, index)).map(drop)
     }
 
-    /// The shared state, which is made or checked if this handle has not opened it yet. `end` is
-    /// the position of the files' last commit.
+    /// The shared state, ready for stores. It is made or checked if this handle has not opened it
+    /// yet. `end` is the position of the files' last commit.
     pub(crate) fn prepare_state(&self, end: Position) -> Result<&SharedState> {
         let reader = &self.latest.reader;
         if let Some(state) = reader.state() {
-            return Ok(state);
+            return state.reserve().map(|()| state);
         }
         let state = SharedState::prepare(&self.locks, &self.header, end)?;
-        state.set_in_turn(true);
+        state.set_in_turn(true)?;
         reader.adopt_state(state)
     }
 }

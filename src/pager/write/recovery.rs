@@ -21,13 +21,12 @@ impl Committer {
         config: &Config,
     ) -> Result<Self> {
         let locks = latest.reader.locks()?;
+        latest.reader.check_header()?;
         let found = Header::read(&locks.main)?;
         let mut committer = Self::new(locks, found.header, latest, config);
-        let was_finished = committer.latest.reader.state().is_some_and(|state| {
-            let was_in_turn = state.is_in_turn();
-            state.set_in_turn(true);
-            !was_in_turn
-        });
+        let state = committer.latest.reader.state();
+        let was_finished = state.is_some_and(|state| !state.is_in_turn());
+        state.map_or(Ok(()), |state| state.set_in_turn(true))?;
         if was_finished && found.header.log_needed && found.doubtful_copy.is_none() {
             committer.log = committer.join_log(own_log)?;
         }

@@ -114,7 +114,7 @@ impl WriteSide {
             self.is_halted = committer.is_halted;
             // After a failure the mark stays, so the next writer recovers as after a crash.
             if let Some(state) = committer.latest.reader.state().filter(|_| !self.is_halted) {
-                state.set_in_turn(false);
+                let _ = state.set_in_turn(false);
                 self.idle_log = committer.log;
             }
         }

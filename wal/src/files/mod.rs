@@ -59,6 +59,10 @@ pub trait File: Send + Sync {
     fn sync(&self) -> io::Result<()>;
     /// A number that two open handles share exactly if they are of the same file.
     fn identity(&self) -> io::Result<u128>;
+    /// Whether the file is known to have no name left. It needs no access to any directory.
+    fn is_deleted(&self) -> io::Result<bool> {
+        Ok(false)
+    }
     /// A new holder of locks on this file, or `None` if `path` no longer leads to it.
     fn locks(&self, path: &Path) -> io::Result<Option<Arc<dyn Locks>>>;
     /// The start of the file as shared memory. Those bytes must exist, and be used in no other way.

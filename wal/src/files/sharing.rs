@@ -20,13 +20,16 @@ pub trait Locks: Send + Sync {
     fn unlock(&self, byte: u64);
     /// Any one byte in `range` that another holder has locked.
     fn find_locked(&self, range: Range<u64>) -> io::Result<Option<u64>>;
-    /// Takes the whole-file lock that keeps out the writers of metricdb 0.1.0, which knows no
-    /// other. Says whether it did. It comes before any lock on a byte.
+    /// Takes the whole-file lock, which keeps out the writers that know no other: those of metricdb
+    /// 0.1.0, and those that cannot share the file. Says whether it did. It comes before any lock on
+    /// a byte, and lasts as long as the holder.
     fn try_lock_file(&self) -> io::Result<bool> {
         Ok(true)
     }
-    /// Gives up the whole-file lock, for a file that 0.1.0 refuses anyway.
-    fn unlock_file(&self) {}
+    /// False if the whole-file lock is all there is, so that a writer is the only handle.
+    fn can_share(&self) -> bool {
+        true
+    }
     /// Whether some program holds the whole-file lock alone, as a reader of 0.1.0 does.
     fn has_legacy_readers(&self) -> io::Result<bool> {
         Ok(false)
@@ -40,4 +43,9 @@ pub trait SharedWords: Send + Sync {
     fn load(&self, index: usize) -> u64;
     /// Writes one. It has no effect if the file is open read-only.
     fn store(&self, index: usize, value: u64);
+    /// Gets the disk space for the stores that follow at once. A store that finds none ends the
+    /// process, and a copy-on-write file system needs new space whenever it has saved the words.
+    fn reserve(&self) -> io::Result<()> {
+        Ok(())
+    }
 }

@@ -28,7 +28,7 @@ pub enum Operation {
     /// Uses a lock or shared memory, and has no path. A failure stands for the death of the
     /// process: a store is lost, and a lock stays until its holder is dropped.
     Coordinate,
-    /// Writes this many bytes.
+    /// Writes this many bytes. Getting the space for stores to shared memory counts as 0.
     Write(usize),
     /// Changes a file's length.
     SetSize,

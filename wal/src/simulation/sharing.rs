@@ -40,4 +40,8 @@ impl SharedWords for Observed<Box<dyn SharedWords>> {
     fn store(&self, index: usize, value: u64) {
         let _ = self.ask().map(|words| words.store(index, value));
     }
+
+    fn reserve(&self) -> io::Result<()> {
+        self.disk.ask(Operation::Write(0), None).map(drop)
+    }
 }

@@ -61,10 +61,10 @@ mod list {
 
     const NAME: &str = "system.posix_acl_access";
     /// The kernel's `XATTR_SIZE_MAX`.
-    const LARGEST_ATTRIBUTE: usize = 64 << 10;
+    const MAX_ATTRIBUTE: usize = 64 << 10;
 
     pub fn read(file: &fs::File) -> io::Result<Option<Vec<u8>>> {
-        let mut list = vec![0; LARGEST_ATTRIBUTE];
+        let mut list = vec![0; MAX_ATTRIBUTE];
         match fgetxattr(file, NAME, &mut list[..]) {
             Err(Errno::NODATA | Errno::NOTSUP) => Ok(None),
             length => Ok(Some(list[..length?].to_vec())),

@@ -12,22 +12,40 @@ use std::{fs, io, thread};
 
 use libc::{F_OFD_GETLK, F_OFD_SETLK, F_RDLCK, F_UNLCK, F_WRLCK, c_int};
 
-use super::{LockFile, platform, whole_file_lock};
+use super::mounts::FileSystemKind;
+use super::{LockFile, whole_file_lock};
 use crate::{Locks, Mode};
 
 /// Whoever holds the whole-file lock and knows byte locks holds this byte too.
 const MARKER: u64 = 1 << 60;
 /// How often to wait a millisecond for another handle's probe of the whole-file lock to end.
 const PROBE_WAITS: usize = 200;
-/// NFS, Ceph and 9P. Their clients share no memory, and nor do those of SMB.
-const NETWORK_FILE_SYSTEMS: [u32; 3] = [0x6969, 0x00c3_6400, 0x0102_1997];
+/// The empty range at 0 stands for the whole file.
+const ALL_BYTES: Range<u64> = 0..0;
 
 pub(super) fn are_supported(file: &fs::File, _path: &Path) -> bool {
-    let is_local =
-        |found: rustix::fs::StatFs| !NETWORK_FILE_SYSTEMS.contains(&(found.f_type as u32));
-    rustix::fs::fstatfs(file).is_ok_and(is_local)
-        && platform::has_advisory_locks(file)
-        && control(file, F_OFD_GETLK, F_RDLCK, MARKER..MARKER + 1).is_ok()
+    FileSystemKind::of(file) == FileSystemKind::Local && find(file, MARKER..MARKER + 1).is_ok()
+}
+
+/// For a handle that does not share the file: keeps out those that do, which `flock` alone would
+/// not. Gives the mode in which it must then take `flock`, or `None` if the file is in use.
+pub(super) fn try_lock_all(file: &fs::File, mode: Mode) -> Option<Mode> {
+    let kind = FileSystemKind::of(file);
+    // These make `flock` itself a lock on all bytes.
+    if matches!(kind, FileSystemKind::Nfs | FileSystemKind::Smb) {
+        return Some(mode);
+    }
+    let has_sharers = find(file, ALL_BYTES).map(|found| found.is_some_and(|lock| lock.l_len == 1));
+    match has_sharers.and_then(|has_sharers| Ok(!has_sharers && try_lock(file, ALL_BYTES, mode)?)) {
+        Ok(is_locked) => is_locked.then_some(mode),
+        Err(_) if kind == FileSystemKind::Other => Some(mode),
+        // A writer that shares the file holds `flock` as a reader does, so only this excludes it.
+        Err(_) => Some(Mode::Write),
+    }
+}
+
+pub(super) fn unlock_all(file: &fs::File) {
+    let _ = control(file, F_OFD_SETLK, F_UNLCK, ALL_BYTES);
 }
 
 pub(super) struct ByteLocks(LockFile);
@@ -44,11 +62,7 @@ impl ByteLocks {
 
 impl Locks for ByteLocks {
     fn try_lock(&self, byte: u64, mode: Mode) -> io::Result<bool> {
-        let kind = if mode == Mode::Read { F_RDLCK } else { F_WRLCK };
-        match control(self.0.get()?, F_OFD_SETLK, kind, byte..byte + 1) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(false),
-            outcome => outcome.map(|_| true),
-        }
+        try_lock(self.0.get()?, byte..byte + 1, mode)
     }
 
     fn unlock(&self, byte: u64) {
@@ -59,15 +73,18 @@ impl Locks for ByteLocks {
         if range.is_empty() {
             return Ok(None);
         }
-        let found = control(self.0.get()?, F_OFD_GETLK, F_WRLCK, range.clone())?;
-        if c_int::from(found.l_type) != F_UNLCK && found.l_len != 1 {
-            return Err(io::Error::other("another program has locked all of it"));
+        match find(self.0.get()?, range)? {
+            Some(lock) if lock.l_len != 1 => {
+                Err(io::Error::other("another program has locked all of it"))
+            }
+            found => Ok(found.map(|lock| lock.l_start as u64)),
         }
-        Ok((c_int::from(found.l_type) != F_UNLCK).then_some(found.l_start as u64))
     }
 
     fn try_lock_file(&self) -> io::Result<bool> {
-        if !self.try_lock(MARKER, Mode::Read)? {
+        // Only a lock on all bytes covers the one before the marker.
+        if !self.try_lock(MARKER, Mode::Read)? || find(self.0.get()?, MARKER - 1..MARKER)?.is_some()
+        {
             return Ok(false);
         }
         for _ in 0..PROBE_WAITS {
@@ -81,11 +98,6 @@ impl Locks for ByteLocks {
             thread::sleep(Duration::from_millis(1));
         }
         Ok(false)
-    }
-
-    fn unlock_file(&self) {
-        let _ = self.0.get().and_then(fs2::FileExt::unlock);
-        self.unlock(MARKER);
     }
 
     fn has_legacy_readers(&self) -> io::Result<bool> {
@@ -109,9 +121,7 @@ impl Locks for ByteLocks {
 
 impl Drop for ByteLocks {
     fn drop(&mut self) {
-        // Closing is not enough while a spawned child has the descriptor, before its `exec`.
-        self.unlock_file();
-        let _ = self.0.get().and_then(|file| control(file, F_OFD_SETLK, F_UNLCK, 0..0));
+        let _ = self.0.get().map(whole_file_lock::unlock);
     }
 }
 
@@ -132,6 +142,19 @@ fn all_holders_are_marked(list: &str, inode: u64) -> bool {
     }
     holders.retain(|file| marked.contains(file));
     !marked.is_empty() && holders.len() <= marked.len()
+}
+
+fn try_lock(file: &fs::File, range: Range<u64>, mode: Mode) -> io::Result<bool> {
+    match control(file, F_OFD_SETLK, if mode == Mode::Read { F_RDLCK } else { F_WRLCK }, range) {
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(false),
+        outcome => outcome.map(|_| true),
+    }
+}
+
+/// Any one lock of another holder that overlaps `range`.
+fn find(file: &fs::File, range: Range<u64>) -> io::Result<Option<libc::flock>> {
+    let found = control(file, F_OFD_GETLK, F_WRLCK, range)?;
+    Ok((c_int::from(found.l_type) != F_UNLCK).then_some(found))
 }
 
 /// An empty range stands for all bytes from its start on.

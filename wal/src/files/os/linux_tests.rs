@@ -1,4 +1,4 @@
-//! What only Linux can show: forks and access control lists.
+//! What only Linux can show: forks, both kinds of lock on one file, and access control lists.
 
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
@@ -56,6 +56,31 @@ fn a_forked_child_does_not_keep_a_dead_parents_locks() {
         held.try_lock_file().ok()?.then_some(held)
     };
     assert_locks_end_with_the_parent(whole, || whole().is_some());
+}
+
+#[test]
+fn a_holder_that_shares_and_one_that_cannot_exclude_each_other() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let open = || OsFileSystem.open(file.path(), Mode::Write).unwrap();
+    let sharing = || open().locks(file.path()).unwrap().unwrap();
+    for mode in [Mode::Read, Mode::Write] {
+        let whole = || WholeFileLock::new(LockFile::open(|| file.reopen()).unwrap(), mode);
+        let first = whole();
+        assert!(first.try_lock_file().unwrap() && !sharing().try_lock_file().unwrap());
+        drop(first);
+        // A handle of 0.2.0 holds bytes alone.
+        let first = sharing();
+        assert!(first.try_lock(BYTE, Mode::Read).unwrap() && !whole().try_lock_file().unwrap());
+    }
+}
+
+#[test]
+fn shared_words_without_disk_space_are_an_error_and_no_signal() {
+    let file = OsFileSystem.create_scratch(&std::env::temp_dir().join("beside")).unwrap();
+    let words = file.shared_words().unwrap();
+    // A page past the end of the file faults as one on a full disk does.
+    assert_eq!(words.reserve().unwrap_err().kind(), io::ErrorKind::StorageFull);
+    file.set_size(4096).and_then(|()| words.reserve()).unwrap();
 }
 
 /// The owner may read and write, group 1234 has `permissions`, and everyone else may read.

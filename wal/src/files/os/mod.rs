@@ -94,15 +94,15 @@ impl FileSystem for OsFileSystem {
     }
 
     fn create(&self, path: &Path) -> io::Result<Arc<dyn File>> {
-        Ok(OsFile::shared(fs::File::create_new(path)?, Mode::Write))
+        OsFile::create(|| fs::File::create_new(path))
     }
 
     fn create_private(&self, path: &Path) -> io::Result<Arc<dyn File>> {
-        Ok(OsFile::shared(platform::create_private(path)?, Mode::Write))
+        OsFile::create(|| platform::create_private(path))
     }
 
     fn create_scratch(&self, beside: &Path) -> io::Result<Arc<dyn File>> {
-        Ok(OsFile::shared(tempfile::tempfile_in(directory_of(beside))?, Mode::Write))
+        OsFile::create(|| tempfile::tempfile_in(directory_of(beside)))
     }
 
     fn replace(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -142,7 +142,9 @@ fn open_regular(path: &Path, mode: Mode) -> io::Result<fs::File> {
         if !fs::metadata(path)?.is_file() {
             return Err(io::Error::new(io::ErrorKind::InvalidInput, "it is not a regular file"));
         }
-        fs::File::options().read(true).write(mode == Mode::Write).open(path)
+        platform::avoid_standard_streams(|| {
+            fs::File::options().read(true).write(mode == Mode::Write).open(path)
+        })
     })
 }
 
@@ -165,6 +167,10 @@ struct OsFile {
 impl OsFile {
     fn shared(file: fs::File, mode: Mode) -> Arc<dyn File> {
         Arc::new(Self { file, mode, identity: OnceLock::new() })
+    }
+
+    fn create(create: impl FnOnce() -> io::Result<fs::File>) -> io::Result<Arc<dyn File>> {
+        Ok(Self::shared(platform::avoid_standard_streams(create)?, Mode::Write))
     }
 
     /// Not for every file: other systems than Linux derive a FAT file's id from its present place.
@@ -219,8 +225,11 @@ impl File for OsFile {
     }
 
     fn locks(&self, path: &Path) -> io::Result<Option<Arc<dyn Locks>>> {
+        // Sharing needs shared memory too. Windows has it, and would lengthen a file to map it.
         #[cfg(any(target_os = "linux", windows))]
-        if byte_locks::are_supported(&self.file, path) {
+        if byte_locks::are_supported(&self.file, path)
+            && (cfg!(windows) || self.shared_words().is_ok())
+        {
             let file = LockFile::reopen(path, self.mode, self.remember_identity()?)?;
             return Ok(file.map(|file| Arc::new(byte_locks::ByteLocks::new(file)) as _));
         }
@@ -234,6 +243,11 @@ impl File for OsFile {
 
     fn shared_words(&self) -> io::Result<Box<dyn SharedWords>> {
         Ok(Box::new(MappedWords::new(&self.file, self.mode)?))
+    }
+
+    #[cfg(unix)]
+    fn is_deleted(&self) -> io::Result<bool> {
+        Ok(std::os::unix::fs::MetadataExt::nlink(&self.file.metadata()?) == 0)
     }
 
     #[cfg(unix)]

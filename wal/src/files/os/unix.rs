@@ -1,12 +1,31 @@
 //! Files on Unix.
 
 pub use std::fs::{canonicalize, remove_file as remove, rename as replace};
+use std::os::fd::{AsRawFd, IntoRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::{fs, io};
 
 use super::directory_of;
 use crate::Metadata;
+
+/// Calls `open` so that the file does not become a standard stream, which a daemon may have closed.
+/// Whatever the program printed later would overwrite the file.
+pub fn avoid_standard_streams(open: impl FnOnce() -> io::Result<fs::File>) -> io::Result<fs::File> {
+    let is_standard = |file: &fs::File| file.as_raw_fd() <= libc::STDERR_FILENO;
+    // The gaps are filled first, and for good, because another thread may print at any moment.
+    let open_null = || fs::File::options().read(true).write(true).open("/dev/null");
+    while let Some(null) = open_null().ok().filter(is_standard) {
+        let _ = null.into_raw_fd();
+    }
+    match open()? {
+        // There is no `/dev/null`, or a stream was closed just now.
+        file if is_standard(&file) => {
+            Ok(rustix::io::fcntl_dupfd_cloexec(&file, libc::STDERR_FILENO + 1)?.into())
+        }
+        file => Ok(file),
+    }
+}
 
 pub fn read_exact_at(file: &fs::File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
     file.read_exact_at(buffer, offset)
@@ -45,8 +64,8 @@ fn is_unsupported(error: &io::Error) -> bool {
 pub fn has_advisory_locks(file: &fs::File) -> bool {
     cfg_select! {
         target_os = "linux" => {
-            const SMB: [u32; 3] = [0x517b, 0xff53_4d42, 0xfe53_4d42];
-            rustix::fs::fstatfs(file).is_ok_and(|found| !SMB.contains(&(found.f_type as u32)))
+            use super::mounts::FileSystemKind;
+            !matches!(FileSystemKind::of(file), FileSystemKind::Smb | FileSystemKind::Unknown)
         }
         target_vendor = "apple" => {
             rustix::fs::fstatfs(file).is_ok_and(|found| found.f_flags & libc::MNT_LOCAL as u32 != 0)

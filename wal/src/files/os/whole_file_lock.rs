@@ -31,14 +31,29 @@ impl Locks for WholeFileLock {
     }
 
     fn try_lock_file(&self) -> io::Result<bool> {
-        try_lock(self.file.get()?, self.mode)
+        let (file, mode) = (self.file.get()?, self.mode);
+        #[cfg(target_os = "linux")]
+        let Some(mode) = super::byte_locks::try_lock_all(file, mode) else { return Ok(false) };
+        try_lock(file, mode)
+    }
+
+    fn can_share(&self) -> bool {
+        false
     }
 }
 
 impl Drop for WholeFileLock {
     fn drop(&mut self) {
-        let _ = self.file.get().and_then(fs2::FileExt::unlock);
+        let _ = self.file.get().map(unlock);
     }
+}
+
+/// Releases all locks. Closing is not enough while a spawned child has the descriptor, before its
+/// `exec`.
+pub(super) fn unlock(file: &fs::File) {
+    let _ = fs2::FileExt::unlock(file);
+    #[cfg(target_os = "linux")]
+    super::byte_locks::unlock_all(file);
 }
 
 pub(super) fn try_lock(file: &fs::File, mode: Mode) -> io::Result<bool> {

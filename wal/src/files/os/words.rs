@@ -45,4 +45,16 @@ impl SharedWords for MappedWords {
             self.words()[index].store(value, Ordering::SeqCst);
         }
     }
+
+    #[cfg(target_os = "linux")]
+    fn reserve(&self) -> io::Result<()> {
+        match self.map.advise(memmap2::Advice::PopulateWrite) {
+            // This code stands for the `SIGBUS` that a store would get.
+            Err(error) if error.raw_os_error() == Some(libc::EFAULT) => {
+                Err(io::Error::from_raw_os_error(libc::ENOSPC))
+            }
+            // Kernels before 5.14 lack the call.
+            _ => Ok(()),
+        }
+    }
 }

@@ -18,6 +18,11 @@ use windows_sys::Win32::Storage::FileSystem::{FILE_ADD_FILE, FILE_FLAG_BACKUP_SE
 
 use crate::Metadata;
 
+/// A handle is no descriptor of the C library, so it cannot take the number of a closed stream.
+pub fn avoid_standard_streams(open: impl FnOnce() -> io::Result<fs::File>) -> io::Result<fs::File> {
+    open()
+}
+
 pub fn read_exact_at(file: &fs::File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
     repeat(buffer.len(), io::ErrorKind::UnexpectedEof, |done| {
         file.seek_read(&mut buffer[done..], offset + done as u64)
