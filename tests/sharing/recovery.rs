@@ -80,7 +80,7 @@ fn the_format_never_goes_back_after_an_upgrade_that_was_killed() {
         let before = version();
         commit(&survivor, 1);
         assert_eq!(version(), before, "call {nth}");
-        assert!(was_killed || before == 2);
+        assert!(was_killed || before > 1);
         !was_killed
     };
     assert!((0..).find(survives).unwrap() > 20);

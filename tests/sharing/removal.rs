@@ -18,7 +18,7 @@ fn only_an_empty_file_that_nobody_else_has_open_is_removed() {
         let other = open(theirs);
         assert!(!remove(ours) && latest(&other) == 0);
     }
-    assert!(!remove(reader()));
+    assert!(!remove(reader()) && !remove(reader().mapped(true)));
 
     let (stale, writer) = (open(shared()), open(shared()));
     let transaction = writer.begin_write().unwrap();

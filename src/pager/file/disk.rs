@@ -146,16 +146,6 @@ impl ScratchFile {
         Ok(Self { file: beside.create_scratch()?.file, beside: beside.clone() })
     }
 
-    pub(in crate::pager) fn get_or_create<'a>(
-        slot: &'a mut Option<Self>,
-        beside: &Location,
-    ) -> Result<&'a Self> {
-        match slot {
-            Some(file) => Ok(file),
-            None => Ok(slot.insert(Self::create(beside)?)),
-        }
-    }
-
     pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         self.beside.context("read a temporary file beside", self.file.read_exact_at(buffer, offset))
     }

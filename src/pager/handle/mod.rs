@@ -145,8 +145,9 @@ impl Pager {
         let PagerState { config, follower, .. } = &*self.shared;
         let lock = self.lock_writer()?;
         let remove = || {
-            Ok(lock.with_write_side(|side| side.try_begin(follower, config))?
-                && is_unwanted()?
+            Ok(lock.with_write_side(|side| {
+                side.take_turn(follower, config, None).map(|()| side.committer().is_ok())
+            })? && is_unwanted()?
                 && lock.with_committer(|committer| {
                     committer.retire_log()?;
                     committer.locks.remove_file_if_alone()

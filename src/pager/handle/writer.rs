@@ -278,8 +278,8 @@ impl PageWriter {
             let bytes = page.memory().bytes();
             let end = self.spill_offsets.len() as u64 * bytes.len() as u64;
             let offset = *self.spill_offsets.entry(page.id()).or_insert(end);
-            ScratchFile::get_or_create(&mut self.spill_file, self.writer_lock.pager.location())?
-                .write_at(bytes, offset)?;
+            let file = self.spill_file.clone().map_or_else(|| self.scratch_file(), Ok)?;
+            self.spill_file.insert(file).write_at(bytes, offset)?;
         }
         for page in pages {
             self.dirty.remove(page.id());

@@ -58,16 +58,14 @@ impl Follower {
         let mut known = self.known.lock();
         let reader = known.latest.reader.clone();
         if !known.has_turn && reader.kind.follows_others() {
-            // Another thread may have looked while this one waited.
-            if !reader.freshness.is_valid() {
-                let now = reader.freshness.now();
+            // Another thread may have looked at the name while this one waited.
+            let looked_at = (!reader.freshness.is_valid()).then(|| reader.freshness.now());
+            if looked_at.is_some() {
                 self.follow_compaction(&mut known)?;
-                known.catch_up()?;
-                if Arc::ptr_eq(&reader, &known.latest.reader) {
-                    reader.freshness.renew(now);
-                }
-            } else {
-                known.catch_up()?;
+            }
+            known.catch_up()?;
+            if let Some(time) = looked_at.filter(|_| Arc::ptr_eq(&reader, &known.latest.reader)) {
+                reader.freshness.renew(time);
             }
         }
         Ok(known.latest.clone())

@@ -27,15 +27,8 @@ pub(crate) struct Freshness {
 
 impl Freshness {
     pub(crate) fn new(interval: Duration) -> Self {
-        let (valid_until, published, newest) = (0.into(), NO_STATE.into(), 0.into());
-        Self {
-            opened_at: Instant::now(),
-            interval,
-            renamed_at: 0.into(),
-            valid_until,
-            published,
-            newest,
-        }
+        let [renamed_at, valid_until, published, newest] = [0, 0, NO_STATE, 0].map(AtomicU64::new);
+        Self { opened_at: Instant::now(), interval, renamed_at, valid_until, published, newest }
     }
 
     #[inline]

@@ -1,10 +1,10 @@
 //! When a handle has a [`Committer`]: a sole writer always, and a shared writer during its turns.
 
-use std::sync::Arc;
+use metricdb_wal::Mode;
 
 use super::{Committer, OpenLog};
 use crate::pager::config::{Config, Durability};
-use crate::pager::read::{Follower, PageReader};
+use crate::pager::read::Follower;
 use crate::pager::sharing::{Backoff, HandleKind, LockGuard};
 use crate::{Error, Result};
 
@@ -39,21 +39,8 @@ impl WriteSide {
 
     /// Gets the right to write, which a shared writer has to wait for.
     pub(crate) fn begin(&mut self, follower: &Follower, config: &Config) -> Result<&mut Committer> {
-        self.check_usable()?;
-        if self.committer.is_none() {
-            let backoff = Backoff::new(config.busy_timeout);
-            self.take_turn(follower, config, Some(&backoff))?;
-        }
+        self.take_turn(follower, config, Some(&Backoff::new(config.busy_timeout)))?;
         self.committer()
-    }
-
-    /// Gets the right to write, unless that takes a wait. Says whether it did.
-    pub(crate) fn try_begin(&mut self, follower: &Follower, config: &Config) -> Result<bool> {
-        self.check_usable()?;
-        if self.committer.is_none() {
-            self.take_turn(follower, config, None)?;
-        }
-        Ok(self.committer.is_some())
     }
 
     pub(crate) fn committer(&mut self) -> Result<&mut Committer> {
@@ -68,16 +55,18 @@ impl WriteSide {
         }
     }
 
-    /// Without a `backoff`, it does nothing unless the turn is free.
-    fn take_turn(
+    /// Gets a committer, unless the handle has one. Without a `backoff`, it does nothing unless the
+    /// turn is free.
+    pub(crate) fn take_turn(
         &mut self,
         follower: &Follower,
         config: &Config,
         backoff: Option<&Backoff>,
     ) -> Result<()> {
-        loop {
-            let reader: Arc<PageReader> = follower.latest().reader.clone();
-            if reader.kind == HandleKind::Reader {
+        self.check_usable()?;
+        while self.committer.is_none() {
+            let reader = follower.latest().reader.clone();
+            if reader.kind.mode() == Mode::Read {
                 let Some(backoff) = backoff else { return Ok(()) };
                 match follower.rejoin_writers() {
                     Err(Error::Locked { .. }) if backoff.pause() => {}
@@ -103,8 +92,8 @@ impl WriteSide {
             self.is_halted = committer.is_err() && may_be_unsynced;
             self.committer = Some(committer.inspect_err(|_| follower.end_turn())?);
             self.turn = Some(turn);
-            return Ok(());
         }
+        Ok(())
     }
 
     /// Lets the next shared writer in.
