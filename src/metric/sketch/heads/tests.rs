@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::metric::properties::Properties;
 use crate::metric::sketch::{LANES, PrefetchOffset};
 use crate::metric::space::{Probe, Space};
 
@@ -13,6 +14,10 @@ const MEASURES: [Measure; 3] = [Measure::L1, Measure::L2, Measure::Product];
 struct Doubles(Measure);
 
 impl Space for Doubles {
+    fn properties(&self) -> Properties {
+        Properties::METRIC
+    }
+
     fn probe(&self, _: &[u8]) -> Result<Box<dyn Probe + '_>> {
         Err(Error::unsupported("a probe"))
     }
