@@ -42,6 +42,7 @@ _SYNONYMS = {
     "chebyshev": "linf",
     "infinity": "linf",
 }
+_TEXT_METRICS = ("levenshtein", "damerau", "ratio", "levenshtein-ratio", "jaro-winkler")
 _VECTOR_METRICS = ("l2", "l1", "linf", "angular", "cosine", "inner-product")
 
 
@@ -244,7 +245,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
 def _is_matrix(X: Any, metric: Metric) -> bool:
     """Whether the samples are the rows of a numeric matrix, and not strings, sets or hashes."""
-    if not isinstance(metric, str) or metric in ("levenshtein", "damerau"):
+    if not isinstance(metric, str) or metric in _TEXT_METRICS:
         return False
     if metric in _VECTOR_METRICS or metric == "haversine" or sparse.issparse(X):
         return True

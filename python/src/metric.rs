@@ -13,7 +13,7 @@ use crate::objects;
 
 #[pyfunction]
 pub(crate) fn builtin_metrics() -> Vec<&'static str> {
-    Builtin::ALL_FOR_AUTO.iter().map(Metric::name).collect()
+    Builtin::KNOWN.iter().map(Metric::name).collect()
 }
 
 /// A built-in metric's name with that of its stored type, or a `CustomMetric`.

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from rapidfuzz.distance import DamerauLevenshtein, Levenshtein
+from rapidfuzz.distance import DamerauLevenshtein, Indel, JaroWinkler, Levenshtein
 from rapidfuzz.process import cdist as text_cdist
 from scipy.sparse import coo_array
 from scipy.spatial.distance import cdist
@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 import metricdb
 
 INDEXES = ["auto", "dsc", "dlc", "dsat-star", "dsat-plus", "dsacl-star"]
+NO_METRICS = ["inner-product", "ratio", "levenshtein-ratio", "jaro-winkler"]
 RECORDS, QUERIES = 300, 5
 
 
@@ -57,6 +58,11 @@ def metres(a, b):
     return 6_371_008.8 * angles(unit(a), unit(b))
 
 
+def scores(module):
+    """RapidFuzz rounds at each step, so its equal fractions tie only after a coarser rounding."""
+    return lambda a, b: text_cdist(a, b, scorer=module.normalized_distance, dtype=float).round(12)
+
+
 # How to draw data, how to measure it, and how to hand it over.
 METRICS = {
     "l2": (vectors, cdist, np.asarray),
@@ -68,6 +74,9 @@ METRICS = {
     "haversine": (places, metres, np.asarray),
     "levenshtein": (words, lambda a, b: text_cdist(a, b, scorer=Levenshtein.distance), list),
     "damerau": (words, lambda a, b: text_cdist(a, b, scorer=DamerauLevenshtein.distance), list),
+    "ratio": (words, scores(Indel), list),
+    "levenshtein-ratio": (words, scores(Levenshtein), list),
+    "jaro-winkler": (words, scores(JaroWinkler), list),
     "hamming": (bits, lambda a, b: (a[:, None] != b).sum(axis=2), np.asarray),
     "tanimoto": (bits, lambda a, b: cdist(a, b, "jaccard"), np.asarray),
     "jaccard": (bits, lambda a, b: cdist(a, b, "jaccard"), as_tokens),
@@ -84,8 +93,8 @@ def test_no_metric_is_left_out():
 def test_searches_equal_a_reference_scan(db, rng, metric, index):
     draw, measure, convert = METRICS[metric]
     data, queries = draw(rng, RECORDS), draw(rng, QUERIES)
-    if metric == "inner-product" and index != "auto":
-        with pytest.raises(metricdb.InvalidInputError, match="inner-product"):
+    if metric in NO_METRICS and index != "auto":
+        with pytest.raises(metricdb.InvalidInputError, match=f"which {metric} does not obey"):
             db.collection("data", metric, index=index)
         return
     collection = db.collection("data", metric, index=index, key_type=int)
@@ -108,6 +117,24 @@ def test_searches_equal_a_reference_scan(db, rng, metric, index):
         assert [hit.key for hit in collection.search(query, radius=radius)] == inside
         assert collection.count(query, radius) == len(inside)
     assert db.check()
+
+
+@pytest.mark.parametrize(
+    "metric", ["levenshtein", "damerau", "ratio", "levenshtein-ratio", "jaro-winkler"]
+)
+@pytest.mark.parametrize("letters", ["ab", "abcdefghij ", "абвгдеёжз", "aé語🦀\u0301"])
+def test_texts_of_any_length_and_script_score_as_in_rapidfuzz(db, rng, metric, letters):
+    lengths = [0, 1, 2, 3, 5, 9, 16, 17, 33, 63, 64, 65, 130, 300] * 3
+    texts = ["".join(rng.choice(list(letters), length)) for length in lengths]
+    texts += [text[:5] + text[7:] + text[5:7] for text in texts]
+    collection = db.collection("texts", metric, key_type=int)
+    collection.add(texts)
+    batch = collection.search_batch(texts, k=len(texts))
+    found = coo_array((batch.distance, (batch.query, batch.key))).toarray()
+    expected = METRICS[metric][1](texts, texts)
+    # RapidFuzz's rounding may lift a Jaro score of exactly 0.7 over the bar for the bonus.
+    is_on_the_bar = (found == 0.3) & (metric == "jaro-winkler")
+    np.testing.assert_allclose(found[~is_on_the_bar], expected[~is_on_the_bar], atol=1e-11)
 
 
 def test_a_join_makes_the_sparse_matrix_of_near_pairs(db, rng):

@@ -90,9 +90,13 @@ impl IndexOptions {
         self.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// Release 0.1.0 refuses a file with any of these options, so the file's version must say so.
-    pub(super) fn needs_format_2(&self) -> bool {
-        self.parameters().any(|(name, _)| matches!(name, "layout" | "lists"))
+    /// The first format version that has these options. An older release would refuse them.
+    pub(super) fn format_version(&self) -> u32 {
+        let versions = self.parameters().map(|option| match option {
+            ("layout" | "lists", _) => 2,
+            _ => 1,
+        });
+        versions.max().unwrap_or(1)
     }
 
     pub(super) fn validate(&self) -> Result<()> {

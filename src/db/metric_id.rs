@@ -79,11 +79,14 @@ impl MetricId {
         self.typed_builtin().map(TypedBuiltin::space)
     }
 
-    /// Whether a file must have format version 2 to hold a collection under this metric.
-    pub(super) fn needs_format_2(&self) -> bool {
-        self.typed_builtin().is_some_and(|metric| {
-            metric.dtype() != Dtype::Float32 || metric.builtin() == Builtin::InnerProduct
-        })
+    /// The format version that a file must have to hold a collection under this metric.
+    pub(super) fn format_version(&self) -> u32 {
+        let Some(metric) = self.typed_builtin() else { return 1 };
+        match metric.builtin() {
+            builtin if !Builtin::ALL_FOR_AUTO.contains(&builtin) => 3,
+            builtin if builtin == Builtin::InnerProduct || metric.dtype() != Dtype::Float32 => 2,
+            _ => 1,
+        }
     }
 
     /// Refuses to use `collection`, which has this metric, under another.

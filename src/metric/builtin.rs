@@ -12,9 +12,9 @@ use super::sets::{TermSpace, TokenSpace};
 use super::space::Space;
 use super::text::TextSpace;
 use super::{
-    Angular, Cosine, Damerau, Dtype, Hamming, Haversine, InnerProduct, Jaccard, L1, L2,
-    Levenshtein, Linf, Metric, Object, ObjectKind, PreparedQuery, SparseAngular, Tanimoto,
-    TypedBuiltin, vector,
+    Angular, Cosine, Damerau, Dtype, Hamming, Haversine, InnerProduct, Jaccard, JaroWinkler, L1,
+    L2, Levenshtein, LevenshteinRatio, Linf, Metric, Object, ObjectKind, PreparedQuery, Ratio,
+    SparseAngular, Tanimoto, TypedBuiltin, vector,
 };
 use crate::{Error, Result};
 
@@ -42,9 +42,11 @@ macro_rules! builtins {
         }
 
         impl Builtin {
-            /// Every built-in that the index `auto` accepts: [`ALL`](Self::ALL) and the inner
-            /// product.
-            pub const ALL_FOR_AUTO: &[Self] = &[$(Self::$metric),*];
+            /// Every built-in metric. Later releases may add to this list, at its end.
+            ///
+            /// The index `auto` takes them all. The other kinds refuse those that break the triangle
+            /// inequality.
+            pub const KNOWN: &[Self] = &[$(Self::$metric),*];
 
             /// The kind of object that it measures.
             pub fn object_kind(self) -> ObjectKind {
@@ -125,6 +127,7 @@ macro_rules! builtins {
     };
 }
 
+// New rows go last, since the fixed lists are prefixes of this one.
 builtins! {
     L2: Vector, vector::space::<L2>;
     L1: Vector, vector::space::<L1>;
@@ -138,8 +141,10 @@ builtins! {
     Tanimoto: Bits, untyped(BitSpace(Tanimoto));
     Jaccard: Tokens, untyped(TokenSpace);
     SparseAngular: Terms, untyped(TermSpace);
-    // `ALL` leaves out the last row.
     InnerProduct: Vector, vector::space::<InnerProduct>;
+    Ratio: Text, untyped(TextSpace(Ratio));
+    LevenshteinRatio: Text, untyped(TextSpace(LevenshteinRatio));
+    JaroWinkler: Text, untyped(TextSpace(JaroWinkler));
 }
 
 /// Makes the space of a metric whose objects have no [`Dtype`].
@@ -148,10 +153,12 @@ fn untyped(space: impl Space + 'static) -> impl FnOnce(Dtype) -> Arc<dyn Space> 
 }
 
 impl Builtin {
-    /// Every built-in metric. Each works with every kind of index.
-    ///
-    /// The inner product is no metric, so it is only in [`ALL_FOR_AUTO`](Self::ALL_FOR_AUTO).
-    pub const ALL: &[Self] = Self::ALL_FOR_AUTO.split_at(Self::ALL_FOR_AUTO.len() - 1).0;
+    /// Twelve metrics that work with every kind of index. This list never changes;
+    /// [`KNOWN`](Self::KNOWN) has every built-in.
+    pub const ALL: &[Self] = Self::KNOWN.split_at(Self::InnerProduct as usize).0;
+
+    /// [`ALL`](Self::ALL) and the inner product. This list never changes either.
+    pub const ALL_FOR_AUTO: &[Self] = Self::KNOWN.split_at(Self::ALL.len() + 1).0;
 
     pub(super) fn wrong_kind(self, object: &Object) -> Error {
         let (expected, actual) = (self.object_kind(), object.kind());
@@ -169,8 +176,8 @@ impl FromStr for Builtin {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::ALL_FOR_AUTO.iter().copied().find(|metric| metric.name() == name).ok_or_else(|| {
-            let known = Self::ALL_FOR_AUTO.iter().map(Metric::name).collect::<Vec<_>>().join(", ");
+        Self::KNOWN.iter().copied().find(|metric| metric.name() == name).ok_or_else(|| {
+            let known = Self::KNOWN.iter().map(Metric::name).collect::<Vec<_>>().join(", ");
             Error::invalid_argument(format!(
                 "unknown metric {name:?}; the built-in ones are {known}"
             ))

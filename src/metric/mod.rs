@@ -5,7 +5,7 @@
 //! | `[f32]` | [`L2`], [`L1`], [`Linf`], [`Angular`], [`Cosine`], [`InnerProduct`] |
 //! | `[f64]`, `[f16]`, `[i8]`, `[u8]` | the same, as a [`Typed`] |
 //! | `[latitude, longitude]` | [`Haversine`] |
-//! | `str` | [`Levenshtein`], [`Damerau`] |
+//! | `str` | [`Levenshtein`], [`Damerau`], [`Ratio`], [`LevenshteinRatio`], [`JaroWinkler`] |
 //! | bits, as `[u8]` | [`Hamming`], [`Tanimoto`] |
 //! | [`TokenSet`] | [`Jaccard`] |
 //! | [`TermWeights`] | [`SparseAngular`] |
@@ -44,7 +44,7 @@ pub use half::f16;
 pub use haversine::Haversine;
 pub use object::{Object, ObjectKind};
 pub use sets::{Jaccard, SparseAngular, TermWeights, TokenSet};
-pub use text::{Damerau, Levenshtein};
+pub use text::{Damerau, JaroWinkler, Levenshtein, LevenshteinRatio, Ratio};
 pub(crate) use text_form::TextForm;
 pub use typed_builtin::TypedBuiltin;
 pub use vector::{Angular, Cosine, Dtype, Element, InnerProduct, L1, L2, Linf, Typed};

@@ -12,7 +12,7 @@ pub enum Object {
     Vector(Vec<f32>),
     /// For `haversine`: latitude, then longitude, in degrees.
     Place([f64; 2]),
-    /// For `levenshtein` and `damerau`.
+    /// For `levenshtein`, `damerau`, `ratio`, `levenshtein-ratio` and `jaro-winkler`.
     Text(String),
     /// For `hamming` and `tanimoto`: a bit string, padded with zero bits to whole bytes.
     Bits(Vec<u8>),

@@ -53,7 +53,7 @@ fn space(metric: Builtin) -> Arc<dyn Space> {
 
 /// Calls `check` with each metric, its space, two encoded objects and their distance.
 fn for_all_pairs(mut check: impl FnMut(Builtin, &dyn Space, &[u8], &[u8], f64)) {
-    for &metric in Builtin::ALL_FOR_AUTO {
+    for &metric in Builtin::KNOWN {
         for size in [1, 3, 8, 21, 32, 33, 111, 300] {
             let (space, objects) = (space(metric), objects(metric, size));
             for (a, b) in objects.iter().flat_map(|a| objects.iter().map(move |b| (a, b))) {
@@ -140,7 +140,7 @@ fn sketches_are_true_and_useful_bounds() {
     let mut useful = std::collections::HashSet::new();
     for_all_pairs(|metric, space, a, b, distance| {
         let bound = match space.sketching(a).unwrap() {
-            Sketching::None => panic!("{metric} has no sketch"),
+            Sketching::None => return assert!(!space.properties().is_metric, "{metric}"),
             Sketching::Product { .. } => return,
             Sketching::Vector { norm, dimension } => {
                 let (gap, allowed) = embedded_distance(space, norm, dimension, [a, b]);
@@ -188,7 +188,7 @@ fn signatures_are_as_documented() {
 #[test]
 fn damaged_bytes_give_an_error_or_a_distance() {
     let mut rng = Rng::with_seed(1);
-    for &metric in Builtin::ALL_FOR_AUTO {
+    for &metric in Builtin::KNOWN {
         let (space, sound) = (space(metric), encoded(metric, &objects(metric, 21)[0]));
         let mut refused = 0;
         for _ in 0..2000 {

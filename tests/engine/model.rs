@@ -132,7 +132,7 @@ proptest! {
 
     #[test]
     fn any_history_leaves_what_the_model_has(
-        metric in prop::sample::select(Builtin::ALL_FOR_AUTO),
+        metric in prop::sample::select(Builtin::KNOWN),
         kind in prop_oneof![Just(IndexKind::Auto), prop::sample::select(IndexKind::ALL)],
         cluster_size in prop::option::of(2..60_usize),
         page_size in prop::sample::select(&[4096, 4096, 65536][..]),

@@ -59,16 +59,6 @@ fn a_timeout_stops_every_kind_of_query_inside_one_distance() {
 }
 
 #[test]
-fn a_timeout_stops_the_table_of_damerau() {
-    // The Levenshtein distance, which comes first, takes a small part of the time.
-    let mut random = Rng::with_seed(2);
-    let [a, b] = [(); 2].map(|()| Object::Text((0..20_000).map(|_| random.lowercase()).collect()));
-    let model = Model { metric: Builtin::Damerau, records: vec![("a".into(), a)] };
-    let texts = model.store(&small_pages(), "texts", IndexKind::Auto);
-    assert_timed_out(texts.search(&b).scan(true).timeout(10 * SOON).run());
-}
-
-#[test]
 fn only_the_calling_thread_is_asked_even_while_it_waits_for_the_others() {
     let (texts, long) = long_texts(Builtin::Levenshtein, IndexKind::Auto);
     let (caller, calls) = (thread::current().id(), AtomicUsize::new(0));

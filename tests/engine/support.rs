@@ -100,10 +100,10 @@ pub fn small_pages() -> Database {
 
 pub fn every_metric_and_index() -> impl Iterator<Item = (Builtin, IndexKind)> {
     let pairs = |&metric| IndexKind::ALL.iter().map(move |&kind| (metric, kind));
-    Builtin::ALL_FOR_AUTO.iter().flat_map(pairs).filter(|&(metric, kind)| can_index(kind, metric))
+    Builtin::KNOWN.iter().flat_map(pairs).filter(|&(metric, kind)| can_index(kind, metric))
 }
 
-/// The inner product is no metric, so only `auto` takes it.
+/// The inner product and the string scores are no metrics, so only `auto` takes them.
 pub fn can_index(kind: IndexKind, metric: Builtin) -> bool {
     kind == IndexKind::Auto || Builtin::ALL.contains(&metric)
 }

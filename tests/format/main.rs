@@ -112,6 +112,14 @@ fn every_version_1_file_moves_to_version_3_by_a_field_or_by_reindexing() {
 }
 
 #[test]
+fn a_string_score_moves_the_file_to_version_3() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = copy(1, &Fixture::all()[0], scratch.path());
+    Database::open(&path).unwrap().collection("new", Builtin::JaroWinkler).unwrap();
+    assert_eq!(version(&path), 3);
+}
+
+#[test]
 fn an_index_option_that_version_1_lacks_moves_the_file_to_version_2() {
     let cases = [("cluster-size", "9", 1), ("lists", "false", 2), ("layout", "clusters", 2)];
     for (option, value, expected) in cases {

@@ -16,6 +16,10 @@ fn names_are_fixed_and_parse_back() {
     for (name, metric) in names.iter().zip(Builtin::ALL_FOR_AUTO) {
         assert_eq!(name.parse::<Builtin>().unwrap(), *metric);
     }
+    assert!(Builtin::KNOWN.starts_with(Builtin::ALL_FOR_AUTO));
+    for name in ["ratio", "levenshtein-ratio", "jaro-winkler"] {
+        assert_eq!(name.parse::<Builtin>().unwrap().name(), name);
+    }
     let error = "euclid".parse::<Builtin>().unwrap_err().to_string();
     assert!(error.contains("\"euclid\"") && error.contains("l2, l1"), "{error}");
 }

@@ -1,6 +1,6 @@
 use fastrand::Rng;
 use metricdb::Metric;
-use metricdb::metric::{Damerau, Levenshtein};
+use metricdb::metric::{Damerau, JaroWinkler, Levenshtein, LevenshteinRatio, Ratio};
 
 /// The whole table of Wagner and Fischer, with the swaps of Lowrance and Wagner if asked for.
 fn naive(a: &[char], b: &[char], swaps: bool) -> f64 {
@@ -20,17 +20,60 @@ fn naive(a: &[char], b: &[char], swaps: bool) -> f64 {
     table[a.len()][b.len()] as f64
 }
 
+fn longest_common_subsequence(a: &[char], b: &[char]) -> usize {
+    let mut table = vec![vec![0; b.len() + 1]; a.len() + 1];
+    for (i, j) in (0..a.len()).flat_map(|i| (0..b.len()).map(move |j| (i, j))) {
+        let paired = table[i][j] + usize::from(a[i] == b[j]);
+        table[i + 1][j + 1] = paired.max(table[i][j + 1]).max(table[i + 1][j]);
+    }
+    table[a.len()][b.len()]
+}
+
+/// One less the score, by the textbook's steps on fractions.
+fn naive_jaro_winkler(a: &[char], b: &[char]) -> f64 {
+    let window = (a.len().max(b.len()) / 2).max(1) - 1;
+    let (mut from_a, mut taken) = (Vec::new(), Vec::new());
+    for (i, character) in a.iter().enumerate() {
+        let fits =
+            |j: &usize| b[*j] == *character && i.abs_diff(*j) <= window && !taken.contains(j);
+        if let Some(j) = (0..b.len()).find(fits) {
+            from_a.push(*character);
+            taken.push(j);
+        }
+    }
+    if taken.is_empty() {
+        return f64::from(a != b);
+    }
+    taken.sort_unstable();
+    let m = taken.len();
+    let transpositions = (0..m).filter(|&nth| from_a[nth] != b[taken[nth]]).count() / 2;
+    let add = |(p, q), (r, s)| (p * s + r * q, q * s);
+    let (sum, divisor) = add(add((m, a.len()), (m, b.len())), (m - transpositions, m));
+    let (mut score, mut whole) = (sum, 3 * divisor);
+    if 10 * score > 7 * whole {
+        let prefix = (0..4).take_while(|&i| i < a.len() && a.get(i) == b.get(i)).count();
+        (score, whole) = (10 * score + prefix * (whole - score), 10 * whole);
+    }
+    (whole - score) as f64 / whole as f64
+}
+
 fn compare(a: &[char], b: &[char]) {
     let (first, second): (String, String) = (a.iter().collect(), b.iter().collect());
-    check(&Levenshtein, &first, &second, naive(a, b, false));
+    let (edits, total) = (naive(a, b, false), a.len() + b.len());
+    check(&Levenshtein, &first, &second, edits);
     check(&Damerau, &first, &second, naive(a, b, true));
+    check(&LevenshteinRatio, &first, &second, edits / a.len().max(b.len()).max(1) as f64);
+    let indels = total - 2 * longest_common_subsequence(a, b);
+    check(&Ratio, &first, &second, indels as f64 / total.max(1) as f64);
+    check(&JaroWinkler, &first, &second, naive_jaro_winkler(a, b));
 }
 
 fn check(metric: &impl Metric<Object = str>, a: &str, b: &str, expected: f64) {
     assert_eq!(metric.distance(a, b), expected, "{} {a:?} {b:?}", metric.name());
     let mut prepared = metric.prepare(a).unwrap();
     let near = [-2.0, -1.0, -0.5, 0.0, 1.0].map(|step| (expected + step).max(0.0));
-    for cutoff in near.into_iter().chain([0.0, expected / 2.0, f64::INFINITY]) {
+    let just_below = expected.next_down().max(0.0);
+    for cutoff in near.into_iter().chain([0.0, expected / 2.0, just_below, f64::INFINITY]) {
         for found in [prepared(b, cutoff), metric.distance_within(b, a, cutoff)] {
             let right = if expected <= cutoff { found == expected } else { found > cutoff };
             assert!(right, "{} {a:?} {b:?}: {found} for {expected} within {cutoff}", metric.name());
@@ -126,6 +169,38 @@ fn long_similar_texts_need_only_a_band() {
     let (a, b) = (format!("12{middle}34"), format!("21{middle}5"));
     assert_eq!(Levenshtein.distance(&a, &b), 4.0);
     assert_eq!(Damerau.distance(&a, &b), 3.0);
+    assert_eq!(Ratio.distance(&a, &b), 5.0 / 600_007.0);
+}
+
+/// Its divisor is beyond the whole numbers that an `f64` holds.
+#[test]
+fn a_jaro_winkler_score_of_long_texts_is_rounded_once() {
+    for length in [20, 200_020, 1_000_140] {
+        let (kept, changed) = ("a".repeat(length / 20 * 17), length / 20 * 3);
+        let [a, b] = ["x", "y"].map(|other| other.repeat(changed) + &kept);
+        assert_eq!(JaroWinkler.distance(&a, &b), 0.1);
+    }
+}
+
+#[test]
+fn a_jaro_score_of_exactly_seven_tenths_gets_no_bonus() {
+    // Three of five and three of six match: (3/5 + 3/6 + 1) / 3.
+    assert_eq!(JaroWinkler.distance("abcde", "abcxyz"), 0.3);
+}
+
+/// A swap that spans rows 64 and 65, or more, is handed from one word to the next.
+#[test]
+fn swaps_around_other_characters_are_found_at_every_row() {
+    let text = random_text(&mut Rng::with_seed(5), &alphabets()[1], 140);
+    for (at, between) in (56..70).flat_map(|at| (0..4).map(move |between| (at, between))) {
+        let swapped = ['Y'].into_iter().chain(vec!['-'; between]).chain(['X']);
+        for padding in [0, 8] {
+            let a = [&['<'], &text[..at], &['X', 'Y'], &text[at..], &vec!['>'; padding]].concat();
+            let b =
+                [&text[..at], &swapped.clone().collect::<Vec<_>>(), &text[at..], &['.']].concat();
+            compare(&a, &b);
+        }
+    }
 }
 
 #[test]

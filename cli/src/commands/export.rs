@@ -50,7 +50,7 @@ pub(crate) struct Export {
     output: Option<ExportFormat>,
     /// The metric that the collection had, if salvage left it unknown
     #[arg(short, long, value_name = "M", ignore_case = true)]
-    #[arg(value_parser = choice_parser(Builtin::ALL_FOR_AUTO), conflicts_with_all = ["condition", "among"])]
+    #[arg(value_parser = choice_parser(Builtin::KNOWN), conflicts_with_all = ["condition", "among"])]
     metric: Option<Builtin>,
     /// The type of that collection's numbers [default: float32]
     #[arg(long, value_name = "T", ignore_case = true, requires = "metric")]

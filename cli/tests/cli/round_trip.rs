@@ -81,9 +81,7 @@ fn every_metric_and_field_survives_every_form() {
     let mut random = fastrand::Rng::with_seed(7);
     let texts = AWKWARD.map(str::as_bytes).into_iter().chain([&b"\xff\xfe"[..], b"a\xc3"]);
     let double = Builtin::L2.with_dtype(Dtype::Float64).unwrap();
-    for (round, metric) in
-        Builtin::ALL_FOR_AUTO.iter().map(|&it| it.into()).chain([double]).enumerate()
-    {
+    for (round, metric) in Builtin::KNOWN.iter().map(|&it| it.into()).chain([double]).enumerate() {
         let folder = Folder::new();
         let database = Database::open(folder.path("db.msi")).unwrap();
         let collection = database.collection("default", metric).unwrap();

@@ -175,6 +175,15 @@ fn named_columns_are_matched_by_name_or_not_silently() {
 }
 
 #[test]
+fn a_string_score_includes_its_boundary_and_needs_the_index_auto() {
+    let folder = Folder::importing("John Smiths\nJoan Smythe\n", "-m ratio");
+    folder
+        .run("search db.msi JohnSmith -r 0.1 -o csv")
+        .prints("query,key,distance,object,value\n0,0,0.1,John Smiths,\n");
+    folder.run("reindex db.msi --index dsc").exits(2).says("which ratio does not obey");
+}
+
+#[test]
 fn the_inner_product_has_negative_distances_and_radii() {
     let folder = Folder::importing("1,0\n2,1\n-1,0\n", "-m inner-product");
     folder
@@ -186,7 +195,7 @@ fn the_inner_product_has_negative_distances_and_radii() {
 #[test]
 fn max_seconds_stops_a_search_or_join_inside_one_long_distance() {
     let mut random = fastrand::Rng::with_seed(1);
-    let mut line = || (0..100_000).map(|_| random.lowercase()).chain(['\n']).collect::<String>();
+    let mut line = || (0..300_000).map(|_| random.lowercase()).chain(['\n']).collect::<String>();
     let folder = Folder::importing([line(), line()].concat(), "-m damerau");
     folder.write("queries.txt", line());
     for command in

@@ -46,8 +46,7 @@ pub fn run(data: &[u8]) {
         skip_lines: flag(6).into(),
         ..InputOptions::default()
     };
-    let metric =
-        Builtin::ALL_FOR_AUTO.get(usize::from(metric) % (Builtin::ALL_FOR_AUTO.len() + 1)).copied();
+    let metric = Builtin::KNOWN.get(usize::from(metric) % (Builtin::KNOWN.len() + 1)).copied();
     let (dimension, fields) = (flag(7).then_some(2), Some(Vec::new()));
     let target = Target { metric, dimension, fields, ..Target::default() };
     let request = Request { options, target, notes: Rc::new(|_, _| ()) };

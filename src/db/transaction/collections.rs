@@ -123,9 +123,8 @@ impl Transaction {
         }
         options.validate(&binding.metric)?;
         self.guarded(|this| {
-            if binding.metric.needs_format_2() || options.index.needs_format_2() {
-                this.pages.require_format(2);
-            }
+            this.pages.require_format(binding.metric.format_version());
+            this.pages.require_format(options.index.format_version());
             let table = Arc::new(Table::create(&mut this.pages, &binding.metric, options)?);
             this.changed.insert(binding.name.clone(), Some(Changed { table, space: None }));
             Ok(())

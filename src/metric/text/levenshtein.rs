@@ -1,6 +1,7 @@
 //! Levenshtein distance.
 
-use super::{EditMetric, Edits, PreparedText, Text, impl_metric, stripes};
+use super::column::Plain;
+use super::{PreparedText, Text, TextMeasure, TextMetric, impl_metric};
 use crate::Result;
 use crate::watch::Watch;
 
@@ -16,21 +17,11 @@ pub struct Levenshtein;
 
 impl_metric!(Levenshtein, "levenshtein");
 
-impl EditMetric for Levenshtein {
-    const EDITS: Edits = Edits::Plain;
+impl TextMetric for Levenshtein {
+    const MEASURE: TextMeasure = TextMeasure::Levenshtein;
 
     #[inline]
-    fn edits(query: &mut PreparedText, text: Text, limit: usize, watch: &Watch) -> Result<usize> {
-        let length = text.code_points();
-        let length_gap = length.abs_diff(query.length);
-        if length_gap > limit || query.length == 0 {
-            Ok(length_gap)
-        } else if query.is_short() {
-            Ok(query.pattern.distance(text, length))
-        } else {
-            let PreparedText { pattern, characters, other, carries, .. } = query;
-            text.copy_to(other);
-            stripes::distance(characters, other, limit, pattern, carries, watch)
-        }
+    fn measure(query: &mut PreparedText, text: Text, cutoff: f64, watch: &Watch) -> Result<f64> {
+        query.edit_distance::<Plain<u64>>(Self::MEASURE, text, cutoff, watch)
     }
 }

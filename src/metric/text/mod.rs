@@ -1,8 +1,12 @@
-//! Edit distances on code points. Text is stored as UTF-8.
+//! Edit distances and string scores on code points. Text is stored as UTF-8.
 
+pub(super) mod column;
 mod damerau;
+mod jaro_winkler;
 mod levenshtein;
-mod myers;
+mod measure;
+mod pattern;
+mod ratio;
 mod signature;
 mod stripes;
 
@@ -10,21 +14,27 @@ use std::borrow::Cow;
 use std::marker::PhantomData;
 
 pub use damerau::Damerau;
+pub use jaro_winkler::JaroWinkler;
 pub use levenshtein::Levenshtein;
+pub(crate) use measure::{Jaro, TextMeasure};
+pub use ratio::{LevenshteinRatio, Ratio};
 
-use self::myers::Pattern;
+use self::column::Column;
+use self::jaro_winkler::Occurrences;
+use self::pattern::Pattern;
+use self::stripes::PackedCarry;
 use super::TextForm;
 use super::properties::{CellKind, Edits, Properties, Terms};
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::watch::Watch;
 use crate::{Result, cost};
 
-/// The part in which `Levenshtein` and `Damerau` differ.
-pub(super) trait EditMetric: Send + Sync + 'static {
-    const EDITS: Edits;
+/// The part in which the text metrics differ.
+pub(super) trait TextMetric: Send + Sync + 'static {
+    const MEASURE: TextMeasure;
 
-    /// The distance if it is at most `limit`, and otherwise any number above `limit`.
-    fn edits(query: &mut PreparedText, text: Text, limit: usize, watch: &Watch) -> Result<usize>;
+    /// The distance if it is at most `cutoff`, and otherwise any number above `cutoff`.
+    fn measure(query: &mut PreparedText, text: Text, cutoff: f64, watch: &Watch) -> Result<f64>;
 }
 
 /// Valid UTF-8, split by whether bytes can stand for code points.
@@ -90,8 +100,8 @@ pub(super) struct PreparedText {
     /// The code points of a text that is too long for `pattern`.
     characters: Vec<char>,
     other: Vec<char>,
-    carries: Vec<i8>,
-    rows: Vec<isize>,
+    carries: Vec<PackedCarry>,
+    occurrences: Option<Box<Occurrences>>,
 }
 
 impl PreparedText {
@@ -104,7 +114,7 @@ impl PreparedText {
             characters: Vec::new(),
             other: Vec::new(),
             carries: Vec::new(),
-            rows: Vec::new(),
+            occurrences: None,
         }
     }
 
@@ -124,14 +134,38 @@ impl PreparedText {
     }
 
     #[inline]
-    fn distance<M: EditMetric>(&mut self, text: Text, cutoff: f64) -> f64 {
-        // The cast rounds down, and saturates for an infinite cut-off. An idle watch never fails.
-        M::edits(self, text, cutoff as usize, &Watch::idle()).map_or(f64::NAN, |edits| edits as f64)
+    fn distance<M: TextMetric>(&mut self, text: Text, cutoff: f64) -> f64 {
+        // An idle watch never fails.
+        M::measure(self, text, cutoff, &Watch::idle()).unwrap_or(f64::NAN)
+    }
+
+    /// [`TextMetric::measure`] for a measure of the edits that `C` counts.
+    #[inline(always)]
+    fn edit_distance<C: Column<u64>>(
+        &mut self,
+        measure: TextMeasure,
+        text: Text,
+        cutoff: f64,
+        watch: &Watch,
+    ) -> Result<f64> {
+        let length = text.code_points();
+        let (lengths, length_gap) = ((self.length, length), length.abs_diff(self.length));
+        let limit = measure.max_edits(cutoff, lengths);
+        let edits = if length_gap > limit || self.length == 0 {
+            length_gap
+        } else if self.is_short() {
+            self.pattern.edits::<C>(text, length)
+        } else {
+            let Self { pattern, characters, other, carries, .. } = self;
+            text.copy_to(other);
+            stripes::distance::<C>(characters, other, limit, pattern, carries, watch)?
+        };
+        Ok(measure.of_edits(edits, lengths))
     }
 }
 
 #[inline]
-fn distance<M: EditMetric>(a: Text, b: Text, cutoff: f64) -> f64 {
+fn distance<M: TextMetric>(a: Text, b: Text, cutoff: f64) -> f64 {
     // A pattern of up to 64 code points costs one step for each code point of the other text,
     // so the longer text is the better pattern as long as it fits.
     let (shorter, longer) = if a.code_points() <= b.code_points() { (a, b) } else { (b, a) };
@@ -142,16 +176,7 @@ fn distance<M: EditMetric>(a: Text, b: Text, cutoff: f64) -> f64 {
     query.distance::<M>(text, cutoff)
 }
 
-/// What is left of two strings, the shorter first, without their common start and end.
-fn differing_parts<'a>(a: &'a [char], b: &'a [char]) -> (&'a [char], &'a [char]) {
-    let start = a.iter().zip(b).take_while(|(a, b)| a == b).count();
-    let (a, b) = (&a[start..], &b[start..]);
-    let end = a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count();
-    let (a, b) = (&a[..a.len() - end], &b[..b.len() - end]);
-    if a.len() <= b.len() { (a, b) } else { (b, a) }
-}
-
-/// Implements `Metric` for an `EditMetric`.
+/// Implements `Metric` for a `TextMetric`.
 macro_rules! impl_metric {
     ($metric:ident, $name:literal) => {
         impl $crate::Metric for $metric {
@@ -191,11 +216,17 @@ use impl_metric;
 
 pub(super) struct TextSpace<M>(pub(super) M);
 
-impl<M: EditMetric> Space for TextSpace<M> {
+impl<M: TextMetric> Space for TextSpace<M> {
     fn properties(&self) -> Properties {
+        let edits = match M::MEASURE {
+            TextMeasure::Levenshtein => Some(Edits::Plain),
+            TextMeasure::Damerau => Some(Edits::WithSwaps),
+            TextMeasure::Ratio | TextMeasure::LevenshteinRatio | TextMeasure::JaroWinkler => None,
+        };
         Properties {
-            terms: Some(Terms::Text(M::EDITS)),
-            cells: Some(CellKind::Text(M::EDITS)),
+            is_metric: edits.is_some(),
+            terms: edits.map(Terms::Text),
+            cells: edits.map(CellKind::Text),
             distance_cost: cost::EDIT_DISTANCE,
             ..Properties::METRIC
         }
@@ -219,7 +250,10 @@ impl<M: EditMetric> Space for TextSpace<M> {
     }
 
     fn sketching(&self, _sample: &[u8]) -> Result<Sketching> {
-        Ok(Sketching::Signature { rule: SignatureRule::Edits, words: 1 })
+        Ok(match self.properties().is_metric {
+            true => Sketching::Signature { rule: SignatureRule::Edits, words: 1 },
+            false => Sketching::None,
+        })
     }
 
     fn signature(&self, object: &[u8]) -> Result<Signature> {
@@ -229,13 +263,13 @@ impl<M: EditMetric> Space for TextSpace<M> {
 
 struct TextProbe<M>(PreparedText, PhantomData<M>);
 
-impl<M: EditMetric> Probe for TextProbe<M> {
+impl<M: TextMetric> Probe for TextProbe<M> {
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64> {
         Ok(self.0.distance::<M>(Text::read(object)?, cutoff))
     }
 
     fn distance_watched(&mut self, object: &[u8], cutoff: f64, watch: &Watch) -> Result<f64> {
         watch.spend(object.len() + 16)?;
-        Ok(M::edits(&mut self.0, Text::read(object)?, cutoff as usize, watch)? as f64)
+        M::measure(&mut self.0, Text::read(object)?, cutoff, watch)
     }
 }

@@ -61,7 +61,7 @@ fn each_record_gets_its_nearest_partners_on_every_metric_and_index() {
 fn pairs_carry_their_objects_on_request() {
     let mut random = Rng::with_seed(5);
     for (&metric, scan) in
-        Builtin::ALL_FOR_AUTO.iter().flat_map(|metric| [(metric, false), (metric, true)])
+        Builtin::KNOWN.iter().flat_map(|metric| [(metric, false), (metric, true)])
     {
         let model = Model::random(metric, 150, &mut random);
         let things = model.store(&small_pages(), "things", IndexKind::Auto);

@@ -31,7 +31,7 @@ pub(crate) struct Import {
     input: PathBuf,
     /// The metric of a new collection
     #[arg(short, long, value_name = "M", ignore_case = true)]
-    #[arg(value_parser = choice_parser(Builtin::ALL_FOR_AUTO))]
+    #[arg(value_parser = choice_parser(Builtin::KNOWN))]
     metric: Option<Builtin>,
     /// The type of a new collection's numbers [default: float32]
     #[arg(long, value_name = "T", ignore_case = true)]
@@ -210,6 +210,6 @@ impl Import {
 }
 
 fn metric_needed() -> anyhow::Error {
-    let names: Vec<_> = Builtin::ALL_FOR_AUTO.iter().map(Builtin::to_string).collect();
+    let names: Vec<_> = Builtin::KNOWN.iter().map(Builtin::to_string).collect();
     wrong_usage(format!("a new collection needs --metric, one of {}", names.join(", ")))
 }

@@ -1,12 +1,12 @@
-//! Myers's bit-parallel edit distance, in Hyyrö's form: 64 rows of the table in two words.
+//! A short text as bit masks, which the bit-parallel algorithms look characters up in.
 
 use super::Text;
+use super::column::Column;
 
 /// Up to 64 code points, as the positions at which each one occurs.
 pub(super) struct Pattern {
     ascii: [u64; 128],
     non_ascii: Option<Box<NonAscii>>,
-    characters: [char; Self::CAPACITY],
     length: usize,
 }
 
@@ -15,7 +15,7 @@ impl Pattern {
 
     #[inline]
     pub(super) fn new() -> Self {
-        Self { ascii: [0; 128], non_ascii: None, characters: ['\0'; Self::CAPACITY], length: 0 }
+        Self { ascii: [0; 128], non_ascii: None, length: 0 }
     }
 
     pub(super) fn clear(&mut self) {
@@ -27,7 +27,6 @@ impl Pattern {
     #[inline]
     pub(super) fn push(&mut self, character: char) {
         let position = 1 << self.length;
-        self.characters[self.length] = character;
         self.length += 1;
         match self.ascii.get_mut(character as usize) {
             Some(positions) => *positions |= position,
@@ -44,23 +43,17 @@ impl Pattern {
         }
     }
 
-    pub(super) fn characters(&self) -> &[char] {
-        &self.characters[..self.length]
-    }
-
-    /// The Levenshtein distance from this pattern, which is not empty, to a text of `length`.
+    /// The edits from this pattern, which is not empty, to a text of `length`.
     #[inline]
-    pub(super) fn distance(&self, text: Text, length: usize) -> usize {
-        let mut column = Column::FIRST;
+    pub(super) fn edits<C: Column<u64>>(&self, text: Text, length: usize) -> usize {
+        let mut column = C::first();
         text.for_each(
             #[inline(always)]
             |character| {
-                column.advance(self.positions(character), 1, 0);
+                column.advance(self.positions(character), [0; _]);
             },
         );
-        // The last column starts at the text's length, and changes by its steps on the way down.
-        let count = |steps: u64| (steps << (Self::CAPACITY - self.length)).count_ones() as usize;
-        length + count(column.rises) - count(column.falls)
+        last_cell(length, &column, self.length)
     }
 }
 
@@ -95,31 +88,10 @@ impl NonAscii {
     }
 }
 
-/// One column of the table, as the rows whose cell is one more, or one less, than the cell above.
-pub(super) struct Column {
-    rises: u64,
-    falls: u64,
-}
-
-impl Column {
-    pub(super) const FIRST: Self = Self { rises: u64::MAX, falls: 0 };
-
-    /// Moves one column right, to a character found in the rows `matches`. `carry` is how the cell
-    /// above the top row changed (-1, 0 or 1); the result is how the cell in `last_row` did.
-    #[inline(always)]
-    pub(super) fn advance(&mut self, matches: u64, carry: i8, last_row: usize) -> i8 {
-        // Each step waits for the last, so the terms are arranged for the shortest chain. That is
-        // why this follows the cells that did not grow instead of those that did.
-        let free = matches | u64::from(carry < 0);
-        let run = (free & self.rises).wrapping_add(self.rises);
-        let not_grown = (run | self.rises | free) & !self.falls;
-        let shrunk = ((run ^ self.rises) | free) & self.rises;
-
-        let not_grown_above = not_grown << 1 | u64::from(carry <= 0);
-        let shrunk_above = shrunk << 1 | u64::from(carry < 0);
-        let cheap = matches | self.falls;
-        self.rises = shrunk_above | (not_grown_above & !cheap);
-        self.falls = cheap & !not_grown_above;
-        (!not_grown >> last_row & 1) as i8 - (shrunk >> last_row & 1) as i8
-    }
+/// The cell at the foot of a column of 1 to 64 `rows`, which has the cell `top` above it.
+#[inline(always)]
+pub(super) fn last_cell(top: usize, column: &impl Column<u64>, rows: usize) -> usize {
+    let count = |steps: u64| (steps << (Pattern::CAPACITY - rows)).count_ones() as usize;
+    let (rises, falls) = column.steps();
+    top + count(rises) - count(falls)
 }
