@@ -16,7 +16,7 @@ mod output;
 
 use std::process::ExitCode;
 
-pub use notation::{Decimal, Hashes};
+pub use notation::{DateOrder, Decimal, Hashes};
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {

@@ -65,9 +65,11 @@ impl<'a> Changes<'a> {
         flags.selection.check_one_pipe(flags.keys.as_ref())?;
         let selection =
             flags.selection.load(flags.keys.is_none().then_some(&flags.reading), messages)?;
-        let source = flags.keys.as_deref().map(NamedSource::open_to_end).transpose()?;
+        let source =
+            flags.keys.as_deref().map(|path| NamedSource::open_to_end(path, &flags.reading));
+        let source = source.transpose()?;
         let database = context.open_to_write(file)?;
-        let (collection, transaction) = (context.collection(&database)?, database.begin_write()?);
+        let (transaction, collection) = context.begin_write(&database)?;
         Ok(Self {
             flags,
             source,
@@ -114,6 +116,7 @@ impl<'a> Changes<'a> {
         let target =
             Target { fields: field_columns.map(|_| fields_of(&all.info())), ..Target::default() };
         let (mut rows, mut row) = (source.into_rows(&options, target, messages)?, Row::default());
+        rows.match_keys_to(&all)?;
         rows.start_progress("changing");
         while rows.read(&mut row)? {
             match row.key().map_or(Ok(()), |key| visit(key, &row.fields)) {

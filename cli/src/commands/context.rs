@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 use metricdb::metric::{Object, TypedBuiltin};
-use metricdb::{Collection, CollectionInfo, Database, FieldType, Options};
+use metricdb::{Collection, CollectionInfo, Database, FieldType, Options, Transaction};
 
 use super::unknown_metric;
 use crate::escape::quoted;
@@ -29,11 +29,23 @@ impl Context<'_> {
     }
 
     pub(super) fn open_to_read(&self, file: &Path) -> Result<Database> {
-        Ok(self.options().read_only(true).open(existing(file)?)?)
+        self.open(self.options().read_only(true), existing(file)?)
     }
 
     pub(super) fn open_to_write(&self, file: &Path) -> Result<Database> {
-        Ok(self.options().open(existing(file)?)?)
+        self.open(self.options(), existing(file)?)
+    }
+
+    pub(super) fn open(&self, options: Options, file: &Path) -> Result<Database> {
+        let database = options.open(file)?;
+        if database.is_mounted_alone() {
+            self.messages.warning(&format!(
+                "{} is mounted by itself, so its log is not shared with the host, and commits can \
+                 be lost with the container; mount its folder instead",
+                file.display()
+            ));
+        }
+        Ok(database)
     }
 
     /// Refuses `-c` for a command that always works on the whole file.
@@ -65,6 +77,16 @@ impl Context<'_> {
 
     pub(super) fn collection(&self, database: &Database) -> Result<Collection<TypedBuiltin>> {
         open_collection(database, &self.chosen(database)?)
+    }
+
+    /// Waits for the turn to write. Only then does it look at the collection, which no other
+    /// process can change from there on.
+    pub(super) fn begin_write(
+        &self,
+        database: &Database,
+    ) -> Result<(Transaction, Collection<TypedBuiltin>)> {
+        let transaction = database.begin_write()?;
+        Ok((transaction, self.collection(database)?))
     }
 }
 
@@ -116,7 +138,7 @@ pub(super) fn target_of(metric: TypedBuiltin, info: Option<&CollectionInfo>) -> 
         dtype: metric.dtype(),
         dimension: info.and_then(CollectionInfo::dimension),
         column_names: info.map(|info| info.dimension_names().into()).unwrap_or_default(),
-        fields: None,
+        ..Target::default()
     }
 }
 

@@ -4,8 +4,7 @@ use anyhow::Result;
 use metricdb::{CollectionInfo, Fields};
 
 use crate::failure::wrong_usage;
-use crate::notation::Decimal;
-use crate::notation::fields::{self, about_field, split_type};
+use crate::notation::fields::{self, Locale, about_field, split_type};
 
 #[derive(clap::Args)]
 pub(super) struct FieldFlags {
@@ -29,9 +28,8 @@ impl FieldFlags {
                 let cause = format!("its type is {known}, not {stated}");
                 return Err(wrong_usage(about_field(name, &cause)));
             }
-            let field_type =
-                stated.or(known).unwrap_or_else(|| fields::infer(text, Decimal::Point));
-            match fields::parse(text, field_type, Decimal::Point) {
+            let field_type = stated.or(known).unwrap_or_else(|| fields::infer(text, Locale::PLAIN));
+            match fields::parse(text, field_type, Locale::PLAIN) {
                 Ok(value) => Ok((name.to_owned(), value)),
                 Err(cause) => Err(wrong_usage(about_field(name, &cause))),
             }

@@ -108,8 +108,10 @@ impl DropCollection {
         let name = context.collection.as_ref();
         let name = name.ok_or_else(|| wrong_usage("name the collection to drop with -c"))?;
         let database = context.open_to_write(&self.file)?;
+        let mut transaction = database.begin_write()?;
         let records = counted(named(&database, name)?.records(), "record");
-        database.drop_collection(name)?;
+        transaction.drop_collection(name)?;
+        transaction.commit()?;
         context.messages.note(&format!("dropped {} with its {records}", quoted(name)));
         Ok(database.close()?)
     }

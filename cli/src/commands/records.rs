@@ -51,10 +51,9 @@ pub(crate) struct Put {
 impl Put {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let database = context.open_to_write(&self.file)?;
-        let collection = context.collection(&database)?;
+        let (mut transaction, collection) = context.begin_write(&database)?;
         let object = parse_object(&self.object, *collection.metric(), self.hashes, None)?;
         let value = self.value.as_ref().map_or(&[][..], |Bytes(value)| value);
-        let mut transaction = database.begin_write()?;
         let fields = self.fields.parse(&transaction.info(&collection)?)?;
         transaction.insert_with_fields(&collection, &self.key.0, &object, value, &fields)?;
         transaction.commit()?;

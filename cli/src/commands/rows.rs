@@ -6,11 +6,12 @@ use std::{fmt, io};
 
 use anyhow::{Result, anyhow};
 use metricdb::metric::{Object, TypedBuiltin};
-use metricdb::{FieldType, Metric};
+use metricdb::{FieldType, Metric, View};
 
 use crate::escape::quoted;
-use crate::input::{Input, InputError, InputOptions, Level, Request, Row, Source, Target};
+use crate::input::{Input, InputError, InputOptions, Level, Remedy, Request, Row, Source, Target};
 use crate::messages::{Messages, counted};
+use crate::notation::{DateOrder, uuid};
 
 const ROWS_BETWEEN_PROGRESS: u64 = 256;
 
@@ -21,29 +22,39 @@ pub(super) struct Rows<'a> {
     pub(super) seen: u64,
     pub(super) skipped: u64,
     /// `Some` if the input can be read again from its start. It then lists the fields whose types
-    /// are fixed, and a row that needs another field to be wider ends this pass with [`Reread`].
+    /// are fixed, and a row that needs another plan for a field ends this pass with [`Reread`].
     pub(super) fixed_fields: Option<Vec<String>>,
     skips_bad_rows: bool,
+    packs_uuids: bool,
     messages: &'a Messages,
 }
 
-/// A late row needs a wider type than was inferred for a field, so the import must start again.
+/// A late row changes how a field is read, so the import must start again.
 #[derive(Debug)]
-pub(super) struct Reread {
-    pub(super) field: String,
-    pub(super) field_type: FieldType,
-    row: u64,
+pub(super) enum Reread {
+    /// This row needs a wider type than was inferred.
+    WiderType { field: String, field_type: FieldType, row: u64 },
+    /// The rest of the input was searched for the order of the field's dates.
+    DateOrder { field: String, order: Option<DateOrder> },
 }
 
 impl fmt::Display for Reread {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { field, field_type, row } = self;
-        write!(
-            formatter,
-            "row {row} makes the field {} {field_type}, so the input is read again; a type in \
-             --fields saves that",
-            quoted(field)
-        )
+        match self {
+            Self::WiderType { field, field_type, row } => write!(
+                formatter,
+                "row {row} makes the field {} {field_type}, so the input is read again; a type in \
+                 --fields saves that",
+                quoted(field)
+            ),
+            Self::DateOrder { field, order } => write!(
+                formatter,
+                "{} date of the field {} shows whether the day comes first, and the input is read \
+                 again; --dates saves that",
+                if order.is_some() { "a later" } else { "no" },
+                quoted(field)
+            ),
+        }
     }
 }
 
@@ -61,8 +72,8 @@ impl NamedSource {
     }
 
     /// Waits for the end of a pipe, whose writer may be reading the database that is to change.
-    pub(super) fn open_to_end(path: &Path) -> Result<Self> {
-        Self::open_with(path, |path| Source::open(path, false)?.spooled())
+    pub(super) fn open_to_end(path: &Path, options: &InputOptions) -> Result<Self> {
+        Self::open_with(path, |path| Source::open(path, false)?.spooled(options))
     }
 
     fn open_with(path: &Path, open: impl FnOnce(&Path) -> io::Result<Source>) -> Result<Self> {
@@ -92,17 +103,44 @@ impl NamedSource {
         let request = Request { options: options.clone(), target, notes };
         let input = Input::open(source, &request).map_err(|error| name.failure(&error))?;
         let skips_bad_rows = options.skip_bad_rows;
-        Ok(Rows { name, input, seen: 0, skipped: 0, fixed_fields: None, skips_bad_rows, messages })
+        Ok(Rows {
+            name,
+            input,
+            seen: 0,
+            skipped: 0,
+            fixed_fields: None,
+            skips_bad_rows,
+            packs_uuids: false,
+            messages,
+        })
     }
 }
 
 impl Rows<'_> {
+    /// Gives keys that are UUIDs as their 16 bytes, if `records` have such keys, and not as text.
+    pub(super) fn match_keys_to(&mut self, records: &View<TypedBuiltin>) -> Result<()> {
+        const KEYS_COMPARED: usize = 64;
+        if !self.input.has_uuid_keys() {
+            return Ok(());
+        }
+        // Raw UUIDs spread over all first bytes, so they sort both before and after keys of text.
+        let (first, high) = (records.range(..), records.range([0x80_u8]..));
+        for record in first.take(KEYS_COMPARED).chain(high.take(KEYS_COMPARED)) {
+            self.packs_uuids |= uuid::is_raw(record?.key());
+        }
+        Ok(())
+    }
+
     /// Fills `row` with the next good row, or returns false at the end.
     pub(super) fn read(&mut self, row: &mut Row) -> Result<bool> {
         loop {
             let outcome = self.input.read(row);
             self.seen += u64::from(!matches!(outcome, Ok(false)));
             match outcome {
+                Ok(true) if self.packs_uuids => {
+                    row.pack_uuid_key();
+                    return Ok(true);
+                }
                 Ok(is_row) => return Ok(is_row),
                 Err(error) => self.reject(&error)?,
             }
@@ -111,11 +149,16 @@ impl Rows<'_> {
 
     /// Fails, or with `--skip-bad-rows` reports the row and returns.
     pub(super) fn reject(&mut self, error: &InputError) -> Result<()> {
-        if let (Some((field, field_type)), Some(fixed)) = (error.wider_field(), &self.fixed_fields)
-            && !fixed.contains(field)
-        {
-            let (field, field_type, row) = (field.clone(), *field_type, self.seen);
-            return Err(Reread { field, field_type, row }.into());
+        match (error.remedy(), &self.fixed_fields) {
+            (Some(Remedy::WiderType(field, field_type)), Some(fixed)) if !fixed.contains(field) => {
+                let (field, field_type, row) = (field.clone(), *field_type, self.seen);
+                return Err(Reread::WiderType { field, field_type, row }.into());
+            }
+            (Some(Remedy::DateOrder(field)), Some(_)) => {
+                let order = self.input.find_date_order(field);
+                return Err(Reread::DateOrder { field: field.clone(), order }.into());
+            }
+            _ => {}
         }
         let is_bad_row = error.is_bad_row();
         let error = self.name.failure(error);

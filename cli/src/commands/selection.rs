@@ -46,6 +46,11 @@ impl SelectionFlags {
             let (mut row, mut keys) = (Row::default(), Vec::new());
             while rows.read(&mut row)? {
                 keys.extend(row.key().map(Vec::from));
+                // A collection has its UUIDs in one of two forms, and ignores the other.
+                if rows.input.has_uuid_keys() {
+                    row.pack_uuid_key();
+                    keys.extend(row.key().map(Vec::from));
+                }
             }
             rows.finish().map(|()| keys)
         };

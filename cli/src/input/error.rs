@@ -25,33 +25,36 @@ impl fmt::Display for Position {
     }
 }
 
+/// What would make a bad row good, if the input were read again.
+#[derive(Debug)]
+pub(crate) enum Remedy {
+    /// This wider type for the field, whose type was inferred.
+    WiderType(String, FieldType),
+    /// The order of this field's dates, which a later row may show.
+    DateOrder(String),
+}
+
 /// Why a row, or the whole input, cannot be read.
 #[derive(Debug)]
 pub struct InputError {
     position: Option<Position>,
     cause: String,
     only_this_row: bool,
-    /// A field whose inferred type is too narrow for this row, and the type that would do.
-    wider_field: Option<(String, FieldType)>,
+    remedy: Option<Remedy>,
 }
 
 impl InputError {
     /// An error that leaves the following rows readable.
     pub(crate) fn bad_row(position: Position, cause: impl Into<String>) -> Self {
-        Self {
-            position: Some(position),
-            cause: cause.into(),
-            only_this_row: true,
-            wider_field: None,
-        }
+        Self { position: Some(position), cause: cause.into(), only_this_row: true, remedy: None }
     }
 
     pub(crate) fn fatal(cause: impl Into<String>) -> Self {
-        Self { position: None, cause: cause.into(), only_this_row: false, wider_field: None }
+        Self { position: None, cause: cause.into(), only_this_row: false, remedy: None }
     }
 
     pub(crate) fn fatal_at(position: Position, cause: impl Into<String>) -> Self {
-        Self { position: Some(position), ..Self::fatal(cause) }
+        Self::fatal(cause).at(position)
     }
 
     /// Reports an error in a later line of a multi-line row at the row's first line.
@@ -67,12 +70,16 @@ impl InputError {
         Self { cause: format!("{}; {hint}", self.cause), ..self }
     }
 
-    pub(super) fn with_wider_field(self, wider_field: Option<(String, FieldType)>) -> Self {
-        Self { wider_field, ..self }
+    pub(super) fn at(self, position: Position) -> Self {
+        Self { position: Some(position), ..self }
     }
 
-    pub(crate) fn wider_field(&self) -> Option<&(String, FieldType)> {
-        self.wider_field.as_ref()
+    pub(super) fn with_remedy(self, remedy: Option<Remedy>) -> Self {
+        Self { remedy, ..self }
+    }
+
+    pub(crate) fn remedy(&self) -> Option<&Remedy> {
+        self.remedy.as_ref()
     }
 
     /// Says that a file of this format cannot be decoded, with the decoder's own words.
@@ -99,9 +106,11 @@ impl std::error::Error for InputError {}
 
 impl From<io::Error> for InputError {
     fn from(error: io::Error) -> Self {
-        Self::fatal(match error.kind() {
-            io::ErrorKind::UnexpectedEof => "it ends too early: it was cut short".into(),
-            _ => format!("cannot read it: {error}"),
+        error.downcast().unwrap_or_else(|error: io::Error| {
+            Self::fatal(match error.kind() {
+                io::ErrorKind::UnexpectedEof => "it ends too early: it was cut short".into(),
+                _ => format!("cannot read it: {error}"),
+            })
         })
     }
 }

@@ -8,6 +8,7 @@ mod containers;
 mod detect;
 mod error;
 mod json;
+mod limits;
 mod options;
 mod request;
 mod row;
@@ -20,7 +21,9 @@ use std::collections::VecDeque;
 use metricdb::metric::Builtin;
 use metricdb::{FieldType, Metric};
 
+pub(crate) use self::error::Remedy;
 pub use self::error::{InputError, Position};
+use self::limits::ExpansionLimits;
 pub use self::options::{Format, InputOptions};
 pub use self::request::{Level, Notes, Request, Target};
 pub use self::row::Row;
@@ -28,6 +31,7 @@ use self::source::ByteCounter;
 pub use self::source::Source;
 use self::table::ColumnMapping;
 use crate::messages::counted;
+use crate::notation::DateOrder;
 
 const MAX_OBJECT_BYTES: usize = 16 << 20;
 
@@ -50,6 +54,9 @@ trait Reader {
 pub struct Input {
     reader: Box<dyn Reader>,
     counter: ByteCounter,
+    /// `None` if only keys are wanted, since a column of numbered keys compresses to nothing.
+    row_limit: Option<ExpansionLimits>,
+    rows_read: u64,
     read_ahead: VecDeque<Result<Row, InputError>>,
     /// Whether the reader has ended or failed, and must not be called again.
     is_exhausted: bool,
@@ -70,8 +77,11 @@ struct SuspectRows {
 impl Input {
     /// Works out the format and the columns.
     pub fn open(source: Source, request: &Request) -> Result<Self, InputError> {
+        source.limits.follow(&request.options);
         Ok(Self {
             counter: source.counter.clone(),
+            row_limit: request.wants_objects().then(|| source.limits.clone()),
+            rows_read: 0,
             reader: detect::open_reader(source, request)?,
             read_ahead: VecDeque::new(),
             is_exhausted: false,
@@ -83,6 +93,8 @@ impl Input {
 
     /// Fills `row`, or returns false at the end. Reading may go on after a bad row.
     pub fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
+        self.row_limit.iter().try_for_each(|limits| limits.check_rows(self.rows_read))?;
+        self.rows_read += 1;
         if !self.read_before_footer(row)? {
             self.warn_of_suspects();
             return Ok(false);
@@ -116,6 +128,22 @@ impl Input {
     /// The fields that the columns become, as far as their types are known before the first row.
     pub(crate) fn field_types(&self) -> impl Iterator<Item = (&str, FieldType)> {
         self.reader.mapping().into_iter().flat_map(ColumnMapping::field_types)
+    }
+
+    /// Whether the file declares its keys to be UUIDs. Rows have their text.
+    pub(crate) fn has_uuid_keys(&self) -> bool {
+        self.reader.mapping().is_some_and(ColumnMapping::has_uuid_keys)
+    }
+
+    /// Reads on, and drops the rows, until a date of this field shows its order.
+    pub(crate) fn find_date_order(&mut self, field: &str) -> Option<DateOrder> {
+        let mut row = Row::default();
+        loop {
+            let order = self.reader.mapping()?.date_order(field);
+            if order.is_some() || !self.read(&mut row).unwrap_or_else(|error| error.is_bad_row()) {
+                return order;
+            }
+        }
     }
 
     fn read_before_footer(&mut self, row: &mut Row) -> Result<bool, InputError> {

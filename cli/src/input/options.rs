@@ -4,7 +4,7 @@ use encoding_rs::Encoding;
 use metricdb::FieldType;
 
 use crate::notation::fields::split_type;
-use crate::notation::{Decimal, Hashes};
+use crate::notation::{DateOrder, Decimal, Hashes};
 
 /// The format of an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -107,6 +107,9 @@ pub struct InputOptions {
     /// The decimal mark [default: detected]
     #[arg(long, value_name = "MARK")]
     pub decimal: Option<Decimal>,
+    /// The order in dates such as 01/02/2024 [default: what the column's dates show]
+    #[arg(long, value_name = "ORDER")]
+    pub dates: Option<DateOrder>,
     /// How bit strings are written [default: hex]
     #[arg(long, value_name = "NOTATION")]
     pub hashes: Option<Hashes>,
@@ -122,6 +125,9 @@ pub struct InputOptions {
     /// Report bad rows and go on without them
     #[arg(long)]
     pub skip_bad_rows: bool,
+    /// Read an input however far it expands, and however wide its rows are
+    #[arg(long)]
+    pub no_limits: bool,
 }
 
 impl InputOptions {
@@ -129,6 +135,11 @@ impl InputOptions {
     pub(super) fn columns(&self) -> impl Iterator<Item = &str> {
         let lists = [&self.key, &self.object, &self.value].into_iter().flatten();
         lists.map(String::as_str).chain(self.field_columns().map(|(columns, _)| columns))
+    }
+
+    /// Whether a list has a range such as `2-`, which takes all further columns.
+    pub(super) fn has_open_range(&self) -> bool {
+        self.columns().flat_map(|list| list.split(',')).any(|item| item.trim_end().ends_with('-'))
     }
 
     /// The items of `--fields`: a column or a range, and the type that is given for it.

@@ -6,7 +6,7 @@ use metricdb::FieldType;
 use metricdb::metric::{Builtin, Dtype, ObjectKind};
 
 use super::InputOptions;
-use crate::notation::Notation;
+use crate::notation::{DateOrder, Notation};
 
 /// How much a message about an input matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,9 +33,12 @@ pub struct Target {
     pub column_names: Vec<String>,
     /// The collection's fields, or `None` if no fields are wanted.
     pub fields: Option<Vec<(String, FieldType)>>,
+    /// The fields whose dates an earlier pass searched for their order, and what it found.
+    pub date_orders: Vec<(String, Option<DateOrder>)>,
 }
 
 /// What to read from an input.
+#[derive(Clone)]
 pub struct Request {
     /// The user's flags.
     pub options: InputOptions,
@@ -61,11 +64,7 @@ impl Request {
 
     /// The same request without messages, for a first look that is repeated later.
     pub(super) fn silent(&self) -> Self {
-        Self {
-            options: self.options.clone(),
-            target: self.target.clone(),
-            notes: Rc::new(|_, _| ()),
-        }
+        Self { notes: Rc::new(|_, _| ()), ..self.clone() }
     }
 
     pub(super) fn note(&self, message: impl AsRef<str>) {

@@ -61,6 +61,13 @@ impl Row {
         }
     }
 
+    /// Replaces a key that is the text of a UUID by its 16 bytes.
+    pub(crate) fn pack_uuid_key(&mut self) {
+        if let Some(bytes) = notation::uuid::to_bytes(&self.key) {
+            self.key = bytes;
+        }
+    }
+
     pub(super) fn start(&mut self, position: Position) {
         self.position = position;
         (self.has_key, self.is_blank, self.is_total) = (false, false, false);

@@ -1,14 +1,17 @@
 //! The bytes of an input, decompressed, with the first of them at hand for detection.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use flate2::read::MultiGzDecoder;
+
+use super::InputOptions;
+use super::limits::ExpansionLimits;
 
 /// The limit on a line, which leaves room for the largest object and value with escapes.
 pub(super) const LONGEST_LINE: usize = 256 << 20;
@@ -32,21 +35,31 @@ pub struct Source {
     /// A bound on the decompressed length.
     pub(super) most_bytes: Option<u64>,
     pub(super) counter: ByteCounter,
+    pub(super) limits: ExpansionLimits,
     /// The bytes read from this source. For gzip, `counter` counts the compressed bytes instead.
-    bytes_read: Rc<Cell<u64>>,
+    bytes_read: Arc<AtomicU64>,
     rest: Box<dyn Read>,
 }
 
 /// How much of a source has been read.
 #[derive(Clone)]
 pub(super) struct ByteCounter {
-    consumed: Rc<Cell<u64>>,
+    consumed: Arc<AtomicU64>,
     length: Option<u64>,
 }
 
 impl ByteCounter {
     pub(super) fn fraction(&self) -> Option<f64> {
-        self.length.map(|length| self.consumed.get() as f64 / length.max(1) as f64)
+        self.length.map(|length| self.consumed() as f64 / length.max(1) as f64)
+    }
+
+    /// The length, or else as much as has been read.
+    pub(super) fn known_bytes(&self) -> u64 {
+        self.length.unwrap_or_else(|| self.consumed())
+    }
+
+    fn consumed(&self) -> u64 {
+        self.consumed.load(Ordering::Relaxed)
     }
 }
 
@@ -98,14 +111,15 @@ impl Source {
     fn new(head: Vec<u8>, is_whole: bool, rest: Box<dyn Read>, length: Option<u64>) -> Self {
         // A terminal would wait for a second end-of-file.
         let rest = if is_whole { Box::new(io::empty()) } else { rest };
-        let (extension, bytes_read) = (String::new(), Rc::default());
-        let counter = ByteCounter { consumed: Rc::clone(&bytes_read), length };
+        let (extension, bytes_read) = (String::new(), Arc::default());
+        let counter = ByteCounter { consumed: Arc::clone(&bytes_read), length };
         Self {
             head,
             is_whole,
             extension,
             seekable: None,
             most_bytes: length,
+            limits: ExpansionLimits::new(counter.clone()),
             counter,
             bytes_read,
             rest,
@@ -124,12 +138,15 @@ impl Source {
         }
         let (extension, counter) = (self.extension.clone(), self.counter.clone());
         let most_bytes = self.most_bytes.map(|length| length.saturating_mul(GZIP_BEST_RATIO));
-        let plain = Self::from_reader(MultiGzDecoder::new(self.into_reader()), None)?;
-        Ok(Self { extension, most_bytes, counter, ..plain })
+        // The limits go by the bytes read so far, so that a refusal comes early in a long file.
+        let limits = ExpansionLimits::new(ByteCounter { length: None, ..counter.clone() });
+        let plain = Self::from_reader(limits.guard(MultiGzDecoder::new(self.into_reader())), None)?;
+        Ok(Self { extension, most_bytes, counter, limits, ..plain })
     }
 
     /// Moves the rest of a pipe to a temporary file, so that its writer can finish.
-    pub(crate) fn spooled(mut self) -> io::Result<Self> {
+    pub(crate) fn spooled(mut self, options: &InputOptions) -> io::Result<Self> {
+        self.limits.follow(options);
         if !self.is_whole && self.counter.length.is_none() {
             self.rest = Box::new(spool(&mut self.rest)?);
         }
@@ -180,13 +197,13 @@ pub(super) fn spool(reader: &mut dyn Read) -> io::Result<File> {
 
 struct Counted<R> {
     reader: R,
-    consumed: Rc<Cell<u64>>,
+    consumed: Arc<AtomicU64>,
 }
 
 impl<R: Read> Read for Counted<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.reader.read(buffer)?;
-        self.consumed.update(|consumed| consumed + count as u64);
+        self.consumed.fetch_add(count as u64, Ordering::Relaxed);
         Ok(count)
     }
 }

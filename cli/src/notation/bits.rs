@@ -37,6 +37,11 @@ pub(super) fn parse(text: &str, hashes: Option<Hashes>, bytes: &mut Vec<u8>) -> 
             push_digits(&text.replace(['[', ',', ']'], ""), 1, bytes)
                 .map_err(|bad| format!("{} has {bad:?} among its 0s and 1s", quoted(text)))?;
         }
+        // Programs print a hash as a number, so the digit that it lacks is a zero in front.
+        Some(Hashes::Hex) if hex_digits(text).bytes().filter(|&it| it != b' ').count() % 2 == 1 => {
+            push_digits(&format!("0{}", hex_digits(text)), 4, bytes)
+                .map_err(|bad| not_hex(text, bad))?;
+        }
         Some(Hashes::Hex) => push_hex_bytes(text, bytes)?,
         None => {
             let digits = text.strip_prefix('-').unwrap_or(text);
@@ -50,6 +55,9 @@ pub(super) fn parse(text: &str, hashes: Option<Hashes>, bytes: &mut Vec<u8>) -> 
             }
             push_hex_bytes(text, bytes).map_err(|cause| match is_decimal {
                 true => format!("{cause}; {DECIMAL_FLAGS}, for 0s and 1s --hashes binary"),
+                false if parse(text, Some(Hashes::Hex), bytes).is_ok() => {
+                    format!("{cause}; --hashes hex puts a zero in front")
+                }
                 false => cause,
             })?;
         }
@@ -81,13 +89,19 @@ pub(crate) fn unlikely_as_hex<'a>(texts: impl Iterator<Item = &'a str>) -> Optio
 }
 
 pub(crate) fn push_hex_bytes(text: &str, bytes: &mut Vec<u8>) -> Result<(), String> {
-    let digits = ["0x", "0X", "\\x"].iter().find_map(|prefix| text.strip_prefix(prefix));
-    match push_digits(digits.unwrap_or(text), 4, bytes) {
+    match push_digits(hex_digits(text), 4, bytes) {
         Ok(bits) if bits % 8 == 0 => Ok(()),
-        // Padding would be a guess: the lost zero may belong at either end.
         Ok(bits) => Err(format!("{} has an odd number of hex digits ({})", quoted(text), bits / 4)),
-        Err(bad) => Err(format!("{} is not hex: it has {bad:?} in it", quoted(text))),
+        Err(bad) => Err(not_hex(text, bad)),
     }
+}
+
+fn hex_digits(text: &str) -> &str {
+    ["0x", "0X", "\\x"].iter().find_map(|prefix| text.strip_prefix(prefix)).unwrap_or(text)
+}
+
+fn not_hex(text: &str, bad: char) -> String {
+    format!("{} is not hex: it has {bad:?} in it", quoted(text))
 }
 
 /// Packs digits of `width` bits each, and returns the number of bits or the first non-digit.

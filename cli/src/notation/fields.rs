@@ -2,10 +2,23 @@
 
 use metricdb::{FieldType, FieldValue};
 
-use super::dates;
+use super::dates::{self, DateStyle};
+use super::json;
 use super::numbers::{self, Decimal, GROUP_MARKS, has_thousands, is_number};
 use super::sets::list_items;
 use crate::escape::quoted;
+
+/// How a column writes the numbers and dates that countries write differently.
+#[derive(Clone, Copy)]
+pub(crate) struct Locale {
+    pub(crate) decimal: Decimal,
+    pub(crate) dates: DateStyle,
+}
+
+impl Locale {
+    /// As programs write them.
+    pub(crate) const PLAIN: Self = Self { decimal: Decimal::Point, dates: DateStyle::Unknown };
+}
 
 /// Splits `price:float` into the name and the type. Any other colon is part of the name.
 pub(crate) fn split_type(text: &str) -> (&str, Option<FieldType>) {
@@ -14,17 +27,17 @@ pub(crate) fn split_type(text: &str) -> (&str, Option<FieldType>) {
 }
 
 /// The type that loses nothing of this text. So `007` and `+41` are text.
-pub(crate) fn infer(text: &str, decimal: Decimal) -> FieldType {
+pub(crate) fn infer(text: &str, locale: Locale) -> FieldType {
     let unsigned = text.strip_prefix(['-', '\u{2212}']).unwrap_or(text);
     let is_code = matches!(unsigned.as_bytes(), [b'+', ..] | [b'0', b'0'..=b'9', ..]);
-    let other_mark = if decimal == Decimal::Point { ',' } else { '.' };
+    let other_mark = if locale.decimal == Decimal::Point { ',' } else { '.' };
     if !unsigned.is_empty() && unsigned.bytes().all(|byte| byte.is_ascii_digit()) {
         if is_code || parse_int(text).is_none() { FieldType::Text } else { FieldType::Int }
     } else if !is_code && !text.contains(other_mark) && is_number(text) {
         FieldType::Float
     } else if text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false") {
         FieldType::Bool
-    } else if dates::is_timestamp(text) {
+    } else if dates::is_timestamp(text, locale.dates) {
         FieldType::Timestamp
     } else if text.starts_with(['[', '{', '(']) && !text.contains("\":") && is_list(text) {
         FieldType::Tags
@@ -42,7 +55,8 @@ pub(crate) fn unlikely_as_text<'a>(
     let is_plain_number = |text: &str| {
         [Decimal::Point, Decimal::Comma]
             .into_iter()
-            .any(|decimal| matches!(infer(text, decimal), FieldType::Int | FieldType::Float))
+            .map(|decimal| infer(text, Locale { decimal, ..Locale::PLAIN }))
+            .any(|found| matches!(found, FieldType::Int | FieldType::Float))
     };
     let is_amount = |text: &str| {
         let digits = text.trim_matches(CURRENCIES).trim().replace(GROUP_MARKS, "");
@@ -51,9 +65,12 @@ pub(crate) fn unlikely_as_text<'a>(
     let advice = if texts.clone().all(is_plain_number) && !texts.clone().any(has_thousands) {
         format!("pass --fields {name}:float or :int")
     } else if texts.clone().all(|text| is_amount(text) || is_plain_number(text)) {
-        "save numbers without units or separators, or name a decimal mark with --decimal".into()
-    } else if texts.clone().all(dates::is_ambiguous) {
-        "save dates as 2024-01-31".into()
+        format!(
+            "save numbers without units or separators, or pass --fields {name}:float with \
+             --decimal point or comma"
+        )
+    } else if texts.clone().all(dates::needs_order) {
+        "pass --dates day-first or month-first, or save dates as 2024-01-31".into()
     } else {
         return None;
     };
@@ -61,6 +78,26 @@ pub(crate) fn unlikely_as_text<'a>(
     Some(format!(
         "the field {field} is text, so {example} will compare as text; {advice}, or \
          {name}:text to confirm"
+    ))
+}
+
+/// Why a column of whole numbers may be meant as dates: its name, and the range of Excel's dates.
+pub(crate) fn unlikely_as_int<'a>(
+    name: &str,
+    mut texts: impl Iterator<Item = &'a str> + Clone,
+) -> Option<String> {
+    const WORDS: [&str; 12] = [
+        "date", "datum", "fecha", "day", "dob", "born", "birthday", "created", "updated",
+        "released", "opened", "since",
+    ];
+    let lower = name.to_lowercase();
+    let is_named = name.ends_with("Date")
+        || lower.split(|it: char| !it.is_alphabetic()).any(|word| WORDS.contains(&word));
+    let are_serials = is_named && texts.clone().all(|text| dates::from_serial(text).is_some());
+    let (field, example) = (quoted(name), quoted(texts.next().filter(|_| are_serials)?));
+    Some(format!(
+        "the field {field} is int, but {example} may be a date as Excel counts them; pass --fields \
+         {name}:timestamp, or {name}:int to confirm"
     ))
 }
 
@@ -72,14 +109,16 @@ fn is_list(text: &str) -> bool {
 pub(crate) fn parse(
     text: &str,
     field_type: FieldType,
-    decimal: Decimal,
+    locale: Locale,
 ) -> Result<FieldValue, String> {
     let value = match field_type {
         FieldType::Int => parse_int(text.trim()).map(FieldValue::Int),
-        FieldType::Float => Some(FieldValue::Float(numbers::parse(text, decimal)?)),
+        FieldType::Float => Some(FieldValue::Float(numbers::parse(text, locale.decimal)?)),
         FieldType::Bool => parse_bool(text.trim()).map(FieldValue::Bool),
-        FieldType::Timestamp => Some(FieldValue::Timestamp(dates::parse(text.trim())?)),
-        FieldType::Tags => Some(parse_tags(text.trim())),
+        FieldType::Timestamp => {
+            Some(FieldValue::Timestamp(dates::parse(text.trim(), locale.dates)?))
+        }
+        FieldType::Tags => Some(parse_tags(json::with_whole_characters(text.trim())?)),
         _ => Some(FieldValue::Text(text.into())),
     };
     value.ok_or_else(|| match field_type {

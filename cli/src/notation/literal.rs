@@ -20,6 +20,8 @@ const CONSTRUCTORS: &[&str] = &[
 ];
 /// Keyword arguments that are printed after the value.
 const KEYWORDS: &[&str] = &["dtype=", "device=", "grad_fn=", "requires_grad=", "shape="];
+/// How Python, pandas, R and SQL print a missing item.
+const NULLS: &[&str] = &["None", "nan", "NaN", "<NA>", "NA", "null", "NULL"];
 const BRACKETS: [(char, char); 3] = [('[', ']'), ('(', ')'), ('{', '}')];
 
 /// The value inside `array([1, 2], dtype=float32)` or `np.str_('a')`. Other text stays as it is.
@@ -70,11 +72,15 @@ pub(super) struct Item<'a> {
 ///
 /// Prose has brackets too, so items must be quoted or be numbers unless `allow_unquoted` is set.
 pub(super) fn items(text: &str, allow_unquoted: bool) -> Option<Vec<Item<'_>>> {
-    let parts = split_items(inside_brackets(text)?)?;
+    let mut parts = split_items(inside_brackets(text)?)?;
     // A number or a quotation in round brackets is prose. A tuple has a comma.
     if text.starts_with('(') && parts.len() == 1 && !text.trim_end_matches(')').ends_with(',') {
         return None;
     }
+    // Among words without quotes, `NA` and `None` may be words too. Databases quote the word `NULL`.
+    let has_bare_words = parts[..] == ["NA"]
+        || parts.iter().any(|part| !NULLS.contains(part) && scalar(part, false).is_none());
+    parts.retain(|part| if has_bare_words { *part != "NULL" } else { !NULLS.contains(part) });
     let is_dictionary = without_constructors(text).starts_with('{');
     parts.into_iter().map(|part| item(part, is_dictionary, allow_unquoted)).collect()
 }
@@ -112,7 +118,8 @@ fn split_items(list: &str) -> Option<Vec<&str>> {
     let mut parts = split_outside_quotes(list, |character| character == ',')?;
     if let [only] = parts[..] {
         let words = split_outside_quotes(only, char::is_whitespace)?;
-        if words.iter().all(|word| word.is_empty() || scalar(word, false).is_some()) {
+        let is_item = |word: &&str| NULLS.contains(word) || scalar(word, false).is_some();
+        if words.iter().filter(|word| !word.is_empty()).all(is_item) {
             parts = words;
         }
     }

@@ -1,24 +1,31 @@
 //! Objects and the values of fields as text: in arguments, cells, lines and JSON.
 
 mod bits;
-mod dates;
+mod crs;
+pub(crate) mod dates;
 pub(crate) mod fields;
 pub(crate) mod json;
 mod literal;
 mod numbers;
 mod points;
 mod sets;
+pub(crate) mod uuid;
 mod write;
+
+use std::borrow::Cow;
 
 pub(crate) use metricdb::dynamic::place;
 use metricdb::metric::{Dtype, Object, ObjectKind};
 
 pub use self::bits::Hashes;
 pub(crate) use self::bits::{push_hex_bytes, unlikely_as_hex};
-pub(crate) use self::dates::is_timestamp;
+pub(crate) use self::crs::ForeignSystem;
+pub use self::dates::DateOrder;
 pub(crate) use self::literal::are_all_lists;
 pub use self::numbers::Decimal;
-pub(crate) use self::numbers::{could_be_thousands, has_decimal_comma, is_number, is_number_list};
+pub(crate) use self::numbers::{
+    could_be_thousands, decimal_mark, has_decimal_comma, is_number, is_number_list, ungrouped,
+};
 pub(crate) use self::points::is_point;
 pub(crate) use self::write::{push_field_json, push_field_text, push_json, push_list, push_text};
 
@@ -76,7 +83,7 @@ impl Notation {
     /// Parses an object that is spread over several cells.
     pub(crate) fn parse_cells<'a>(
         self,
-        cells: impl Iterator<Item = &'a str>,
+        cells: impl Iterator<Item = Cow<'a, str>>,
         object: &mut Object,
     ) -> Result<(), String> {
         if self.is_numeric() {
@@ -95,13 +102,13 @@ impl Notation {
         !self.is_numeric() && self.kind != ObjectKind::Bits
     }
 
-    fn parse_numbers<'a>(
+    fn parse_numbers(
         self,
-        items: impl Iterator<Item = &'a str>,
+        items: impl Iterator<Item: AsRef<str>>,
         object: &mut Object,
     ) -> Result<(), String> {
         if self.kind == ObjectKind::Place {
-            let degrees = items.map(|item| numbers::parse(item, self.decimal));
+            let degrees = items.map(|item| numbers::parse(item.as_ref(), self.decimal));
             let mut degrees = degrees.collect::<Result<Vec<_>, _>>()?;
             if self.is_longitude_first {
                 // GeoJSON may give an altitude third.
@@ -117,7 +124,7 @@ impl Notation {
         };
         refill_vector64(object, |vector| {
             for item in items {
-                vector.push(parse(item, self.decimal)?);
+                vector.push(parse(item.as_ref(), self.decimal)?);
             }
             Ok(())
         })

@@ -14,6 +14,15 @@ pub enum Decimal {
     Comma,
 }
 
+impl Decimal {
+    fn mark(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
+        }
+    }
+}
+
 /// What people put between groups of digits.
 pub(super) const GROUP_MARKS: [char; 7] = [',', '.', '\'', '’', ' ', '\u{a0}', '\u{202f}'];
 
@@ -49,7 +58,8 @@ where
             ))
         }
         None if is_number(&text.replace(GROUP_MARKS, "")) => Err(format!(
-            "{} is not a number; save numbers without thousands separators",
+            "{} is not a number; save numbers without thousands separators, or name the decimal \
+             mark with --decimal",
             quoted(text)
         )),
         None => Err(format!("{} is not a number", quoted(text))),
@@ -97,6 +107,34 @@ pub(super) fn has_thousands(number: &str) -> bool {
     let ([first, whole @ .., _], Some(second)) = (&groups[..], groups.get(1)) else { return false };
     let is_first = (1..=3).contains(&first.len()) && !first.starts_with('0');
     is_first && whole.iter().chain([second]).all(|group| group.len() == 3)
+}
+
+/// The number without the marks between its thousands, if it has such: `1,249.99`, `12 500`, or
+/// `1,00,000` as in India.
+pub(crate) fn ungrouped(number: &str, decimal: Decimal) -> Option<String> {
+    let unsigned = number.strip_prefix(['-', '+', '\u{2212}']).unwrap_or(number);
+    let (whole, fraction) = unsigned.split_once(decimal.mark()).unwrap_or((unsigned, ""));
+    let mark = whole.chars().find(|character| GROUP_MARKS.contains(character))?;
+    let groups: Vec<_> = whole.split(mark).collect();
+    let [first, middle @ .., last] = &groups[..] else { return None };
+    let has_length = |length| middle.iter().all(|group| group.len() == length);
+    let is_grouped = (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && (has_length(3) || has_length(2))
+        && last.len() == 3
+        && groups.iter().chain([&fraction]).all(|it| it.bytes().all(|byte| byte.is_ascii_digit()));
+    is_grouped.then(|| number.replace(mark, ""))
+}
+
+/// The decimal mark of a number that has only one reading.
+pub(crate) fn decimal_mark(number: &str) -> Option<Decimal> {
+    let fits =
+        |decimal| parse::<f64>(number, decimal).is_ok() || ungrouped(number, decimal).is_some();
+    match (fits(Decimal::Point), fits(Decimal::Comma)) {
+        (true, false) => Some(Decimal::Point),
+        (false, true) => Some(Decimal::Comma),
+        _ => None,
+    }
 }
 
 /// Whether this one cell holds a whole vector.

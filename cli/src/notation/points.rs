@@ -5,11 +5,9 @@ use metricdb::dynamic::{PlaceColumns, latitude_first, place_columns};
 use metricdb::metric::{Object, ObjectKind};
 
 use super::numbers::{self, Decimal};
-use super::{json, place, push_hex_bytes};
+use super::{ForeignSystem, json, place, push_hex_bytes};
 use crate::escape::quoted;
 
-/// The reference systems whose coordinates are degrees: unknown, WGS 84, ETRS89 and NAD83.
-const SRIDS_IN_DEGREES: [u32; 4] = [0, 4326, 4258, 4269];
 const WKT_TYPES: [&str; 7] = [
     "POINT",
     "LINESTRING",
@@ -23,17 +21,14 @@ const WKT_TYPES: [&str; 7] = [
 pub(super) struct Point {
     /// x and y, then perhaps a height.
     coordinates: Vec<f64>,
-    srid: u32,
+    system: Option<ForeignSystem>,
 }
 
 impl Point {
     pub(super) fn into_object(self, kind: ObjectKind) -> Result<Object, String> {
         match kind {
             ObjectKind::Vector => Ok(Object::Vector64(self.coordinates)),
-            _ if !SRIDS_IN_DEGREES.contains(&self.srid) => Err(format!(
-                "the point has the SRID {}; convert it to 4326, which is in degrees",
-                self.srid
-            )),
+            _ if let Some(system) = &self.system => Err(system.refusal()),
             _ => place(&latitude_first(self.coordinates)),
         }
     }
@@ -58,9 +53,16 @@ fn not_a_point(geometry: &str) -> Option<Result<Point, String>> {
     Some(Err(format!("the geometry {} is not a point", quoted(geometry))))
 }
 
-fn point(coordinates: impl Iterator<Item: AsRef<str>>, srid: u32) -> Result<Point, String> {
+fn system_of(srid: Option<u32>) -> Option<ForeignSystem> {
+    ForeignSystem::from_text(&format!("SRID:{}", srid?))
+}
+
+fn point(
+    coordinates: impl Iterator<Item: AsRef<str>>,
+    system: Option<ForeignSystem>,
+) -> Result<Point, String> {
     let coordinates = coordinates.map(|number| numbers::parse(number.as_ref(), Decimal::Point));
-    Ok(Point { coordinates: coordinates.collect::<Result<_, _>>()?, srid })
+    Ok(Point { coordinates: coordinates.collect::<Result<_, _>>()?, system })
 }
 
 /// `POINT (7.59 47.56)` or `SRID=4326;POINT Z (7.59 47.56 260)`.
@@ -68,9 +70,9 @@ fn parse_wkt(text: &str) -> Option<Result<Point, String>> {
     let text = text.trim_end().to_ascii_uppercase();
     let (srid, geometry) = match text.strip_prefix("SRID=") {
         Some(rest) => {
-            rest.split_once(';').and_then(|(srid, rest)| Some((srid.parse().ok()?, rest)))?
+            rest.split_once(';').and_then(|(srid, rest)| Some((Some(srid.parse().ok()?), rest)))?
         }
-        None => (0, text.as_str()),
+        None => (None, text.as_str()),
     };
     let (tag, rest) = geometry.split_once('(').or_else(|| geometry.split_once("EMPTY"))?;
     let tag = tag.trim_end();
@@ -79,7 +81,7 @@ fn parse_wkt(text: &str) -> Option<Result<Point, String>> {
         ("POINT", Some(numbers)) => {
             // A measure is no coordinate.
             let count = if tag.ends_with('M') && !tag.ends_with("ZM") { 2 } else { 3 };
-            Some(point(numbers.split_whitespace().take(count), srid))
+            Some(point(numbers.split_whitespace().take(count), system_of(srid)))
         }
         _ if WKT_TYPES.contains(&name) => not_a_point(geometry),
         _ => None,
@@ -108,10 +110,10 @@ fn parse_wkb(text: &str) -> Option<Result<Point, String>> {
     if kind != 1 {
         return not_a_point(WKT_TYPES.get((kind as usize).checked_sub(1)?)?);
     }
-    let srid = if code & HAS_SRID != 0 { next(4)? as u32 } else { 0 };
+    let srid = if code & HAS_SRID != 0 { Some(next(4)? as u32) } else { None };
     let count = if code & HAS_Z != 0 || extras % 2 == 1 { 3 } else { 2 };
     let coordinates = (0..count).map(|_| next(8).map(f64::from_bits)).collect::<Option<_>>()?;
-    Some(Ok(Point { coordinates, srid }))
+    Some(Ok(Point { coordinates, system: system_of(srid) }))
 }
 
 /// A GeoJSON geometry or feature, or an object with a named latitude and longitude.
@@ -122,8 +124,10 @@ fn parse_json(text: &str, may_be_feature: bool) -> Option<Result<Point, String>>
         .then(|| text.replace('\'', "\"").replace('(', "[").replace(')', "]"));
     let members = json::members(from_python.as_deref().unwrap_or(text)).ok()?;
     let member = |name| json::member(&members, name);
+    let system = member("crs").and_then(ForeignSystem::from_json);
     if let Some(geometry) = member("geometry").filter(|_| may_be_feature) {
-        return parse_json(geometry, false);
+        let inherit = |point: Point| Point { system: point.system.or(system), ..point };
+        return Some(parse_json(geometry, false)?.map(inherit));
     }
     if let (Some(kind), Some(coordinates)) = (member("type").map(json::text), member("coordinates"))
     {
@@ -131,11 +135,11 @@ fn parse_json(text: &str, may_be_feature: bool) -> Option<Result<Point, String>>
             return not_a_point(&kind);
         }
         return Some(
-            json::items(coordinates).and_then(|it| point(it.into_iter().map(json::text), 0)),
+            json::items(coordinates).and_then(|it| point(it.into_iter().map(json::text), system)),
         );
     }
     let names: Vec<_> = members.iter().map(|(name, _)| name).collect();
     let PlaceColumns::Named { latitude, longitude } = place_columns(&names) else { return None };
     let numbers = [longitude, latitude].map(|position| json::text(members[position].1));
-    Some(point(numbers.into_iter(), 0))
+    Some(point(numbers.into_iter(), None))
 }

@@ -16,7 +16,9 @@ pub(super) fn list_items(text: &str, allow_unquoted: bool) -> Option<Vec<Cow<'_,
     if text.starts_with('[')
         && let Ok(items) = json::items(text)
     {
-        return Some(items.into_iter().map(json::text).collect());
+        return Some(
+            items.into_iter().filter(|item| !json::is_null(item)).map(json::text).collect(),
+        );
     }
     let items = literal::items(without_dimension(text), allow_unquoted)?;
     Some(items.into_iter().map(|item| item.text).collect())
@@ -24,7 +26,7 @@ pub(super) fn list_items(text: &str, allow_unquoted: bool) -> Option<Vec<Cow<'_,
 
 /// A list, or else the words of the text.
 pub(super) fn parse_tokens(text: &str, allow_unquoted: bool) -> Result<TokenSet, String> {
-    match list_items(text, allow_unquoted) {
+    match list_items(json::with_whole_characters(text)?, allow_unquoted) {
         Some(items) => Ok(items.into_iter().map(Cow::into_owned).collect()),
         None => Ok(words_of(text, allow_unquoted)?.collect()),
     }
@@ -32,6 +34,7 @@ pub(super) fn parse_tokens(text: &str, allow_unquoted: bool) -> Result<TokenSet,
 
 /// A dictionary or list, or `term:weight` pairs, or else terms to be counted.
 pub(super) fn parse_terms(text: &str, allow_unquoted: bool) -> Result<TermWeights, String> {
+    let text = json::with_whole_characters(text)?;
     let weigh = |weight| numbers::parse::<f32>(weight, Decimal::Point);
     if text.starts_with('{')
         && let Ok(members) = json::members(text)

@@ -20,7 +20,7 @@ fn a_bad_row_costs_only_itself_wherever_it_is() {
     let hashes = [("zzzz", "not hex"), ("abc", "odd number")];
     let records = [
         ("{\"v\":[1,", "bad JSON"),
-        ("{\"v\":[1,NaN]}", "NaN is not a finite number"),
+        ("{\"v\":[1,NaN]}", "\"NaN\" is not a finite number"),
         ("{\"v\":null}", "missing or null"),
         ("{\"v\":[1,2],\"v\":[3,4]}", "twice"),
         ("{\"v\":[1,null]}", "not a number"),

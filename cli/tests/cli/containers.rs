@@ -1,31 +1,9 @@
 //! Parquet, Arrow, `.npz` and `.xlsx`, as `tests/fixtures/make.py` has their libraries write them.
 
-use std::fs;
-use std::io::{Cursor, Write};
-
-use zip::write::SimpleFileOptions;
-
-use crate::reading::{Reading, read};
-use crate::support::{Folder, gzip, npy};
+use crate::reading::{read, read_fixture};
+use crate::support::{Folder, fixture, gzip, npy, zip_of};
 
 const ROWS: [&str; 3] = ["a|1 2.5", "b|3 4", "c|5 6"];
-
-fn fixture(name: &str) -> Vec<u8> {
-    fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
-}
-
-fn read_fixture(how: &str) -> Reading {
-    read(how, fixture(how.split(' ').next().unwrap()))
-}
-
-fn zip_of(entries: &[(&str, &[u8])]) -> Vec<u8> {
-    let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, bytes) in entries {
-        writer.start_file(*name, SimpleFileOptions::default()).unwrap();
-        writer.write_all(bytes).unwrap();
-    }
-    writer.finish().unwrap().into_inner()
-}
 
 #[test]
 fn every_writer_and_compression_gives_the_same_rows() {

@@ -1,6 +1,6 @@
 //! Typed fields, and the flags that select records by them.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::reading::read;
 use crate::support::Folder;
@@ -23,10 +23,6 @@ fn column(folder: &Folder, command: &str, condition: &str, column: usize) -> Str
     assert!(output.status.success(), "{output:?}");
     let text = String::from_utf8(output.stdout).unwrap();
     text.lines().map(|line| line.split('\t').nth(column).unwrap()).collect::<Vec<_>>().join(" ")
-}
-
-fn fields_of(folder: &Folder, key: &str) -> Value {
-    folder.run(&format!("get db.msi {key} -o jsonl")).json_lines()[0]["fields"].take()
 }
 
 #[test]
@@ -115,8 +111,8 @@ fn a_late_row_widens_an_inferred_type_if_the_input_can_be_read_again() {
         .succeeds()
         .says("row 502")
         .says("502 records");
-    assert_eq!(fields_of(&folder, "0"), json!({"price": 10.0, "zip": "8001"}));
-    assert_eq!(fields_of(&folder, "501"), json!({"price": 3.0, "zip": "007"}));
+    assert_eq!(folder.fields("0"), json!({"price": 10.0, "zip": "8001"}));
+    assert_eq!(folder.fields("501"), json!({"price": 3.0, "zip": "007"}));
     folder
         .pipe(&table, "import piped.msi - -m l2 --fields price")
         .exits(1)
@@ -214,7 +210,7 @@ fn fields_change_without_their_records() {
         .succeeds()
         .says("1 key not found");
     assert_eq!(
-        fields_of(&folder, "a"),
+        folder.fields("a"),
         json!({"year": 1999, "zip": "8002", "price": 10.0, "new": true})
     );
     folder
@@ -224,13 +220,13 @@ fn fields_change_without_their_records() {
     folder
         .pipe("id,price,year\nc,3,\n", "set-fields db.msi --keys - --fields price,year")
         .succeeds();
-    assert_eq!(fields_of(&folder, "c"), json!({"lang": "en", "price": 3.0, "new": false}));
+    assert_eq!(folder.fields("c"), json!({"lang": "en", "price": 3.0, "new": false}));
     folder.run("set-fields db.msi a --field year=soon").exits(2).says("\"soon\"");
     folder.run("set-fields db.msi a --unset yaer").exits(2).says("\"yaer\"");
     folder.run("set-fields db.msi a --field year:text=abc").exits(2).says("\"year\"");
     folder.run("put db.msi a 1 --field year:text=abc").exits(2).says("\"year\"");
     folder.run("set-fields db.msi a").exits(2);
     folder.run("put db.msi e 5 --field price=2").succeeds();
-    assert_eq!(fields_of(&folder, "e"), json!({"price": 2.0}));
+    assert_eq!(folder.fields("e"), json!({"price": 2.0}));
     assert_eq!(column(&folder, "export db.msi", "price > 0", 0), "key a b c d e");
 }

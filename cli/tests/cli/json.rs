@@ -130,3 +130,66 @@ fn geojson_has_the_longitude_first() {
         .gives(&["47.56 7.59|Point"]);
     read("a.jsonl haversine", r#"{"coordinates":[7.59,47.56],"n":"a"}"#).fails(&["--object"]);
 }
+
+/// More records than the sample has, and then `last`.
+fn ending_with(usual: &str, last: &str) -> String {
+    format!("{}{last}\n", format!("{usual}\n").repeat(400))
+}
+
+#[test]
+fn a_field_is_kept_however_late_it_first_appears() {
+    let last = r#"{"v":[2],"meta":{"lang":"de","at":{"page":7}}}"#;
+    let fields = r#"2|meta.lang=Text("de") meta.at.page=Int(7)"#;
+    for meta in [r#"{"n":1}"#, r#"{"at":{"n":1},"lang":null}"#, "{}", "null"] {
+        let records = ending_with(&format!(r#"{{"v":[1],"meta":{meta}}}"#), last);
+        let document = format!("[{}]", records.trim_end().replace('\n', ","));
+        for input in [records, document] {
+            let row = read("- l2 --fields meta", input).never_warns().rows.remove(400);
+            assert!(fields[2..].split(' ').all(|field| row.contains(field)), "{meta}: {row}");
+        }
+    }
+    let plain = ending_with(r#"{"v":[1],"meta":{"n":1}}"#, r#"{"v":[2],"meta":5}"#);
+    assert_eq!(read("- l2 --fields meta", plain).rows[400], "2|meta=Int(5)");
+
+    let absent = ending_with(r#"{"v":[1]}"#, last);
+    assert_eq!(read("- l2 --fields meta", &absent).rows[400], fields);
+    assert_eq!(
+        read("- l2 --fields Meta.Lang:text", &absent).rows[400],
+        r#"2|Meta.Lang=Text("de")"#
+    );
+    read("- l2 --fields mtea", &absent).warns("\"mtea\"").fails(&["no column \"mtea\""]);
+    read("- l2", &absent).warns("line 401: left out \"meta\"");
+    read("- l2 --object v", &absent).never_warns();
+
+    let many: Vec<_> = (0..300).map(|number| format!("\"m{number}\":1")).collect();
+    let wide = format!("{{\"v\":[1],\"meta\":{{{}}}}}", many.join(","));
+    assert!(read("a.jsonl l2 --fields meta", wide).rows[0].ends_with("meta.m299=Int(1)"));
+}
+
+#[test]
+fn a_nan_from_python_is_a_missing_field_and_never_an_object_or_a_key() {
+    let records = "{\"id\":\"NaN\",\"v\":[1],\"f\":1.5,\"s\":NaN}\n\
+                   {\"id\":\"b\",\"v\":[2],\"f\":NaN,\"s\":\"x\",\"far\":-Infinity}\n";
+    let document = format!("[{}]", records.trim_end().replace('\n', ","));
+    for input in [records, &document] {
+        read("- l2 --key id --object v --fields f,s --value far", input)
+            .gives(&["NaN|1|f=Float(1.5)", "b|2|-Infinity|s=Text(\"x\")"]);
+        read("- l2 --object v --key s", input).keeps(&["x|2"]).fails(&["\"s\" is NaN"]);
+        read("- damerau --object s", input).keeps(&["x"]).fails(&["\"s\" is NaN"]);
+        read("- l2 --object v --fields far", input).fails(&["not a finite number"]);
+    }
+}
+
+#[test]
+fn half_of_a_surrogate_pair_is_named_wherever_it_is() {
+    for (how, bad) in [
+        ("damerau", r#"{"text":"cut \ud83d"}"#),
+        ("damerau", r#"{"text":"\ude00 cut"}"#),
+        ("jaccard", r#"{"text":["\ud83d x"]}"#),
+        ("sparse-angular", r#"{"text":["\ud83d"]}"#),
+        ("damerau --fields tags:tags", r#"{"text":"a","tags":["\ud83d"]}"#),
+    ] {
+        let records = format!("{}\n{bad}\n", r#"{"text":"\ud83d\ude00"}"#);
+        read(&format!("a.jsonl {how}"), records).fails(&["line 2", "half of a surrogate pair"]);
+    }
+}

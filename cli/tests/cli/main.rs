@@ -4,9 +4,12 @@
 mod arrays;
 mod bad_input;
 mod containers;
+mod declared;
+mod field_spellings;
 mod fields;
 mod importing;
 mod json;
+mod limits;
 mod maintenance;
 #[cfg(unix)]
 mod manual;
@@ -20,3 +23,4 @@ mod sharing;
 mod spellings;
 mod support;
 mod tables;
+mod workbooks;

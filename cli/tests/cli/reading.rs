@@ -8,6 +8,8 @@ use metricdb::FieldValue;
 use metricdb::metric::{Builtin, Object};
 use metricdb_cli::input::{Input, InputError, InputOptions, Level, Request, Row, Source, Target};
 
+use crate::support::fixture;
+
 #[derive(Parser)]
 struct Flags {
     name: String,
@@ -59,6 +61,10 @@ pub fn read(how: &str, bytes: impl AsRef<[u8]>) -> Reading {
     let end = read_all();
     errors.extend(end.err().map(|error| error.to_string()));
     Reading { rows, errors, notes: notes.take() }
+}
+
+pub fn read_fixture(how: &str) -> Reading {
+    read(how, fixture(how.split(' ').next().unwrap()))
 }
 
 fn show(row: &Row) -> String {

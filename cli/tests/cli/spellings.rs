@@ -234,3 +234,44 @@ fn a_closing_total_gets_a_warning() {
     read("a.csv l2", "name,x,y\na,1,2\nb,1,2\nTotal,,4\n").fails(&["--skip-footer 1"]);
     read("a.csv l2 --skip-footer 2", "1,2\n3,4\nx,y\n5\n").gives(&["1 2", "3 4"]);
 }
+
+#[test]
+fn under_a_stated_dimension_any_text_is_a_key() {
+    for key in ["EUR 4,50", "Web 2.0", "1 1/2", " ", "\u{3000}"] {
+        for name in ["a.vec", "-"] {
+            let file = format!("3 2\nthe 0.1 0.2\n{key} 0.3 0.4\nof 1 2 \n");
+            read(&format!("{name} l2"), file).gives(&[
+                "the|0.1 0.2",
+                &format!("{key}|0.3 0.4"),
+                "of|1 2",
+            ]);
+        }
+    }
+    read("a.vec l2", "3 2\nthe 0.1 0.2\n0.3 0.4\nof 1 2\n").fails(&["line 3", "found 2"]);
+}
+
+#[test]
+fn hex_with_an_odd_number_of_digits_is_a_number_once_the_flag_says_hex() {
+    read("a.txt hamming --hashes hex", "ab3849931\n0xab3849935\n")
+        .gives(&["0ab3849931", "0ab3849935"]);
+    read("a.txt hamming", "ab3849931\n").fails(&["odd number", "--hashes hex"]);
+}
+
+#[test]
+fn a_null_in_a_list_is_no_item() {
+    for list in [
+        r#"["a", null]"#,
+        r#"["a", NaN]"#,
+        "['a', None]",
+        "['a' nan]",
+        "{a,NULL}",
+        "[a, NULL]",
+        r#"c("a", NA)"#,
+    ] {
+        read("a.csv jaccard --object o", cell(list)).gives(&["a"]);
+        read("a.csv sparse-angular --object o", cell(list)).gives(&["a=1"]);
+        read("a.csv l2 --object id --fields o:tags", cell(list)).gives(&[r#"1|o=Tags({"a"})"#]);
+    }
+    read("a.csv jaccard --object o", cell("[EU, NA]")).gives(&["EU NA"]);
+    read("a.csv jaccard --object o", cell("['None', 'null']")).gives(&["None null"]);
+}

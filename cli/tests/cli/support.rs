@@ -1,12 +1,13 @@
 //! Runs the command in a folder of its own.
 
 use std::fs;
-use std::io::Write;
+use std::io::{Cursor, Write};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
+use zip::write::SimpleFileOptions;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_metricdb");
 
@@ -81,6 +82,11 @@ impl Folder {
         }
     }
 
+    /// The fields of a record in `db.msi`.
+    pub fn fields(&self, key: &str) -> Value {
+        self.run(&format!("get db.msi {key} -o jsonl")).json_lines()[0]["fields"].take()
+    }
+
     /// The records of `db.msi`, each as `key|object|value`.
     pub fn records(&self) -> Vec<String> {
         let exported = self.run("export db.msi").succeeds().stdout;
@@ -116,6 +122,19 @@ impl Outcome {
     pub fn json_lines(self) -> Vec<Value> {
         self.succeeds().stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
+}
+
+pub fn fixture(name: &str) -> Vec<u8> {
+    fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+pub fn zip_of(entries: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, bytes) in entries {
+        writer.start_file(*name, SimpleFileOptions::default()).unwrap();
+        writer.write_all(bytes).unwrap();
+    }
+    writer.finish().unwrap().into_inner()
 }
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {

@@ -25,6 +25,8 @@ pub(super) struct Loader<'a> {
     collection: &'a Collection<TypedBuiltin>,
     rows: Rows<'a>,
     dimension: Option<usize>,
+    /// The collection's names for its dimensions, to which the columns were matched.
+    dimension_names: Vec<String>,
     numbering: Numbering,
     seen: SeenKeys,
     rounding: RoundingCheck,
@@ -67,6 +69,7 @@ impl<'a> Loader<'a> {
             collection,
             rows,
             dimension,
+            dimension_names: transaction.info(collection)?.dimension_names().into(),
             numbering: Numbering::new(0, is_alone),
             seen,
             rounding: RoundingCheck::new(*collection.metric()),
@@ -84,7 +87,7 @@ impl<'a> Loader<'a> {
             // can write while a pipe is idle.
             let transaction = match &mut open {
                 Some(transaction) => transaction,
-                None => open.insert(database.begin_write()?),
+                None => open.insert(self.resume(database)?),
             };
             let was_stored = self.store(transaction, &mut row)?;
             let is_due = |every| self.counts.stored % every == 0;
@@ -115,6 +118,21 @@ impl<'a> Loader<'a> {
             ));
         }
         Ok(self.counts)
+    }
+
+    /// Takes the turn again, unless another process has filled the collection anew from other
+    /// columns in the meantime.
+    fn resume(&self, database: &Database) -> Result<Transaction> {
+        let transaction = database.begin_write()?;
+        let info = transaction.info(self.collection)?;
+        anyhow::ensure!(
+            info.dimension_names() == self.dimension_names,
+            "another process gave the collection {} other columns during this import; the rows \
+             from {} on were not stored",
+            quoted(info.name()),
+            self.rows.seen
+        );
+        Ok(transaction)
     }
 
     fn acknowledge(&self) -> u64 {

@@ -3,7 +3,6 @@
 mod keys;
 mod loader;
 
-use std::fs;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
@@ -20,6 +19,7 @@ use crate::escape::quoted;
 use crate::failure::wrong_usage;
 use crate::input::{InputOptions, Target};
 use crate::messages::counted;
+use crate::notation::DateOrder;
 
 const DEFAULT_COLLECTION: &str = "default";
 
@@ -68,6 +68,14 @@ pub(crate) struct Import {
     reading: InputOptions,
 }
 
+/// What earlier passes over the input found out about its fields.
+#[derive(Default)]
+struct Lessons {
+    /// The latest first.
+    widened: Vec<(String, FieldType)>,
+    date_orders: Vec<(String, Option<DateOrder>)>,
+}
+
 impl Import {
     pub(super) fn run(&self, context: &Context) -> Result<()> {
         let is_new = !self.file.try_exists().unwrap_or(true);
@@ -78,39 +86,43 @@ impl Import {
         let source = NamedSource::open(&self.input, self.commit_every.is_some())?;
         let options = context.options().create(true);
         let options = self.page_size.into_iter().fold(options, metricdb::Options::page_size);
-        let database = options.open(&self.file)?;
+        let database = context.open(options, &self.file)?;
         let outcome = self.import_until_types_fit(&database, source, context);
-        if outcome.is_err() && is_new && database.collections().is_ok_and(|all| all.is_empty()) {
-            // The path may be a symbolic link, which was there before.
-            let created = self.file.canonicalize();
-            if database.close().is_ok() {
-                let _ = created.and_then(fs::remove_file);
-            }
+        if outcome.is_err() && is_new {
+            // The import's own failure is the one to report.
+            let _ = database.close_and_remove_if_empty();
         }
         outcome?;
         Ok(database.close()?)
     }
 
-    /// Starts again whenever a late row shows that a field's inferred type is too narrow.
+    /// Starts again whenever a late row changes how a field is read.
     fn import_until_types_fit(
         &self,
         database: &Database,
         mut source: NamedSource,
         context: &Context,
     ) -> Result<()> {
-        let mut widened = Vec::new();
+        let mut lessons = Lessons::default();
         loop {
-            let Err(error) = self.import_into(database, source, &widened, context) else {
+            let Err(error) = self.import_into(database, source, &lessons, context) else {
                 return Ok(());
             };
             let reread: Reread = error.downcast()?;
             let message = format!("{}: {reread}", self.input.display());
-            // A column of numbers that turns into text may have a typing error in it.
-            match reread.field_type {
-                FieldType::Text => context.messages.warning(&message),
+            match reread {
+                // A column of numbers that turns into text may have a typing error in it.
+                Reread::WiderType { field_type: FieldType::Text, .. } => {
+                    context.messages.warning(&message)
+                }
                 _ => context.messages.note(&message),
             }
-            widened.insert(0, (reread.field, reread.field_type));
+            match reread {
+                Reread::WiderType { field, field_type, .. } => {
+                    lessons.widened.insert(0, (field, field_type))
+                }
+                Reread::DateOrder { field, order } => lessons.date_orders.push((field, order)),
+            }
             source = NamedSource::open(&self.input, false)?;
         }
     }
@@ -119,10 +131,12 @@ impl Import {
         &self,
         database: &Database,
         source: NamedSource,
-        widened: &[(String, FieldType)],
+        lessons: &Lessons,
         context: &Context,
     ) -> Result<()> {
         let messages = context.messages;
+        // The columns are matched to the collection, so no other process may change it from here on.
+        let mut transaction = database.begin_write()?;
         let page_size = database.snapshot()?.file_usage().page_size();
         if self.page_size.is_some_and(|wanted| wanted != page_size) {
             messages.warning(&format!("the file keeps its page size of {page_size} bytes"));
@@ -139,15 +153,18 @@ impl Import {
         };
         let options = self.collection_options(metric)?;
         let known = existing.as_ref().map(fields_of).unwrap_or_default();
-        let fields = Some([&known, widened].concat());
+        let fields = Some([&known[..], &lessons.widened].concat());
         let reading = InputOptions { fields: self.field_columns.clone(), ..self.reading.clone() };
-        let target = Target { fields, ..target_of(metric, existing.as_ref()) };
+        let date_orders = lessons.date_orders.clone();
+        let target = Target { fields, date_orders, ..target_of(metric, existing.as_ref()) };
         let mut rows = source.into_rows(&reading, target, messages)?;
         if self.input != Path::new("-") && self.input.is_file() && self.commit_every.is_none() {
             rows.fixed_fields = Some(known.into_iter().map(|(name, _)| name).collect());
         }
-        let mut transaction = database.begin_write()?;
         let collection = transaction.collection_with(name, metric, &options)?;
+        if existing.is_some() {
+            rows.match_keys_to(&collection.view()?)?;
+        }
         let counts = Loader::new(self, &collection, &mut transaction, rows, messages)?
             .run(database, transaction)?;
 

@@ -1,5 +1,7 @@
 //! The header of NumPy's `.npy`, versions 1 to 3.
 
+use metricdb::metric::ObjectKind;
+
 use super::element::{Class, Element};
 use super::matrix::{Header, Matrix};
 use crate::escape::quoted;
@@ -9,7 +11,15 @@ pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
 const MOST_AXES: usize = 64;
 
 pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, InputError> {
-    let (header, dtype) = parse_header(&source.head).map_err(InputError::fatal)?;
+    let (mut header, mut dtype) = parse_header(&source.head).map_err(InputError::fatal)?;
+    // A digest in a string of bytes is laid out like a row of bytes.
+    if let Some(length) = length_of(&dtype, ['S', 'V'])
+        && request.kind() == Some(ObjectKind::Bits)
+        && !header.column_major
+    {
+        header.shape.push(length as u64);
+        dtype = "u1".into();
+    }
     let element = parse_element(&dtype).map_err(InputError::fatal)?;
     Matrix::open(source, (&header, element), request)
 }
@@ -39,6 +49,15 @@ pub(in crate::input) fn parse_header(head: &[u8]) -> Result<(Header, String), St
         .ok_or("it is a structured array; save a plain array of numbers")?;
     let shape = parse_shape(entry("shape")?).ok_or("its header has an impossible shape")?;
     Ok((Header { length: start + claimed, shape, column_major }, dtype.into()))
+}
+
+/// The length in a dtype such as `|S16`, if it has one of these `letters`.
+pub(in crate::input) fn length_of<const N: usize>(
+    dtype: &str,
+    letters: [char; N],
+) -> Option<usize> {
+    let length = dtype.trim_start_matches(['<', '>', '|', '=']).strip_prefix(letters)?;
+    length.parse::<u32>().ok().filter(|&length| length > 0).map(|length| length as usize)
 }
 
 pub(in crate::input) fn parse_element(name: &str) -> Result<Element, String> {

@@ -7,12 +7,13 @@ use flate2::CrcReader;
 use flate2::read::DeflateDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::check_expansion;
+use crate::input::limits::ExpansionLimits;
 use crate::input::{InputError, Source};
 
 pub(super) struct Archive {
     pub(super) file: File,
     pub(super) entries: Vec<Entry>,
+    pub(super) limits: ExpansionLimits,
 }
 
 pub(super) struct Entry {
@@ -27,6 +28,7 @@ pub(super) struct Entry {
 impl Archive {
     pub(super) fn open(source: Source) -> Result<Self, InputError> {
         let damaged = |error| InputError::damaged("a zip archive", error);
+        let limits = source.limits.clone();
         let file = source.into_file()?;
         let mut archive = ZipArchive::new(BufReader::new(&file)).map_err(damaged)?;
         let mut entries = Vec::new();
@@ -50,16 +52,16 @@ impl Archive {
             });
         }
         drop(archive);
-        Ok(Self { file, entries })
+        Ok(Self { file, entries, limits })
     }
 
-    /// Refuses an archive that expands by more than `most`, as a whole or in any entry.
-    pub(super) fn check_expansion(&self, most: u64) -> Result<(), InputError> {
+    /// Refuses an archive that expands by more than `max_ratio`, as a whole or in any entry.
+    pub(super) fn check_expansion(&self, max_ratio: u64) -> Result<(), InputError> {
         let total = self.entries.iter().map(|entry| entry.size).fold(0, u64::saturating_add);
-        check_expansion(self.file.metadata()?.len(), total, most)?;
+        self.limits.check_ratio(self.limits.stored_bytes(), total, max_ratio)?;
         self.entries
             .iter()
-            .try_for_each(|entry| check_expansion(entry.stored_size, entry.size, most))
+            .try_for_each(|entry| self.limits.check_ratio(entry.stored_size, entry.size, max_ratio))
     }
 
     /// The entry's bytes. Reading fails unless they have the stated size and checksum.

@@ -10,11 +10,15 @@ use arrow_schema::{DataType, FieldRef, SchemaRef};
 use metricdb::metric::{Object, ObjectKind};
 
 use super::guarded;
-use super::values::{Value, field_type, is_readable, value_at};
+use super::metadata::{Geometries, Meaning, pandas_index};
+use super::values::{Value, field_type, is_readable, value_at, without_padding};
 use crate::escape::{push_escaped, push_hex, quoted};
-use crate::input::table::{CellKind, Cells, ColumnMapping, Nested, SAMPLE_ROWS, Sample};
+use crate::input::limits::{ExpansionLimits, RowLimits};
+use crate::input::table::{
+    CellKind, Cells, ColumnMapping, Nested, SAMPLE_ROWS, Sample, is_sample_full,
+};
 use crate::input::{InputError, Position, Reader, Request, Row};
-use crate::notation::{Hashes, Notation, refill_bits, refill_vector, refill_vector64};
+use crate::notation::{Hashes, Notation, refill_bits, refill_vector, refill_vector64, uuid};
 
 /// The size of a batch, where the reader can choose it.
 pub(super) const BATCH_BYTES: u64 = 2 << 20;
@@ -52,6 +56,30 @@ pub(super) struct BatchReader {
     object_column: Option<usize>,
     notation: Notation,
     cells: Cells,
+    meter: Meter,
+}
+
+/// Holds the values that are read against the limits, before they are copied.
+struct Meter {
+    expansion: ExpansionLimits,
+    row: RowLimits,
+    bytes: u64,
+}
+
+impl Meter {
+    fn count(
+        &mut self,
+        columns: &[Column],
+        batch: &RecordBatch,
+        row: usize,
+    ) -> Result<(), InputError> {
+        for column in columns.iter().filter(|column| column.role != Role::Unused) {
+            let value = column.value(batch, row);
+            self.row.check_items(value.item_count())?;
+            self.bytes = self.bytes.saturating_add(value.size());
+        }
+        self.expansion.check_bytes(self.bytes)
+    }
 }
 
 /// A column of the table, or a member of a struct in it.
@@ -59,6 +87,7 @@ struct Column {
     /// Its position in the batch, and then in each struct on the way to it.
     path: Vec<usize>,
     role: Role,
+    meaning: Meaning,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -66,35 +95,44 @@ enum Role {
     Unused,
     /// The key or part of the value, which is stored as it is printed.
     Text,
-    /// Part of the object, or a field.
-    Typed,
+    Field,
+    /// Part of the object. In the sample, any column may be.
+    Object,
 }
 
 impl BatchReader {
-    pub(super) fn open(mut batches: Batches, request: &Request) -> Result<Self, InputError> {
+    pub(super) fn open(
+        mut batches: Batches,
+        expansion: ExpansionLimits,
+        request: &Request,
+    ) -> Result<Self, InputError> {
         let (mut columns, mut sample) = columns_of(&batches.schema, request);
         if columns.is_empty() {
             return Err(InputError::fatal("it has no column that can be read"));
         }
         let (batch, notation) = (batches.next_filled()?, request.notation());
+        let mut meter = Meter { expansion, row: RowLimits::of(&request.options), bytes: 0 };
         if let Some(batch) = &batch {
-            // A row of a long vector is long as text, and a few tell as much as many.
+            // Sample fewer rows when vectors are wide.
             let row_bytes = batch.get_array_memory_size() / batch.num_rows();
             let rows = (BATCH_BYTES as usize / 8 / row_bytes.max(1)).clamp(8, SAMPLE_ROWS);
-            sample.rows = guarded(batches.format, || {
-                let to_cells = |row| {
+            guarded(batches.format, || {
+                for row in 0..rows.min(batch.num_rows()) {
+                    if is_sample_full(row, meter.bytes as usize) {
+                        break;
+                    }
+                    meter.count(&columns, batch, row)?;
                     let mut cells = Cells::default();
-                    columns
-                        .iter()
-                        .for_each(|column| column.push_cell(batch, row, notation, &mut cells));
-                    cells
-                };
-                Ok((0..rows.min(batch.num_rows())).map(to_cells).collect())
+                    columns.iter().for_each(|it| it.push_cell(batch, row, notation, &mut cells));
+                    sample.rows.push(cells);
+                }
+                Ok(())
             })?;
         }
         let mapping = ColumnMapping::plan(sample, notation, false, request)?;
         columns.iter_mut().for_each(|column| column.role = Role::Unused);
-        mapping.used_columns().for_each(|used| columns[used].role = Role::Typed);
+        mapping.used_columns().for_each(|used| columns[used].role = Role::Field);
+        mapping.object_columns().iter().for_each(|&used| columns[used].role = Role::Object);
         mapping.text_columns().for_each(|used| columns[used].role = Role::Text);
         Ok(Self {
             object_column: mapping.object_column(),
@@ -106,11 +144,13 @@ impl BatchReader {
             mapping,
             notation,
             cells: Cells::default(),
+            meter: Meter { bytes: 0, ..meter },
         })
     }
 
     fn fill(&mut self, batch_row: usize, row: &mut Row) -> Result<(), InputError> {
         let Some(batch) = &self.batch else { return Ok(()) };
+        self.meter.count(&self.columns, batch, batch_row)?;
         let object = self.object_column.map(|column| self.columns[column].value(batch, batch_row));
         let copied = object.and_then(|value| copy_object(&value, self.notation, &mut row.object));
         self.cells.clear();
@@ -163,6 +203,8 @@ impl Reader for BatchReader {
 fn columns_of(schema: &SchemaRef, request: &Request) -> (Vec<Column>, Sample) {
     let (mut columns, mut names, mut sample) =
         (Vec::<Column>::new(), Vec::new(), Sample::default());
+    let geometries = Geometries::of(schema);
+    sample.declared.index = pandas_index(schema).unwrap_or_default();
     let top = schema.fields().iter().enumerate();
     let mut pending: VecDeque<(Option<usize>, usize, &FieldRef)> =
         top.map(|(position, field)| (None, position, field)).collect();
@@ -184,7 +226,12 @@ fn columns_of(schema: &SchemaRef, request: &Request) -> (Vec<Column>, Sample) {
             ));
         }
         let path = parent.map_or(&[][..], |parent| &columns[parent].path);
-        columns.push(Column { path: [path, &[position]].concat(), role: Role::Typed });
+        let meaning = geometries.meaning(&name, field);
+        columns.push(Column { path: [path, &[position]].concat(), role: Role::Object, meaning });
+        let declared = &mut sample.declared;
+        declared.uuids.extend((meaning == Meaning::Uuid).then(|| name.clone()));
+        let system = geometries.foreign_system(&name, field);
+        declared.foreign_systems.extend(system.map(|system| (name.clone(), system)));
         sample.nested.extend(parent.map(|parent| Nested { parent, is_item: false }));
         sample.types.push(field_type(data_type));
         names.push(name);
@@ -202,9 +249,33 @@ impl Column {
     }
 
     fn push_cell(&self, batch: &RecordBatch, row: usize, notation: Notation, cells: &mut Cells) {
-        let (is_typed, mut bits) = (self.role == Role::Typed, Vec::new());
-        match self.value(batch, row) {
+        let (is_typed, mut bits) = (self.role != Role::Text, Vec::new());
+        let is_object_of = |kind| self.role == Role::Object && notation.kind == kind;
+        let value = match self.value(batch, row) {
+            Value::Bytes(bytes)
+                if self.meaning == Meaning::PaddedBytes
+                    && !is_object_of(ObjectKind::Bits)
+                    && !is_object_of(ObjectKind::Place) =>
+            {
+                let bytes = without_padding(bytes);
+                str::from_utf8(bytes).map_or(Value::Bytes(bytes), Value::Text)
+            }
+            value => value,
+        };
+        match value {
             Value::Null | Value::Unreadable => cells.push_as(CellKind::Null, ""),
+            _ if value.is_nan() => cells.push_as(CellKind::Null, "NaN"),
+            Value::Bytes(bytes)
+                if self.meaning == Meaning::Uuid && !is_object_of(ObjectKind::Bits) =>
+            {
+                cells.push_with(CellKind::Text, |out| uuid::push_text(out, bytes));
+            }
+            _ if self.meaning == Meaning::Point
+                && is_object_of(ObjectKind::Place)
+                && let Some([x, y]) = value.position() =>
+            {
+                cells.push_with(CellKind::Text, |out| _ = write!(out, "POINT ({x} {y})"));
+            }
             Value::Text(text) => cells.push_as(CellKind::Text, text),
             Value::Timestamp(instant) => {
                 cells.push_with(CellKind::Text, |out| _ = write!(out, "{instant}"))

@@ -4,7 +4,6 @@
 //! measured here, and only then given to its decoder.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
@@ -15,8 +14,9 @@ use arrow_ipc::reader::{read_dictionary, read_footer_length, read_record_batch};
 use arrow_schema::{Schema, SchemaRef};
 
 use super::batches::{BatchReader, Batches};
-use super::{MOST_EXPANSION, check_expansion, guarded};
+use super::guarded;
 use crate::input::binary::read_up_to;
+use crate::input::limits::ExpansionLimits;
 use crate::input::{InputError, Level, Reader, Request, Source};
 
 pub(in crate::input) const FILE_MAGIC: &[u8] = b"ARROW1\0\0";
@@ -32,14 +32,17 @@ pub(in crate::input) fn open(
     source: Source,
     request: &Request,
 ) -> Result<Box<dyn Reader>, InputError> {
+    let limits = source.limits.clone();
     let batches = guarded(FORMAT, || match source.head.starts_with(FILE_MAGIC) {
-        true => open_file(source.into_file()?),
+        true => open_file(source),
         false => open_stream(source, request),
     })?;
-    Ok(Box::new(BatchReader::open(batches, request)?))
+    Ok(Box::new(BatchReader::open(batches, limits, request)?))
 }
 
-fn open_file(mut file: File) -> Result<Batches, InputError> {
+fn open_file(source: Source) -> Result<Batches, InputError> {
+    let limits = source.limits.clone();
+    let mut file = source.into_file()?;
     let mut trailer = [0; 10];
     let trailer_start = file.seek(SeekFrom::End(-10)).map_err(damaged)?;
     file.read_exact(&mut trailer)?;
@@ -48,7 +51,7 @@ fn open_file(mut file: File) -> Result<Batches, InputError> {
     file.seek(SeekFrom::Start(start))?;
     let footer = read_exactly(&mut file, length)?;
     let footer = arrow_ipc::root_as_footer(&footer).map_err(damaged)?;
-    let mut decoder = Decoder::new(footer.schema())?;
+    let mut decoder = Decoder::new(footer.schema(), limits)?;
     let blocks = footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten();
     let offsets: Vec<_> = blocks.map(|block| block.offset().cast_unsigned()).collect();
     let (schema, mut offsets) = (decoder.schema.clone(), offsets.into_iter());
@@ -66,10 +69,11 @@ fn open_file(mut file: File) -> Result<Batches, InputError> {
 }
 
 fn open_stream(source: Source, request: &Request) -> Result<Batches, InputError> {
+    let limits = source.limits.clone();
     let (mut reader, notes) = (source.into_reader(), request.notes.clone());
     let header = read_header(&mut reader)?.unwrap_or_default();
     let message = arrow_ipc::root_as_message(&header).map_err(damaged)?;
-    let mut decoder = Decoder::new(message.header_as_schema())?;
+    let mut decoder = Decoder::new(message.header_as_schema(), limits)?;
     let schema = decoder.schema.clone();
     let next = move || {
         while !reader.fill_buf()?.is_empty() {
@@ -111,18 +115,18 @@ fn read_exactly(reader: &mut dyn Read, length: usize) -> io::Result<Vec<u8>> {
 struct Decoder {
     schema: SchemaRef,
     dictionaries: HashMap<i64, ArrayRef>,
-    stored: u64,
+    limits: ExpansionLimits,
     expanded: u64,
 }
 
 impl Decoder {
-    fn new(schema: Option<arrow_ipc::Schema>) -> Result<Self, InputError> {
+    fn new(schema: Option<arrow_ipc::Schema>, limits: ExpansionLimits) -> Result<Self, InputError> {
         let schema = schema.ok_or_else(|| damaged("no schema"))?;
         if !schema.endianness().equals_to_target_endianness() {
             return Err(InputError::fatal("it was written on a machine with another byte order"));
         }
         let schema: Schema = try_fb_to_schema(schema).map_err(damaged)?;
-        Ok(Self { schema: Arc::new(schema), dictionaries: HashMap::new(), stored: 0, expanded: 0 })
+        Ok(Self { schema: Arc::new(schema), dictionaries: HashMap::new(), limits, expanded: 0 })
     }
 
     /// Reads the body that follows `header`. A dictionary is kept, and gives no batch.
@@ -137,9 +141,8 @@ impl Decoder {
         let dictionary = message.header_as_dictionary_batch();
         let batch = dictionary.map_or(message.header_as_record_batch(), |it| it.data());
         let batch = batch.ok_or_else(|| damaged("a message is no batch"))?;
-        self.stored += (header.len() + length) as u64;
         self.expanded = self.expanded.saturating_add(expanded_size(batch, &body));
-        check_expansion(self.stored, self.expanded, MOST_EXPANSION)?;
+        self.limits.check_bytes(self.expanded)?;
         let (schema, version) = (self.schema.clone(), message.version());
         match dictionary {
             Some(it) => {

@@ -3,6 +3,7 @@
 mod archive;
 mod batches;
 pub(super) mod ipc;
+mod metadata;
 mod npz;
 mod npz_columns;
 pub(super) mod parquet;
@@ -13,18 +14,14 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
-use indicatif::HumanBytes;
-
 use self::archive::Archive;
 use super::{InputError, Reader, Request, Source};
-
-/// Real data seldom compresses by more than 200. Deflate reaches 1,032 on zeros.
-const MOST_EXPANSION: u64 = 500;
 
 pub(super) fn open_zip(source: Source, request: &Request) -> Result<Box<dyn Reader>, InputError> {
     let archive = Archive::open(source)?;
     let has = |test: fn(&str) -> bool| archive.entries.iter().any(|entry| test(&entry.name));
-    if has(|name| name.eq_ignore_ascii_case("xl/workbook.xml")) {
+    // Excel has `xl/workbook.xml`. Other programs choose their own folder, or write backslashes.
+    if has(|name| name.to_ascii_lowercase().ends_with("workbook.xml")) {
         xlsx::open(&archive, request)
     } else if has(|name| name.ends_with(".npy")) {
         npz::open(&archive, request)
@@ -33,20 +30,6 @@ pub(super) fn open_zip(source: Source, request: &Request) -> Result<Box<dyn Read
             "it is a zip archive, but not .npz or .xlsx; unpack it, or save it as CSV",
         ))
     }
-}
-
-/// Refuses data that is large, and over `most` times as large as it is in the file.
-fn check_expansion(stored: u64, expanded: u64, most: u64) -> Result<(), InputError> {
-    const ALWAYS_ALLOWED: u64 = 64 << 20;
-    if expanded <= stored.saturating_mul(most).max(ALWAYS_ALLOWED) {
-        return Ok(());
-    }
-    Err(InputError::fatal(format!(
-        "{} of it would expand to {}, which is over {most} times the size: it is damaged or \
-         hostile; if it is real data, save it uncompressed or as CSV",
-        HumanBytes(stored),
-        HumanBytes(expanded)
-    )))
 }
 
 /// Runs a decoder of `format`, and turns its panic into an error. They panic on some damaged files.

@@ -1,11 +1,11 @@
 //! NumPy's `.npz`. Its arrays of one length are the columns of a table.
 
-use super::MOST_EXPANSION;
 use super::archive::{Archive, Entry};
 use super::batches::BatchReader;
 use super::npz_columns::{Array, batches_of};
 use crate::escape::quoted;
 use crate::input::binary::npy;
+use crate::input::limits::MAX_EXPANSION;
 use crate::input::table::{abbreviated, is_object_name, simplified};
 use crate::input::{InputError, Reader, Request, Source};
 
@@ -13,7 +13,7 @@ use crate::input::{InputError, Reader, Request, Source};
 const MOST_ARRAYS: usize = 256;
 
 pub(super) fn open(archive: &Archive, request: &Request) -> Result<Box<dyn Reader>, InputError> {
-    archive.check_expansion(MOST_EXPANSION)?;
+    archive.check_expansion(MAX_EXPANSION)?;
     let entries: Vec<_> = archive.entries.iter().filter(|it| it.name.ends_with(".npy")).collect();
     let has = |name| entries.iter().any(|entry| entry.name == name);
     if has("format.npy") && has("shape.npy") && has("data.npy") {
@@ -36,7 +36,7 @@ pub(super) fn open(archive: &Archive, request: &Request) -> Result<Box<dyn Reade
     let mut arrays = Vec::new();
     for entry in entries {
         let name = entry.name.trim_end_matches(".npy");
-        match Array::new(name, source_of(archive, entry)?) {
+        match Array::new(name, source_of(archive, entry)?, request) {
             Ok(array) => arrays.push(array),
             Err(cause) => request.warn(format!("left out the array {}: {cause}", quoted(name))),
         }
@@ -48,7 +48,7 @@ pub(super) fn open(archive: &Archive, request: &Request) -> Result<Box<dyn Reade
         let names = abbreviated(others.iter().map(|array| quoted(&array.name)));
         request.note(format!("left out the arrays that have not {rows} rows: {names}"));
     }
-    Ok(Box::new(BatchReader::open(batches_of(arrays, rows)?, request)?))
+    Ok(Box::new(BatchReader::open(batches_of(arrays, rows)?, archive.limits.clone(), request)?))
 }
 
 fn source_of(archive: &Archive, entry: &Entry) -> Result<Source, InputError> {

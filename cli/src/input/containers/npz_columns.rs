@@ -9,18 +9,22 @@ use arrow_array::{
 };
 use arrow_buffer::Buffer;
 use arrow_data::ArrayData;
-use arrow_schema::{ArrowError, DataType, Field};
+use arrow_schema::{ArrowError, DataType, Field, Schema};
+use metricdb::metric::ObjectKind;
 
 use super::batches::{BATCH_BYTES, Batches};
+use super::metadata::{PADDED_BYTES, with_extension};
+use super::values::without_padding;
 use crate::escape::quoted;
 use crate::input::binary::element::{Class, Element};
 use crate::input::binary::matrix::Header;
 use crate::input::binary::npy;
-use crate::input::{InputError, MAX_OBJECT_BYTES, Source};
+use crate::input::{InputError, MAX_OBJECT_BYTES, Request, Source};
 
 const FORMAT: &str = "an .npz archive";
 /// The units of `datetime64`, each as a fraction of microseconds.
-const TIME_UNITS: [(&str, i64, i64); 7] = [
+const TIME_UNITS: [(&str, i64, i64); 8] = [
+    ("W", 604_800_000_000, 1),
     ("D", 86_400_000_000, 1),
     ("h", 3_600_000_000, 1),
     ("m", 60_000_000, 1),
@@ -43,22 +47,27 @@ enum Item {
     Number(Element),
     /// UTF-32 of this many bytes, padded with zeros.
     Text(usize),
-    /// This many bytes, padded with zeros.
+    /// This many bytes, without the zeros at their end.
+    TrimmedBytes(usize),
+    /// This many bytes, whose zeros at the end may be data.
     Bytes(usize),
     /// A count of units, and the fraction of microseconds that is one unit.
     Time(i64, i64),
 }
 
 impl Array {
-    pub(super) fn new(name: &str, source: Source) -> Result<Self, String> {
+    pub(super) fn new(name: &str, source: Source, request: &Request) -> Result<Self, String> {
         let (header, dtype) = npy::parse_header(&source.head)?;
         let code = dtype.trim_start_matches(['<', '>', '|', '=']);
-        let length = |prefix| code.strip_prefix(prefix)?.parse::<u32>().ok().map(|it| it as usize);
         let unit = code.strip_prefix("M8[").and_then(|unit| unit.strip_suffix(']'));
-        let item = if let Some(length @ 1..) = length('U') {
+        let item = if let Some(length) = npy::length_of(&dtype, ['U']) {
             Item::Text(4 * length)
-        } else if let Some(length @ 1..) = length('S') {
-            Item::Bytes(length)
+        } else if let Some(length) = npy::length_of(&dtype, ['S', 'V']) {
+            // The items of a list are words, unless they are the parts of a hash.
+            match header.shape.len() > 1 && request.kind() != Some(ObjectKind::Bits) {
+                true => Item::TrimmedBytes(length),
+                false => Item::Bytes(length),
+            }
         } else if let Some(&(_, times, over)) = TIME_UNITS.iter().find(|(it, ..)| Some(*it) == unit)
         {
             Item::Time(times, over)
@@ -93,7 +102,12 @@ pub(super) fn batches_of(arrays: Vec<Array>, rows: u64) -> Result<Batches, Input
         RecordBatch::try_from_iter_with_nullable(arrays)
             .map_err(|error| InputError::damaged(FORMAT, error))
     };
-    let (schema, mut left) = (read(0)?.schema(), rows);
+    let plain = read(0)?.schema();
+    let fields = plain.fields().iter().map(|field| match field.data_type() {
+        DataType::Binary => Arc::new(with_extension(field, PADDED_BYTES, None)),
+        _ => field.clone(),
+    });
+    let (schema, mut left) = (Arc::new(Schema::new(fields.collect::<Vec<_>>())), rows);
     let next = move || {
         let rows = left.min(batch_rows);
         left -= rows;
@@ -148,7 +162,7 @@ impl Item {
     fn size(self) -> usize {
         match self {
             Self::Number(element) => element.size,
-            Self::Text(size) | Self::Bytes(size) => size,
+            Self::Text(size) | Self::TrimmedBytes(size) | Self::Bytes(size) => size,
             Self::Time(..) => 8,
         }
     }
@@ -180,9 +194,10 @@ impl Item {
                 let text: Option<String> = codes.map(char::from_u32).collect();
                 text.map(|text| text.trim_end_matches('\0').to_owned())
             }))),
-            Self::Bytes(_) => Arc::new(BinaryArray::from_iter_values(items.map(|item| {
-                &item[..item.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
-            }))),
+            Self::TrimmedBytes(_) => {
+                Arc::new(BinaryArray::from_iter_values(items.map(without_padding)))
+            }
+            Self::Bytes(_) => Arc::new(BinaryArray::from_iter_values(items)),
             Self::Time(times, over) => {
                 // The least number is NumPy's "not a time".
                 let counts = bytes.as_chunks().0.iter().map(|&count| i64::from_ne_bytes(count));

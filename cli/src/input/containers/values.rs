@@ -49,7 +49,8 @@ pub(super) fn value_at(array: &dyn Array, row: usize) -> Value<'_> {
     let data_type = array.data_type();
     let instant = |count: i64, micros| {
         let micros = count.checked_mul(micros).map(Timestamp::from_micros);
-        micros.map_or(Value::Unreadable, Value::Timestamp)
+        // As a number, a time that is out of range makes a bad row and not a missing field.
+        micros.map_or(int(count), Value::Timestamp)
     };
     match data_type {
         _ if array.is_null(row) => Value::Null,
@@ -156,7 +157,65 @@ pub(super) fn field_type(data_type: &DataType) -> Option<FieldType> {
     })
 }
 
+pub(super) fn without_padding(bytes: &[u8]) -> &[u8] {
+    &bytes[..bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+}
+
 impl Value<'_> {
+    pub(super) fn is_nan(&self) -> bool {
+        match self {
+            Self::Single(number) => number.is_nan(),
+            Self::Double(number) => number.is_nan(),
+            _ => false,
+        }
+    }
+
+    /// The bytes of its texts, and one for each other item. A dictionary or a view can make that
+    /// far more than the array holds.
+    pub(super) fn size(&self) -> u64 {
+        let sum = |items: &dyn Array, rows: &Range<usize>| match items.data_type().is_primitive() {
+            true => rows.len() as u64,
+            false => rows.clone().map(|row| value_at(items, row).size()).sum(),
+        };
+        match self {
+            Self::Text(text) => text.len().max(1) as u64,
+            Self::Bytes(bytes) => bytes.len().max(1) as u64,
+            Self::List(items, rows) => sum(*items, rows),
+            Self::Map(map, rows) => sum(map.keys(), rows) + sum(map.values(), rows),
+            Self::Struct(array, row) => {
+                let members = array.fields().iter().zip(array.columns());
+                members
+                    .map(|(it, values)| it.name().len() as u64 + value_at(values, *row).size())
+                    .sum()
+            }
+            _ => 1,
+        }
+    }
+
+    /// The number of items in a list.
+    pub(super) fn item_count(&self) -> u64 {
+        match self {
+            Self::List(_, rows) | Self::Map(_, rows) => rows.len() as u64,
+            _ => 1,
+        }
+    }
+
+    /// x and y, if the value is a struct or a list that starts with two numbers.
+    pub(super) fn position(&self) -> Option<[f64; 2]> {
+        let coordinates = match self {
+            Self::Struct(array, row) => {
+                ["x", "y"].map(|name| Some(value_at(array.column_by_name(name)?, *row)))
+            }
+            Self::List(items, rows) => {
+                [0, 1].map(|at| Some(value_at(*items, rows.clone().nth(at)?)))
+            }
+            _ => return None,
+        };
+        let mut numbers = Vec::new();
+        coordinates.into_iter().try_for_each(|it| it?.push_numbers(&mut numbers).ok())?;
+        numbers.try_into().ok()
+    }
+
     pub(super) fn push_json(&self, out: &mut String) {
         match self {
             Self::Null | Self::Unreadable => out.push_str("null"),

@@ -3,23 +3,28 @@
 use std::borrow::Cow;
 
 use crate::escape::{push_escaped, quoted};
-use crate::input::table::{CellKind, Cells, Nested, Sample};
+use crate::input::table::{CellKind, Cells, MAX_DEPTH, Nested, Sample, simplified};
 use crate::notation::json::{self, Member};
 use crate::notation::push_hex_bytes;
 
 /// These bound the work of matching members to columns.
-const MOST_TOP_COLUMNS: usize = 4096;
-const MOST_COLUMNS: usize = 2 * MOST_TOP_COLUMNS;
-const MOST_NESTED_MEMBERS: usize = 256;
-const DEEPEST_PATH: usize = 8;
+const MAX_TOP_COLUMNS: usize = 4096;
+const MAX_COLUMNS: usize = 2 * MAX_TOP_COLUMNS;
+const MAX_SAMPLED_MEMBERS: usize = 256;
+/// A collection has no more fields than this.
+const MAX_MEMBERS: usize = 1024;
+/// Every member's path repeats the name of its record.
+const MAX_RECORD_NAME_BYTES: usize = 1024;
 /// The items of a list this short are columns too, so that `coordinates.0` names one.
-const MOST_ITEMS: usize = 4;
+const MAX_ITEMS: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Columns {
     /// The top level first, and any parent before its children.
     columns: Vec<Column>,
     top: Vec<usize>,
+    /// The first member at the top level that had a value and no column.
+    pub(super) ignored: Option<String>,
 }
 
 struct Column {
@@ -28,88 +33,144 @@ struct Column {
     nested: Option<Nested>,
     children: Vec<usize>,
     is_read: bool,
+    /// Whether a member that is new to it becomes a column, however late.
+    is_open: bool,
+    /// Whether a flag names it, and no record has had it yet. Its spelling is then still open.
+    is_awaited: bool,
 }
 
 impl Columns {
-    /// The columns of these records, and `extra` ones at the top level unless a path has that name.
-    pub(super) fn discover(records: &[Vec<Member>], extra: &[&str]) -> Self {
+    /// The columns of these records, and those at the `awaited` paths.
+    pub(super) fn discover(records: &[Vec<Member>], awaited: &[&str]) -> Self {
         let mut this = Self::default();
         for (name, _) in records.iter().flatten() {
             this.find_or_add(None, name);
         }
-        for name in extra.iter().filter(|name| !name.contains('.')) {
-            this.find_or_add(None, name);
+        for name in awaited.iter().filter_map(|path| path.split('.').next()) {
+            this.find_or_await(None, name);
         }
         for (name, json) in records.iter().flatten() {
-            if let Some(column) = this.find_or_add(None, name) {
-                this.discover_within(column, json, 1);
+            if let Some(column) = this.find(None, name) {
+                this.discover_within(column, json);
             }
+        }
+        for path in awaited {
+            path.split('.')
+                .try_fold(None, |parent, name| this.find_or_await(parent, name).map(Some));
         }
         this
     }
 
-    fn discover_within(&mut self, parent: usize, json: &str, depth: usize) {
+    fn discover_within(&mut self, parent: usize, json: &str) {
         let is_item = json.starts_with('[');
-        let children = if depth < DEEPEST_PATH { children_of(json) } else { Vec::new() };
-        if is_item && children.len() > MOST_ITEMS {
+        let children = if self.depth(parent) < MAX_DEPTH { children_of(json) } else { Vec::new() };
+        if is_item && children.len() > MAX_ITEMS {
             return;
         }
-        for (name, json) in children.into_iter().take(MOST_NESTED_MEMBERS) {
+        for (name, json) in children.into_iter().take(MAX_SAMPLED_MEMBERS) {
             if let Some(column) = self.find_or_add(Some(Nested { parent, is_item }), &name) {
-                self.discover_within(column, json, depth + 1);
+                self.discover_within(column, json);
             }
         }
     }
 
     fn find_or_add(&mut self, nested: Option<Nested>, name: &str) -> Option<usize> {
-        let siblings = nested.map_or(&self.top, |nested| &self.columns[nested.parent].children);
-        let most = if nested.is_some() { MOST_NESTED_MEMBERS } else { MOST_TOP_COLUMNS };
-        let (found, column) = (self.find(siblings, name), self.columns.len());
-        if found.is_some() || siblings.len() == most || column == MOST_COLUMNS {
-            return found;
+        let parent = nested.map(|nested| nested.parent);
+        let max = if nested.is_some() { MAX_SAMPLED_MEMBERS } else { MAX_TOP_COLUMNS };
+        self.find(parent, name).or_else(|| self.add(nested, name, max))
+    }
+
+    fn find_or_await(&mut self, parent: Option<usize>, name: &str) -> Option<usize> {
+        let is_alike = |&it: &usize| simplified(&self.columns[it].name) == simplified(name);
+        let alike = self.children(parent).iter().copied().find(is_alike);
+        self.find(parent, name).or(alike).or_else(|| {
+            let nested = parent.map(|parent| Nested { parent, is_item: false });
+            let column = self.add(nested, name, MAX_COLUMNS)?;
+            self.columns[column].is_awaited = true;
+            Some(column)
+        })
+    }
+
+    fn add(&mut self, nested: Option<Nested>, name: &str, max_siblings: usize) -> Option<usize> {
+        let (parent, column) = (nested.map(|nested| nested.parent), self.columns.len());
+        if self.children(parent).len() >= max_siblings
+            || column == MAX_COLUMNS
+            || parent.is_some_and(|it| self.columns[it].name.len() > MAX_RECORD_NAME_BYTES)
+        {
+            return None;
         }
         self.columns.push(Column {
             name: name.into(),
             nested,
             children: Vec::new(),
             is_read: true,
+            is_open: false,
+            is_awaited: false,
         });
-        nested
-            .map_or(&mut self.top, |nested| &mut self.columns[nested.parent].children)
-            .push(column);
+        parent.map_or(&mut self.top, |parent| &mut self.columns[parent].children).push(column);
         Some(column)
     }
 
-    fn find(&self, siblings: &[usize], name: &str) -> Option<usize> {
-        siblings.iter().copied().find(|&column| self.columns[column].name == name)
+    fn children(&self, parent: Option<usize>) -> &[usize] {
+        parent.map_or(&self.top, |parent| &self.columns[parent].children)
+    }
+
+    fn find(&self, parent: Option<usize>, name: &str) -> Option<usize> {
+        self.children(parent).iter().copied().find(|&column| self.columns[column].name == name)
+    }
+
+    fn depth(&self, column: usize) -> usize {
+        1 + self.columns[column].nested.map_or(0, |nested| self.depth(nested.parent))
+    }
+
+    fn path(&self, column: usize) -> String {
+        let Column { name, nested, .. } = &self.columns[column];
+        nested.map_or(name.clone(), |nested| format!("{}.{name}", self.path(nested.parent)))
+    }
+
+    pub(super) fn paths(&self) -> Vec<String> {
+        (0..self.len()).map(|column| self.path(column)).collect()
+    }
+
+    /// The nested columns from `first` on, with their paths.
+    pub(super) fn added_since(&self, first: usize) -> impl Iterator<Item = (String, Nested)> {
+        (first..self.len()).filter_map(|it| Some((self.path(it), self.columns[it].nested?)))
+    }
+
+    /// Whether a flag names this path, and no record has had it.
+    pub(super) fn still_awaits(&self, path: &str) -> bool {
+        let is_at = |column| simplified(&self.path(column)) == simplified(path);
+        (0..self.len()).any(|column| self.columns[column].is_awaited && is_at(column))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.columns.len()
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.columns.is_empty()
     }
 
-    pub(super) fn sample(&self, records: &[Vec<Member>]) -> Sample {
-        let mut names: Vec<String> = Vec::new();
-        for Column { name, nested, .. } in &self.columns {
-            names.push(nested.map_or(name.clone(), |it| format!("{}.{name}", names[it.parent])));
-        }
+    pub(super) fn sample(&mut self, records: &[Vec<Member>]) -> Sample {
         let to_cells = |members: &Vec<Member>| {
             let mut cells = Cells::default();
             self.fill(members, &mut cells).ok().map(|()| cells)
         };
         Sample {
-            names: Some(names),
             rows: records.iter().filter_map(to_cells).collect(),
+            names: Some(self.paths()),
             width: self.top.len(),
             nested: self.columns.iter().filter_map(|column| column.nested).collect(),
-            types: Vec::new(),
+            may_gain_members: true,
+            ..Sample::default()
         }
     }
 
-    /// From now on, reads only these nested columns.
-    pub(super) fn keep_only(&mut self, used: impl Iterator<Item = usize>) {
+    /// From now on, reads only the nested columns that are `used`, and all members of the `open`.
+    pub(super) fn keep_only(&mut self, used: impl Iterator<Item = usize>, open: &[usize]) {
+        open.iter().for_each(|&column| self.columns[column].is_open = true);
         self.columns.iter_mut().for_each(|column| column.is_read = column.nested.is_none());
-        for column in used {
+        for column in used.chain(open.iter().copied()) {
             let mut next = Some(column);
             while let Some(column) = next.and_then(|next| self.columns.get_mut(next)) {
                 column.is_read = true;
@@ -120,35 +181,67 @@ impl Columns {
         self.columns.iter_mut().for_each(|column| column.children.retain(|&child| is_read[child]));
     }
 
-    pub(super) fn fill(&self, members: &[Member], cells: &mut Cells) -> Result<(), String> {
+    pub(super) fn fill(&mut self, members: &[Member], cells: &mut Cells) -> Result<(), String> {
         let width =
             self.columns.iter().rposition(|column| column.is_read).map_or(0, |last| last + 1);
         let mut values = vec![""; width];
-        self.arrange(members, &self.top, &mut values)?;
+        self.arrange(members, (None, false), &mut values)?;
         cells.clear();
         values.into_iter().try_for_each(|json| push_cell(json, cells))
     }
 
     /// Puts each member's JSON in its column's place. A place stays empty if it has no member.
     fn arrange<'a>(
-        &self,
+        &mut self,
         members: &[Member<'a>],
-        siblings: &[usize],
-        values: &mut [&'a str],
+        (parent, may_add): (Option<usize>, bool),
+        values: &mut Vec<&'a str>,
     ) -> Result<(), String> {
         for (position, (name, json)) in members.iter().enumerate() {
-            let usual =
-                siblings.get(position).copied().filter(|&it| self.columns[it].name == *name);
-            let Some(column) = usual.or_else(|| self.find(siblings, name)) else { continue };
+            let usual = self.children(parent).get(position).copied();
+            let known = (usual.filter(|&it| self.columns[it].name == *name))
+                .or_else(|| self.find(parent, name))
+                .or_else(|| self.find_awaited(parent, name));
+            let column = match (known, parent) {
+                (Some(column), _) => column,
+                (None, Some(parent)) if may_add => self.add_late(parent, name)?,
+                (None, None) if self.ignored.is_none() && !json::is_null(json) => {
+                    self.ignored = Some(name.to_string());
+                    continue;
+                }
+                (None, _) => continue,
+            };
+            values.resize(values.len().max(column + 1), "");
             if !std::mem::replace(&mut values[column], json).is_empty() {
                 return Err(format!("the field {} is there twice", quoted(name.as_bytes())));
             }
-            let children = &self.columns[column].children;
-            if !children.is_empty() {
-                self.arrange(&children_of(json), children, values)?;
+            let found = &mut self.columns[column];
+            found.is_awaited = false;
+            let may_add = found.is_open && json.starts_with('{');
+            if may_add || !found.children.is_empty() {
+                self.arrange(&children_of(json), (Some(column), may_add), values)?;
             }
         }
         Ok(())
+    }
+
+    /// The awaited column that this name matches loosely, which takes its spelling.
+    fn find_awaited(&mut self, parent: Option<usize>, name: &str) -> Option<usize> {
+        let is_match = |it: &Column| it.is_awaited && simplified(&it.name) == simplified(name);
+        let column =
+            self.children(parent).iter().copied().find(|&it| is_match(&self.columns[it]))?;
+        self.columns[column].name = name.into();
+        Some(column)
+    }
+
+    fn add_late(&mut self, parent: usize, name: &str) -> Result<usize, String> {
+        let added = self.add(Some(Nested { parent, is_item: false }), name, MAX_MEMBERS);
+        let column = added.ok_or_else(|| {
+            let path = quoted(self.path(parent));
+            format!("{path} has more members than can be fields; with :text it is stored whole")
+        })?;
+        self.columns[column].is_open = self.depth(column) < MAX_DEPTH;
+        Ok(column)
     }
 }
 
@@ -157,7 +250,7 @@ fn children_of(json: &str) -> Vec<Member<'_>> {
     match json.as_bytes().first() {
         Some(b'{') if bytes_of(json).is_none() => json::members(json).unwrap_or_default(),
         Some(b'[') => {
-            let items = json::items(json).unwrap_or_default().into_iter().take(MOST_ITEMS + 1);
+            let items = json::items(json).unwrap_or_default().into_iter().take(MAX_ITEMS + 1);
             items
                 .enumerate()
                 .map(|(position, json)| (Cow::Owned(position.to_string()), json))
@@ -170,6 +263,7 @@ fn children_of(json: &str) -> Vec<Member<'_>> {
 pub(super) fn push_cell(json: &str, cells: &mut Cells) -> Result<(), String> {
     match json {
         "" | "null" => cells.push_as(CellKind::Null, ""),
+        "NaN" => cells.push_as(CellKind::Null, json),
         _ if json.starts_with('"') => cells.push_as(CellKind::Text, &json::string(json)?),
         _ if let Some(bytes) = bytes_of(json) => {
             cells.push_with(CellKind::Escaped, |out| push_escaped(out, &bytes));

@@ -11,10 +11,12 @@ use super::transpose::{
     INDEX, labels_worth_keeping, record_of, records_of_arrays, records_of_objects,
 };
 use crate::escape::quoted;
+use crate::input::limits::{ExpansionLimits, RowLimits};
+use crate::input::table::Declared;
 use crate::input::text::encoding;
 use crate::input::{InputError, Notes, Position, Request, Source};
-use crate::notation::is_number;
 use crate::notation::json::{self, Member};
+use crate::notation::{ForeignSystem, is_number};
 
 /// Several documents of one shape may follow each other, as the pages of a reply do.
 pub(in crate::input) struct Document {
@@ -28,7 +30,13 @@ pub(in crate::input) struct Document {
     labels: VecDeque<String>,
     /// The records of a document that is stored by column, and so had to be read whole.
     ready: VecDeque<String>,
+    /// What the members beside the list have said so far.
+    pub(super) declared: Declared,
     notes: Notes,
+    limits: ExpansionLimits,
+    row_limits: RowLimits,
+    /// The bytes of the records that were put together from rows and the columns' names.
+    expanded: u64,
 }
 
 impl Document {
@@ -38,10 +46,24 @@ impl Document {
         request: &Request,
     ) -> Result<Self, InputError> {
         let encoding = encoding::identify(&source.head, request)?;
+        let (limits, row_limits) = (source.limits.clone(), RowLimits::of(&request.options));
         let scanner = Scanner(encoding::transcoded(source.into_reader(), encoding));
-        let (columns, labels, ready) = Default::default();
+        let (columns, labels, ready, declared) = Default::default();
         let (kind, notes) = (request.kind(), request.notes.clone());
-        Ok(Self { scanner, shape, kind, open_objects: None, columns, labels, ready, notes })
+        Ok(Self {
+            scanner,
+            shape,
+            kind,
+            open_objects: None,
+            columns,
+            labels,
+            ready,
+            declared,
+            notes,
+            limits,
+            row_limits,
+            expanded: 0,
+        })
     }
 
     /// The JSON of the next record, which has this `number`.
@@ -63,7 +85,9 @@ impl Document {
                     Shape::Arrays => self.transpose(records_of_arrays)?,
                     Shape::Objects => {
                         let notes = self.notes.clone();
-                        self.transpose(|members| records_of_objects(members, &notes))?;
+                        self.transpose(|members, limits| {
+                            records_of_objects(members, &notes, limits)
+                        })?;
                     }
                 },
             }
@@ -92,7 +116,7 @@ impl Document {
                         self.labels =
                             labels_worth_keeping(items()?).into_iter().map(String::from).collect()
                     }
-                    _ => {}
+                    _ => self.note_metadata(&name, &json),
                 }
             }
         }
@@ -103,12 +127,31 @@ impl Document {
     /// Reads to the end of the objects around a list that has ended.
     fn close(&mut self, objects: usize) -> Result<(), InputError> {
         for _ in 0..objects {
-            while self.scanner.next_name()?.is_some() {
-                self.scanner.value(&mut Vec::new())?;
+            while let Some(name) = self.scanner.next_name()? {
+                let mut json = Vec::new();
+                self.scanner.value(&mut json)?;
+                self.note_metadata(&name, &String::from_utf8_lossy(&json));
             }
         }
         self.open_objects = None;
         Ok(())
+    }
+
+    /// Keeps GeoJSON's coordinate system, and the index of pandas' `table`.
+    fn note_metadata(&mut self, name: &str, json: &str) {
+        const MAX_METADATA_BYTES: usize = 1 << 20;
+        match name {
+            _ if json.len() > MAX_METADATA_BYTES => {}
+            "crs" => {
+                let system = ForeignSystem::from_json(json).map(|it| ("geometry".into(), it));
+                self.declared.foreign_systems = system.into_iter().collect();
+            }
+            "schema" if let Ok(members) = json::members(json) => {
+                let index = json::member(&members, "primaryKey").and_then(json::strings);
+                self.declared.index = index.unwrap_or_default();
+            }
+            _ => {}
+        }
     }
 
     fn read_record(&mut self, number: u64) -> Result<String, InputError> {
@@ -117,20 +160,23 @@ impl Document {
         let bad = |cause: &str| InputError::bad_row(Position::Record(number), cause);
         let label = self.labels.pop_front();
         let record = String::from_utf8(bytes).map_err(|_| bad(NOT_UTF8))?;
+        self.row_limits.check_text(&record).map_err(|error| error.at(Position::Record(number)))?;
         let is_row = record.starts_with('[') && (!self.columns.is_empty() || number == 1);
         let Some(cells) = is_row.then(|| json::items(&record).ok()).flatten() else {
             return Ok(record);
         };
         if self.columns.is_empty() && !self.is_one_object(&cells) {
+            self.row_limits.check_columns(cells.len())?;
             self.columns = (1..=cells.len()).map(|column| format!("column{column}")).collect();
         }
         match self.columns.len() {
             0 => Ok(record),
             width if width == cells.len() => {
                 let label = label.as_deref().map(|label| (INDEX, label));
-                Ok(record_of(
-                    label.into_iter().chain(self.columns.iter().map(String::as_str).zip(cells)),
-                ))
+                let named = self.columns.iter().map(String::as_str).zip(cells);
+                let record = record_of(label.into_iter().chain(named));
+                self.expanded += record.len() as u64;
+                self.limits.check_bytes(self.expanded).map(|()| record)
             }
             width => {
                 Err(bad(&format!("wrong length: expected {width} columns, found {}", cells.len())))
@@ -142,7 +188,7 @@ impl Document {
     fn is_one_object(&self, items: &[&str]) -> bool {
         match self.kind {
             Some(ObjectKind::Vector | ObjectKind::Place) => {
-                items.iter().all(|it| *it == "null" || is_number(&json::text(it)))
+                items.iter().all(|it| json::is_null(it) || is_number(&json::text(it)))
             }
             Some(ObjectKind::Tokens) => items.iter().all(|item| !item.starts_with(['[', '{'])),
             Some(ObjectKind::Terms) => items.iter().all(|item| !item.starts_with('{')),
@@ -153,10 +199,10 @@ impl Document {
 
     fn transpose(
         &mut self,
-        to_records: impl FnOnce(&[Member]) -> Result<Vec<String>, String>,
+        to_records: impl FnOnce(&[Member], &ExpansionLimits) -> Result<Vec<String>, String>,
     ) -> Result<(), InputError> {
         let json = self.scanner.text()?;
-        let records = json::members(&json).and_then(|members| to_records(&members));
+        let records = json::members(&json).and_then(|members| to_records(&members, &self.limits));
         self.ready = records.map_err(InputError::fatal)?.into();
         Ok(())
     }

@@ -7,7 +7,7 @@ use metricdb::metric::ObjectKind;
 use super::columns::{Columns, push_cell};
 use super::document::Document;
 use crate::escape::quoted;
-use crate::input::table::{Cells, ColumnMapping, SAMPLE_ROWS, Sample, simplified};
+use crate::input::table::{Cells, ColumnMapping, Declared, SAMPLE_ROWS, Sample, is_unknown_name};
 use crate::input::text::{Lines, Text, trim};
 use crate::input::{InputError, Position, Reader, Request, Row};
 use crate::notation::is_number;
@@ -21,12 +21,15 @@ pub(in crate::input) struct JsonRecords {
     columns: Columns,
     mapping: ColumnMapping,
     cells: Cells,
+    request: Request,
+    has_warned_of_member: bool,
+    has_ended: bool,
 }
 
 enum Values {
     Lines(Lines),
     Document {
-        document: Document,
+        document: Box<Document>,
         /// The records that were read for the sample.
         first: VecDeque<Result<String, InputError>>,
         current: String,
@@ -41,15 +44,16 @@ pub(in crate::input) fn open_lines(
     let first: Vec<_> = text.first_lines().collect();
     // Text above a document hides it, and the complaint about its columns would then mislead.
     let is_prose = |line: &&str| !line.starts_with(['{', '[']) && json::validated(line).is_err();
-    let (columns, mapping) = plan(&first, text.is_whole, request).map_err(|error| {
-        match first.first().copied().filter(is_prose) {
-            Some(line) => {
-                InputError::fatal(format!("it starts with {}, which is not JSON", quoted(line)))
+    let (columns, mapping) =
+        plan(&first, text.is_whole, Declared::default(), request).map_err(|error| {
+            match first.first().copied().filter(is_prose) {
+                Some(line) => {
+                    InputError::fatal(format!("it starts with {}, which is not JSON", quoted(line)))
+                }
+                None => error,
             }
-            None => error,
-        }
-    })?;
-    Ok(JsonRecords { values: Values::Lines(text.lines), columns, mapping, cells: Cells::default() })
+        })?;
+    Ok(JsonRecords::new(Values::Lines(text.lines), columns, mapping, request))
 }
 
 pub(in crate::input) fn open_document(
@@ -68,14 +72,16 @@ pub(in crate::input) fn open_document(
         }
     }
     let sample: Vec<_> = first.iter().flatten().map(String::as_str).collect();
-    let (columns, mapping) = plan(&sample, is_whole, request)?;
+    let (columns, mapping) = plan(&sample, is_whole, document.declared.clone(), request)?;
+    let document = Box::new(document);
     let values = Values::Document { document, first, current: String::new(), count: 0 };
-    Ok(JsonRecords { values, columns, mapping, cells: Cells::default() })
+    Ok(JsonRecords::new(values, columns, mapping, request))
 }
 
 fn plan(
     first: &[&str],
     is_whole: bool,
+    declared: Declared,
     request: &Request,
 ) -> Result<(Columns, ColumnMapping), InputError> {
     let mut records: Vec<_> = first.iter().filter_map(|json| json::members(json).ok()).collect();
@@ -83,11 +89,21 @@ fn plan(
     if request.kind() == Some(ObjectKind::Terms) && records.iter().all(is_weights) {
         records.clear();
     }
-    // A field with a stated type may first occur after the sample.
-    let typed = request.options.field_columns().filter(|(_, stated)| stated.is_some() && !is_whole);
-    let late: Vec<_> =
-        typed.map(|(name, _)| name).filter(|name| is_new_name(name, &records)).collect();
-    let mut columns = Columns::discover(&records, &late);
+    let mut columns = Columns::discover(&records, &[]);
+    // A field may first occur after the sample.
+    let paths = columns.paths();
+    let mut awaited: Vec<_> = request.options.field_columns().collect();
+    awaited.retain(|(name, _)| !is_whole && !paths.is_empty() && is_unknown_name(name, &paths));
+    for (name, _) in awaited.iter().filter(|(_, stated)| stated.is_none()) {
+        request.warn(format!(
+            "the first records have no {}, and the input is refused if no later one has",
+            quoted(name)
+        ));
+    }
+    if !awaited.is_empty() {
+        let names: Vec<_> = awaited.iter().map(|&(name, _)| name).collect();
+        columns = Columns::discover(&records, &names);
+    }
     let sample = match columns.is_empty() {
         true => {
             let to_cells = |json: &&str| {
@@ -102,17 +118,10 @@ fn plan(
         }
         false => columns.sample(&records),
     };
+    let sample = Sample { declared, ..sample };
     let mapping = ColumnMapping::plan(sample, request.notation(), false, request)?;
-    columns.keep_only(mapping.used_columns());
+    columns.keep_only(mapping.used_columns(), &mapping.open_records().collect::<Vec<_>>());
     Ok((columns, mapping))
-}
-
-/// Whether an item of `--fields` is a plain name that none of these records has.
-fn is_new_name(name: &str, records: &[Vec<Member>]) -> bool {
-    !records.is_empty()
-        && name.starts_with(char::is_alphabetic)
-        && !name.contains('-')
-        && records.iter().flatten().all(|(known, _)| simplified(known) != simplified(name))
 }
 
 impl Values {
@@ -133,23 +142,75 @@ impl Values {
     }
 }
 
+impl JsonRecords {
+    fn new(values: Values, columns: Columns, mapping: ColumnMapping, request: &Request) -> Self {
+        let (cells, request) = (Cells::default(), request.clone());
+        Self {
+            values,
+            columns,
+            mapping,
+            cells,
+            request,
+            has_warned_of_member: false,
+            has_ended: false,
+        }
+    }
+
+    /// Warns of the first new member that would have had a role, had the first records shown it.
+    fn warn_of_ignored_member(&mut self, position: Position) {
+        let options = &self.request.options;
+        if let Some(name) = &self.columns.ignored
+            && !std::mem::replace(&mut self.has_warned_of_member, true)
+            && ((self.request.wants_objects() && options.object.is_none())
+                || options.has_open_range())
+        {
+            self.request.warn(format!(
+                "{position}: left out {} and any other member that the first records lack; \
+                 --fields can name them",
+                quoted(name)
+            ));
+        }
+    }
+
+    /// Checks what only the end of the input can tell.
+    fn finish(&mut self) -> Result<(), InputError> {
+        if std::mem::replace(&mut self.has_ended, true) {
+            return Ok(());
+        }
+        let fields = self.request.options.field_columns();
+        for (name, stated) in fields.filter(|(name, _)| self.columns.still_awaits(name)) {
+            let absence = format!("--fields: there is no column {} in any record", quoted(name));
+            match stated {
+                Some(_) => self.request.warn(absence),
+                None => return Err(InputError::fatal(absence)),
+            }
+        }
+        match &self.values {
+            Values::Document { document, .. } => {
+                self.mapping.declare_late(document.declared.clone())
+            }
+            Values::Lines(_) => Ok(()),
+        }
+    }
+}
+
 impl Reader for JsonRecords {
     fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
-        let Some((position, json)) = self.values.next()? else { return Ok(false) };
+        let Some((position, json)) = self.values.next()? else {
+            return self.finish().map(|()| false);
+        };
         row.start(position);
         self.cells.clear();
+        let known = self.columns.len();
         let split = match self.columns.is_empty() {
             true => json::validated(json).and_then(|json| push_cell(json, &mut self.cells)),
             false => json::members(json).and_then(|it| self.columns.fill(&it, &mut self.cells)),
         };
-        if let Err(cause) = split {
-            // Python writes these, though JSON has no such numbers.
-            let is_cause = |word: &&str| cause.contains("JSON") && json.contains(word);
-            return Err(match ["NaN", "Infinity"].into_iter().find(is_cause) {
-                Some(word) => row.bad(cause).with_hint(&format!("{word} is not a finite number")),
-                None => row.bad(cause),
-            });
+        for (path, nested) in self.columns.added_since(known) {
+            self.mapping.add_member(path, nested)?;
         }
+        self.warn_of_ignored_member(position);
+        split.map_err(|cause| row.bad(cause))?;
         self.mapping.fill(&self.cells, row).map(|()| true)
     }
 

@@ -1,6 +1,7 @@
 //! Turns documents that are stored by column into records.
 
 use crate::escape::{push_json_string, quoted};
+use crate::input::limits::ExpansionLimits;
 use crate::input::{Level, Notes};
 use crate::notation::json::{self, Member};
 use crate::notation::{is_number, push_list};
@@ -9,7 +10,10 @@ use crate::notation::{is_number, push_list};
 pub(super) const INDEX: &str = "index";
 
 /// `{"id": [1, 2], "text": ["a", "b"]}`.
-pub(super) fn records_of_arrays(members: &[Member]) -> Result<Vec<String>, String> {
+pub(super) fn records_of_arrays(
+    members: &[Member],
+    limits: &ExpansionLimits,
+) -> Result<Vec<String>, String> {
     let arrays = members.iter().filter_map(|(name, json)| Some((&**name, json::items(json).ok()?)));
     let mut columns: Vec<_> = arrays.collect();
     // Chroma lists here what it was asked to include.
@@ -23,13 +27,18 @@ pub(super) fn records_of_arrays(members: &[Member]) -> Result<Vec<String>, Strin
             quoted(columns[0].0)
         ));
     }
+    check_size(members, rows, limits)?;
     Ok((0..rows)
         .map(|row| record_of(columns.iter().map(|(name, items)| (*name, items[row]))))
         .collect())
 }
 
 /// `{"id": {"0": 1, "1": 2}, "text": {"0": "a", "1": "b"}}`, or the same with rows outside.
-pub(super) fn records_of_objects(outer: &[Member], notes: &Notes) -> Result<Vec<String>, String> {
+pub(super) fn records_of_objects(
+    outer: &[Member],
+    notes: &Notes,
+    limits: &ExpansionLimits,
+) -> Result<Vec<String>, String> {
     let inner = outer.iter().map(|(_, json)| json::members(json)).collect::<Result<Vec<_>, _>>()?;
     let Some(first) = inner.first() else { return Ok(Vec::new()) };
     let names =
@@ -54,6 +63,9 @@ pub(super) fn records_of_objects(outer: &[Member], notes: &Notes) -> Result<Vec<
             true
         }
     };
+    if is_by_column {
+        check_size(outer, first.len(), limits)?;
+    }
     let label_json = |label: &String| {
         let mut json = String::new();
         push_json_string(&mut json, label);
@@ -74,6 +86,14 @@ pub(super) fn records_of_objects(outer: &[Member], notes: &Notes) -> Result<Vec<
         record_of(kept.get(row).map(|&label| (INDEX, label)).into_iter().chain(cells))
     };
     Ok((0..labels.len()).map(record).collect())
+}
+
+/// Each record repeats the columns' names, and is held in memory.
+fn check_size(columns: &[Member], rows: usize, limits: &ExpansionLimits) -> Result<(), String> {
+    const BYTES_PER_RECORD: usize = 64;
+    let names: usize = columns.iter().map(|(name, _)| name.len()).sum();
+    let bytes = (rows as u64).saturating_mul((names + BYTES_PER_RECORD) as u64);
+    limits.check_bytes(bytes).map_err(|error| error.to_string())
 }
 
 /// The labels, or none if they only count the rows from 0.

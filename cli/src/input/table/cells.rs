@@ -12,7 +12,7 @@ pub(in crate::input) struct Cells {
 
 #[derive(Clone, Copy)]
 struct Span {
-    start: usize,
+    /// A cell starts where the one before it ends.
     end: usize,
     kind: CellKind,
 }
@@ -28,8 +28,21 @@ pub(in crate::input) enum CellKind {
     Text,
     /// It is the JSON of a number, a boolean, a list or an object.
     Json,
-    /// It is missing.
+    /// It is text in a workbook. That is never a number, but is how a sheet holds a list.
+    SheetText,
+    /// It is a number in a workbook, written here with a decimal point.
+    SheetNumber,
+    /// It is a formula in a workbook that has no stored result.
+    Uncomputed,
+    /// It is missing. Its text is empty, or `NaN`.
     Null,
+}
+
+impl CellKind {
+    /// Whether the cell has a decimal point and no thousands, whatever the user's country.
+    pub(super) fn has_plain_numbers(self) -> bool {
+        matches!(self, Self::Json | Self::SheetNumber)
+    }
 }
 
 impl Cells {
@@ -48,9 +61,8 @@ impl Cells {
 
     /// Adds the cell that `write` appends.
     pub(in crate::input) fn push_with(&mut self, kind: CellKind, write: impl FnOnce(&mut String)) {
-        let start = self.text.len();
         write(&mut self.text);
-        self.cells.push(Span { start, end: self.text.len(), kind });
+        self.cells.push(Span { end: self.text.len(), kind });
     }
 
     /// Adds empty cells until there are `width`.
@@ -64,7 +76,17 @@ impl Cells {
 
     /// The length without the empty cells at the end.
     pub(in crate::input) fn used_len(&self) -> usize {
-        self.cells.iter().rposition(|cell| cell.start < cell.end).map_or(0, |last| last + 1)
+        (0..self.len()).rfind(|&column| !self.get(column).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// All cells, with nothing between them.
+    pub(in crate::input) fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The bytes that the row takes in memory.
+    pub(in crate::input) fn memory_size(&self) -> usize {
+        self.text.len() + size_of_val(&self.cells[..])
     }
 
     /// The cells that are not empty.
@@ -78,7 +100,8 @@ impl Cells {
 
     /// The cell as it is written, which is empty past the end.
     pub(in crate::input) fn get(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", |cell| &self.text[cell.start..cell.end])
+        let start = || column.checked_sub(1).map_or(0, |before| self.cells[before].end);
+        self.cells.get(column).map_or("", |cell| &self.text[start()..cell.end])
     }
 
     /// Appends the bytes that the cell stands for.

@@ -9,6 +9,28 @@ pub(in crate::input) fn simplified(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// The positions of the names that equal `wanted`, or else of those that do when simplified.
+pub(super) fn matching<'a>(
+    wanted: &str,
+    names: impl Iterator<Item = &'a str> + Clone,
+) -> Vec<usize> {
+    let positions = |is_same: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        names.clone().enumerate().filter(|(_, name)| is_same(name)).map(|(at, _)| at).collect()
+    };
+    let (exact, simple) = (positions(&|name| name == wanted), simplified(wanted));
+    match exact.is_empty() && !simple.is_empty() {
+        true => positions(&|name| simplified(name) == simple),
+        false => exact,
+    }
+}
+
+/// Whether an item of a list is neither a number, nor a range, nor like any of these names.
+pub(in crate::input) fn is_unknown_name(item: &str, names: &[String]) -> bool {
+    !is_positional(item)
+        && resolve(item, Some(names), names.len()).is_err()
+        && matching(item, names.iter().map(String::as_str)).is_empty()
+}
+
 /// Whether the list has numbers only, and so needs no header.
 pub(super) fn is_positional(list: &str) -> bool {
     list.chars().all(|character| character.is_ascii_digit() || ",- ".contains(character))
@@ -69,15 +91,9 @@ impl Table<'_> {
         let Some(names) = self.names else {
             return Err(format!("{} names a column, but there is no header", quoted(wanted)));
         };
-        let matching = |same: &dyn Fn(&str) -> bool| -> Vec<usize> {
-            (0..names.len()).filter(|&column| same(&names[column])).collect()
-        };
-        let mut found = matching(&|name| name == wanted);
-        let simple = simplified(wanted);
+        let mut found = matching(wanted, names.iter().map(String::as_str));
         // An open range such as `x-` must not pass for the name `x`.
-        if found.is_empty() && !simple.is_empty() && wanted.trim_matches('-') == wanted {
-            found = matching(&|name| simplified(name) == simple);
-        }
+        found.retain(|&column| wanted.trim_matches('-') == wanted || names[column] == wanted);
         match found[..] {
             [column] => Ok(column),
             [] => Err(format!(

@@ -7,6 +7,7 @@ use super::grid::{Grid, RowSource};
 use super::sniff;
 use super::spaced::SpacedName;
 use super::top::Top;
+use crate::input::limits::RowLimits;
 use crate::input::text::{Lines, Text};
 use crate::input::{Format, InputError, Position, Request};
 use crate::notation::fields::split_type;
@@ -22,7 +23,9 @@ impl RowSource for Delimited {
     const POSITION: fn(u64) -> Position = Position::Line;
 
     fn read(&mut self, cells: &mut Cells) -> Result<Option<u64>, InputError> {
-        self.dialect.read(&mut self.lines, cells)
+        let line = self.dialect.read(&mut self.lines, cells)?;
+        let limit = self.dialect.limits.check_columns(cells.len());
+        limit.map(|()| line).map_err(|error| error.at(self.lines.position()))
     }
 }
 
@@ -34,7 +37,11 @@ pub(in crate::input) fn open(
     let export = export_dialect(&text, request);
     let mut dialect =
         export.unwrap_or_else(|| Dialect::new(sniff::find_delimiter(&text, format, request)));
+    dialect.limits = RowLimits::of(&request.options);
     let mut rows = sniff::sample_rows(&text, dialect);
+    for (line, cells) in &rows {
+        dialect.limits.check_columns(cells.len()).map_err(|it| it.at(Position::Line(*line)))?;
+    }
     if dialect.delimiter == ' ' {
         dialect.spaced_name = SpacedName::find(&text, &rows, request);
         rows = sniff::sample_rows(&text, dialect);

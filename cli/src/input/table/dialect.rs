@@ -7,6 +7,7 @@
 use super::cells::{CellKind, Cells};
 use super::spaced::SpacedName;
 use crate::escape::without_formula_guard;
+use crate::input::limits::RowLimits;
 use crate::input::text::{Lines, trim};
 use crate::input::{InputError, MAX_OBJECT_BYTES, Position};
 
@@ -25,11 +26,19 @@ pub(super) struct Dialect {
     pub(super) escaped: bool,
     /// Which cell may have spaces in it, when the delimiter is a space.
     pub(super) spaced_name: Option<SpacedName>,
+    /// A row with too many columns is split only far enough to show that.
+    pub(super) limits: RowLimits,
 }
 
 impl Dialect {
     pub(super) fn new(delimiter: char) -> Self {
-        Self { delimiter, verbatim: false, escaped: false, spaced_name: None }
+        Self {
+            delimiter,
+            verbatim: false,
+            escaped: false,
+            spaced_name: None,
+            limits: RowLimits::DEFAULT,
+        }
     }
 
     /// Reads the next row that is not blank, and returns the number of its first line.
@@ -50,11 +59,18 @@ impl Dialect {
             }
             // In an export, a record may be empty in all its parts.
             let is_exact = self.escaped && self.verbatim && cells.len() > 1;
-            if is_exact || cells.filled().any(|cell| !trim(cell).is_empty()) {
+            if is_exact
+                || self.is_too_wide(cells)
+                || cells.filled().any(|cell| !trim(cell).is_empty())
+            {
                 return Ok(Some(number));
             }
         }
         Ok(None)
+    }
+
+    fn is_too_wide(self, cells: &Cells) -> bool {
+        cells.len() > self.limits.columns
     }
 
     fn has_quotes(self, line: &str) -> bool {
@@ -63,14 +79,16 @@ impl Dialect {
     }
 
     fn split_at_spaces(self, line: &str, cells: &mut Cells) {
-        line.split_ascii_whitespace().for_each(|cell| cells.push(cell));
-        if let Some(name) = self.spaced_name {
+        let words = line.split_ascii_whitespace().take(self.limits.columns.saturating_add(1));
+        words.for_each(|cell| cells.push(cell));
+        if let Some(name) = self.spaced_name.filter(|_| !self.is_too_wide(cells)) {
             name.regroup(line, cells);
         }
     }
 
     fn split_literally(self, line: &str, cells: &mut Cells) {
-        line.split(self.delimiter).for_each(|cell| self.push_unquoted(cell, cells));
+        let parts = line.split(self.delimiter).take(self.limits.columns.saturating_add(1));
+        parts.for_each(|cell| self.push_unquoted(cell, cells));
     }
 
     fn push_unquoted(self, cell: &str, cells: &mut Cells) {
@@ -159,6 +177,7 @@ impl Scanner {
                 after
             };
             match after_cell.strip_prefix(delimiter) {
+                _ if dialect.is_too_wide(cells) => return Scan::Done,
                 Some(next) => self.offset = row.len() - next.len(),
                 None if after_cell.is_empty() => return Scan::Done,
                 None => return Scan::Broken,

@@ -3,8 +3,8 @@
 use metricdb::{FieldType, FieldValue, Fields};
 
 use super::sample::Sample;
-use crate::notation::fields::{self, about_field, split_type};
-use crate::notation::{Decimal, json};
+use crate::notation::fields::{self, Locale, about_field, split_type};
+use crate::notation::json;
 
 /// An export heads a field's column `year:int`.
 pub(super) fn move_types_out_of_names(sample: &mut Sample) {
@@ -27,15 +27,15 @@ pub(super) fn parse_exported<'a>(fields: &'a str, types: &'a str) -> Result<Fiel
         let stated = json::member(&types, &name).map(|stated| json::text(stated).parse());
         let stated = stated.transpose().map_err(|error: metricdb::Error| error.to_string())?;
         let value = match (json.as_bytes().first(), stated) {
-            (Some(b'n'), _) => Ok(FieldValue::Null),
+            _ if json::is_null(json) => Ok(FieldValue::Null),
             (Some(b'{'), _) => Err("a field cannot hold a JSON object".into()),
             (Some(b'"'), None) => Ok(FieldValue::Text(json::string(json)?.into())),
             _ => {
                 let field_type = stated.unwrap_or_else(|| match json.starts_with('[') {
                     true => FieldType::Tags,
-                    false => fields::infer(json, Decimal::Point),
+                    false => fields::infer(json, Locale::PLAIN),
                 });
-                fields::parse(&json::text(json), field_type, Decimal::Point)
+                fields::parse(&json::text(json), field_type, Locale::PLAIN)
             }
         };
         let value = value.map_err(|cause| about_field(&name, &cause))?;

@@ -58,6 +58,8 @@ pub(in crate::input) struct Grid<S> {
     /// The number of rows that word2vec's first line promises.
     promised_rows: Option<u64>,
     rows_read: u64,
+    /// What to add to an error in the first row.
+    hint: Option<String>,
     cells: Cells,
     notes: Notes,
 }
@@ -97,9 +99,14 @@ impl<S: RowSource> Grid<S> {
             may_have_total: width > 1 && delimiter != ' ' && !is_export,
             promised_rows,
             rows_read: 0,
+            hint: None,
             cells: Cells::default(),
             notes: request.notes.clone(),
         })
+    }
+
+    pub(in crate::input) fn with_hint(self, hint: Option<String>) -> Self {
+        Self { hint, ..self }
     }
 
     fn is_repeated_header(&self) -> bool {
@@ -142,12 +149,15 @@ impl<S: RowSource> Reader for Grid<S> {
             };
             row.is_total = self.may_have_total && is_total(cells);
             let found = if cells.len() < width { cells.len() } else { cells.used_len() };
-            let outcome = match fits {
+            let mut outcome = match fits {
                 true => mapping.fill(cells, row).map(|()| true),
                 false => {
                     Err(row.bad(format!("wrong length: expected {width} columns, found {found}")))
                 }
             };
+            if let Some(hint) = self.hint.take() {
+                outcome = outcome.map_err(|error| error.with_hint(&hint));
+            }
             if std::mem::take(&mut self.may_be_heading) && !cells.filled().any(is_number) {
                 let hint = "if this is a header or a title, pass --header or --skip-lines";
                 return outcome.map_err(|error| error.with_hint(hint));

@@ -36,6 +36,10 @@ const OTHER_COMMON_NAMES: &[&str] = &[
 
 /// Whether a cell is far likelier a column's name than data.
 pub(super) fn is_common_name(cell: &str) -> bool {
+    const MAX_NAME_BYTES: usize = 256;
+    if cell.len() > MAX_NAME_BYTES {
+        return false;
+    }
     let name = simplified(cell);
     !name.is_empty()
         && (is_id_name(cell)
@@ -175,7 +179,7 @@ fn names_columns(first: &Cells, body: &[&Cells], request: &Request) -> bool {
 /// pandas heads unnamed columns 0, 1, 2. Those may also be data, so something else must confirm it.
 fn is_numbered_by_pandas(first: &Cells, body: &[&Cells]) -> bool {
     let numbered = numbered_columns(&first.iter().collect::<Vec<_>>());
-    let others = || (0..first.used_len()).filter(|column| !numbered.contains(column));
+    let others = || (0..first.used_len()).filter(|column| numbered.binary_search(column).is_err());
     let all_cells = |column: usize, test: fn(&str) -> bool| {
         let mut cells = body.iter().map(|cells| cells.get(column)).filter(|cell| !cell.is_empty());
         cells.next().is_some_and(|cell| test(cell) && cells.all(test))

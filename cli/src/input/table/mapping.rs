@@ -1,5 +1,6 @@
 //! Which columns are the key, the object, the value and the fields.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use metricdb::FieldType;
@@ -10,10 +11,14 @@ use super::columns::resolve;
 use super::fields::FieldColumns;
 use super::guess::Guess;
 use super::order;
-use super::sample::{MISSING, Sample};
+use super::sample::{Declared, MISSING, Nested, Sample};
+use crate::input::limits::RowLimits;
 use crate::input::text::trim;
 use crate::input::{InputError, Request, Row};
-use crate::notation::{Hashes, Notation, are_all_lists, unlikely_as_hex};
+use crate::notation::{DateOrder, Hashes, Notation, are_all_lists, ungrouped, unlikely_as_hex};
+
+const UNCOMPUTED: &str =
+    "a formula without a stored result; open the workbook in a spreadsheet program and save it";
 
 pub(in crate::input) struct ColumnMapping {
     key: Option<usize>,
@@ -27,6 +32,7 @@ pub(in crate::input) struct ColumnMapping {
     column_names: Vec<String>,
     /// The table's names and types, without its rows.
     sample: Sample,
+    request: Request,
 }
 
 impl ColumnMapping {
@@ -68,12 +74,13 @@ impl ColumnMapping {
             is_export,
             column_names: Vec::new(),
             sample,
+            request: request.clone(),
         };
         if request.wants_objects() {
             mapping.plan_object(request).map_err(InputError::fatal)?;
         }
         let typed_fields =
-            mapping.fields.add_typed(mapping.unused_columns(), &mapping.sample, request);
+            mapping.fields.add_typed(mapping.unused_columns(), &mapping.sample, request)?;
         if request.wants_objects() && is_object_guessed && is_value_open {
             // Without --object or --value, the remaining columns are kept in the value.
             let margin = mapping.sample.margin();
@@ -96,6 +103,14 @@ impl ColumnMapping {
             let mut free = self.unused_columns();
             if free.is_empty() && self.notation.is_free_text() {
                 free.extend(self.key.into_iter().chain(self.fields.columns()));
+            }
+            // The guess would leave such a column out of a vector, for lack of numbers.
+            let is_uncomputed = |&&column: &&usize| {
+                let rows = sample.rows.iter().filter(|it| it.kind(column) == CellKind::Uncomputed);
+                self.notation.is_numeric() && 2 * rows.count() > sample.rows.len()
+            };
+            if let Some(&column) = free.iter().find(is_uncomputed) {
+                return Err(format!("{} has {UNCOMPUTED}", sample.describe(&[column])));
             }
             self.object = match order::as_first_imported(sample, &free, request) {
                 Some(columns) => columns,
@@ -131,8 +146,7 @@ impl ColumnMapping {
     fn unused_columns(&self) -> Vec<usize> {
         let sample = &self.sample;
         let used: HashSet<usize> = self.used_columns().collect();
-        let ancestors =
-            |&column| std::iter::successors(sample.parent(column), |&it| sample.parent(it));
+        let ancestors = |&column| sample.path(column).skip(1);
         let partly_used: HashSet<usize> = used.iter().flat_map(ancestors).collect();
         let top: Vec<_> = (0..sample.width).collect();
         let mut columns = sample
@@ -168,6 +182,10 @@ impl ColumnMapping {
         self.key.iter().chain(&self.value).copied()
     }
 
+    pub(in crate::input) fn object_columns(&self) -> &[usize] {
+        &self.object
+    }
+
     /// The object's column, if it is one and has no other role.
     pub(in crate::input) fn object_column(&self) -> Option<usize> {
         let &[column] = &self.object[..] else { return None };
@@ -182,6 +200,42 @@ impl ColumnMapping {
         self.fields.types()
     }
 
+    pub(in crate::input) fn has_uuid_keys(&self) -> bool {
+        self.key.is_some_and(|key| self.sample.is_among(key, &self.sample.declared.uuids))
+    }
+
+    pub(in crate::input) fn date_order(&self, field: &str) -> Option<DateOrder> {
+        self.fields.date_order(field)
+    }
+
+    /// The columns whose members are all fields, those of later rows included.
+    pub(in crate::input) fn open_records(&self) -> impl Iterator<Item = usize> {
+        self.fields.open_records()
+    }
+
+    /// Makes the next column of a member that has just appeared in an open record.
+    pub(in crate::input) fn add_member(
+        &mut self,
+        name: String,
+        nested: Nested,
+    ) -> Result<(), InputError> {
+        let column = self.sample.width + self.sample.nested.len();
+        self.sample.names.get_or_insert_default().push(name);
+        self.sample.nested.push(nested);
+        self.fields.add(column, None, &self.sample, &self.request)
+    }
+
+    /// Takes in what the file says about its columns after its rows.
+    pub(in crate::input) fn declare_late(&mut self, declared: Declared) -> Result<(), InputError> {
+        self.sample.declared = declared;
+        match self.notation.kind {
+            ObjectKind::Place => {
+                order::check_system(&self.object, &self.sample).map_err(InputError::fatal)
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(in crate::input) fn fill(
         &mut self,
         cells: &Cells,
@@ -194,7 +248,7 @@ impl ColumnMapping {
                 cells.decoded(column).and_then(|text| self.notation.parse(&text, &mut row.object))
             }
             _ => {
-                let parts = self.object.iter().map(|&column| cells.get(column));
+                let parts = self.object.iter().map(|&column| self.part_of_object(cells, column));
                 self.notation.parse_cells(parts, &mut row.object)
             }
         };
@@ -219,14 +273,30 @@ impl ColumnMapping {
         parsed.map_err(|cause| row.bad(cause))
     }
 
+    /// A number may have thousands separators once the user has named the decimal mark.
+    fn part_of_object<'a>(&self, cells: &'a Cells, column: usize) -> Cow<'a, str> {
+        let decimal = (self.request.options.decimal)
+            .filter(|_| self.notation.is_numeric() && !cells.kind(column).has_plain_numbers());
+        let cell = cells.get(column);
+        decimal.and_then(|decimal| ungrouped(cell, decimal)).map_or(cell.into(), Cow::Owned)
+    }
+
     /// For a reader that has a quicker way to the object than through text.
     pub(in crate::input) fn fill_all_but_object(
         &mut self,
         cells: &Cells,
         row: &mut Row,
     ) -> Result<(), InputError> {
+        let limits = RowLimits::of(&self.request.options);
+        limits.check_text(cells.text()).map_err(|error| error.at(row.position))?;
         if let Some(column) = self.required_columns().find(|&it| cells.kind(it) == CellKind::Null) {
-            return Err(row.bad(format!("{} is missing or null", self.name(column))));
+            let is_nan = !cells.get(column).is_empty();
+            let cause =
+                if is_nan { "NaN, which is not a finite number" } else { "missing or null" };
+            return Err(row.bad(format!("{} is {cause}", self.name(column))));
+        }
+        if let Some(it) = self.used_columns().find(|&it| cells.kind(it) == CellKind::Uncomputed) {
+            return Err(row.bad(format!("{} has {UNCOMPUTED}", self.sample.describe(&[it]))));
         }
         if let Some(column) = self.key {
             if cells.get(column).is_empty() && !self.is_export {
@@ -240,7 +310,7 @@ impl ColumnMapping {
             }
             cells.append_to(column, &mut row.value);
         }
-        self.fields.fill(cells, row)
+        self.fields.fill(cells, row, &self.request)
     }
 
     fn name(&self, column: usize) -> String {

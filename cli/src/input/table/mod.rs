@@ -20,9 +20,12 @@ mod spaced;
 mod top;
 
 pub(super) use self::cells::{CellKind, Cells};
-pub(super) use self::columns::{abbreviated, simplified};
+pub(super) use self::columns::{abbreviated, is_unknown_name, simplified};
 pub(super) use self::grid::{Grid, RowSource};
 pub(super) use self::mapping::ColumnMapping;
-pub(super) use self::sample::{Nested, SAMPLE_ROWS, Sample, is_object_name, looks_like_hash};
+pub(super) use self::sample::{
+    Declared, MAX_DEPTH, Nested, SAMPLE_ROWS, Sample, is_object_name, is_sample_full,
+    looks_like_hash,
+};
 pub(super) use self::sniff::is_clearly_a_table;
 pub(super) use self::top::Top;

@@ -20,6 +20,16 @@ pub(super) fn is_geojson_position(column: usize, sample: &Sample) -> bool {
         })
 }
 
+/// Refuses places from a column that the file declares to be in another system than degrees.
+pub(super) fn check_system(object: &[usize], sample: &Sample) -> Result<(), String> {
+    let columns = || object.iter().flat_map(|&column| sample.path(column));
+    let mut systems = sample.declared.foreign_systems.iter();
+    match systems.find(|(name, _)| columns().any(|column| sample.name(column) == Some(name))) {
+        Some((_, system)) => Err(system.refusal()),
+        None => Ok(()),
+    }
+}
+
 /// Refuses `--object lon,lat`, and warns of an order that `is_doubted` and that no name confirms.
 /// Returns whether the object is one column of pairs that have the longitude first.
 pub(super) fn check_place(
@@ -28,6 +38,7 @@ pub(super) fn check_place(
     is_doubted: bool,
     request: &Request,
 ) -> Result<bool, String> {
+    check_system(object, sample)?;
     let Some(names) = names_of(object, sample) else { return Ok(false) };
     match (object, &names[..]) {
         (&[column], &[name]) => {

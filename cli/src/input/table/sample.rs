@@ -5,9 +5,12 @@ use metricdb::FieldType;
 use super::cells::Cells;
 use super::columns::{abbreviated, simplified};
 use crate::escape::quoted;
+use crate::notation::ForeignSystem;
 
 /// How many rows the guesses are made from.
 pub(in crate::input) const SAMPLE_ROWS: usize = 200;
+/// The most names in the path of a JSON member. What lies deeper stays JSON.
+pub(in crate::input) const MAX_DEPTH: usize = 8;
 const ID_NAMES: &[&str] =
     &["", "id", "key", "index", "idx", "row", "no", "uuid", "unnamed0", "indexlevel0"];
 const OBJECT_NAMES: &[&str] = &[
@@ -30,6 +33,13 @@ const OBJECT_NAMES: &[&str] = &[
 /// How programs write that a cell has nothing in it.
 pub(super) const MISSING: &[&str] =
     &["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaT", "null", "NULL", "None", "\\N", "-", "?"];
+
+/// Whether these rows, which take this much memory, are enough. Wide rows make a shorter sample.
+pub(in crate::input) fn is_sample_full(rows: usize, bytes: usize) -> bool {
+    const MIN_ROWS: usize = 3;
+    const MAX_BYTES: usize = 16 << 20;
+    rows >= SAMPLE_ROWS || (rows >= MIN_ROWS && bytes >= MAX_BYTES)
+}
 
 pub(super) fn is_id_name(name: &str) -> bool {
     let has_id_suffix =
@@ -63,6 +73,18 @@ pub(in crate::input) struct Sample {
     pub(in crate::input) nested: Vec<Nested>,
     /// The type of field that each column holds, if the format declares types.
     pub(in crate::input) types: Vec<Option<FieldType>>,
+    /// Whether later rows may have members that these lack, as in JSON.
+    pub(in crate::input) may_gain_members: bool,
+    pub(in crate::input) declared: Declared,
+}
+
+/// What a file says about its columns, by their names.
+#[derive(Clone, Default)]
+pub(in crate::input) struct Declared {
+    /// The columns of pandas' index.
+    pub(in crate::input) index: Vec<String>,
+    pub(in crate::input) uuids: Vec<String>,
+    pub(in crate::input) foreign_systems: Vec<(String, ForeignSystem)>,
 }
 
 #[derive(Clone, Copy)]
@@ -75,6 +97,17 @@ pub(in crate::input) struct Nested {
 impl Sample {
     pub(super) fn parent(&self, column: usize) -> Option<usize> {
         Some(self.nested.get(column.checked_sub(self.width)?)?.parent)
+    }
+
+    /// The column, and then those that it lies in.
+    pub(super) fn path(&self, column: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(column), |&inner| self.parent(inner))
+    }
+
+    /// The column, and all named columns inside it.
+    pub(super) fn with_members(&self, column: usize) -> Vec<usize> {
+        let members = self.members(column).into_iter().flat_map(|it| self.with_members(it));
+        [column].into_iter().chain(members).collect()
     }
 
     /// The named columns directly inside this one.
@@ -119,6 +152,10 @@ impl Sample {
 
     pub(super) fn find(&self, names: &[&str]) -> Option<usize> {
         (0..self.width).find(|&column| self.is_called(column, names))
+    }
+
+    pub(super) fn is_among(&self, column: usize, names: &[String]) -> bool {
+        names.iter().any(|name| self.name(column) == Some(name))
     }
 
     pub(super) fn has_id_name(&self, column: usize) -> bool {

@@ -5,7 +5,7 @@ use metricdb::metric::ObjectKind;
 use super::cells::Cells;
 use super::dialect::Dialect;
 use super::header::is_common_name;
-use super::sample::SAMPLE_ROWS;
+use super::sample::{SAMPLE_ROWS, is_sample_full};
 use super::spaced::is_checksum_list;
 use crate::escape::quoted;
 use crate::input::text::Text;
@@ -20,9 +20,14 @@ pub(super) type NumberedRow = (u64, Cells);
 
 pub(super) fn sample_rows(text: &Text, dialect: Dialect) -> Vec<NumberedRow> {
     let (mut lines, mut cells, mut rows) = (text.sample(), Cells::default(), Vec::new());
+    let mut bytes = 0;
     for _ in 0..SAMPLE_ROWS {
         match dialect.read(&mut lines, &mut cells) {
-            Ok(Some(number)) => rows.push((number, cells.clone())),
+            _ if is_sample_full(rows.len(), bytes) => break,
+            Ok(Some(number)) => {
+                bytes += cells.memory_size();
+                rows.push((number, cells.clone()));
+            }
             Ok(None) => break,
             Err(_) => {}
         }
@@ -114,12 +119,20 @@ pub(super) fn find_decimal(
     delimiter: char,
     request: &Request,
 ) -> Result<Decimal, InputError> {
-    if !request.notation().is_numeric() || request.options.decimal.is_some() {
-        return Ok(request.notation().decimal);
+    if let Some(decimal) = request.options.decimal {
+        return Ok(decimal);
     }
     let numbers = || rows.iter().flat_map(Cells::filled).filter(|cell| is_number(cell));
     let commas: Vec<_> = numbers().filter(|cell| has_decimal_comma(cell)).collect();
     let points: Vec<_> = numbers().filter(|cell| cell.contains('.')).collect();
+    if !request.notation().is_numeric() {
+        // Only fields have numbers here, and each of them deals with its own doubts.
+        let is_doubtful = |numbers: &[&str]| numbers.iter().copied().all(could_be_thousands);
+        let has_only_doubtful_commas =
+            points.is_empty() && !commas.is_empty() && is_doubtful(&commas);
+        let has_commas = delimiter == ';' && is_doubtful(&points) && !has_only_doubtful_commas;
+        return Ok(if has_commas { Decimal::Comma } else { Decimal::Point });
+    }
     let (usual, unusual) = match delimiter {
         ';' => (Decimal::Comma, &points),
         _ => (Decimal::Point, &commas),

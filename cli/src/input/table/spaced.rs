@@ -14,6 +14,8 @@ use crate::notation::is_number;
 pub(super) enum SpacedName {
     /// A key, and then this many numbers, as in GloVe.
     BeforeNumbers(usize),
+    /// The same under a first line that states the number, so that any text at all may be a key.
+    BeforeStatedNumbers(usize),
     /// A hash, and then the rest of the line, as `md5sum` prints them.
     AfterHash,
     /// A name, and then a hash. BSD's `md5` prints them as `MD5 (name) = hash`.
@@ -44,9 +46,20 @@ impl SpacedName {
     }
 
     fn beside_numbers(rows: &[&Cells]) -> Option<Self> {
+        let (first, body) = rows.split_first()?;
+        let is_stated = |&stated: &usize| {
+            first.len() == 2
+                && first.get(0).parse::<u64>().is_ok()
+                && stated > 0
+                && mostly(body, |cells| final_numbers(cells) >= stated)
+                && body.iter().any(|cells| final_numbers(cells) == stated)
+        };
+        // Under a dimension of 1, that line cannot be told from a row.
+        if let Some(stated @ 2..) = first.get(1).parse().ok().filter(is_stated) {
+            return Some(Self::BeforeStatedNumbers(stated));
+        }
         let dimension = most_common(rows.iter().rev().map(|cells| final_numbers(cells)))?;
-        let is_stated = rows[0].len() == 2 && rows[0].get(1).parse() == Ok(dimension);
-        let has_keys = is_stated || mostly(rows, |cells| !is_number(cells.get(0)));
+        let has_keys = mostly(rows, |cells| !is_number(cells.get(0)));
         let has_columns_of_words = is_rectangle(rows) && rows[0].len() > dimension + 1;
         (has_keys && !has_columns_of_words && dimension > 0)
             .then_some(Self::BeforeNumbers(dimension))
@@ -74,12 +87,10 @@ impl SpacedName {
     pub(super) fn regroup(self, line: &str, cells: &mut Cells) {
         match self {
             Self::BeforeNumbers(dimension) if has_spaced_key(cells, dimension) => {
-                let (key, numbers) = split_last_words(line, dimension);
-                cells.clear();
-                [key]
-                    .into_iter()
-                    .chain(numbers.split_ascii_whitespace())
-                    .for_each(|cell| cells.push(cell));
+                regroup_before_numbers(line, dimension, cells);
+            }
+            Self::BeforeStatedNumbers(dimension) if has_unusual_key(line, cells, dimension) => {
+                regroup_before_numbers(line, dimension, cells);
             }
             Self::AfterHash if cells.len() > 1 && cells.get(0) != "#" => {
                 let line = line.trim_ascii();
@@ -132,6 +143,25 @@ fn has_spaced_key(cells: &Cells, dimension: usize) -> bool {
     cells.get(0) != "#"
         && final_numbers(cells) >= dimension
         && (!is_number(last_word) || is_number_in_key())
+}
+
+/// Whether the key before the stated numbers has several words, or is white space.
+fn has_unusual_key(line: &str, cells: &Cells, dimension: usize) -> bool {
+    let is_first_line = cells.len() == 2 && cells.get(1).parse() == Ok(dimension);
+    match cells.len().checked_sub(dimension) {
+        Some(0) => line.len() - line.trim_ascii_start().len() > 1 && !is_first_line,
+        Some(2..) => cells.get(0) != "#" && final_numbers(cells) >= dimension,
+        _ => false,
+    }
+}
+
+fn regroup_before_numbers(line: &str, dimension: usize, cells: &mut Cells) {
+    let (key, numbers) = split_last_words(line, dimension);
+    cells.clear();
+    // One space separates a key of white space from its numbers.
+    let indent = line.len() - line.trim_ascii_start().len();
+    cells.push(if key.is_empty() { &line[..indent.saturating_sub(1)] } else { key });
+    numbers.split_ascii_whitespace().for_each(|cell| cells.push(cell));
 }
 
 /// The line before its last `count` words, and those words.

@@ -7,6 +7,7 @@ use encoding_rs::WINDOWS_1252;
 use super::encoding::Charset;
 use super::trim;
 use crate::escape::quoted;
+use crate::input::limits::RowLimits;
 use crate::input::source::LONGEST_LINE;
 use crate::input::{InputError, Level, Notes, Position};
 
@@ -15,6 +16,7 @@ pub(in crate::input) struct Lines {
     terminator: u8,
     charset: Charset,
     notes: Notes,
+    limits: RowLimits,
     lines_read: u64,
     bytes: Vec<u8>,
     current: Line,
@@ -34,10 +36,11 @@ impl Lines {
         terminator: u8,
         charset: Charset,
         notes: Notes,
+        limits: RowLimits,
         lines_read: u64,
     ) -> Self {
         let (bytes, current, pushed_back) = Default::default();
-        Self { reader, terminator, charset, notes, lines_read, bytes, current, pushed_back }
+        Self { reader, terminator, charset, notes, limits, lines_read, bytes, current, pushed_back }
     }
 
     /// The current line, without its ending.
@@ -64,6 +67,7 @@ impl Lines {
         }
         self.current.number = self.lines_read;
         self.decode()?;
+        self.limits.check_text(self.text()).map_err(|error| error.at(self.position()))?;
         Ok(true)
     }
 

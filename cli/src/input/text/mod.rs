@@ -13,6 +13,7 @@ use encoding_rs::{UTF_8, WINDOWS_1252};
 
 use self::encoding::Charset;
 pub(super) use self::lines::Lines;
+use super::limits::RowLimits;
 use super::{InputError, Request, Source};
 
 const SAMPLE_LINES: usize = 400;
@@ -43,6 +44,8 @@ impl Text {
             .take(SAMPLE_LINES)
             .flat_map(|line| [line, "\n"])
             .collect();
+        let limits = RowLimits::of(&request.options);
+        sample.lines().try_for_each(|line| limits.check_text(line))?;
 
         let is_whole = source.is_whole && sample.lines().count() < SAMPLE_LINES;
         let charset = match known {
@@ -50,7 +53,8 @@ impl Text {
             None => Charset::guess(&source.head)?,
         };
         let reader = encoding::transcoded(source.into_reader(), known.filter(|&it| it != UTF_8));
-        let mut lines = Lines::new(reader, terminator as u8, charset, request.notes.clone(), 0);
+        let mut lines =
+            Lines::new(reader, terminator as u8, charset, request.notes.clone(), limits, 0);
         lines.skip_through(skipped)?;
         Ok(Self { lines, is_whole, sample, skipped })
     }
@@ -64,7 +68,7 @@ impl Text {
     pub(super) fn sample(&self) -> Lines {
         let reader = Box::new(Cursor::new(self.sample.clone()));
         let silent = std::rc::Rc::new(|_, _: &str| ());
-        Lines::new(reader, b'\n', Charset::Utf8, silent, self.skipped)
+        Lines::new(reader, b'\n', Charset::Utf8, silent, RowLimits::NONE, self.skipped)
     }
 }
 

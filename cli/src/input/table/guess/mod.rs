@@ -3,6 +3,8 @@
 mod place;
 mod vector;
 
+use std::collections::HashSet;
+
 use metricdb::metric::ObjectKind;
 
 use super::sample::{Sample, is_object_name, looks_like_hash};
@@ -59,7 +61,8 @@ impl Guess<'_> {
     fn among_nested(&self) -> Option<Vec<usize>> {
         let sample = self.sample;
         let leaves = sample.flatten(&self.free, &|column| !self.is_one_object(column));
-        let top = Self { free: filter(&leaves, |column| self.free.contains(&column)), ..*self };
+        let free: HashSet<_> = self.free.iter().collect();
+        let top = Self { free: filter(&leaves, |column| free.contains(&column)), ..*self };
         let all = Self { free: leaves, ..*self };
         if top.free.len() == all.free.len() {
             return all.among_free();
@@ -130,7 +133,11 @@ impl Guess<'_> {
     }
 
     fn is_label(&self, column: usize) -> bool {
-        self.sample.has_id_name(column) || self.sample.is_called(column, LABEL_NAMES)
+        let sample = self.sample;
+        // An index of two levels may be the place itself.
+        let is_index = self.notation.kind == ObjectKind::Vector
+            && sample.is_among(column, &sample.declared.index);
+        is_index || sample.has_id_name(column) || sample.is_called(column, LABEL_NAMES)
     }
 
     fn lists(&self) -> Vec<usize> {

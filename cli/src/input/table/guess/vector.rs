@@ -17,7 +17,7 @@ impl Guess<'_> {
         // pandas heads a vector's columns 0, 1, 2, so a column with another name is no part of it.
         let numbered = numbered_columns(self.sample.names.as_deref().unwrap_or_default());
         if numbered.len() > 1 {
-            return Some(filter(&numbered, |column| self.free.contains(&column)))
+            return Some(filter(&self.free, |column| numbered.binary_search(&column).is_ok()))
                 .filter(|it| !it.is_empty());
         }
         let mut numbers = self.numbers();
