@@ -23,7 +23,15 @@ pub fn run(input: &[u8]) -> workload::Reached {
     let (metric, shape) = (METRICS[usize::from(kind % KINDS)], usize::from(*shape));
     let policy = if shape < 192 { "always" } else { "true" };
     let index = IndexOptions::new(IndexKind::Auto).set("lists", policy);
-    workload::run(metric, |bytes| object(metric, shape % 4, bytes), index, script)
+    // Large sets fill so many pages that their merges take several commits.
+    let padding = Vec::from_iter((0..if shape & 4 == 0 { 0 } else { 200 }).map(|n| n.to_string()));
+    let padded = |bytes| match object(metric, shape % 4, bytes) {
+        Object::Tokens(tokens) => {
+            Object::Tokens(padding.iter().map(String::as_str).chain(tokens.iter()).collect())
+        }
+        other => other,
+    };
+    workload::run(metric, padded, index, script)
 }
 
 /// Objects whose bytes differ little are near each other.

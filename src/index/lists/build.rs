@@ -1,6 +1,7 @@
 //! Writes new records' postings as runs, each as large as the memory budget allows.
 
-use super::page::PageBuilder;
+use super::deleted::Deleted;
+use super::page::{PageBuilder, PostingsPage};
 use super::run::{Directory, Extent, Run};
 use super::scheme::{Scheme, Term};
 use crate::index::WriteContext;
@@ -16,11 +17,33 @@ const RECORDS_BETWEEN_REPORTS: u32 = 1 << 12;
 pub(super) struct RunWriter<S: Scheme> {
     page: PageBuilder<S>,
     directory: Directory,
+    extent: Extent,
+    deleted: Deleted,
 }
 
 impl<S: Scheme> RunWriter<S> {
-    pub(super) fn new(body_size: usize) -> Self {
-        Self { page: PageBuilder::new(body_size), directory: Directory::default() }
+    pub(super) fn new(pages: &dyn Pages, extent: Extent) -> Self {
+        let (directory, deleted) = Default::default();
+        Self { page: PageBuilder::new(pages.body_size()), directory, extent, deleted }
+    }
+
+    /// Goes on with a run that is not complete. Its last page is filled further, since a search
+    /// counts on full pages.
+    pub(super) fn resume(writing: &mut WriteContext, run: Run) -> Result<Self> {
+        let directory = run.directory(writing.pages)?.clone();
+        run.chain.free(writing.pages)?;
+        let mut writer =
+            Self { directory, deleted: run.deleted, ..Self::new(writing.pages, run.extent) };
+        let Some(id) = writer.directory.pages.pop() else { return Ok(writer) };
+        let page = PostingsPage::<S>::read(writing.pages, id)?;
+        writer.directory.last_terms.pop();
+        writing.pages.free(id)?;
+        for (index, term) in page.terms().iter().enumerate() {
+            for (offset, payload) in page.postings(page.range_of(index)?).iter() {
+                writer.push(writing, Posting { term: Term::load(*term), offset, payload })?;
+            }
+        }
+        Ok(writer)
     }
 
     #[inline]
@@ -32,9 +55,9 @@ impl<S: Scheme> RunWriter<S> {
         Ok(())
     }
 
-    pub(super) fn finish(mut self, pages: &mut PageWriter, extent: Extent) -> Result<Run> {
+    pub(super) fn finish(mut self, pages: &mut PageWriter) -> Result<Run> {
         self.end_page(pages)?;
-        Run::create(pages, extent, self.directory)
+        Run::create(pages, (self.extent, self.deleted), self.directory)
     }
 
     fn end_page(&mut self, pages: &mut PageWriter) -> Result<()> {
@@ -97,7 +120,7 @@ fn write<S: Scheme>(
     extent: Extent,
 ) -> Result<Run> {
     postings.sort_unstable_by_key(|posting| posting.term.sort_key(posting.offset));
-    let mut writer = RunWriter::new(writing.pages.body_size());
+    let mut writer = RunWriter::new(writing.pages, extent);
     postings.drain(..).try_for_each(|posting| writer.push(writing, posting))?;
-    writer.finish(writing.pages, extent)
+    writer.finish(writing.pages)
 }

@@ -4,6 +4,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use bytemuck::bytes_of;
 
+use super::build::Posting;
+use super::merge::{PausedMerge, Position};
 use super::page::PostingsPage;
 use super::run::{Directory, Run};
 use super::scheme::{Scheme, Term};
@@ -51,11 +53,54 @@ pub(super) fn check<S: Scheme>(reading: &ReadContext, runs: &[Run]) -> Result<()
     Ok(())
 }
 
-/// The digest of a run's live postings. Verifies their order, and the directory.
+/// Verifies that a paused merge has written what it has read, and can go on from there in order.
+pub(super) fn check_merge<S: Scheme>(
+    pages: &dyn Pages,
+    merge: &PausedMerge,
+    runs: &[Run],
+) -> Result<()> {
+    let (output, deleted) = (&merge.output, merge.output.deleted.load(pages)?);
+    let (mut copied, mut last_copied, mut is_sound) = (Digest::default(), None, true);
+    let mut first_left = (u128::MAX, u32::MAX);
+    for (run, &paused_at) in merge.sources(runs).iter().zip(&merge.positions) {
+        let shift = (run.extent.first.0 - output.extent.first.0) as u32;
+        let end = visit_live::<S>(pages, run, |position, Posting { term, offset, payload }| {
+            let offset = offset + shift;
+            is_sound &= !deleted.contains(offset);
+            if position < paused_at {
+                copied.add::<S>(term, offset.into(), payload);
+                last_copied = last_copied.max(Some((term.into(), offset)));
+            } else {
+                first_left = first_left.min((term.into(), offset));
+            }
+        })?;
+        is_sound &= paused_at <= end;
+    }
+    if !is_sound || last_copied > Some(first_left) || stored::<S>(pages, output)? != copied {
+        return Err(output.chain.first.damaged("a paused merge does not match its runs"));
+    }
+    Ok(())
+}
+
+/// The digest of a run's live postings.
 fn stored<S: Scheme>(pages: &dyn Pages, run: &Run) -> Result<Digest> {
+    let mut digest = Digest::default();
+    visit_live::<S>(pages, run, |_, each| {
+        digest.add::<S>(each.term, each.offset.into(), each.payload)
+    })?;
+    Ok(digest)
+}
+
+/// Visits a run's live postings, and verifies their order and the directory. Returns where it ends.
+fn visit_live<S: Scheme>(
+    pages: &dyn Pages,
+    run: &Run,
+    mut visit: impl FnMut(Position, Posting<S>),
+) -> Result<Position> {
     let (directory, deleted) = (Directory::load(pages, run.chain)?, run.deleted.load(pages)?);
-    let (mut digest, mut previous) = (Digest::default(), None);
-    for (&id, &last_term) in directory.pages.iter().zip(&directory.last_terms) {
+    let mut previous = None;
+    for (place, (&id, &last_term)) in directory.pages.iter().zip(&directory.last_terms).enumerate()
+    {
         let page = PostingsPage::<S>::read(pages, id)?;
         let terms = page.terms().iter().map(|term| S::Term::load(*term));
         if !terms.clone().is_sorted_by(|a, b| a < b)
@@ -72,10 +117,10 @@ fn stored<S: Scheme>(pages: &dyn Pages, run: &Run) -> Result<Digest> {
                     return Err(page.damaged("a posting is out of order, or outside its run"));
                 }
                 if !deleted.contains(offset) {
-                    digest.add::<S>(term, offset.into(), payload);
+                    visit(Position { place, index }, Posting { term, offset, payload });
                 }
             }
         }
     }
-    Ok(digest)
+    Ok(Position { place: directory.pages.len(), index: 0 })
 }

@@ -9,18 +9,35 @@ use crate::shared_array::SharedArray;
 use crate::store::{BTree, PageVisitor};
 use crate::{Error, Result};
 
+const WORD_SIZE: usize = 8;
+const BLOCK_WORDS: usize = 16;
+
 /// One bit for each id of a run, by its offset from the first.
 #[derive(Clone, Default)]
-pub(super) struct Bitmap(SharedArray<u64>);
+pub(super) struct Bitmap {
+    blocks: SharedArray<[[u8; WORD_SIZE]; BLOCK_WORDS]>,
+    /// Whether a cell of its tree has a whole block. Such a tree loads many times faster than one
+    /// of format 2, which has a cell for each word.
+    has_block_cells: bool,
+}
 
 impl Bitmap {
     #[inline]
     pub(super) fn contains(&self, offset: u32) -> bool {
-        self.0.get(offset as usize / 64).is_some_and(|word| word >> (offset % 64) & 1 == 1)
+        let (word, bit) = (offset as usize / 64, offset % 64);
+        let block = self.blocks.get(word / BLOCK_WORDS);
+        block.is_some_and(|block| u64::from_le_bytes(block[word % BLOCK_WORDS]) >> bit & 1 == 1)
+    }
+
+    /// The number of the first word in the cell that has `word`, and the cell's words.
+    fn cell(&mut self, word: usize) -> (usize, &mut [[u8; WORD_SIZE]]) {
+        let len = if self.has_block_cells { BLOCK_WORDS } else { 1 };
+        let first = word / len * len;
+        (first, &mut self.blocks.get_mut(word / BLOCK_WORDS)[first % BLOCK_WORDS..][..len])
     }
 }
 
-/// A bitmap on disk: a B+tree from each word's number to the word.
+/// A bitmap on disk: a B+tree from a word's number to the words from there on.
 #[derive(Clone, Default)]
 pub(super) struct Deleted {
     tree: Option<BTree>,
@@ -57,13 +74,17 @@ impl Deleted {
     pub(super) fn load(&self, pages: &dyn Pages) -> Result<Bitmap> {
         let (mut bitmap, mut count) = (Bitmap::default(), 0);
         if let Some(tree) = self.tree {
-            tree.range(Bound::Unbounded, Bound::Unbounded).for_each(pages, |number, word| {
-                let (Ok(number), Ok(word)) = (number.try_into(), word.try_into()) else {
-                    return Err(tree.root.damaged("a cell is not a word of a bitmap"));
-                };
-                let word = u64::from_le_bytes(word);
-                *bitmap.0.get_mut(u32::from_be_bytes(number) as usize) = word;
-                count += u64::from(word.count_ones());
+            let damaged = || tree.root.damaged("a cell is not a part of a bitmap");
+            tree.range(Bound::Unbounded, Bound::Unbounded).for_each(pages, |number, bytes| {
+                let number = u32::from_be_bytes(number.try_into().map_err(|_| damaged())?) as usize;
+                bitmap.has_block_cells |= count == 0 && bytes.len() > WORD_SIZE;
+                let (first, words) = bitmap.cell(number);
+                if first != number || size_of_val(words) != bytes.len() {
+                    return Err(damaged());
+                }
+                words.as_flattened_mut().copy_from_slice(bytes);
+                let ones = words.iter().map(|word| u64::from_le_bytes(*word).count_ones());
+                count += u64::from(ones.sum::<u32>());
                 Ok(())
             })?;
         }
@@ -81,10 +102,12 @@ impl Deleted {
         if bitmap.contains(offset) {
             return Err(Error::damaged("the inverted lists hold a live record as deleted"));
         }
-        let word = bitmap.0.get_mut(offset as usize / 64);
-        *word |= 1 << (offset % 64);
+        bitmap.has_block_cells |= self.tree.is_none() && pages.format_version() >= 3;
+        let (first, words) = bitmap.cell(offset as usize / 64);
+        let bytes = words.as_flattened_mut();
+        bytes[offset as usize / 8 - first * WORD_SIZE] |= 1 << (offset % 8);
         let tree = *self.tree.insert(self.tree.map_or_else(|| BTree::create(pages), Ok)?);
-        tree.insert(pages, &(offset / 64).to_be_bytes(), &word.to_le_bytes())?;
+        tree.insert(pages, &(first as u32).to_be_bytes(), bytes)?;
         (self.len, self.loaded) = (self.len.saturating_add(1), bitmap.into());
         Ok(())
     }

@@ -13,12 +13,14 @@ mod merge;
 mod page;
 mod pigeonhole;
 mod reader;
+mod rebalance;
 mod run;
 mod scheme;
 mod sets;
 mod strings;
 mod verify;
 
+use self::merge::PausedMerge;
 use self::reader::RunReader;
 use self::run::Run;
 use self::scheme::{Scheme, SchemeId, Searcher, with_scheme};
@@ -33,6 +35,9 @@ use crate::{Error, Result};
 /// New records get postings once there are this many. Until then searches measure each of them,
 /// so most small commits write nothing here.
 const MIN_RUN: u64 = 32;
+
+/// Set in the byte of the scheme if paused merges follow the runs in the state.
+const HAS_PAUSED_MERGES: u8 = 0x80;
 
 /// When the lists are used.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,9 +54,17 @@ pub(super) struct Lists {
     policy: Policy,
     /// In the order of their ids. Records after the last run are *unlisted*.
     runs: Vec<Run>,
+    /// In the order of their ids.
+    paused: Vec<PausedMerge>,
+    /// The records that were removed since the last `flush`.
+    removed: u64,
 }
 
 impl Lists {
+    fn new(scheme: SchemeId, policy: Policy) -> Self {
+        Self { scheme, policy, runs: Vec::new(), paused: Vec::new(), removed: 0 }
+    }
+
     /// Lists that have no run yet, if the newest `count` records make enough for the first.
     pub(super) fn start_if_due(
         reading: &ReadContext,
@@ -68,7 +81,7 @@ impl Lists {
         };
         let oldest = reading.objects.scan(RecordId(0)).next(reading.pages)?;
         let scheme = oldest.and_then(|record| SchemeId::choose(terms, record.object()));
-        Ok(scheme.map(|scheme| Self { scheme, policy, runs: Vec::new() }))
+        Ok(scheme.map(|scheme| Self::new(scheme, policy)))
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -76,13 +89,18 @@ impl Lists {
     }
 
     pub(super) fn encode(&self, bytes: &mut Vec<u8>) {
-        bytes.push(self.scheme as u8);
+        bytes.push(self.scheme as u8 | if self.paused.is_empty() { 0 } else { HAS_PAUSED_MERGES });
         bytes.extend((self.runs.len() as u32).to_le_bytes());
         self.runs.iter().for_each(|run| run.encode(bytes));
+        if !self.paused.is_empty() {
+            bytes.extend((self.paused.len() as u32).to_le_bytes());
+            self.paused.iter().for_each(|merge| merge.encode(bytes));
+        }
     }
 
     pub(super) fn decode(decoder: &mut Decoder, policy: Policy) -> Result<Self> {
-        let mut lists = Self { scheme: SchemeId::decode(decoder.u8()?)?, policy, runs: Vec::new() };
+        let byte = decoder.u8()?;
+        let mut lists = Self::new(SchemeId::decode(byte & !HAS_PAUSED_MERGES)?, policy);
         for _ in 0..decoder.u32()? {
             let run = with_scheme!(lists.scheme, S => Run::decode::<S>(decoder))?;
             if run.extent.first < lists.first_unlisted() {
@@ -92,6 +110,15 @@ impl Lists {
         }
         if lists.runs.is_empty() {
             return Err(Error::damaged("the inverted lists have no run"));
+        }
+        for _ in 0..if byte & HAS_PAUSED_MERGES == 0 { 0 } else { decoder.u32()? } {
+            let merge =
+                with_scheme!(lists.scheme, S => PausedMerge::decode::<S>(decoder, &lists.runs))?;
+            let first = merge.output.extent.first;
+            if lists.paused.last().is_some_and(|last| first < last.output.extent.end()) {
+                return Err(Error::damaged("the merges of inverted lists overlap"));
+            }
+            lists.paused.push(merge);
         }
         Ok(lists)
     }
@@ -107,28 +134,41 @@ impl Lists {
     pub(super) fn remove(&mut self, writing: &mut WriteContext, id: RecordId) -> Result<()> {
         let index = self.runs.partition_point(|run| run.extent.end() <= id);
         let Some(run) = self.runs.get_mut(index) else { return Ok(()) };
-        let offset = (id.0.checked_sub(run.extent.first.0))
+        let offset = (run.extent.offset_of(id))
             .ok_or_else(|| Error::damaged(format!("the inverted lists lack record {}", id.0)))?;
-        run.deleted.insert(writing.pages, offset as u32)
+        self.removed += 1;
+        for PausedMerge { output, .. } in &mut self.paused {
+            if let Some(offset) = output.extent.offset_of(id) {
+                output.deleted.insert(writing.pages, offset)?;
+            }
+        }
+        run.deleted.insert(writing.pages, offset)
     }
 
     /// Lists the unlisted records if there are enough, and merges the runs that are due.
     pub(super) fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
         with_scheme!(self.scheme, S => {
-            if self.unlisted(&writing.reading()) >= MIN_RUN {
+            let unlisted = self.unlisted(&writing.reading());
+            let mut changes = std::mem::take(&mut self.removed);
+            if unlisted >= MIN_RUN {
+                changes += unlisted;
                 build::append::<S>(writing, self.first_unlisted(), &mut self.runs)?;
             }
-            merge::rebalance::<S>(writing, &mut self.runs)
+            rebalance::rebalance::<S>(writing, (&mut self.runs, &mut self.paused), changes)
         })
     }
 
     pub(super) fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        let mut runs = self.runs.iter();
+        let mut runs = self.runs.iter().chain(self.paused.iter().map(|merge| &merge.output));
         with_scheme!(self.scheme, S => runs.try_for_each(|run| run.visit_pages::<S>(pages, visit)))
     }
 
     pub(super) fn check(&self, reading: &ReadContext) -> Result<()> {
-        with_scheme!(self.scheme, S => check::check::<S>(reading, &self.runs))
+        with_scheme!(self.scheme, S => {
+            check::check::<S>(reading, &self.runs)?;
+            let mut merges = self.paused.iter();
+            merges.try_for_each(|merge| check::check_merge::<S>(reading.pages, merge, &self.runs))
+        })
     }
 }
 

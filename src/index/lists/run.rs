@@ -7,11 +7,11 @@ use super::page::PostingsPage;
 use super::scheme::Scheme;
 use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
-use crate::store::{Chain, PageVisitor, RecordId};
+use crate::store::{Chain, PageVisitor, RecordId, free_visited};
 use crate::{Error, Result};
 
 /// A run's pages in order, each with its last term.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Directory {
     pub(super) pages: Vec<PageId>,
     pub(super) last_terms: Vec<u128>,
@@ -59,6 +59,11 @@ impl Extent {
         RecordId(self.first.0 + u64::from(self.span))
     }
 
+    /// `None` if the run does not cover the id.
+    pub(super) fn offset_of(self, id: RecordId) -> Option<u32> {
+        (self.first..self.end()).contains(&id).then(|| (id.0 - self.first.0) as u32)
+    }
+
     /// Whether one run may cover both these records and the later record `id`.
     pub(super) fn can_reach<S: Scheme>(self, id: RecordId) -> bool {
         self.first.0 >> S::SPAN_BITS == id.0 >> S::SPAN_BITS
@@ -78,12 +83,12 @@ impl Run {
     /// Stores the directory of pages that have just been written.
     pub(super) fn create(
         pages: &mut PageWriter,
-        extent: Extent,
+        (extent, deleted): (Extent, Deleted),
         directory: Directory,
     ) -> Result<Self> {
         let chain = Chain::write(pages, &directory.encode())?;
         let directory = Arc::new(directory.into());
-        Ok(Self { extent, deleted: Deleted::default(), chain, directory })
+        Ok(Self { extent, deleted, chain, directory })
     }
 
     pub(super) fn encode(&self, bytes: &mut Vec<u8>) {
@@ -100,8 +105,8 @@ impl Run {
             Extent { first: decoder.record_id()?, span: decoder.u32()?, records: decoder.u32()? };
         let chain = Chain { first: PageId(decoder.u32()?), len: decoder.u32()? };
         let deleted = Deleted::decode(decoder)?;
-        if deleted.len() >= extent.records
-            || extent.records > extent.span
+        if deleted.len() > extent.records
+            || !(1..=extent.span).contains(&extent.records)
             || !extent.can_reach::<S>(RecordId(extent.end().0 - 1))
         {
             return Err(Error::damaged("a run of inverted lists has impossible counts"));
@@ -112,6 +117,11 @@ impl Run {
     /// The number of records that have not been deleted.
     pub(super) fn live(&self) -> u64 {
         self.extent.records.saturating_sub(self.deleted.len()).into()
+    }
+
+    /// The number of its pages of postings.
+    pub(super) fn page_count(&self) -> usize {
+        self.chain.len as usize / Directory::ENTRY_SIZE
     }
 
     pub(super) fn directory(&self, pages: &dyn Pages) -> Result<&Directory> {
@@ -132,12 +142,18 @@ impl Run {
         owned.try_for_each(|&id| visit(id, PostingsPage::<S>::read(pages, id)?.used_bytes()))
     }
 
+    /// Frees all its pages, without reading those of postings.
+    pub(super) fn free(&self, pages: &mut PageWriter) -> Result<()> {
+        self.directory(pages)?.pages.iter().try_for_each(|id| pages.free(*id))?;
+        self.free_bookkeeping(pages)
+    }
+
+    pub(super) fn free_bookkeeping(&self, pages: &mut PageWriter) -> Result<()> {
+        free_visited(pages, |pages, visit| self.visit_bookkeeping(pages, visit))
+    }
+
     /// Visits the run's pages other than those of its postings.
-    pub(super) fn visit_bookkeeping(
-        &self,
-        pages: &dyn Pages,
-        visit: &mut PageVisitor,
-    ) -> Result<()> {
+    fn visit_bookkeeping(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
         self.chain.visit_pages(pages, visit)?;
         self.deleted.visit_pages(pages, visit)
     }

@@ -1,11 +1,12 @@
 //! When a collection has lists and uses them, and how they follow its changes.
 
 use fastrand::Rng;
+use metricdb::internals::count_page_accesses;
 use metricdb::metric::{Builtin, Object};
 use metricdb::{AccessPath, IndexKind, IndexOptions, Options, Verdict};
 
 use super::{Families, Listed};
-use crate::support::Change;
+use crate::support::{Change, Key};
 
 #[path = "../../scenarios/list_merges.rs"]
 mod list_merges;
@@ -152,6 +153,54 @@ fn small_commits_keep_the_runs_few_and_deletions_free_them() {
     assert_eq!(before.search(&oldest).within(0.0).count().unwrap(), 1);
 }
 
+/// Makes 60 commits of 32 changes each, and returns the most pages of the index that one changed.
+fn busiest_commit(
+    listed: &mut Listed,
+    families: &Families,
+    change: impl Fn(Key, &mut Rng) -> Change,
+) -> u64 {
+    let random = &mut Rng::with_seed(2);
+    let commit = |round: Key| {
+        let changes: Vec<_> =
+            (round * 32..round * 32 + 32).map(|key| change(key, random)).collect();
+        let changed = count_page_accesses(|| listed.apply(changes)).1.index_changes;
+        if round.is_multiple_of(6) {
+            let query = families.draw(random);
+            assert_eq!(
+                listed.path_within(&query, listed.rank(&query)[0].1.min(0.9)),
+                AccessPath::Lists
+            );
+            listed.check();
+        }
+        changed
+    };
+    (0..60).map(commit).max().unwrap()
+}
+
+#[test]
+fn small_commits_merge_and_thin_a_large_run_a_slice_at_a_time_from_format_3_on() {
+    let random = &mut Rng::with_seed(1);
+    let (hashes, sets) = (Families::hashes(32, 32, 9), Families::sets(5000, 12, &["the"]));
+    for (families, version) in [(&hashes, 3), (&sets, 3), (&barcodes(), 3), (&hashes, 2)] {
+        let options = Options::new().page_size(4096).format_version(version);
+        let mut listed =
+            Listed::create(options.open_in_memory().unwrap(), families.metric, "always");
+        listed.fill(0..16_000, families, random);
+        listed.fill(16_000..19_000, families, random);
+        // The replacements make the second run large enough to join the first.
+        let before = listed.index_pages();
+        let merging = busiest_commit(&mut listed, families, |key, random| {
+            Change::Put(key * 9, families.draw(random))
+        });
+        listed.apply((0..18_000).filter(|key| key % 9 % 4 == 1).map(Change::Delete));
+        let full = listed.index_pages();
+        let thinning = busiest_commit(&mut listed, families, |key, _| Change::Delete(key * 9 + 2));
+        assert!(listed.index_pages() < full, "{}", families.metric);
+        let limit = 32 * 3 + before / 6;
+        assert_eq!(merging.max(thinning) > limit, version == 2, "{merging}, {thinning}, {before}");
+    }
+}
+
 #[test]
 fn lists_larger_than_the_cache_are_sorted_in_parts_and_survive_reopening() {
     let (folder, random) = (tempfile::tempdir().unwrap(), &mut Rng::with_seed(1));
@@ -176,7 +225,7 @@ fn lists_larger_than_the_cache_are_sorted_in_parts_and_survive_reopening() {
 fn random_workloads_agree_with_a_scan() {
     for kind in 0..list_merges::KINDS {
         let mut reached = std::collections::BTreeSet::new();
-        for shape in [0, 1, 2, 3, 193] {
+        for shape in [0, 1, 2, 7, 193] {
             let mut input = vec![0; 1200];
             Rng::with_seed(u64::from(kind) << 8 | u64::from(shape)).fill(&mut input);
             input[..2].copy_from_slice(&[kind, shape]);
