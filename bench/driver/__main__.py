@@ -8,7 +8,19 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import embeddings, filters, joins, lists, mixed, points, sharing, sqlite, vectors, words
+from . import (
+    embeddings,
+    filters,
+    joins,
+    lists,
+    mixed,
+    points,
+    sharing,
+    sqlite,
+    upkeep,
+    vectors,
+    words,
+)
 from .bench import Bench
 from .data import Data, MissingSampleError
 from .report import Row
@@ -61,6 +73,9 @@ GROUPS: dict[str, Callable[[Bench], Iterable[Row]]] = {
     "list-writes": lists.cost_of_writes,
     "mixed": mixed.under_change,
     "collections": mixed.among_many_collections,
+    "head-upkeep": upkeep.of_heads,
+    "list-upkeep": upkeep.of_lists,
+    "sparse-upkeep": upkeep.of_sparse_vectors,
     "sharing": sharing.between_processes,
     **{group: partial(_native, group) for group in NATIVE_GROUPS},
     "binding": vectors.binding_overhead,

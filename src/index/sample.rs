@@ -16,14 +16,25 @@ pub(crate) fn visit_sample(
     count: u64,
     visit: &mut dyn FnMut(&StoredRecord) -> Result<()>,
 ) -> Result<()> {
+    let Some(selection) = selection else {
+        return visit_sample_from(reading, RecordId(0), count, visit);
+    };
+    let mut random = fastrand::Rng::with_seed(reading.objects.len());
+    let ids = random.choose_multiple(selection.iter().map(|id| (id, ())), count as usize);
+    reading.fetch_each(&mut { ids }, 0, |(), record| visit(record))
+}
+
+/// Likewise for the records from `first` on.
+pub(super) fn visit_sample_from(
+    reading: &ReadContext,
+    first: RecordId,
+    count: u64,
+    visit: &mut dyn FnMut(&StoredRecord) -> Result<()>,
+) -> Result<()> {
     let (records, end) = (reading.objects.len(), reading.objects.next_id().0);
     let mut random = fastrand::Rng::with_seed(records);
-    if let Some(selection) = selection {
-        let ids = random.choose_multiple(selection.iter().map(|id| (id, ())), count as usize);
-        return reading.fetch_each(&mut { ids }, 0, |(), record| visit(record));
-    }
     let record_from = |id| reading.objects.scan(RecordId(id)).next(reading.pages);
-    let mut next = record_from(0)?.map_or(end, |oldest| oldest.id().0);
+    let mut next = record_from(first.0)?.map_or(end, |oldest| oldest.id().0);
     let (count, mut taken) = (count.min(records), Vec::new());
     for left in (1..=count).rev() {
         // This is the least of `left` random ids. One that is deleted stands for the next record.
@@ -35,7 +46,7 @@ pub(crate) fn visit_sample(
         next = record.id().0 + 1;
     }
     // Deletions can leave so few records at the end that the oldest must make up the number.
-    let (mut oldest, mut left) = (reading.objects.scan(RecordId(0)), count - taken.len() as u64);
+    let (mut oldest, mut left) = (reading.objects.scan(first), count - taken.len() as u64);
     while left > 0
         && let Some(record) = oldest.next(reading.pages)?
     {

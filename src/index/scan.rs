@@ -34,17 +34,18 @@ pub(super) fn scan_from(
     })
 }
 
-/// Shows each query the records from its own start on, or none if it has no start.
+/// Shows each query the records from its own start up to `end`, or none if it has no start.
 pub(super) fn finish_by_scan(
     reading: &ReadContext,
     queries: &mut [Query],
     starts: impl IntoIterator<Item = Option<RecordId>>,
+    end: RecordId,
 ) -> Result<()> {
     let mut scanning: Vec<_> =
         queries.iter_mut().zip(starts).filter_map(|(query, start)| Some((query, start?))).collect();
     let Some(first) = scanning.iter().map(|(_, start)| *start).min() else { return Ok(()) };
     scanning.iter_mut().for_each(|(query, _)| query.note_path(AccessPath::Scan));
-    reading.objects.scan(first).for_each_object(reading.pages, &mut |id, object| {
+    reading.objects.scan_range(first..end).for_each_object(reading.pages, &mut |id, object| {
         (scanning.iter_mut().filter(|(query, start)| id >= *start && query.is_eligible(id)))
             .try_for_each(|(query, _)| query.consider(id, object))
     })

@@ -1,6 +1,6 @@
 //! Objects by record id, which is all that an index reads.
 
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 
 use super::btree::LeafHint;
 use super::bytes::Parts;
@@ -69,6 +69,14 @@ impl Objects {
     pub(crate) fn scan(&self, first: RecordId) -> RecordCursor {
         let first = first.min(RecordId::MAX).to_bytes();
         RecordCursor(self.by_id.range(Bound::Included(&first), Bound::Unbounded))
+    }
+
+    /// The records with these ids, in their order.
+    pub(crate) fn scan_range(&self, ids: Range<RecordId>) -> RecordCursor {
+        let [start, end] = [ids.start, ids.end].map(|id| id.min(RecordId::MAX).to_bytes());
+        let end =
+            if ids.end > RecordId::MAX { Bound::Unbounded } else { Bound::Excluded(&end[..]) };
+        RecordCursor(self.by_id.range(Bound::Included(&start), end))
     }
 
     /// Stores a record under an id that is `next_id` or later.

@@ -14,6 +14,7 @@ mod log_recovery;
 mod mutated_file;
 mod power_cuts;
 mod sabotage;
+mod slices;
 #[path = "../scenarios/specimen.rs"]
 mod specimen;
 mod threads;

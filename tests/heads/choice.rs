@@ -1,9 +1,8 @@
 //! When a collection gets heads, loses them or renews them, and how they follow its size.
 
-use fastrand::Rng;
 use metricdb::metric::Builtin;
 
-use crate::fixture::{DIMENSION, Fixture, auto, embedding, embeddings, heads, small_pages};
+use crate::fixture::{Fixture, auto, embeddings, heads, small_pages};
 
 #[test]
 fn a_collection_that_grows_by_small_commits_gains_heads() {
@@ -34,21 +33,6 @@ fn short_vectors_tight_clumps_and_the_maximum_norm_keep_their_clusters() {
         fixture.add(vectors);
         assert!(!fixture.uses_heads());
     }
-}
-
-#[test]
-fn the_axes_are_renewed_when_the_data_drifts() {
-    let (mut fixture, mut random) = (Fixture::new(Builtin::L2, heads()), Rng::with_seed(3));
-    fixture.add(embeddings(2048, 3));
-    let mut rows_read = Vec::new();
-    for round in 1..=16 {
-        fixture.delete(|key| key < round * 128);
-        fixture.add((0..128).map(|_| embedding(&mut random, DIMENSION / 2)));
-        let stats = fixture.nearest(&embedding(&mut random, DIMENSION / 2), 1).stats();
-        rows_read.push(stats.sketches().saturating_sub(2048));
-    }
-    assert!(rows_read[14] > 1000 && rows_read[15] < 400, "{rows_read:?}");
-    fixture.assert_sound();
 }
 
 #[test]

@@ -8,7 +8,7 @@ use metricdb::metric::{Builtin, Object};
 use metricdb::{Database, Durability, Result};
 
 use self::image::{Image, OVERFLOW};
-use crate::fixture::{DIMENSION, Fixture, embeddings, heads, small_pages};
+use crate::fixture::{DIMENSION, Fixture, embedding, embeddings, heads, small_pages};
 
 const HEADS: u8 = 8;
 const ROWS: u8 = 9;
@@ -17,13 +17,16 @@ fn open(folder: &tempfile::TempDir) -> Result<Database> {
     small_pages().durability(Durability::Relaxed).open(folder.path().join("vectors.msi"))
 }
 
-/// A file with frequent objects, dead slots and three segments.
-fn stored() -> (tempfile::TempDir, Image) {
+/// A file with frequent objects, dead slots and three segments, and then `drifted` records that
+/// have other axes.
+fn stored(drifted: usize) -> (tempfile::TempDir, Image) {
     let folder = tempfile::tempdir().unwrap();
     let mut fixture =
         Fixture::within(open(&folder).unwrap(), Builtin::L2, heads().set("cluster-size", 100));
     fixture.add([embeddings(250, 1), vec![vec![0.0; DIMENSION]; 20]].concat());
     fixture.delete(|key| key % 20 == 7);
+    let random = &mut fastrand::Rng::with_seed(1);
+    (0..drifted / 16).for_each(|_| fixture.add((0..16).map(|_| embedding(random, 16))));
     fixture.db.close().unwrap();
     let image = Image::read(&folder.path().join("vectors.msi"));
     (folder, image)
@@ -31,7 +34,7 @@ fn stored() -> (tempfile::TempDir, Image) {
 
 #[test]
 fn check_names_a_wrong_head_row_or_model_and_reindex_repairs_it() {
-    let (folder, sound) = stored();
+    let (folder, sound) = stored(0);
     for (kind, at, message) in
         [(HEADS, 1, "wrong head"), (ROWS, 9, "wrong row"), (OVERFLOW, 151, "orthonormal")]
     {
@@ -49,7 +52,7 @@ fn check_names_a_wrong_head_row_or_model_and_reindex_repairs_it() {
 
 #[test]
 fn forged_bytes_cause_no_panic_and_no_wrong_answer_that_check_misses() {
-    let (folder, sound) = stored();
+    let (folder, sound) = stored(80);
     let query = Object::Vector(embeddings(1, 2).remove(0));
     let exercise = |db: &Database| -> Result<bool> {
         let vectors = db.collection("vectors", Builtin::L2)?;

@@ -7,6 +7,7 @@ mod damage;
 mod fixture;
 #[path = "../scenarios/head_segments.rs"]
 mod head_segments;
+mod renewal;
 
 #[test]
 fn random_workloads_give_the_answers_of_a_scan() {

@@ -1,29 +1,25 @@
 //! The default index, which keeps the structures that suit the metric and the data.
 //!
-//! Its *layout* holds every record: [`heads`] for long vectors where a trial says that they are
-//! faster, and clusters otherwise. Strings, hashes and sets also get inverted lists, and sparse
-//! vectors get only those. The layout is reviewed as the collection grows or its records are replaced.
+//! Its [layout] holds every record: heads for long vectors where a trial says that they are faster,
+//! and clusters otherwise. Strings, hashes and sets also get inverted lists, and sparse vectors get
+//! only those. The layout is reviewed as the collection grows or its records are replaced.
 
+mod change;
+mod layout;
 mod settings;
 
+use self::layout::Layout;
 use self::settings::Settings;
-use super::clusters::Clusters;
-use super::heads::{self, Heads, Preference, Review};
-use super::lists::{Lists, Policy};
+use super::lists::Lists;
 use super::scan::Scan;
 use super::{Index, Paths, ReadContext, WriteContext};
+use crate::Result;
 use crate::decoder::Decoder;
-use crate::metric::properties::Terms;
 use crate::pager::Pages;
-use crate::store::{PageVisitor, RecordId, free_visited};
-use crate::{Error, Result};
+use crate::store::{PageVisitor, RecordId};
 
-/// The state of clusters starts with a page number, which is neither of these. The first starts a
-/// state that has lists. After the second, a byte names another layout.
+/// This starts a state that has lists, and never that of a layout.
 const WITH_LISTS: [u8; 4] = [0; 4];
-const OTHER_LAYOUT: [u8; 4] = [0xff; 4];
-const NO_LAYOUT: u8 = 0;
-const HEADS: u8 = 1;
 
 /// Among fewer records, finding out whether a scan is cheaper costs more than a wrong choice.
 const MIN_RECORDS_TO_WEIGH_A_SCAN: u64 = 1024;
@@ -33,15 +29,6 @@ pub(super) struct Auto {
     settings: Settings,
     layout: Layout,
     lists: Option<Lists>,
-}
-
-/// An empty index is empty clusters.
-#[derive(Clone)]
-enum Layout {
-    Clusters(Clusters),
-    Heads(Heads),
-    /// The lists, if there are any, and a scan serve all queries.
-    None,
 }
 
 impl Auto {
@@ -54,91 +41,8 @@ impl Auto {
             state = decoder.take(len as usize)?;
             lists = Some(Lists::decode(&mut decoder, settings.lists)?);
         }
-        let layout = match state.strip_prefix(&OTHER_LAYOUT) {
-            None => Layout::Clusters(settings.open_clusters(state)?),
-            Some(state) => {
-                // This refuses unknown options.
-                settings.open_clusters(&[])?;
-                let mut decoder = Decoder::new(state, "the state of an index");
-                match decoder.u8()? {
-                    NO_LAYOUT => Layout::None,
-                    HEADS => Layout::Heads(Heads::open(&mut decoder)?),
-                    other => return Err(Error::unsupported(format!("the index layout {other}"))),
-                }
-            }
-        };
-        Ok(Self { settings, layout, lists })
+        Ok(Self { layout: Layout::open(state, &settings)?, settings, lists })
     }
-
-    /// Frees the layout, and leaves an empty one.
-    fn clear_layout(&mut self, writing: &mut WriteContext) -> Result<()> {
-        if let Some(layout) = self.layout.index() {
-            free_visited(writing.pages, |pages, visit| layout.visit_pages(pages, visit))?;
-        }
-        self.layout = Layout::Clusters(self.settings.open_clusters(&[])?);
-        Ok(())
-    }
-
-    /// Clusters need a metric. Most sparse vectors are at right angles to each other, so their
-    /// clusters cost many distances to keep and rule out nothing that the lists do not.
-    fn wants_clusters(&self, writing: &WriteContext) -> bool {
-        let properties = writing.space.properties();
-        let lists_suffice = properties.terms == Some(Terms::Weights)
-            && self.settings.lists != Policy::Never
-            && self.settings.layout != Preference::Clusters
-            && writing.pages.format_version() >= 3;
-        properties.is_metric && !lists_suffice
-    }
-
-    /// Changes to the layout that suits the records now, and says whether that emptied it.
-    fn review(&mut self, writing: &mut WriteContext) -> Result<bool> {
-        let current = if let Layout::Heads(heads) = &self.layout { Some(heads) } else { None };
-        match heads::review(writing, current, self.settings.layout)? {
-            Review::Keep => return Ok(false),
-            Review::NoHeads if current.is_none() => return Ok(false),
-            Review::NoHeads => self.clear_layout(writing)?,
-            Review::Build(model) => {
-                self.clear_layout(writing)?;
-                let heads = Heads::create(writing.pages, *model, self.settings.segment_size)?;
-                self.layout = Layout::Heads(heads);
-            }
-        }
-        Ok(true)
-    }
-}
-
-impl Layout {
-    fn index(&self) -> Option<&dyn Index> {
-        match self {
-            Self::Clusters(clusters) => Some(clusters),
-            Self::Heads(heads) => Some(heads),
-            Self::None => None,
-        }
-    }
-
-    fn index_mut(&mut self) -> Option<&mut dyn Index> {
-        match self {
-            Self::Clusters(clusters) => Some(clusters),
-            Self::Heads(heads) => Some(heads),
-            Self::None => None,
-        }
-    }
-
-    fn state(&self) -> Vec<u8> {
-        match self {
-            Self::Clusters(clusters) => clusters.state(),
-            Self::Heads(heads) => [&OTHER_LAYOUT[..], &[HEADS], &heads.state()].concat(),
-            Self::None => [&OTHER_LAYOUT[..], &[NO_LAYOUT]].concat(),
-        }
-    }
-}
-
-/// A review costs about as much as indexing a sample. It is due after a batch that adds a quarter,
-/// and whenever the ids pass a multiple of the collection's size, rounded down to a power of two.
-fn is_review_due(writing: &WriteContext, first: RecordId, count: u64) -> bool {
-    let (total, end) = (writing.objects.len(), writing.objects.next_id());
-    let period = total.checked_ilog2().unwrap_or(0);
-    count >= total / 5 || first.0 >> period != end.0 >> period
 }
 
 impl Index for Auto {
@@ -157,7 +61,7 @@ impl Index for Auto {
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
         self.layout.index_mut().map_or(Ok(()), |layout| layout.remove(writing, id, object))?;
         if matches!(&self.layout, Layout::Heads(heads) if heads.is_empty()) {
-            self.clear_layout(writing)?;
+            self.layout.clear(writing, &self.settings)?;
         }
         self.lists.as_mut().map_or(Ok(()), |lists| lists.remove(writing, id))
     }
@@ -166,20 +70,13 @@ impl Index for Auto {
         if self.lists.is_none() {
             self.lists = Lists::start_if_due(&writing.reading(), count, self.settings.lists)?;
         }
-        let is_emptied = is_review_due(writing, first, count) && self.review(writing)?;
-        let (first, count) =
-            if is_emptied { (RecordId(0), writing.objects.len()) } else { (first, count) };
-        let is_new = count == writing.objects.len();
-        if is_new && matches!(self.layout, Layout::Clusters(_)) && !self.wants_clusters(writing) {
-            self.layout = Layout::None;
-        }
-        match self.layout.index_mut() {
-            Some(layout) => layout.extend(writing, first, count),
-            None => writing.advance(count),
-        }
+        self.layout.extend(writing, &self.settings, (first, count))
     }
 
     fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
+        if writing.objects.len() == 0 {
+            self.layout.clear(writing, &self.settings)?;
+        }
         self.layout.index_mut().map_or(Ok(()), |layout| layout.flush(writing))?;
         self.lists.as_mut().map_or(Ok(()), |lists| lists.flush(writing))?;
         self.lists.take_if(|lists| lists.is_empty());

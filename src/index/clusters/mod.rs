@@ -85,7 +85,12 @@ impl Clusters {
         self.set_mut(&writing.reading())
     }
 
-    fn insert(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
+    pub(super) fn insert(
+        &mut self,
+        writing: &mut WriteContext,
+        id: RecordId,
+        object: &[u8],
+    ) -> Result<()> {
         let set = match self.stored {
             None => self.start(writing)?,
             Some(_) => self.set_mut(&writing.reading())?,

@@ -1,6 +1,7 @@
 //! The invariants of an index of heads.
 
 use super::Loaded;
+use super::model::LoadedModel;
 use super::segment::{PageSummary, Segment};
 use super::write::Unsketched;
 use crate::Result;
@@ -15,10 +16,10 @@ impl Loaded {
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         for segment in self.directory.segments() {
-            let mut live = 0;
-            for summary in segment.summaries(&self.layout) {
-                self.check_slots(reading, segment, summary)?;
-                let ids = self.check_members(reading, segment, summary)?;
+            let (model, mut live) = (self.models.get(segment.model)?, 0);
+            for summary in segment.summaries(&model.layout) {
+                model.check_slots(reading, segment, summary)?;
+                let ids = model.check_members(reading, segment, summary)?;
                 live += ids.len();
                 ids.into_iter().try_for_each(&mut *found)?;
                 if summary.newest == segment.last() && live != segment.live() {
@@ -33,9 +34,13 @@ impl Loaded {
 
     /// Whether what has been handed from commit to commit is what the pages say.
     pub(super) fn is_like(&self, stored: &Self) -> bool {
-        self.model == stored.model && self.directory.segments() == stored.directory.segments()
+        let [own, theirs] = [self, stored]
+            .map(|index| index.models.iter().map(|(number, loaded)| (number, &loaded.model)));
+        own.eq(theirs) && self.directory.segments() == stored.directory.segments()
     }
+}
 
+impl LoadedModel {
     /// Ids ascend within the page's range, in dead slots too, and no unused slot is live.
     fn check_slots(
         &self,

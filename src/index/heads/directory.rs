@@ -5,6 +5,7 @@ use std::ops::Bound::Unbounded;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::model::Models;
 use super::page::PageLayout;
 use super::segment::Segment;
 use crate::Result;
@@ -24,7 +25,11 @@ impl Directory {
         Self { tree, segments: Arc::default(), stale: BTreeSet::new() }
     }
 
-    pub(super) fn load(pages: &dyn Pages, tree: BTree, layout: &PageLayout) -> Result<Self> {
+    pub(super) fn load(
+        pages: &dyn Pages,
+        tree: BTree,
+        layouts: &Models<PageLayout>,
+    ) -> Result<Self> {
         let (mut segments, mut row_pages) = (Vec::<Arc<Segment>>::new(), 0);
         let mut entries = tree.range(Unbounded, Unbounded);
         while let Some((key, value)) = entries.next(pages)? {
@@ -32,7 +37,7 @@ impl Directory {
             let first =
                 first.filter(|first| segments.last().is_none_or(|last| last.last() < *first));
             let segment =
-                first.map(|first| Segment::decode(first, &value, layout)).transpose()?.flatten();
+                first.map(|first| Segment::decode(first, &value, layouts)).transpose()?.flatten();
             row_pages += segment.as_ref().map_or(0, |segment| segment.row_pages.len());
             let Some(segment) = segment.filter(|_| row_pages < pages.page_count() as usize) else {
                 return Err(tree
@@ -81,10 +86,12 @@ impl Directory {
     pub(super) fn visit_pages(
         &self,
         pages: &dyn Pages,
-        layout: &PageLayout,
+        layouts: &Models<PageLayout>,
         visit: &mut PageVisitor,
     ) -> Result<()> {
         self.tree.visit_pages(pages, visit)?;
-        self.segments.iter().try_for_each(|segment| segment.visit_pages(layout, visit))
+        self.segments
+            .iter()
+            .try_for_each(|segment| segment.visit_pages(layouts.get(segment.model)?, visit))
     }
 }

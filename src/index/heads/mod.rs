@@ -3,6 +3,9 @@
 //! There are no clusters. In many dimensions they rule out little, and without them a search reads
 //! the heads as it would one array, a set of ids masks them directly, and an insertion appends.
 //!
+//! Each [segment] names the [model] that made its sketches, so the axes can be [renewed](renewal)
+//! a segment at a time.
+//!
 //! [heads and rows]: crate::metric::sketch::heads
 
 mod check;
@@ -10,83 +13,86 @@ mod choice;
 mod directory;
 mod model;
 mod page;
+mod renewal;
 mod search;
 mod segment;
 mod write;
 
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
 use smallvec::smallvec;
 
-pub(super) use self::choice::{Preference, Review, review};
+pub(super) use self::choice::{Fitted, Preference, Review, review};
 use self::directory::Directory;
-use self::model::Model;
-use self::page::{Format, PageLayout};
+use self::model::{LoadedModel, Models, StoredModel};
+use self::renewal::Renewal;
+pub(super) use self::renewal::{slices_due, usual_segment_size};
 use self::write::Writer;
 use crate::decoder::Decoder;
 use crate::index::{AccessPath, Index, Path, Paths, Query, ReadContext, Workload, WriteContext};
-use crate::metric::sketch::heads::Shape;
-use crate::pager::{MemoryLoan, PageId, PageWriter, Pages};
-use crate::store::{BTree, Chain, PageVisitor, RecordId};
+use crate::pager::{PageId, PageWriter, Pages};
+use crate::store::{BTree, PageVisitor, RecordId};
 use crate::{Error, Result, cost};
+
+/// The first byte of the state, which also tells it from the other layouts of `auto`.
+const ONE_MODEL: u8 = 1;
+const MANY_MODELS: u8 = 3;
 
 #[derive(Clone)]
 pub(super) struct Heads {
-    format: Format,
     directory_tree: BTree,
-    model_chain: Chain,
+    models: Models<StoredModel>,
+    /// `None` in a file of format 2, where an index has one model.
+    renewal: Option<Renewal>,
     /// Read on first use, and from then on handed from commit to commit.
     loaded: OnceLock<Loaded>,
 }
 
 #[derive(Clone)]
 struct Loaded {
-    layout: PageLayout,
-    model: Arc<Model>,
+    models: Models<Arc<LoadedModel>>,
     directory: Directory,
     /// Whether a search has gone through all the heads since the index was opened.
     was_scanned: Arc<AtomicBool>,
-    /// The model's share of the cache size.
-    _loan: Arc<MemoryLoan>,
-}
-
-impl Loaded {
-    fn new(
-        pages: &dyn Pages,
-        layout: PageLayout,
-        (model, chain): (Model, Chain),
-        directory: Directory,
-    ) -> Self {
-        let _loan = Arc::new(pages.borrow_up_to(chain.len as usize));
-        Self { layout, model: Arc::new(model), directory, was_scanned: Arc::default(), _loan }
-    }
 }
 
 impl Heads {
-    pub(super) fn open(state: &mut Decoder) -> Result<Self> {
+    /// `layout` is the first byte of the state.
+    pub(super) fn open(layout: u8, state: &mut Decoder) -> Result<Self> {
+        if layout != ONE_MODEL && layout != MANY_MODELS {
+            return Err(Error::unsupported(format!("the index layout {layout}")));
+        }
         let directory_tree = BTree { root: PageId(state.u32()?) };
-        let model_chain = Chain { first: PageId(state.u32()?), len: state.u32()? };
-        let format = Format {
-            shape: Shape::decode(state)?,
-            segment_size: state.u16()?.into(),
-            frequent_objects: state.u8()?.into(),
+        let renewal = (layout == MANY_MODELS).then(|| Renewal::decode(state)).transpose()?;
+        let models = match renewal {
+            Some(_) => Models::decode(state)?,
+            None => Models::new(0, StoredModel::decode(state)?),
         };
-        Ok(Self { format, directory_tree, model_chain, loaded: OnceLock::new() })
+        Ok(Self { directory_tree, models, renewal, loaded: OnceLock::new() })
     }
 
     /// An index with no members yet.
     pub(super) fn create(
         pages: &mut PageWriter,
-        model: Model,
+        Fitted { model, loss }: Fitted,
         segment_size: Option<usize>,
     ) -> Result<Self> {
-        let format = model.format(segment_size);
-        let (layout, directory_tree) = (Self::layout(format, pages)?, BTree::create(pages)?);
-        let model_chain = Chain::write(pages, &model.encode())?;
-        let loaded =
-            Loaded::new(pages, layout, (model, model_chain), Directory::new(directory_tree));
-        Ok(Self { format, directory_tree, model_chain, loaded: OnceLock::from(loaded) })
+        let directory_tree = BTree::create(pages)?;
+        let (stored, model) = StoredModel::create(pages, model, segment_size)?;
+        let loaded = Loaded {
+            models: Models::new(0, model),
+            directory: Directory::new(directory_tree),
+            was_scanned: Arc::default(),
+        };
+        let renewal = Renewal { since: RecordId(0), usual_loss: loss };
+        Ok(Self {
+            directory_tree,
+            models: Models::new(0, stored),
+            renewal: (pages.format_version() >= 3).then_some(renewal),
+            loaded: loaded.into(),
+        })
     }
 
     /// Whether a removal has taken the last member.
@@ -94,16 +100,20 @@ impl Heads {
         self.loaded.get().is_some_and(|loaded| loaded.directory.segments().is_empty())
     }
 
-    fn layout(format: Format, pages: &dyn Pages) -> Result<PageLayout> {
-        PageLayout::new(format, pages.body_size())
-            .ok_or_else(|| Error::damaged("the sketches of an index do not fit in its pages"))
+    /// Adds the records with these ids, which are newer than all members.
+    pub(super) fn append(
+        &mut self,
+        writing: &mut WriteContext,
+        ids: Range<RecordId>,
+    ) -> Result<()> {
+        Writer::new(self.loaded_mut(writing.pages)?).append(writing, ids, 0)
     }
 
     fn load(&self, pages: &dyn Pages) -> Result<Loaded> {
-        let layout = Self::layout(self.format, pages)?;
-        let model = Model::decode(self.format, &self.model_chain.read(pages)?)?;
-        let directory = Directory::load(pages, self.directory_tree, &layout)?;
-        Ok(Loaded::new(pages, layout, (model, self.model_chain), directory))
+        let models = self.models.try_map(|model| model.load(pages))?;
+        let layouts = self.models.try_map(|model| model.layout(pages))?;
+        let directory = Directory::load(pages, self.directory_tree, &layouts)?;
+        Ok(Loaded { models, directory, was_scanned: Arc::default() })
     }
 
     fn loaded(&self, pages: &dyn Pages) -> Result<&Loaded> {
@@ -114,10 +124,9 @@ impl Heads {
         Ok(self.loaded.get_or_init(|| loaded))
     }
 
-    fn writer(&mut self, pages: &dyn Pages) -> Result<Writer<'_>> {
+    fn loaded_mut(&mut self, pages: &dyn Pages) -> Result<&mut Loaded> {
         self.loaded(pages)?;
-        let loaded = self.loaded.get_mut();
-        loaded.map(Writer::new).ok_or_else(|| Error::damaged("an index of heads did not load"))
+        self.loaded.get_mut().ok_or_else(|| Error::damaged("an index of heads did not load"))
     }
 }
 
@@ -127,25 +136,30 @@ impl Index for Heads {
     }
 
     fn state(&self) -> Vec<u8> {
-        let numbers = [self.directory_tree.root.0, self.model_chain.first.0, self.model_chain.len];
-        let mut state = numbers.map(u32::to_le_bytes).concat();
-        self.format.shape.encode(&mut state);
-        state.extend((self.format.segment_size as u16).to_le_bytes());
-        state.push(self.format.frequent_objects as u8);
+        let mut state = vec![if self.renewal.is_some() { MANY_MODELS } else { ONE_MODEL }];
+        state.extend(self.directory_tree.root.0.to_le_bytes());
+        match self.renewal {
+            Some(renewal) => {
+                renewal.encode(&mut state);
+                self.models.encode(&mut state);
+            }
+            None => self.models.newest().1.encode(&mut state),
+        }
         state
     }
 
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, _: &[u8]) -> Result<()> {
-        self.writer(writing.pages)?.remove(writing.pages, id)
+        self.loaded_mut(writing.pages)?.remove(writing.pages, id)
     }
 
     fn extend(&mut self, writing: &mut WriteContext, first: RecordId, _: u64) -> Result<()> {
-        let mut writer = self.writer(writing.pages)?;
-        writing.for_each_record(first, |writing, id, object| writer.insert(writing, id, object))?;
-        writer.finish(writing.pages)
+        let ids = first..writing.objects.next_id();
+        Writer::new(self.loaded_mut(writing.pages)?).append(writing, ids.clone(), 1)?;
+        self.redo_segments(writing, ids)
     }
 
     fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
+        self.free_unused_models(writing.pages)?;
         self.loaded.get_mut().map_or(Ok(()), |loaded| loaded.directory.flush(writing.pages))
     }
 
@@ -156,12 +170,12 @@ impl Index for Heads {
     /// It reads no page of heads or rows, so an index whose members
     /// are damaged can still be replaced.
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        let layout = Self::layout(self.format, pages)?;
-        self.model_chain.visit_pages(pages, visit)?;
+        let layouts = self.models.try_map(|model| model.layout(pages))?;
+        self.models.iter().try_for_each(|(_, model)| model.chain.visit_pages(pages, visit))?;
         match self.loaded.get() {
-            Some(loaded) => loaded.directory.visit_pages(pages, &layout, visit),
-            None => Directory::load(pages, self.directory_tree, &layout)?
-                .visit_pages(pages, &layout, visit),
+            Some(loaded) => loaded.directory.visit_pages(pages, &layouts, visit),
+            None => Directory::load(pages, self.directory_tree, &layouts)?
+                .visit_pages(pages, &layouts, visit),
         }
     }
 
@@ -171,11 +185,10 @@ impl Index for Heads {
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
         let stored = self.load(reading.pages)?;
-        if !stored.model.codec.has_sound_axes() {
-            return Err(self
-                .model_chain
-                .first
-                .damaged("the axes of its index are not orthonormal"));
+        for (number, StoredModel { chain, .. }) in self.models.iter() {
+            if !stored.models.get(number)?.model.codec.has_sound_axes() {
+                return Err(chain.first.damaged("the axes of its index are not orthonormal"));
+            }
         }
         stored.check(reading, found)?;
         match self.loaded.get().is_none_or(|loaded| loaded.is_like(&stored)) {
@@ -193,7 +206,7 @@ impl Path for Heads {
     }
 
     fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
-        let layout = Self::layout(self.format, workload.reading.pages)?;
+        let layout = self.models.newest().1.layout(workload.reading.pages)?;
         let sketches = search::SketchCosts::new(&layout, workload.records, workload.selected);
         let least = sketches.all_heads.min(sketches.selected_rows);
         Ok(Some(cost::SEARCH_START + least + workload.fetch_cost(workload.candidates())))

@@ -1,5 +1,6 @@
 //! A run of members with nearby ids, and the pages that hold them.
 
+use super::model::Models;
 use super::page::{Member, PageLayout};
 use crate::decoder::Decoder;
 use crate::pager::{PageId, PageKind, PageWriter, Pages};
@@ -12,6 +13,8 @@ use crate::{Error, Result};
 pub(super) struct Segment {
     /// The id in slot 0. The others are stored as 16-bit offsets from it.
     pub(super) first: RecordId,
+    /// The number of the model that made its sketches.
+    pub(super) model: u8,
     last_offset: u16,
     pub(super) slots: u16,
     /// The slots whose records are deleted.
@@ -33,9 +36,9 @@ pub(super) struct PageSummary {
 }
 
 impl Segment {
-    pub(super) fn starting_at(first: RecordId) -> Self {
+    pub(super) fn starting_at(first: RecordId, model: u8) -> Self {
         let (head_pages, row_pages) = Default::default();
-        Self { first, last_offset: 0, slots: 0, dead: 0, head_pages, row_pages }
+        Self { first, model, last_offset: 0, slots: 0, dead: 0, head_pages, row_pages }
     }
 
     #[inline]
@@ -50,6 +53,10 @@ impl Segment {
     /// `None` if the id is out of the segment's reach.
     pub(super) fn offset_of(&self, id: RecordId) -> Option<u16> {
         id.0.checked_sub(self.first.0)?.try_into().ok()
+    }
+
+    pub(super) fn end(&self) -> RecordId {
+        RecordId(self.last().0 + 1)
     }
 
     pub(super) fn live(&self) -> usize {
@@ -146,6 +153,8 @@ impl Segment {
             bytes.extend(offset.to_le_bytes());
         }
         bytes.extend(self.row_pages.iter().flat_map(|page| page.0.to_le_bytes()));
+        // Without this byte, which format 2 lacks, the length is even.
+        bytes.extend((self.model > 0).then_some(self.model));
         bytes
     }
 
@@ -153,8 +162,11 @@ impl Segment {
     pub(super) fn decode(
         first: RecordId,
         bytes: &[u8],
-        layout: &PageLayout,
+        layouts: &Models<PageLayout>,
     ) -> Result<Option<Self>> {
+        let (bytes, model) = bytes.split_at(bytes.len() / 2 * 2);
+        let model = model.first().copied().unwrap_or(0);
+        let layout = layouts.get(model)?;
         let mut decoder = Decoder::new(bytes, "a segment of an index");
         let (slots, dead, last_offset) = (decoder.u16()?, decoder.u16()?, decoder.u16()?);
         let head_pages = (0..usize::from(slots).div_ceil(layout.heads_per_page))
@@ -168,7 +180,15 @@ impl Segment {
             && head_pages.is_sorted_by(|a, b| a.1 < b.1)
             && head_pages.last().is_some_and(|(_, offset)| *offset <= last_offset)
             && decoder.is_empty();
-        Ok(is_sound.then_some(Self { first, last_offset, slots, dead, head_pages, row_pages }))
+        Ok(is_sound.then_some(Self {
+            first,
+            model,
+            last_offset,
+            slots,
+            dead,
+            head_pages,
+            row_pages,
+        }))
     }
 }
 

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::Loaded;
-use super::model::Model;
-use super::page::Member;
+use super::directory::Directory;
+use super::model::{LoadedModel, Model};
+use super::page::PageLayout;
 use super::segment::{Members, Segment};
 use crate::index::WriteContext;
 use crate::metric::sketch::Isa;
@@ -52,43 +53,79 @@ impl Unsketched {
     }
 }
 
+/// Adds members under the newest model.
 pub(super) struct Writer<'a> {
-    index: &'a mut Loaded,
-    waiting: Unsketched,
+    directory: &'a mut Directory,
+    model: (u8, &'a LoadedModel),
+    /// The place in the directory that the next new segment gets.
+    position: usize,
 }
 
 impl<'a> Writer<'a> {
-    pub(super) fn new(index: &'a mut Loaded) -> Self {
-        Self { waiting: Unsketched::new(&index.model), index }
+    /// It adds after the last segment.
+    pub(super) fn new(Loaded { models, directory, .. }: &'a mut Loaded) -> Self {
+        let ((number, model), position) = (models.newest(), directory.segments().len());
+        Self { directory, model: (number, model), position }
     }
 
-    /// Adds a record that is newer than all members. It may wait for `finish`.
-    pub(super) fn insert(
+    /// Adds the records with these ids. Each counts for `progress` in the report.
+    pub(super) fn append(
         &mut self,
         writing: &mut WriteContext,
-        id: RecordId,
-        object: &[u8],
+        ids: Range<RecordId>,
+        progress: u64,
     ) -> Result<()> {
-        self.waiting.push(&self.index.model, writing.space, id, object)?;
-        if self.waiting.points.len() == POINTS_AT_A_TIME {
-            self.finish(writing.pages)
-        } else {
-            Ok(())
+        let model = &self.model.1.model;
+        let (mut records, mut waiting) = (writing.objects.scan_range(ids), Unsketched::new(model));
+        while let Some(record) = records.next(writing.pages)? {
+            waiting.push(model, writing.space, record.id(), record.object())?;
+            if waiting.points.len() == POINTS_AT_A_TIME {
+                self.push(writing.pages, &waiting.sketch(model))?;
+            }
+            writing.advance(progress)?;
         }
+        self.push(writing.pages, &waiting.sketch(model))
     }
 
-    pub(super) fn finish(&mut self, pages: &mut PageWriter) -> Result<()> {
-        let (members, layout) = (self.waiting.sketch(&self.index.model), self.index.layout);
-        members.iter(&layout).try_for_each(|member| self.append(pages, member))
+    /// Sketches the members of a segment anew. They fill up the segment before it first.
+    pub(super) fn redo(
+        writing: &mut WriteContext,
+        index: &'a mut Loaded,
+        position: usize,
+    ) -> Result<()> {
+        let old = index.directory.segments()[position].clone();
+        let layout = &index.models.get(old.model)?.layout;
+        free_visited(writing.pages, |_, visit| old.visit_pages(layout, visit))?;
+        index.directory.replace(position..position + 1, None);
+        Self { position, ..Self::new(index) }.append(writing, old.first..old.end(), 0)
     }
 
+    fn push(&mut self, pages: &mut PageWriter, members: &Members) -> Result<()> {
+        let Self { directory, model: (number, LoadedModel { layout, .. }), position } = self;
+        for member in members.iter(layout) {
+            if let Some(last) = position.checked_sub(1)
+                && directory.segments()[last].model == *number
+                && directory.get_mut(last).try_push(pages, layout, member)?
+            {
+                continue;
+            }
+            let mut segment = Segment::starting_at(member.0, *number);
+            segment.try_push(pages, layout, member)?;
+            directory.replace(*position..*position, Some(segment));
+            *position += 1;
+        }
+        Ok(())
+    }
+}
+
+impl Loaded {
     pub(super) fn remove(&mut self, pages: &mut PageWriter, id: RecordId) -> Result<()> {
-        let Loaded { layout, directory, .. } = &mut *self.index;
         let missing = || Error::damaged(format!("record {} is missing from its index", id.0));
-        let position = directory.position(id).ok_or_else(missing)?;
-        let segment = directory.get_mut(position);
+        let position = self.directory.position(id).ok_or_else(missing)?;
+        let segment = self.directory.get_mut(position);
+        let layout = self.models.get(segment.model)?.layout;
         let summary =
-            segment.summaries(layout).find(|summary| id <= summary.newest).ok_or_else(missing)?;
+            segment.summaries(&layout).find(|summary| id <= summary.newest).ok_or_else(missing)?;
         let body = pages.modify(summary.page, PageKind::Heads)?;
         let heads = layout.heads(body);
         let index = segment.offset_of(id).and_then(|offset| heads.find_live(summary.slots, offset));
@@ -96,29 +133,20 @@ impl<'a> Writer<'a> {
         layout.set_live(body, index, false);
         segment.dead += 1;
         if segment.dead > segment.slots / SLOTS_PER_DEAD {
-            self.repack(pages, self.with_neighbours(position))?;
+            self.repack(pages, &layout, self.with_neighbours(position, &layout))?;
         }
         Ok(())
     }
 
-    fn append(&mut self, pages: &mut PageWriter, member: (RecordId, Member)) -> Result<()> {
-        let Loaded { layout, directory, .. } = &mut *self.index;
-        let count = directory.segments().len();
-        if count == 0 || !directory.get_mut(count - 1).try_push(pages, layout, member)? {
-            let mut segment = Segment::starting_at(member.0);
-            segment.try_push(pages, layout, member)?;
-            directory.replace(count..count, Some(segment));
-        }
-        Ok(())
-    }
-
-    /// A segment and those beside it whose live members fit in one with its own.
-    fn with_neighbours(&self, position: usize) -> Range<usize> {
-        let (segments, mut run) = (self.index.directory.segments(), position..position + 1);
+    /// A segment and those beside it that have its model, and whose live members fit in one with
+    /// its own.
+    fn with_neighbours(&self, position: usize, layout: &PageLayout) -> Range<usize> {
+        let (segments, mut run) = (self.directory.segments(), position..position + 1);
         let fits = |run: &Range<usize>| match segments.get(run.clone()) {
             Some(run @ [first, .., last]) => {
-                let live: usize = run.iter().map(|segment| segment.live()).sum();
-                live <= self.index.layout.segment_size && first.offset_of(last.last()).is_some()
+                run.iter().map(|segment| segment.live()).sum::<usize>() <= layout.segment_size
+                    && first.model == last.model
+                    && first.offset_of(last.last()).is_some()
             }
             _ => false,
         };
@@ -130,13 +158,18 @@ impl<'a> Writer<'a> {
     }
 
     /// Moves the live members of some segments into a new one.
-    fn repack(&mut self, pages: &mut PageWriter, run: Range<usize>) -> Result<()> {
-        let Loaded { layout, directory, .. } = &mut *self.index;
-        let (old, mut packed) = (&directory.segments()[run.clone()], None);
+    fn repack(
+        &mut self,
+        pages: &mut PageWriter,
+        layout: &PageLayout,
+        run: Range<usize>,
+    ) -> Result<()> {
+        let (old, mut packed) = (&self.directory.segments()[run.clone()], None);
         for segment in old {
             for summary in segment.summaries(layout) {
                 for member in segment.read(pages, layout, summary)?.iter(layout) {
-                    let packed = packed.get_or_insert_with(|| Segment::starting_at(member.0));
+                    let packed =
+                        packed.get_or_insert_with(|| Segment::starting_at(member.0, segment.model));
                     let is_in_place = (summary.oldest..=summary.newest).contains(&member.0);
                     if !(is_in_place && packed.try_push(pages, layout, member)?) {
                         return Err(summary.page.damaged("its members do not match their segment"));
@@ -147,7 +180,7 @@ impl<'a> Writer<'a> {
         free_visited(pages, |_: &dyn Pages, visit| {
             old.iter().try_for_each(|segment| segment.visit_pages(layout, visit))
         })?;
-        directory.replace(run, packed);
+        self.directory.replace(run, packed);
         Ok(())
     }
 }

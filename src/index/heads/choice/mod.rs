@@ -7,7 +7,7 @@ mod trial;
 use self::sample::Sample;
 use self::trial::Trial;
 use super::Heads;
-use super::model::Model;
+use super::model::{LoadedModel, Model};
 use super::page::{Format, PageLayout};
 use crate::Result;
 use crate::index::WriteContext;
@@ -45,8 +45,14 @@ pub(in crate::index) enum Preference {
 pub(in crate::index) enum Review {
     /// The heads in use are about as good as any.
     Keep,
-    Build(Box<Model>),
+    Build(Box<Fitted>),
     NoHeads,
+}
+
+pub(in crate::index) struct Fitted {
+    pub(super) model: Model,
+    /// Its [loss](Model::loss) on records like those that it was fitted to.
+    pub(super) loss: f32,
 }
 
 /// Compares the best heads for the records with those in use, and with clusters.
@@ -55,13 +61,26 @@ pub(in crate::index) fn review(
     current: Option<&Heads>,
     preference: Preference,
 ) -> Result<Review> {
+    let pages = &*writing.pages;
+    let rival = current.map(|heads| heads.model_for_all(pages)).transpose()?.flatten();
+    let (first, has_heads) = (RecordId(0), current.is_some());
+    review_from(writing, first, (has_heads, rival), preference)
+}
+
+/// Likewise for the records from `first` on. Only the model `rival` can be kept.
+pub(super) fn review_from(
+    writing: &mut WriteContext,
+    first: RecordId,
+    (has_heads, rival): (bool, Option<&LoadedModel>),
+    preference: Preference,
+) -> Result<Review> {
     let Some((measure, dimension)) = vectors_for_heads(writing, preference)? else {
         return Ok(Review::NoHeads);
     };
     let (records, body_size) = (writing.objects.len(), writing.pages.body_size());
     let loan = writing.pages.borrow_memory()?;
     let budget = loan.bytes().max(LEAST_BUDGET);
-    let sample = Sample::draw(&writing.reading(), dimension, budget / 2)?;
+    let sample = Sample::draw(&writing.reading(), first, dimension, budget / 2)?;
     let most_axes = most_axes(measure, dimension, records, budget / 2);
     let (members, others) = sample.split();
     let fit = Fit::new(measure, &sample.points, &others, most_axes.unwrap_or(0));
@@ -74,11 +93,10 @@ pub(in crate::index) fn review(
     let mut best = (f64::INFINITY, Review::NoHeads);
     if measure != Measure::Product && preference == Preference::Fastest {
         let cost = clusters::cost(&trial, &fit);
-        best.0 = if current.is_none() { cost * WORTH_A_REBUILD } else { cost };
+        best.0 = if has_heads { cost } else { cost * WORTH_A_REBUILD };
     }
-    if let Some(heads) = current {
-        let loaded = heads.loaded(writing.pages)?;
-        let cost = trial.cost(&loaded.model, &loaded.layout) * WORTH_A_REBUILD;
+    if let Some(rival) = rival {
+        let cost = trial.cost(&rival.model, &rival.layout) * WORTH_A_REBUILD;
         if cost < best.0 {
             best = (cost, Review::Keep);
         }
@@ -91,7 +109,8 @@ pub(in crate::index) fn review(
             let model = Model { codec, frequent: sample.frequent.clone() };
             let cost = trial.cost(&model, &layout);
             if cost < best.0 {
-                best = (cost, Review::Build(Box::new(model)));
+                let loss = model.loss(&trial.queries);
+                best = (cost, Review::Build(Box::new(Fitted { model, loss })));
             }
         }
     }

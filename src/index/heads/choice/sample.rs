@@ -1,13 +1,15 @@
-//! Records from all over a collection.
+//! Random records of a collection, or of its newest part.
 
 use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::super::model::FrequentObjects;
-use crate::index::{ReadContext, visit_sample};
+use crate::index::ReadContext;
+use crate::index::sample::visit_sample_from;
 use crate::metric::sketch::LANES;
 use crate::metric::sketch::heads::Points;
+use crate::store::RecordId;
 use crate::{Error, Result};
 
 const MOST_POINTS: u64 = 10_240;
@@ -31,9 +33,15 @@ pub(super) fn hash(object: &[u8]) -> u64 {
 }
 
 impl Sample {
-    /// Takes as many records as a trial needs, within `budget` bytes.
-    pub(super) fn draw(reading: &ReadContext, dimension: usize, budget: usize) -> Result<Self> {
-        let records = reading.objects.len();
+    /// Takes as many records from `first` on as a trial needs, within `budget` bytes.
+    pub(super) fn draw(
+        reading: &ReadContext,
+        first: RecordId,
+        dimension: usize,
+        budget: usize,
+    ) -> Result<Self> {
+        let records =
+            reading.objects.len().min(reading.objects.next_id().0.saturating_sub(first.0));
         let affordable = budget / (dimension.next_multiple_of(LANES) * size_of::<f32>());
         let wanted =
             (records / 4).clamp(WHOLE_SIZE, MOST_POINTS).min(records).min(affordable.max(1) as u64);
@@ -44,7 +52,7 @@ impl Sample {
         };
         sample.points.reserve(wanted as usize);
         let mut counts = FxHashMap::<u64, u32>::default();
-        visit_sample(reading, None, wanted, &mut |record| {
+        visit_sample_from(reading, first, wanted, &mut |record| {
             let object = record.object();
             sample.points.embed(reading.space, object)?;
             sample.hashes.push(hash(object));

@@ -3,6 +3,7 @@
 //! If the sample is a sixteenth of the members, it holds about a sixteenth of the k answers, and
 //! rarely three standard deviations more. The radius of so many in the sample is the guess.
 
+use super::part::Part;
 use super::rows::promising;
 use super::scan::{Pass, PlacedPage, Scanner};
 use super::{Search, State};
@@ -14,27 +15,39 @@ const FEWEST_SEGMENTS: usize = 2;
 /// A larger limit keeps too many candidates in memory, and leaves little to rule out.
 const LARGEST_LIMIT: usize = 1 << 14;
 
-impl Search<'_, '_> {
-    pub(super) fn guess_radii(&mut self) -> Result<()> {
+impl<'a> Search<'a, '_> {
+    pub(super) fn guess_radii(&mut self, parts: &[Part<'a>]) -> Result<()> {
         // A record that a filter may yet refuse says nothing about the radius.
         let goal =
             self.queries.first().map(|query| query.goal()).filter(|goal| goal.filter.is_none());
         let Some(limit @ ..=LARGEST_LIMIT) = goal.and_then(|goal| goal.limit) else {
             return Ok(());
         };
-        let index = self.index;
-        if index.directory.segments().len() < FEWEST_SEGMENTS {
+        if parts.iter().map(|part| part.segments.len()).sum::<usize>() < FEWEST_SEGMENTS {
             return Ok(());
         }
         let expected = limit as f64 / PAGES_PER_SAMPLED as f64;
         let rank = (expected + 3.0 * expected.sqrt() + 1.5) as usize;
-        let kept = promising(rank);
+        let mut upper_bounds = vec![Vec::new(); self.queries.len()];
+        self.for_each_part(parts, |search| search.sample(promising(rank), &mut upper_bounds))?;
+        for (state, mut bounds) in self.states.iter_mut().zip(upper_bounds) {
+            if bounds.len() >= rank {
+                let radius = *bounds.select_nth_unstable_by(rank - 1, f64::total_cmp).1;
+                // A query widens the radius that it proves from the same bound a little.
+                let scale = self.reading.space.scale();
+                state.guess = scale.reach(scale.reported_at_most(radius));
+            }
+        }
+        Ok(())
+    }
 
+    /// Adds for each query the upper bounds of the `kept` best members in a sample of the part.
+    fn sample(&mut self, kept: usize, upper_bounds: &mut [Vec<f64>]) -> Result<()> {
         self.states
             .iter_mut()
             .for_each(|state| state.test = state.sketch.head.estimated_within(f32::INFINITY));
-        let sample = PlacedPage::all(index).skip(PAGES_PER_SAMPLED / 2).step_by(PAGES_PER_SAMPLED);
-        let mut scanner = Scanner::new(self, sample);
+        let pages = PlacedPage::all(self.part).skip(PAGES_PER_SAMPLED / 2);
+        let mut scanner = Scanner::new(self, pages.step_by(PAGES_PER_SAMPLED));
         while scanner.scan_next(self, Pass::Sample)?.is_some() {
             if scanner.max_pending() >= 3 * kept {
                 (self.states.iter_mut().filter(|state| state.candidates.len() >= 2 * kept))
@@ -45,21 +58,10 @@ impl Search<'_, '_> {
             state.keep_best(kept, &mut self.estimates);
             std::mem::swap(&mut state.due, &mut state.candidates);
         }
-
-        let mut upper_bounds = vec![Vec::new(); self.queries.len()];
         self.read_due_rows(|number, (query, _), id, (_, at_most)| {
             upper_bounds[number].extend(query.is_eligible(id).then_some(at_most));
             Ok(())
-        })?;
-        for (state, mut bounds) in self.states.iter_mut().zip(upper_bounds) {
-            if bounds.len() >= rank {
-                let radius = *bounds.select_nth_unstable_by(rank - 1, f64::total_cmp).1;
-                // A query widens the radius that it proves from the same bound a little.
-                let scale = self.reading.space.scale();
-                state.guess = scale.reach(scale.reported_at_most(radius));
-            }
-        }
-        Ok(())
+        })
     }
 }
 

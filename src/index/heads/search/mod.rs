@@ -5,8 +5,11 @@
 //! [heads](scan) become candidates, and wait. Then the [rows] of the most promising shrink the
 //! radius, which rules out most of the others unread. Where the heads rule out too few, a
 //! [scan of the rows](row_scan) takes their place.
+//!
+//! An index with several models is read one [part] after another, under one guess.
 
 mod guess;
+mod part;
 mod row_pages;
 mod row_scan;
 mod rows;
@@ -24,6 +27,7 @@ use crate::metric::sketch::heads::{HeadTest, Points, QuerySketch, Score};
 use crate::store::RecordId;
 use crate::{Error, Result, cost};
 
+use self::part::Part;
 use self::row_scan::RowChoice;
 use self::scan::{Pass, PlacedPage, Scanner};
 pub(super) use self::selected::SketchCosts;
@@ -59,7 +63,7 @@ struct State {
     scanned_rows: usize,
     /// How many members not even their rows could settle.
     unsettled: usize,
-    /// Where the query left the heads for a plain scan of the records.
+    /// Where the query left the heads for a plain scan of the part's records.
     left_at: Option<RecordId>,
     /// The distances to the frequent objects that it has met, by label.
     frequent: Vec<Option<Measured>>,
@@ -117,7 +121,9 @@ impl State {
 
 struct Search<'a, 'q> {
     reading: &'a ReadContext<'a>,
-    index: &'a Loaded,
+    /// The part at hand, for whose model the states are prepared.
+    part: Part<'a>,
+    points: Points,
     queries: &'a mut [Query<'q>],
     states: Vec<State>,
     /// Scratch space for ranking one query's candidates.
@@ -125,39 +131,62 @@ struct Search<'a, 'q> {
 }
 
 pub(super) fn run(reading: &ReadContext, index: &Loaded, queries: &mut [Query]) -> Result<()> {
-    let codec = &index.model.codec;
-    let mut points = Points::new(codec.shape().dimension);
+    let parts = Part::all(index)?;
+    let Some(&part) = parts.first() else { return Ok(()) };
+    let mut points = Points::new(part.model.codec.shape().dimension);
     for query in queries.iter() {
         points.embed(reading.space, query.object())?;
     }
-    let states = codec.prepare(Isa::chosen(), &points).into_iter().map(State::new).collect();
-    let mut search = Search { reading, index, queries, states, estimates: Vec::new() };
+    let sketches = part.model.codec.prepare(Isa::chosen(), &points);
+    let states = sketches.into_iter().map(State::new).collect();
+    let mut search = Search { reading, part, points, queries, states, estimates: Vec::new() };
     if let Some(ids) = search.sparse_selection() {
-        return search.scan_selected(ids);
+        return search.for_each_part(&parts, |search| search.scan_selected(ids));
     }
     // A cold disk serves many reads at once far faster than one after another.
     if !index.was_scanned.load(Relaxed) && !index.was_scanned.swap(true, Relaxed) {
-        reading.pages.read_ahead(&mut PlacedPage::all(index).map(|placed| placed.summary.page));
+        let pages = parts.iter().flat_map(|part| PlacedPage::all(*part));
+        reading.pages.read_ahead(&mut pages.map(|placed| placed.summary.page));
     }
-    search.guess_radii()?;
-    search.scan_members()?;
+    search.guess_radii(&parts)?;
+    search.for_each_part(&parts, Search::scan_members)?;
     if search.restart_wrong_guesses() {
-        search.scan_members()?;
+        search.for_each_part(&parts, Search::scan_members)?;
     }
     Ok(())
 }
 
-impl Search<'_, '_> {
-    /// Shows the scanning queries every member within their radii and their guesses.
+impl<'a> Search<'a, '_> {
+    /// `visit` must leave no candidate waiting, since a candidate's score is that of one model.
+    fn for_each_part(
+        &mut self,
+        parts: &[Part<'a>],
+        mut visit: impl FnMut(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        for &part in parts {
+            if !std::ptr::eq(part.model, self.part.model) {
+                let sketches = part.model.codec.prepare(Isa::chosen(), &self.points);
+                for (state, sketch) in self.states.iter_mut().zip(sketches) {
+                    state.sketch = sketch;
+                    state.frequent.clear();
+                }
+            }
+            self.part = part;
+            visit(self)?;
+        }
+        Ok(())
+    }
+
+    /// Shows the scanning queries every member of the part within their radii and their guesses.
     fn scan_members(&mut self) -> Result<()> {
         for (state, query) in self.states.iter_mut().zip(&*self.queries) {
             state.update_test(query.radius());
-            state.row_choice = RowChoice::default();
+            (state.row_choice, state.unsettled) = (RowChoice::default(), 0);
         }
         let [least, most] = CANDIDATES_PER_QUERY;
         let room = (CANDIDATES / self.queries.len().max(1)).clamp(least, most);
-        let (index, mut seen) = (self.index, 0);
-        let mut scanner = Scanner::new(self, PlacedPage::all(index));
+        let (part, mut seen) = (self.part, 0);
+        let mut scanner = Scanner::new(self, PlacedPage::all(part));
         while let Some(page) = scanner.scan_next(self, Pass::Members)? {
             seen += page.slots;
             if scanner.max_pending() >= room {
@@ -166,11 +195,12 @@ impl Search<'_, '_> {
             }
         }
         self.refine(0)?;
-        finish_by_scan(
-            self.reading,
-            self.queries,
-            self.states.iter_mut().map(|state| state.left_at.take()),
-        )
+        let starts = self.states.iter_mut().map(|state| {
+            state.is_scanning |= state.left_at.is_some();
+            state.left_at.take()
+        });
+        let end = part.segments.last().map_or(RecordId(0), |last| last.end());
+        finish_by_scan(self.reading, self.queries, starts, end)
     }
 
     /// A query goes on with a scan of the records once it has had to fetch so many of the `seen`
@@ -196,7 +226,7 @@ impl Search<'_, '_> {
             state.is_scanning = query.tighten_radius() > state.guess;
             if state.is_scanning {
                 query.restart();
-                (state.guess, state.unsettled) = (f64::INFINITY, 0);
+                state.guess = f64::INFINITY;
             }
         }
         self.states.iter().any(|state| state.is_scanning)

@@ -9,7 +9,7 @@ use crate::pager::{Page, PageKind, Pages};
 pub(super) struct RowPages<'a> {
     pages: &'a dyn Pages,
     layout: &'a PageLayout,
-    /// The place in the directory of the segment whose pages are held.
+    /// The place in its part of the segment whose pages are held.
     position: Option<u32>,
     held: Vec<Option<Page>>,
     /// For each slot that was last asked for, its page in `held` and its place in that page.

@@ -59,10 +59,10 @@ impl PageCosts {
     pub(super) fn of(search: &Search, page: PageSummary, masks: &[u16]) -> Option<Self> {
         let has_small_limit = search.queries[0].goal().limit.is_some_and(|k| k < LEAST_LIMIT);
         // A scan of rows would measure each copy of a frequent object.
-        if has_small_limit || search.index.model.frequent.len() > 0 {
+        if has_small_limit || search.part.model.frequent.len() > 0 {
             return None;
         }
-        let (layout, slots) = (&search.index.layout, page.slots);
+        let (layout, slots) = (search.part.layout, page.slots);
         let wanted: usize = masks.iter().map(|mask| mask.count_ones() as usize).sum();
         let is_shared =
             search.queries.len() >= QUERIES_AT_A_TIME && search.states[0].sketch.row.shares_work();

@@ -94,11 +94,11 @@ impl Search<'_, '_> {
         let lists: Vec<_> =
             self.states.iter_mut().map(|state| std::mem::take(&mut state.due)).collect();
         let mut unread: Vec<_> = lists.iter().map(Vec::as_slice).collect();
-        let mut pages = RowPages::new(self.reading.pages, &self.index.layout);
+        let mut pages = RowPages::new(self.reading.pages, self.part.layout);
         while let Some(position) =
             unread.iter().filter_map(|list| Some(list.first()?.segment)).min()
         {
-            let segment = &self.index.directory.segments()[position as usize];
+            let segment = &self.part.segments[position as usize];
             for (number, (query, state)) in
                 self.queries.iter_mut().zip(&mut self.states).enumerate()
             {

@@ -1,9 +1,9 @@
 //! Reads pages of heads, each once for all queries, and collects their candidates.
 
-use super::super::Loaded;
 use super::super::model::FrequentObjects;
 use super::super::page::HeadPage;
 use super::super::segment::{PageSummary, Segment};
+use super::part::Part;
 use super::row_pages::RowPages;
 use super::row_scan::{PageCosts, RowScanner};
 use super::{Candidate, Search};
@@ -29,16 +29,16 @@ pub(super) enum Pass {
 /// A page of heads, and where it belongs.
 #[derive(Clone, Copy)]
 pub(super) struct PlacedPage<'a> {
-    /// The segment's place in the directory.
+    /// The segment's place in its part.
     pub(super) position: u32,
     pub(super) segment: &'a Segment,
     pub(super) summary: PageSummary,
 }
 
 impl<'a> PlacedPage<'a> {
-    pub(super) fn all(index: &'a Loaded) -> impl Iterator<Item = Self> + Clone {
-        (0..).zip(index.directory.segments()).flat_map(|(position, segment)| {
-            segment.summaries(&index.layout).map(move |summary| Self { position, segment, summary })
+    pub(super) fn all(part: Part<'a>) -> impl Iterator<Item = Self> + Clone {
+        (0..).zip(part.segments).flat_map(move |(position, segment)| {
+            segment.summaries(part.layout).map(move |summary| Self { position, segment, summary })
         })
     }
 }
@@ -70,7 +70,7 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
             announced: None,
             masks,
             present,
-            rows: RowScanner::new(RowPages::new(search.reading.pages, &search.index.layout)),
+            rows: RowScanner::new(RowPages::new(search.reading.pages, search.part.layout)),
             buffer,
             max_pending: 0,
         }
@@ -93,11 +93,11 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         }
         let next = self.read_announced(search)?;
         let Some((placed, page)) = std::mem::replace(&mut self.held, next) else { return Ok(None) };
-        let heads = search.index.layout.heads(page.body());
+        let heads = search.part.layout.heads(page.body());
         let blocks_needed = self.set_masks(placed, heads);
         let mut ahead = PrefetchOffset::default();
         if let Some((_, next)) = &self.held {
-            let [masks, .., end] = search.index.layout.columns();
+            let [masks, .., end] = search.part.layout.columns();
             prefetch_lines(next.body()[masks..].as_ptr(), (end - masks).div_ceil(CACHE_LINE));
             // The next page is likely to need about as many of its blocks.
             if 2 * blocks_needed > self.masks.len() {
@@ -189,7 +189,7 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
         (placed, heads): (PlacedPage, HeadPage),
         pass: Pass,
     ) -> Result<()> {
-        let Search { index, queries, states, .. } = search;
+        let Search { part, queries, states, .. } = search;
         let (offers_frequent, mut survivors) = (pass == Pass::Members, [0; QUERIES_AT_A_TIME]);
         for &Survivor { nth, member, score } in &self.buffer.survivors {
             let (query, member) = (group[usize::from(nth)], usize::from(member));
@@ -197,7 +197,7 @@ impl<'a, I: Iterator<Item = PlacedPage<'a>>> Scanner<'a, I> {
                 (&mut states[query], heads.offset(member), heads.label(member));
             if offers_frequent && label != FrequentObjects::UNLABELLED {
                 let distance =
-                    state.measure_frequent(&mut queries[query], &index.model.frequent, label)?;
+                    state.measure_frequent(&mut queries[query], &part.model.frequent, label)?;
                 queries[query].offer(placed.segment.id(offset), distance)?;
             } else {
                 let slot = (placed.summary.first_slot + member) as u16;

@@ -33,14 +33,14 @@ impl<'q> Search<'_, 'q> {
     pub(super) fn sparse_selection(&self) -> Option<&'q IdSet> {
         let ids = self.selection()?;
         let records = self.reading.objects.len() as f64;
-        let costs = SketchCosts::new(&self.index.layout, records, ids.len() as f64);
+        let costs = SketchCosts::new(self.part.layout, records, ids.len() as f64);
         (costs.selected_rows <= costs.all_heads).then_some(ids)
     }
 
     /// Shows the queries the selected members by their rows.
     pub(super) fn scan_selected(&mut self, ids: &IdSet) -> Result<()> {
-        let (index, mut ids, mut candidates) = (self.index, ids.iter().peekable(), Vec::new());
-        for PlacedPage { position, segment, summary } in PlacedPage::all(index) {
+        let (part, mut ids, mut candidates) = (self.part, ids.iter().peekable(), Vec::new());
+        for PlacedPage { position, segment, summary } in PlacedPage::all(part) {
             // With no gaps and no deletions, an id gives the slot without the page.
             let is_full = segment.dead == 0
                 && summary.newest.0 - summary.oldest.0 + 1 == summary.slots as u64;
@@ -58,7 +58,7 @@ impl<'q> Search<'_, 'q> {
                             unread.insert(self.reading.pages.read(summary.page, PageKind::Heads)?)
                         }
                     };
-                    index.layout.heads(page.body()).find_live(summary.slots, offset)
+                    part.layout.heads(page.body()).find_live(summary.slots, offset)
                 };
                 candidates.extend(member.map(|member| {
                     let slot = (summary.first_slot + member) as u16;

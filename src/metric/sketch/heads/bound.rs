@@ -81,6 +81,13 @@ impl Shape {
         if self.measure == Measure::L1 { 0 } else { 1 << (self.bits - 1) }
     }
 
+    /// How much of its offset a head does not show: the tail and the error, taken at right angles.
+    pub(crate) fn loss(self, head: &[u8]) -> f64 {
+        let Some(&[error_code, _, _, _, a, b, c, d]) = head.last_chunk() else { return 0.0 };
+        let [tail, step] = [[a, b], [c, d]].map(|bytes| Short(u16::from_le_bytes(bytes)).get());
+        libm::hypot(tail.into(), f64::from(step) * f64::from(error_code) * self.error_unit())
+    }
+
     /// The error, in steps, that one unit of the error code stands for.
     fn error_unit(self) -> f64 {
         let width = self.width().max(GROUP) as f64;

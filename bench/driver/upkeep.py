@@ -1,0 +1,194 @@
+"""What small commits cost the indexes, and the queries between them, at two sizes."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import metricdb
+
+from .bench import OUR_FILE, Bench
+from .data import Array
+from .lists import barcodes
+from .report import Row, milliseconds
+
+SIZES = (1 << 20, 1 << 17)
+DIMENSION = 384
+
+
+def _open(bench: Bench) -> Any:
+    """No commit is synced, so that the time is the index's own."""
+    return metricdb.open(
+        bench.vacant(OUR_FILE), durability="relaxed", cache_size=1 << 30
+    )
+
+
+def _commits(collection: Any, objects: Any, keys: range, size: int) -> list[float]:
+    """The time of each commit, when those objects are added `size` at a time."""
+    return [
+        milliseconds(
+            partial(collection.add, objects[key : key + size], range(key, key + size))
+        )
+        for key in keys[: len(keys) // size * size : size]
+    ]
+
+
+def _query_time(collection: Any, queries: Any, **criteria: Any) -> float:
+    def search_all() -> None:
+        for query in queries:
+            collection.search(query, **criteria)
+
+    return median(milliseconds(search_all) for _ in range(3)) / len(queries)
+
+
+def _against_smaller(work: str, times: list[float], sizes: tuple[int, int]) -> Row:
+    large, small = sizes
+    return Row(
+        f"{work}, {large:,} records",
+        f"{small:,}",
+        "ms",
+        times[0],
+        times[1],
+        "at-most",
+        2,
+    )
+
+
+def embeddings(count: int, axes: int, seed: int) -> Array:
+    """A decaying spectrum under the random rotation number `axes`."""
+    rotation = np.linalg.qr(
+        np.random.default_rng(axes).normal(size=(DIMENSION, DIMENSION))
+    )[0]
+    spread = (rotation / np.arange(4, DIMENSION + 4)[:, None]).astype(np.float32)
+    return (
+        np.random.default_rng(seed).standard_normal((count, DIMENSION), np.float32)
+        @ spread
+    )
+
+
+def drift(bench: Bench, count: int) -> tuple[float, float, float]:
+    """The slowest one-record commit, the slowest query, and a query on the rebuilt index.
+
+    The later half has other axes. It comes in commits of 1,000, but one record at a time where it
+    begins, and around `count`, where one model is fitted to all.
+    """
+    half, end = count // 2, count + count // 12
+    vectors = np.vstack([embeddings(half, 0, 0), embeddings(end - half, 1, 1)])
+    queries = np.vstack([embeddings(5, 0, 2), embeddings(5, 1, 3)])
+    stages = [(half + 5000, 1), (count - 1000, 1000), (count + 2000, 1), (end, 1000)]
+    commits: list[float] = []
+    searches: list[float] = []
+    with _open(bench) as db:
+        collection = db.collection("objects", "l2", key_type=int)
+        collection.add(vectors[:half])
+        for stop, size in stages:
+            while (start := len(collection)) < stop:
+                keys = range(
+                    start, min(stop, start + size * max(count // 40 // size, 1))
+                )
+                times = _commits(collection, vectors, keys, min(size, len(keys)))
+                commits += times if size == 1 else []
+                # A query costs in step with the records, so all are scaled to the final number.
+                searches.append(
+                    _query_time(collection, queries, k=10) * end / len(collection)
+                )
+        found = collection.search_batch(queries, k=10).key
+        db.reindex("objects")
+        if not np.array_equal(found, collection.search_batch(queries, k=10).key):
+            raise SystemExit("the answers differ")
+        return max(commits), max(searches), _query_time(collection, queries, k=10)
+
+
+def of_heads(bench: Bench) -> Iterator[Row]:
+    slowest = []
+    for count in SIZES:
+        commit, query, rebuilt = drift(bench, count)
+        slowest.append(commit)
+        work = f"slowest 10 nearest while {count:,} embeddings drift"
+        yield Row(work, "the rebuilt index", "ms", query, rebuilt, "at-most", 2)
+    yield _against_smaller(
+        "slowest one-record commit of drifting embeddings", slowest, SIZES
+    )
+
+
+def hashes(count: int) -> Array:
+    return np.random.default_rng(0).integers(0, 256, (count, 8), np.uint8)
+
+
+def token_sets(count: int) -> list[set[str]]:
+    tokens = np.random.default_rng(0).zipf(1.2, (count, 8)) % 100_000
+    return [set(map(str, row)) for row in tokens.tolist()]
+
+
+def merges(bench: Bench, metric: str, objects: Any, radius: float) -> tuple[float, ...]:
+    """The slowest commit that adds 100, the slowest that deletes 100, and the slowest query.
+
+    The additions bring on a merge of all runs, and the deletions a rewrite of the thinned run.
+    """
+    count, queries = len(objects), objects[:200]
+    first, second, third = (count * percent // 100 for percent in (74, 85, 28))
+    with _open(bench) as db:
+        collection = db.collection("objects", metric, key_type=int)
+        collection.add(objects[:first])
+        collection.add(objects[first:second], range(first, second))
+        added, searches = [], []
+        for start in range(second, count, 5000):
+            added += _commits(
+                collection, objects, range(start, min(start + 5000, count)), 100
+            )
+            searches.append(_query_time(collection, queries, radius=radius))
+        doomed = np.random.default_rng(0).permutation(count)[: count * 2 // 5].tolist()
+        collection.delete(doomed[:third])
+        deleted = [
+            milliseconds(partial(collection.delete, doomed[start : start + 100]))
+            for start in range(third, len(doomed), 100)
+        ]
+        return max(added), max(deleted), max(searches)
+
+
+def of_lists(bench: Bench) -> Iterator[Row]:
+    sizes = (1_000_000, 100_000)
+    kinds: list[tuple[str, str, Callable[[int], Any], float]] = [
+        ("hashes", "hamming", hashes, 3),
+        ("16-mers", "levenshtein", barcodes, 1),
+        ("sets", "jaccard", token_sets, 0.2),
+    ]
+    for name, metric, make, radius in kinds:
+        runs = [merges(bench, metric, make(count), radius) for count in sizes]
+        for nth, work in enumerate(("commit of 100", "deletion of 100")):
+            yield _against_smaller(
+                f"slowest {work} {name}", [run[nth] for run in runs], sizes
+            )
+
+
+def of_sparse_vectors(bench: Bench) -> Iterator[Row]:
+    sets, random = token_sets(117_000), np.random.default_rng(0)
+    vectors = [
+        {token: 0.1 + random.random() for token in sorted(tokens)} for tokens in sets
+    ]
+    keys = random.permutation(116_000)[:1000].reshape(-1, 10).tolist()
+    loads, replacements = [], []
+    for metric, objects in (("sparse-angular", vectors), ("jaccard", sets)):
+        with _open(bench) as db:
+            collection = db.collection("objects", metric, key_type=int)
+            loads.append(milliseconds(partial(collection.add, objects[:116_000])))
+            batches = [
+                objects[start : start + 10] for start in range(116_000, 117_000, 10)
+            ]
+            times = [
+                milliseconds(partial(collection.add, *each))
+                for each in zip(batches, keys, strict=True)
+            ]
+            replacements.append(sum(times) / len(times))
+    for work, (ours, theirs) in (("loading", loads), ("replacing 10 of", replacements)):
+        yield Row(
+            f"{work} 116,000 sparse vectors",
+            "jaccard",
+            "ms",
+            ours,
+            theirs,
+            "at-most",
+            3,
+        )
