@@ -52,6 +52,7 @@
 //! | filter, count or iterate over hits | [`Search`] |
 //! | search only among some records | [`Fields`], [`Condition`], [`View::matching`], [`View::among`] |
 //! | run many queries, or find all near pairs | [`Batch`], [`Join`] |
+//! | stop a query, or take a large answer in pieces | [`Search::timeout`], [`Search::cancel_if`], [`Batch::pieces`], [`Join::pieces`] |
 //! | read one state repeatedly, or list keys | [`View`], [`Snapshot`] |
 //! | choose an index, or fold case, or normalise Unicode | [`CollectionOptions`] |
 //! | check, back up, compact or repair a file | [`Database::check`], [`Database::backup`], [`Database::compact`], [`Database::salvage`] |
@@ -99,3 +100,7 @@ pub mod internals {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct ReadmeExamples;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct GuideExamples;

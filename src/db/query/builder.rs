@@ -31,7 +31,7 @@ impl<'a> Request<'a> {
     }
 }
 
-/// The setters of a builder that has a `Request` in its field `request`.
+/// The setters of `Search` and `Batch`, which have a `Request` in their field `request`.
 macro_rules! search_settings {
     () => {
         /// Keeps only records at this distance or nearer.
