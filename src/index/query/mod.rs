@@ -11,15 +11,20 @@ use self::deferred::Deferred;
 pub(crate) use self::goal::{Answer, Goal, Measured};
 use super::planner::Route;
 use super::{AccessPath, ReadContext, Stats};
-use crate::Result;
 use crate::memory::Collector;
 pub(crate) use crate::memory::Match;
+use crate::metric::properties::Properties;
 use crate::metric::space::{Probe, Scale};
 use crate::store::{RecordId, StoredRecord};
 use crate::watch::Watch;
+use crate::{Result, cost};
 
 /// The rough nanoseconds for reading a page, as a `Watch` counts them.
 const PAGE_WORK: usize = 256;
+/// A built-in distance between objects up to this size is so quick that telling the `Watch` of each
+/// would slow a scan. It is told of so many at a time.
+const MAX_QUICK_SIZE: usize = 64;
+const QUICK_DISTANCES_AT_A_TIME: u64 = 32;
 
 pub(crate) struct Query<'a> {
     reading: ReadContext<'a>,
@@ -28,6 +33,8 @@ pub(crate) struct Query<'a> {
     scale: Scale,
     goal: Goal<'a>,
     watch: &'a Watch<'a>,
+    /// Distances to objects below this size are quick.
+    quick_below: usize,
     best: Collector,
     /// See [`certain_radius`](Self::certain_radius).
     certain_radius: f64,
@@ -48,7 +55,8 @@ impl<'a> Query<'a> {
         watch: &'a Watch<'a>,
     ) -> Result<Self> {
         watch.spend(object.len())?;
-        let scale = reading.space.scale();
+        let Properties { scale, distance_cost, .. } = reading.space.properties();
+        let is_quick = object.len() <= MAX_QUICK_SIZE && distance_cost != cost::CUSTOM_DISTANCE;
         Ok(Self {
             reading,
             object,
@@ -56,6 +64,7 @@ impl<'a> Query<'a> {
             scale,
             goal,
             watch,
+            quick_below: if is_quick { MAX_QUICK_SIZE + 1 } else { 0 },
             best: Collector::new(scale, goal.radius, goal.limit),
             certain_radius: count::certain_radius(&goal, scale),
             counted_only: 0,
@@ -203,6 +212,12 @@ impl<'a> Query<'a> {
     #[inline]
     fn distance_within(&mut self, object: &[u8], cutoff: f64) -> Result<f64> {
         self.stats.distances += 1;
+        if object.len() < self.quick_below {
+            if !self.stats.distances.is_multiple_of(QUICK_DISTANCES_AT_A_TIME) {
+                return self.probe.distance_within(object, cutoff);
+            }
+            self.watch.owe(QUICK_DISTANCES_AT_A_TIME as usize * MAX_QUICK_SIZE);
+        }
         self.probe.distance_watched(object, cutoff, self.watch)
     }
 
