@@ -98,7 +98,7 @@ fn load_live(
     let index = LogIndex::new(header.epoch, open_needed_log(locks, header)?);
     let sources = PageSources::new(locks.clone(), *header, index);
     let start = first_commit(sources, header.roots, config, version)?;
-    start.reader.adopt_state(SharedState::open(locks)?)?;
+    start.reader.adopt_state(locks, SharedState::open(locks)?)?;
     Ok(advance(&start, version + 1)?.0)
 }
 

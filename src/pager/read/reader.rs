@@ -144,24 +144,29 @@ impl PageReader {
         if matches!(self.kind, HandleKind::Private | HandleKind::Mapped) {
             return Ok(());
         }
-        let change = self.inspect(|PageSources { locks, header, .. }| {
-            Ok(header.reread(&locks.main)?.map(|found| (found, *header, locks.clone())))
+        // All under the lock, so that `close` does not return while this keeps the file locked.
+        let changed = self.inspect(|PageSources { locks, header, .. }| {
+            let Some(found) = header.reread(&locks.main)? else { return Ok(None) };
+            let is_ours = found.can_follow(header);
+            if is_ours && self.state.get().is_none() && self.kind.follows_others() {
+                self.adopt_state(locks, SharedState::open(locks)?)?;
+            }
+            // A writer publishes each epoch before the header gets the next.
+            let is_announced = |state: &SharedState| found.epoch <= state.epoch(found.epoch) + 1;
+            match is_ours && self.state.get().is_some_and(is_announced) {
+                true => Ok(Some(found)),
+                false => Err(locks.main.overwritten()),
+            }
         })?;
-        let Some((found, known, locks)) = change else { return Ok(()) };
-        let is_ours = found.can_follow(&known);
-        if is_ours && self.state.get().is_none() && self.kind.follows_others() {
-            self.adopt_state(SharedState::open(&locks)?)?;
-        }
-        // A writer publishes each epoch before the header gets the next.
-        let is_announced = |state: &SharedState| found.epoch <= state.epoch(found.epoch) + 1;
-        if !is_ours || !self.state.get().is_some_and(is_announced) {
-            return Err(locks.main.overwritten());
-        }
-        self.update(|sources| sources.header = found)
+        changed.map_or(Ok(()), |found| self.update(|sources| sources.header = found))
     }
 
-    pub(crate) fn adopt_state(&self, state: SharedState) -> Result<&SharedState> {
-        self.locks()?.announce_state()?;
+    pub(crate) fn adopt_state(
+        &self,
+        locks: &HandleLocks,
+        state: SharedState,
+    ) -> Result<&SharedState> {
+        locks.announce_state()?;
         Ok(self.state.get_or_init(|| state))
     }
 

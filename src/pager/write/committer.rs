@@ -278,6 +278,6 @@ impl Committer {
         }
         let state = SharedState::prepare(&self.locks, &self.header, end)?;
         state.set_in_turn(true)?;
-        reader.adopt_state(state)
+        reader.adopt_state(&self.locks, state)
     }
 }
