@@ -87,7 +87,11 @@ fn tidy(text: &str) -> String {
 
 /// Whether this is a number under either decimal mark. NaN counts: it is bad data, not a label.
 pub(crate) fn is_number(text: &str) -> bool {
-    text.parse::<f64>().is_ok() || tidy(text).replacen(',', ".", 1).parse::<f64>().is_ok()
+    // Tidying copies the text, which is slow for the long cells that are never numbers.
+    const MAX_UNTIDY_BYTES: usize = 1024;
+    let tidied = || tidy(text).replacen(',', ".", 1);
+    text.parse::<f64>().is_ok()
+        || (text.len() <= MAX_UNTIDY_BYTES && tidied().parse::<f64>().is_ok())
 }
 
 pub(crate) fn has_decimal_comma(text: &str) -> bool {

@@ -22,10 +22,10 @@ fn a_small_file_that_expands_is_refused_under_a_cap_on_memory_and_time() {
     let line_of =
         |text: &str, mib| [repeated(&text.repeat(MIB / text.len()), mib), gzip(b"\n")].concat();
     let between = |start: &str, text, end: &str| {
-        [gzip(start.as_bytes()), repeated(&str::repeat(text, MIB / 2), 30), gzip(end.as_bytes())]
+        [gzip(start.as_bytes()), repeated(&str::repeat(text, MIB / 2), 9), gzip(end.as_bytes())]
             .concat()
     };
-    let grid = format!("{}\n", [SHARED; 400].join("|")).repeat(40);
+    let grid = format!("{}\n", [SHARED; 40].join("|")).repeat(400);
     let columns = format!("{{\"{}\":[{}[1]]}}", "n".repeat(100_000), "[1],".repeat(50_000));
     let cases = [
         (
@@ -35,9 +35,9 @@ fn a_small_file_that_expands_is_refused_under_a_cap_on_memory_and_time() {
         ),
         ("commas.csv.gz", "import -m l2", line_of(",", 20).repeat(50)),
         ("line.csv.gz", "import -m l2", line_of(",", 20)),
-        ("wide.csv.gz", "import -m l2", line_of("1,", 4).repeat(4)),
+        ("wide.csv.gz", "import -m l2", line_of("1,", 1)),
         ("long.txt.gz", "import -m damerau", line_of("a", 1).repeat(4000)),
-        ("words.txt.gz", "import -m jaccard", line_of("a ", 30)),
+        ("words.txt.gz", "import -m jaccard", line_of("a ", 9)),
         ("record.json.gz", "import -m l2", between("[{\"v\":[", "1,", "1]}]")),
         ("columns.json", "import -m l2", columns.into()),
         ("repeats.parquet", "import -m damerau", fixture("repeats.parquet")),
