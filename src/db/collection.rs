@@ -8,11 +8,12 @@ use super::commit::Commit;
 use super::metric_id::MetricId;
 use super::source::Source;
 use super::table::Table;
+use super::text_rules::Encoded;
 use super::{
     Batch, CollectionInfo, Database, Join, KeyRange, Record, Records, Search, Transaction, View,
 };
-use crate::metric::TextForm;
 use crate::metric::space::{Space, space_of};
+use crate::pager::Pages;
 use crate::{Condition, Error, Fields, Metric, Result};
 
 const MAX_NAME_SIZE: usize = 255;
@@ -210,18 +211,18 @@ impl<M: Metric> Collection<M> {
         &self.shared.0
     }
 
-    /// Replaces `bytes` with the object as `table` stores it, and returns its dimension.
+    /// Replaces `encoded` with the object as `table` stores it, and returns its dimension.
     pub(super) fn encode(
         &self,
-        table: &Table,
+        (table, pages): (&Table, &dyn Pages),
         object: &M::Object,
-        bytes: &mut Vec<u8>,
+        encoded: &mut Encoded,
     ) -> Result<Option<usize>> {
-        bytes.clear();
-        self.metric().encode(object, bytes)?;
-        if table.text != TextForm::default() {
-            self.binding().space.normalize(bytes, table.text)?;
-        }
+        let space = self.binding().space.as_ref();
+        table.text.require_agreement(&table.reading(pages, space))?;
+        encoded.object.clear();
+        self.metric().encode(object, &mut encoded.object)?;
+        table.text.apply(space, encoded)?;
         let dimension = self.metric().dimension(object);
         check_dimension(table.entry.dimension.map(|fixed| fixed as usize), dimension)?;
         Ok(dimension)

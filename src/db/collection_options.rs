@@ -3,8 +3,10 @@
 use std::fmt;
 
 use super::metric_id::MetricId;
-use crate::metric::{Builtin, ObjectKind, TextForm};
-use crate::{Error, IndexKind, Result};
+use super::table::Table;
+use super::text_rules::TextRules;
+use crate::metric::{Analyzer, TextForm};
+use crate::{CollectionInfo, IndexKind, Result};
 
 /// An index kind with its parameters.
 ///
@@ -137,6 +139,7 @@ impl From<IndexKind> for IndexOptions {
 pub struct CollectionOptions {
     pub(super) index: IndexOptions,
     pub(super) text: TextForm,
+    pub(crate) analyzer: Option<Analyzer>,
 }
 
 impl CollectionOptions {
@@ -164,16 +167,39 @@ impl CollectionOptions {
         self
     }
 
+    /// Compares what `analyzer` makes of the objects and queries. Records keep their text as it was
+    /// given. It needs a built-in metric that takes text, and excludes `fold_case`.
+    ///
+    /// An existing collection refuses any analyzer but its own.
+    ///
+    /// ```
+    /// use metricdb::metric::Levenshtein;
+    /// use metricdb::{CollectionOptions, Database};
+    ///
+    /// let options = CollectionOptions::new().analyzer("fold,sort-words".parse()?);
+    /// let names = Database::in_memory()?.collection_with("names", Levenshtein, &options)?;
+    /// names.insert("1", "O'Brien, Seán", b"")?;
+    /// assert_eq!(names.search("sean obrien").within(0.0).count()?, 1);
+    /// assert_eq!(names.get("1")?.unwrap().object(), "O'Brien, Seán");
+    /// # Ok::<(), metricdb::Error>(())
+    /// ```
+    pub fn analyzer(mut self, analyzer: Analyzer) -> Self {
+        self.analyzer = Some(analyzer);
+        self
+    }
+
+    pub(super) fn text_rules(&self, metric: &MetricId) -> Result<TextRules> {
+        TextRules::new(metric, self.text, self.analyzer)
+    }
+
     pub(super) fn validate(&self, metric: &MetricId) -> Result<()> {
-        let kind = metric.builtin().map(Builtin::object_kind);
-        let has_text =
-            matches!(kind, Some(ObjectKind::Text | ObjectKind::Tokens | ObjectKind::Terms));
-        if self.text != TextForm::default() && !has_text {
-            let reason = format!(
-                "normalising and case folding need a built-in metric on text, not {metric}"
-            );
-            return Err(Error::invalid_argument(reason));
-        }
+        self.text_rules(metric)?;
         self.index.validate_for(metric)
+    }
+
+    /// Refuses to open a collection as if it had another analyzer.
+    pub(super) fn require_analyzer_of(&self, name: &str, table: &Table) -> Result<()> {
+        let require = |chosen| CollectionInfo::new(name, table).require_analyzer(chosen);
+        self.analyzer.map_or(Ok(()), require)
     }
 }

@@ -81,8 +81,9 @@ impl Database {
         metric: M,
         options: &CollectionOptions,
     ) -> Result<Collection<M>> {
-        if self.latest()?.find(name)?.is_some() {
-            return self.existing_collection(name, metric);
+        if let Some(table) = self.latest()?.find(name)? {
+            let collection = self.existing_collection(name, metric)?;
+            return options.require_analyzer_of(name, &table).map(|()| collection);
         }
         let mut transaction = self.begin_write().map_err(|error| match error {
             Error::ReadOnly => Error::NoSuchCollection { name: name.to_owned() },

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::metric_id::MetricId;
 use super::table::Table;
 use super::{CollectionOptions, Database, IndexOptions};
-use crate::metric::{Builtin, Dtype, ObjectKind, TypedBuiltin};
-use crate::{AccessPath, FieldType, Result};
+use crate::metric::{Analyzer, Builtin, Dtype, ObjectKind, TypedBuiltin};
+use crate::{AccessPath, Error, FieldType, Result};
 
 /// What the file records about a collection.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,8 +54,8 @@ impl CollectionInfo {
         self.metric.plain_name()
     }
 
-    /// The metric, unless it is a program's own. It leaves out the stored type, so open the
-    /// collection with [`typed_builtin`](Self::typed_builtin).
+    /// The metric, unless it is a program's own. It leaves out the stored type, and whether
+    /// it takes text for tokens, so open the collection with [`typed_builtin`](Self::typed_builtin).
     pub fn builtin(&self) -> Option<Builtin> {
         self.metric.builtin()
     }
@@ -121,6 +121,22 @@ impl CollectionInfo {
     /// Whether the case of text is folded.
     pub fn folds_case(&self) -> bool {
         self.options.text.fold_case
+    }
+
+    /// The analyzer, with the steps that the metric adds by default.
+    pub fn analyzer(&self) -> Option<Analyzer> {
+        self.options.analyzer
+    }
+
+    /// Refuses an analyzer that is not the collection's. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn require_analyzer(&self, chosen: Analyzer) -> Result<()> {
+        let reason = match self.analyzer() {
+            Some(own) if own == chosen || own == chosen.or_words() => return Ok(()),
+            Some(own) => format!("has the analyzer \"{own}\", not \"{chosen}\""),
+            None => "has no analyzer, and cannot gain one".to_owned(),
+        };
+        Err(Error::invalid_argument(format!("collection {:?} {reason}", self.name)))
     }
 }
 

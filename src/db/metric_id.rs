@@ -9,6 +9,8 @@ use crate::{Error, Metric, Result};
 
 /// In the catalog, this and the type follow the name of a metric whose vectors are not `float32`.
 const DTYPE_SEPARATOR: char = ':';
+/// This stands in place of the type if a metric on tokens takes text.
+const ON_TEXT: &str = "text";
 
 /// A program's own metric is marked as such, so that it stays apart from a built-in one that a
 /// later release may give the same name.
@@ -34,6 +36,7 @@ impl MetricId {
             return Ok(Self::Custom { name: name.to_owned(), parameters: parameters.to_owned() });
         }
         let parsed = || match name.split_once(DTYPE_SEPARATOR) {
+            Some((metric, ON_TEXT)) => metric.parse::<Builtin>()?.on_text(),
             Some((metric, dtype)) => metric.parse::<Builtin>()?.with_dtype(dtype.parse()?),
             None => name.parse::<Builtin>().map(TypedBuiltin::from),
         };
@@ -103,6 +106,7 @@ impl MetricId {
 impl From<TypedBuiltin> for MetricId {
     fn from(metric: TypedBuiltin) -> Self {
         let catalog_name = match metric.dtype() {
+            _ if metric.is_on_text() => format!("{metric}{DTYPE_SEPARATOR}{ON_TEXT}").into(),
             Dtype::Float32 => metric.name().into(),
             dtype => format!("{metric}{DTYPE_SEPARATOR}{dtype}").into(),
         };
@@ -114,6 +118,9 @@ impl fmt::Display for MetricId {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(self.plain_name())?;
         match self {
+            Self::Builtin { metric, .. } if metric.is_on_text() => {
+                formatter.write_str(" (on text)")
+            }
             Self::Builtin { metric, .. } if metric.dtype() == Dtype::Float32 => Ok(()),
             Self::Builtin { metric, .. } => write!(formatter, " ({})", metric.dtype()),
             Self::Custom { parameters, .. } if parameters.is_empty() => {

@@ -16,6 +16,7 @@ mod record;
 mod snapshot;
 mod source;
 mod table;
+mod text_rules;
 mod transaction;
 mod view;
 

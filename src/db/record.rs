@@ -61,7 +61,7 @@ impl<M: Metric> Record<M> {
     pub(super) fn decode(metric: &M, stored: &StoredRecord, fields: Fields) -> Result<Self> {
         Ok(Self {
             entry: KeyAndValue::of(stored),
-            object: metric.decode(stored.object())?.into_owned(),
+            object: metric.decode(stored.given())?.into_owned(),
             fields,
         })
     }

@@ -8,7 +8,7 @@ use super::table::Table;
 use crate::index::ReadContext;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{IdSet, RecordId};
+use crate::store::{IdSet, RecordId, StoredRecord};
 use crate::{Condition, Result};
 
 /// One collection in one state, or the part of it that a condition leaves.
@@ -58,6 +58,11 @@ impl<'a> Source<'a> {
     pub(super) fn find(&self, key: &[u8]) -> Result<Option<RecordId>> {
         let id = self.table.entry.records.find(self.reading().pages, key)?;
         Ok(id.filter(|id| self.is_selected(*id)))
+    }
+
+    /// A record, unless its stored object is known to be the one that it was given.
+    pub(super) fn fetch_if_analyzed(&self, id: RecordId) -> Result<Option<StoredRecord>> {
+        self.table.text.analyzer.map(|_| self.reading().fetch(id)).transpose()
     }
 
     pub(super) fn matching(self, condition: &Condition) -> Result<Self> {

@@ -4,22 +4,19 @@ use std::sync::Arc;
 
 use super::metric_id::MetricId;
 use super::progress::Meter;
+use super::text_rules::TextRules;
 use super::{CollectionOptions, IndexOptions};
 use crate::index::{OpenIndex, ReadContext, WriteContext};
-use crate::metric::TextForm;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{CatalogEntry, IndexEntry, RecordId, Records, free_visited};
+use crate::store::{CatalogEntry, IndexEntry, RecordId, RecordParts, Records, free_visited};
 use crate::{Error, Result};
-
-const NORMALIZE: (&str, &str) = ("normalize", "nfc");
-const FOLD_CASE: (&str, &str) = ("fold-case", "true");
 
 #[derive(Clone)]
 pub(super) struct Table {
     pub(super) entry: CatalogEntry,
     pub(super) metric: MetricId,
-    pub(super) text: TextForm,
+    pub(super) text: TextRules,
     pub(super) index: OpenIndex,
 }
 
@@ -29,14 +26,11 @@ impl Table {
         metric: &MetricId,
         options: &CollectionOptions,
     ) -> Result<Self> {
-        let text_options = [(options.text.nfc, NORMALIZE), (options.text.fold_case, FOLD_CASE)];
         Self::open(CatalogEntry {
             metric: metric.name().to_owned(),
             metric_parameters: metric.parameters().map(str::to_owned),
             dimension: None,
-            options: (text_options.into_iter().filter(|(chosen, _)| *chosen))
-                .map(|(_, (name, value))| (name.to_owned(), value.to_owned()))
-                .collect(),
+            options: options.text_rules(metric)?.options(),
             records: Records::create(pages)?,
             columns: None,
             dimension_names: Arc::default(),
@@ -47,18 +41,7 @@ impl Table {
 
     pub(super) fn open(entry: CatalogEntry) -> Result<Self> {
         let index = OpenIndex::open(&entry.index)?;
-        let mut text = TextForm::default();
-        for (name, value) in &entry.options {
-            match (name.as_str(), value.as_str()) {
-                NORMALIZE => text.nfc = true,
-                FOLD_CASE => text.fold_case = true,
-                _ => {
-                    return Err(Error::unsupported(format!(
-                        "the collection option {name}={value}"
-                    )));
-                }
-            }
-        }
+        let text = TextRules::stored(&entry.options)?;
         let metric = MetricId::stored(&entry.metric, entry.metric_parameters.as_deref())?;
         Ok(Self { entry, metric, text, index })
     }
@@ -66,7 +49,7 @@ impl Table {
     pub(super) fn options(&self) -> CollectionOptions {
         let index =
             IndexOptions { kind: self.index.kind, parameters: self.entry.index.options.clone() };
-        CollectionOptions { index, text: self.text }
+        CollectionOptions { index, text: self.text.form, analyzer: self.text.analyzer }
     }
 
     pub(super) fn reading<'a>(
@@ -88,13 +71,13 @@ impl Table {
         &mut self,
         pages: &mut PageWriter,
         space: &dyn Space,
-        (key, object, value): (&[u8], &[u8], &[u8]),
+        record: RecordParts,
     ) -> Result<bool> {
         let id = self.entry.records.next_id();
-        let holder = self.entry.records.try_insert(pages, key, object, value)?;
+        let holder = self.entry.records.try_insert(pages, record)?;
         if let Some(holder) = holder {
-            self.remove(pages, space, holder, key)?;
-            if self.entry.records.try_insert(pages, key, object, value)?.is_some() {
+            self.remove(pages, space, holder, record.key)?;
+            if self.entry.records.try_insert(pages, record)?.is_some() {
                 return Err(Error::damaged("a key is in its tree twice"));
             }
         }
@@ -127,6 +110,9 @@ impl Table {
         meter: &mut Meter,
     ) -> Result<()> {
         self.flush_fields(pages)?;
+        if self.text.adopt_version() {
+            self.entry.options = self.text.options();
+        }
         let (objects, progress) = (&self.entry.records, &mut |records| meter.advance(records));
         let mut writing = WriteContext { pages, objects, space, progress };
         self.index.catch_up(&mut writing, &mut self.entry.index)

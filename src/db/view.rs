@@ -7,6 +7,7 @@ use super::collection::check_dimension;
 use super::query::{Target, Targets};
 use super::source::Source;
 use super::table::Table;
+use super::text_rules::Encoded;
 use super::{Batch, Collection, CollectionInfo, Join, KeyRange, Record, Records, Search};
 use crate::store::StoredRecord;
 use crate::{Condition, Error, Metric, Result};
@@ -168,9 +169,9 @@ impl<'a, M: Metric> View<'a, M> {
         queries: impl IntoIterator<Item = &'q Q>,
     ) -> Result<Targets<'a>> {
         let encode = |query: &Q| {
-            let mut object = Vec::new();
-            self.collection.encode(&self.source.table, query.borrow(), &mut object)?;
-            Ok(Target::at(object))
+            let (mut encoded, pages) = (Encoded::default(), self.source.reading().pages);
+            self.collection.encode((&self.source.table, pages), query.borrow(), &mut encoded)?;
+            Ok(Target::at(encoded.object))
         };
         let each = queries.into_iter().map(encode).collect::<Result<_>>()?;
         Ok(Targets { source: self.source.clone(), each })

@@ -1,7 +1,7 @@
 //! What a front end does with the arguments that its user leaves out.
 
 use super::{AnyMetric, CallbackMetric};
-use crate::metric::{Builtin, Dtype};
+use crate::metric::{Analyzer, Builtin, Dtype};
 use crate::{CollectionInfo, Error, Result};
 
 const DEFAULT_LIMIT: usize = 10;
@@ -29,7 +29,13 @@ pub enum MetricChoice {
 }
 
 impl MetricChoice {
-    pub(super) fn resolve(self, name: &str, stored: Option<&CollectionInfo>) -> Result<AnyMetric> {
+    /// With an analyzer, whether it is chosen or stored, a metric on tokens takes text.
+    pub(super) fn resolve(
+        self,
+        name: &str,
+        analyzer: Option<Analyzer>,
+        stored: Option<&CollectionInfo>,
+    ) -> Result<AnyMetric> {
         let (builtin, dtype) = match (self, stored) {
             (Self::Callback(metric), _) => return Ok(AnyMetric::Callback(metric)),
             (Self::Builtin(Some(builtin), dtype), _) => (builtin, dtype),
@@ -45,6 +51,8 @@ impl MetricChoice {
         };
         let same_metric = stored.filter(|stored| stored.builtin() == Some(builtin));
         let dtype = dtype.or_else(|| same_metric?.dtype()).unwrap_or_default();
-        builtin.with_dtype(dtype).map(AnyMetric::Builtin)
+        let metric = builtin.with_dtype(dtype)?;
+        let analyzer = stored.map_or(analyzer, |_| same_metric?.analyzer());
+        analyzer.map_or(Ok(metric), |_| builtin.on_text()).map(AnyMetric::Builtin)
     }
 }

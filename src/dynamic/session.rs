@@ -53,7 +53,7 @@ impl Session {
     /// Opens a collection that must exist.
     pub fn collection(&self, name: &str, metric: MetricChoice) -> Result<Collection> {
         let database = self.database()?;
-        let metric = metric.resolve(name, database.collection_info(name)?.as_ref())?;
+        let metric = metric.resolve(name, None, database.collection_info(name)?.as_ref())?;
         Ok(Collection::new(self.0.sibling(database.existing_collection(name, metric)?)))
     }
 

@@ -53,7 +53,11 @@ impl Transaction {
         options: &CollectionOptions,
     ) -> Result<Collection> {
         self.write(|transaction| {
-            let metric = metric.resolve(name, transaction.collection_info(name)?.as_ref())?;
+            let metric = metric.resolve(
+                name,
+                options.analyzer,
+                transaction.collection_info(name)?.as_ref(),
+            )?;
             Ok(Collection::new(self.0.sibling(transaction.collection_with(name, metric, options)?)))
         })
     }

@@ -30,6 +30,7 @@ pub use stats::{AccessPath, Stats};
 
 use self::path::{Path, Paths, Workload};
 use crate::Result;
+use crate::metric::Statistics;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId};
 
@@ -57,6 +58,12 @@ pub(crate) trait Index: Send + Sync {
 
     /// The ways in which it can answer queries on so many records. The last can answer any query.
     fn paths(&self, records: u64) -> Paths<'_>;
+
+    /// Adds the oldest records to a query's statistics as far as it can do so without reading
+    /// them, and returns the id from which they must be read.
+    fn count(&self, _pages: &dyn Pages, _statistics: &mut Statistics) -> Result<RecordId> {
+        Ok(RecordId(0))
+    }
 
     /// Visits every page that the index owns.
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()>;

@@ -8,8 +8,10 @@ use super::sample::LazySample;
 use super::scan::Scan;
 use super::selection::Selection;
 use super::{AccessPath, Index, IndexKind, Query, ReadContext, WriteContext};
+use crate::metric::{Bag, Statistics};
 use crate::pager::Pages;
 use crate::store::{IndexEntry, Objects, PageVisitor, RecordId};
+use crate::watch::Watch;
 use crate::{Error, Result};
 
 pub(crate) struct OpenIndex {
@@ -51,6 +53,29 @@ impl OpenIndex {
     pub(crate) fn layout(&self) -> Vec<AccessPath> {
         let names = self.index.paths(0).into_iter().map(|path| path.name());
         names.filter(|name| *name != AccessPath::Scan && self.len > 0).collect()
+    }
+
+    /// What a [`Query`] for `object` must be given in its place, if the space needs the statistics
+    /// of the whole collection. With `scan` they are counted without the index.
+    pub(crate) fn weigh(
+        &self,
+        reading: &ReadContext,
+        object: &[u8],
+        scan: bool,
+        watch: &Watch,
+    ) -> Result<Vec<u8>> {
+        let query = Bag::read(object)?;
+        let mut statistics = Statistics::new(query);
+        let uncounted =
+            if scan { RecordId(0) } else { self.index.count(reading.pages, &mut statistics)? };
+        if statistics.records < reading.objects.len() {
+            reading.objects.scan(uncounted).for_each_object(reading.pages, &mut |_, record| {
+                watch.spend(4 * record.len() + 16)?;
+                statistics.add(record)
+            })?;
+        }
+        watch.spend(64 * object.len())?;
+        Ok(statistics.weigh(query))
     }
 
     /// Answers queries that have the same selection. With `scan` they do without the index.

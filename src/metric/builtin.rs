@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use super::bits::BitSpace;
 use super::haversine::PlaceSpace;
-use super::sets::{TermSpace, TokenSpace};
+use super::sets::{BagSpace, TermSpace, TokenSpace};
 use super::space::Space;
 use super::text::TextSpace;
 use super::{
-    Angular, Cosine, Damerau, Dtype, Hamming, Haversine, InnerProduct, Jaccard, JaroWinkler, L1,
-    L2, Levenshtein, LevenshteinRatio, Linf, Metric, Object, ObjectKind, PreparedQuery, Ratio,
+    Angular, Bm25, Cosine, Damerau, Dtype, Hamming, Haversine, InnerProduct, Jaccard, JaroWinkler,
+    L1, L2, Levenshtein, LevenshteinRatio, Linf, Metric, Object, ObjectKind, PreparedQuery, Ratio,
     SparseAngular, Tanimoto, TypedBuiltin, vector,
 };
 use crate::{Error, Result};
@@ -145,6 +145,7 @@ builtins! {
     Ratio: Text, untyped(TextSpace(Ratio));
     LevenshteinRatio: Text, untyped(TextSpace(LevenshteinRatio));
     JaroWinkler: Text, untyped(TextSpace(JaroWinkler));
+    Bm25: Text, untyped(BagSpace);
 }
 
 /// Makes the space of a metric whose objects have no [`Dtype`].

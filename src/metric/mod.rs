@@ -6,6 +6,7 @@
 //! | `[f64]`, `[f16]`, `[i8]`, `[u8]` | the same, as a [`Typed`] |
 //! | `[latitude, longitude]` | [`Haversine`] |
 //! | `str` | [`Levenshtein`], [`Damerau`], [`Ratio`], [`LevenshteinRatio`], [`JaroWinkler`] |
+//! | `str`, by its tokens | [`Bm25`], and `Jaccard` and `SparseAngular` as an [`OnText`] |
 //! | bits, as `[u8]` | [`Hamming`], [`Tanimoto`] |
 //! | [`TokenSet`] | [`Jaccard`] |
 //! | [`TermWeights`] | [`SparseAngular`] |
@@ -13,6 +14,7 @@
 //! [`Builtin`] picks one of these at run time, and [`TypedBuiltin`] also the [`Dtype`] of its vectors.
 //! For anything else, implement [`Metric`] and try it with [`find_violation`].
 
+mod analyzer;
 mod angle;
 pub(crate) mod any;
 mod audit;
@@ -25,6 +27,7 @@ mod object;
 pub(crate) mod properties;
 pub(crate) mod rounding;
 mod sets;
+pub(crate) mod similarity;
 pub(crate) mod sketch;
 pub(crate) mod space;
 #[cfg(test)]
@@ -36,6 +39,7 @@ pub(crate) mod vector;
 
 use std::borrow::Cow;
 
+pub use analyzer::{Analysis, Analyzer};
 pub use audit::{Rule, Violation, find_violation};
 pub use bits::{Hamming, Tanimoto};
 pub use builtin::Builtin;
@@ -43,7 +47,8 @@ pub use builtin::Builtin;
 pub use half::f16;
 pub use haversine::Haversine;
 pub use object::{Object, ObjectKind};
-pub use sets::{Jaccard, SparseAngular, TermWeights, TokenSet};
+pub(crate) use sets::{Bag, Statistics, WeightedQuery};
+pub use sets::{Bm25, Jaccard, OnText, SparseAngular, TermWeights, TokenSet};
 pub use text::{Damerau, JaroWinkler, Levenshtein, LevenshteinRatio, Ratio};
 pub(crate) use text_form::TextForm;
 pub use typed_builtin::TypedBuiltin;

@@ -6,6 +6,7 @@
 use std::fmt;
 
 use super::Metric;
+use super::similarity::Similarity;
 use super::space::{Norm, Scale};
 use crate::cost::{self, Cost};
 use crate::{Error, Result};
@@ -15,6 +16,7 @@ pub(crate) struct Properties {
     pub(crate) scale: Scale,
     /// Whether index distances obey the triangle inequality.
     pub(crate) is_metric: bool,
+    pub(crate) similarity: Option<Similarity>,
     pub(crate) terms: Option<Terms>,
     pub(crate) cells: Option<CellKind>,
     /// Whether objects are plain bit strings, which a kernel can measure by their signatures' rule.
@@ -34,6 +36,8 @@ pub(crate) enum Terms {
     Tokens,
     /// The terms of a sparse vector, where the distance is the angle.
     Weights,
+    /// The tokens of a bag, where the distance is the negated BM25 score.
+    Bags,
 }
 
 /// What a join may partition objects by.
@@ -60,6 +64,7 @@ impl Properties {
     pub(crate) const METRIC: Self = Self {
         scale: Scale::Identity,
         is_metric: true,
+        similarity: None,
         terms: None,
         cells: None,
         has_plain_bits: false,
@@ -68,6 +73,12 @@ impl Properties {
 
     pub(crate) fn of<M: Metric>(metric: &M) -> Self {
         metric.identify().map_or(Self::METRIC, |metric| metric.space().properties())
+    }
+
+    /// Whether a score depends on the whole collection. A probe then takes a weighted query, the
+    /// score is not symmetric, and a record that scores nothing is no answer.
+    pub(crate) fn needs_statistics(self) -> bool {
+        self.terms == Some(Terms::Bags)
     }
 
     /// Refuses a distance that is no metric on behalf of `index`, which prunes by the triangle

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::analyzer::Tokens;
 use super::custom::CustomSpace;
 use super::properties::Properties;
 use super::{Metric, TextForm};
@@ -45,6 +46,9 @@ pub(crate) trait Space: Send + Sync {
     fn normalize(&self, _object: &mut Vec<u8>, _form: TextForm) -> Result<()> {
         Ok(())
     }
+
+    /// In a space of tokens, appends the object that has these.
+    fn encode_tokens(&self, _sorted: &Tokens, _bytes: &mut Vec<u8>) {}
 
     /// The kind of sketch that bounds distances in a collection whose objects are like `sample`.
     fn sketching(&self, _sample: &[u8]) -> Result<Sketching> {

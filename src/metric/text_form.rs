@@ -13,7 +13,7 @@ pub(crate) struct TextForm {
 }
 
 impl TextForm {
-    pub(super) fn apply(self, text: &str) -> Cow<'_, str> {
+    pub(crate) fn apply(self, text: &str) -> Cow<'_, str> {
         match (self.nfc, self.fold_case) {
             (false, false) => text.into(),
             (true, false) if text.is_ascii() => text.into(),

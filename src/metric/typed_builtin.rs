@@ -6,8 +6,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::any::AnyMetric;
+use super::sets::on_text;
 use super::space::Space;
-use super::{Builtin, Dtype, Metric, Object, ObjectKind, PreparedQuery, vector};
+use super::{
+    Analyzer, Builtin, Dtype, Levenshtein, Metric, Object, ObjectKind, PreparedQuery, vector,
+};
 use crate::{Error, Result};
 
 /// A [`Builtin`] metric and a [`Dtype`], both chosen at run time.
@@ -32,6 +35,8 @@ use crate::{Error, Result};
 pub struct TypedBuiltin {
     pub(super) builtin: Builtin,
     pub(super) dtype: Dtype,
+    /// Whether a metric on tokens takes text in their place.
+    pub(super) is_on_text: bool,
 }
 
 impl Builtin {
@@ -45,7 +50,24 @@ impl Builtin {
                 let reason = format!("only vectors are stored as {dtype}; {self} measures {kind}");
                 Err(Error::invalid_argument(reason))
             }
-            _ => Ok(TypedBuiltin { builtin: self, dtype }),
+            _ => Ok(TypedBuiltin { builtin: self, dtype, is_on_text: false }),
+        }
+    }
+
+    /// This metric on [`Object::Text`]: an [`OnText`](super::OnText) for `jaccard` and
+    /// `sparse-angular`, and the metric itself if it takes text anyway.
+    ///
+    /// # Errors
+    /// [`Error::InvalidArgument`] for any other metric.
+    pub fn on_text(self) -> Result<TypedBuiltin> {
+        match self.object_kind() {
+            ObjectKind::Text => Ok(self.into()),
+            ObjectKind::Tokens | ObjectKind::Terms => {
+                Ok(TypedBuiltin { is_on_text: true, ..self.into() })
+            }
+            kind => Err(Error::invalid_argument(format!(
+                "an analyzer needs a metric on text; {self} measures {kind}"
+            ))),
         }
     }
 }
@@ -63,7 +85,17 @@ impl TypedBuiltin {
 
     /// The kind of object that it measures.
     pub fn object_kind(self) -> ObjectKind {
-        self.builtin.object_kind()
+        if self.is_on_text { ObjectKind::Text } else { self.builtin.object_kind() }
+    }
+
+    pub(crate) fn is_on_text(self) -> bool {
+        self.is_on_text
+    }
+
+    /// The analyzer of a metric that compares the tokens of texts, unless another is chosen.
+    pub(crate) fn default_analyzer(self) -> Option<Analyzer> {
+        let is_bm25 = self.builtin == Builtin::Bm25;
+        self.is_on_text.then_some(Analyzer::WORDS).or(is_bm25.then_some(Analyzer::FOLDED_WORDS))
     }
 
     pub(crate) fn space(self) -> Arc<dyn Space> {
@@ -72,6 +104,10 @@ impl TypedBuiltin {
 
     /// The distance between two objects as they would be stored, or NaN if one cannot be.
     pub(super) fn distance_as_stored(self, a: &Object, b: &Object) -> f64 {
+        if let (Some(analyzer), Object::Text(a), Object::Text(b)) = (self.default_analyzer(), a, b)
+        {
+            return on_text::distance(&*self.space(), analyzer, [a, b]);
+        }
         let (mut first, mut second) = (Vec::new(), Vec::new());
         (self.encode(a, &mut first).and_then(|()| self.encode(b, &mut second)))
             .and_then(|()| self.space().distance(&first, &second))
@@ -79,13 +115,13 @@ impl TypedBuiltin {
     }
 
     fn is_plain(self) -> bool {
-        self.dtype == Dtype::default()
+        self.dtype == Dtype::default() && !self.is_on_text
     }
 }
 
 impl From<Builtin> for TypedBuiltin {
     fn from(builtin: Builtin) -> Self {
-        Self { builtin, dtype: Dtype::default() }
+        Self { builtin, dtype: Dtype::default(), is_on_text: false }
     }
 }
 
@@ -103,6 +139,11 @@ impl Metric for TypedBuiltin {
     fn encode(&self, object: &Object, bytes: &mut Vec<u8>) -> Result<()> {
         match object {
             _ if self.is_plain() => self.builtin.encode(object, bytes),
+            Object::Text(text) if self.is_on_text => Levenshtein.encode(text, bytes),
+            _ if self.is_on_text => Err(Error::invalid_object(format!(
+                "{self} with an analyzer measures text, not {}",
+                object.kind()
+            ))),
             Object::Vector(values) => vector::convert(*self, values, bytes),
             Object::Vector64(values) => vector::convert(*self, values, bytes),
             _ => Err(self.builtin.wrong_kind(object)),
@@ -112,6 +153,7 @@ impl Metric for TypedBuiltin {
     fn decode<'a>(&self, bytes: &'a [u8]) -> Result<Cow<'a, Object>> {
         match self.is_plain() {
             true => self.builtin.decode(bytes),
+            false if self.is_on_text => Builtin::Levenshtein.decode(bytes),
             false => vector::decode_object(*self, bytes).map(Cow::Owned),
         }
     }
@@ -154,5 +196,6 @@ impl<T: Any> Identify for T {
             .or_else(|| metric.downcast_ref().copied())
             .or_else(|| metric.downcast_ref().and_then(AnyMetric::builtin))
             .or_else(|| vector::identify_typed(metric))
+            .or_else(|| on_text::identify_on_text(metric))
     }
 }

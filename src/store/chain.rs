@@ -8,7 +8,7 @@ use crate::Result;
 use crate::pager::{PageId, PageKind, PageWriter, Pages};
 
 /// The most memory to reserve for a chain before reading it, since its length may be damaged.
-const MAX_RESERVATION: usize = MAX_OBJECT_SIZE + MAX_VALUE_SIZE;
+const MAX_RESERVATION: usize = 2 * MAX_OBJECT_SIZE + MAX_VALUE_SIZE;
 
 /// A byte string of any length in its own chain of pages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -21,7 +21,7 @@ pub(crate) use chain::Chain;
 pub(crate) use columns::{ColumnCopy, Columns, Renumbering, Schema};
 pub(crate) use id_set::IdSet;
 pub(crate) use objects::{Objects, RecordCursor};
-pub(crate) use record::{RecordId, StoredRecord};
+pub(crate) use record::{RecordId, RecordParts, StoredRecord};
 pub(crate) use records::{KeyCursor, Records};
 pub(crate) use salvage::{DamagedFile, Remains};
 

@@ -4,7 +4,7 @@ use std::ops::{Bound, Range};
 
 use super::btree::LeafHint;
 use super::bytes::Parts;
-use super::record::RecordLayout;
+use super::record::{RecordLayout, RecordParts};
 use super::{BTree, Cursor, IdSet, RecordId, StoredRecord};
 use crate::pager::{PageWriter, Pages};
 use crate::{Error, Result};
@@ -85,9 +85,9 @@ impl Objects {
         &mut self,
         pages: &mut PageWriter,
         id: RecordId,
-        (key, object, value): (&[u8], &[u8], &[u8]),
+        parts: RecordParts,
     ) -> Result<()> {
-        let clash = RecordLayout::encode(key, object, value, |record| {
+        let clash = RecordLayout::encode(parts, |record| {
             self.by_id.try_insert(pages, &mut self.hint, &id.to_bytes(), Parts::new(record))
         })?;
         if clash.is_some() {
@@ -143,7 +143,7 @@ impl RecordCursor {
     ) -> Result<()> {
         self.0.visit_while(pages, |id, record| {
             let id = RecordId::parse(id)?;
-            let RecordLayout { key_start, object } = RecordLayout::of(id, record)?;
+            let RecordLayout { key_start, object, .. } = RecordLayout::of(id, record)?;
             Ok(visit(id, &record[key_start..object.start], &record[object]))
         })
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::btree::Node;
 use super::varint::Varint;
-use super::{Bytes, Records};
+use super::{Bytes, MAX_KEY_SIZE, MAX_OBJECT_SIZE, MAX_VALUE_SIZE, check_size};
 use crate::decoder::Decoder;
 use crate::pager::Pages;
 use crate::{Error, Result};
@@ -67,9 +67,8 @@ impl StoredRecord {
 
     /// Reads a cell of the id tree, and reports its leaf as damaged if the cell holds no record.
     pub(super) fn in_leaf(pages: &dyn Pages, leaf: &Node, index: usize) -> Result<Self> {
-        let record = Self::from_entry(leaf.entry(pages, index)?).and_then(|record| {
-            Records::check_sizes(record.key(), record.object(), record.value()).map(|()| record)
-        });
+        let record = Self::from_entry(leaf.entry(pages, index)?)
+            .and_then(|record| record.parts().check_sizes().map(|()| record));
         record.map_err(|_| leaf.damaged("a cell does not hold a record"))
     }
 
@@ -87,9 +86,27 @@ impl StoredRecord {
         &self.bytes[self.layout.object.clone()]
     }
 
+    /// The object as its metric decodes it: under an analyzer, the text as it was given.
+    #[inline]
+    pub(crate) fn given(&self) -> &[u8] {
+        self.text().unwrap_or_else(|| self.object())
+    }
+
     #[inline]
     pub(crate) fn value(&self) -> &[u8] {
-        &self.bytes[self.layout.object.end..]
+        &self.bytes[self.layout.text_end.unwrap_or(self.layout.object.end)..]
+    }
+
+    pub(crate) fn parts(&self) -> RecordParts<'_> {
+        RecordParts {
+            text: self.text(),
+            ..RecordParts::new(self.key(), self.object(), self.value())
+        }
+    }
+
+    #[inline]
+    fn text(&self) -> Option<&[u8]> {
+        self.layout.text_end.map(|end| &self.bytes[self.layout.object.end..end])
     }
 
     /// The stored form of this record with another value.
@@ -98,35 +115,72 @@ impl StoredRecord {
     }
 }
 
-/// Where the parts lie in a record: the lengths of key and object, then key, object and value.
+/// A record that is to be stored.
+#[derive(Clone, Copy)]
+pub(crate) struct RecordParts<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) object: &'a [u8],
+    /// The text that an analyzer made the object of, if the two differ.
+    pub(crate) text: Option<&'a [u8]>,
+    pub(crate) value: &'a [u8],
+}
+
+impl<'a> RecordParts<'a> {
+    pub(crate) fn new(key: &'a [u8], object: &'a [u8], value: &'a [u8]) -> Self {
+        Self { key, object, text: None, value }
+    }
+
+    /// Refuses a record that is over a size limit.
+    pub(crate) fn check_sizes(self) -> Result<()> {
+        check_size("key", self.key.len(), MAX_KEY_SIZE)?;
+        check_size("object", self.object.len(), MAX_OBJECT_SIZE)?;
+        check_size("text", self.text.map_or(0, <[u8]>::len), MAX_OBJECT_SIZE)?;
+        check_size("value", self.value.len(), MAX_VALUE_SIZE)
+    }
+}
+
+/// Where the parts lie in a record: the lengths of key, object and any text, then those parts, then
+/// the value.
 #[derive(Clone)]
 pub(super) struct RecordLayout {
     pub(super) key_start: usize,
     pub(super) object: Range<usize>,
+    text_end: Option<usize>,
 }
 
 impl RecordLayout {
+    /// Added to the length of the key if the record has a text. No key is so long.
+    const HAS_TEXT: usize = 2 * MAX_KEY_SIZE;
+
     #[inline]
     pub(super) fn of(id: RecordId, bytes: &[u8]) -> Result<Self> {
         let parse = || {
-            let (key_len, rest) = Varint::split(bytes)?;
-            let (object_len, rest) = Varint::split(rest)?;
+            let (mut key_len, rest) = Varint::split(bytes)?;
+            let (object_len, mut rest) = Varint::split(rest)?;
+            let mut text_len = None;
+            if key_len >= Self::HAS_TEXT {
+                let (len, after) = Varint::split(rest)?;
+                (key_len, text_len, rest) = (key_len - Self::HAS_TEXT, Some(len), after);
+            }
             let key_start = bytes.len() - rest.len();
             let object = key_start + key_len..key_start + key_len + object_len;
-            (object.end <= bytes.len()).then_some(Self { key_start, object })
+            let text_end = text_len.map(|len| object.end + len);
+            let fits = text_end.unwrap_or(object.end) <= bytes.len();
+            fits.then_some(Self { key_start, object, text_end })
         };
         parse().ok_or_else(|| Error::damaged(format!("record {} is cut short", id.0)))
     }
 
     /// Calls `store` with the pieces of a record's stored form.
     #[inline]
-    pub(super) fn encode<T>(
-        key: &[u8],
-        object: &[u8],
-        value: &[u8],
-        store: impl FnOnce(&[&[u8]]) -> T,
-    ) -> T {
-        store(&[&Varint::new(key.len()), &Varint::new(object.len()), key, object, value])
+    pub(super) fn encode<T>(parts: RecordParts, store: impl FnOnce(&[&[u8]]) -> T) -> T {
+        let RecordParts { key, object, text, value } = parts;
+        let object_len = Varint::new(object.len());
+        let Some(text) = text else {
+            return store(&[&Varint::new(key.len()), &object_len, key, object, value]);
+        };
+        let key_len = Varint::new(key.len() + Self::HAS_TEXT);
+        store(&[&key_len, &object_len, &Varint::new(text.len()), key, object, text, value])
     }
 }
 

@@ -5,8 +5,7 @@ use std::ops::{Bound, Deref};
 use super::btree::{LeafHint, Node, Role};
 use super::bytes::Parts;
 use super::objects::missing;
-use super::{BTree, Cursor, IdSet, Objects, PageVisitor, RecordId, StoredRecord};
-use super::{MAX_KEY_SIZE, MAX_OBJECT_SIZE, MAX_VALUE_SIZE, check_size};
+use super::{BTree, Cursor, IdSet, Objects, PageVisitor, RecordId, RecordParts, StoredRecord};
 use crate::byte_order::compare_bytes;
 use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
@@ -34,13 +33,6 @@ impl Records {
         Ok(Self::uncounted(by_key, BTree::create_as(pages, Role::Ids)?))
     }
 
-    /// Refuses a record that is over a size limit.
-    pub(crate) fn check_sizes(key: &[u8], object: &[u8], value: &[u8]) -> Result<()> {
-        check_size("key", key.len(), MAX_KEY_SIZE)?;
-        check_size("object", object.len(), MAX_OBJECT_SIZE)?;
-        check_size("value", value.len(), MAX_VALUE_SIZE)
-    }
-
     pub(crate) fn find(&self, pages: &dyn Pages, key: &[u8]) -> Result<Option<RecordId>> {
         self.by_key.get(pages, key)?.map(|id| RecordId::parse(&id)).transpose()
     }
@@ -61,11 +53,9 @@ impl Records {
     pub(crate) fn try_insert(
         &mut self,
         pages: &mut PageWriter,
-        key: &[u8],
-        object: &[u8],
-        value: &[u8],
+        parts: RecordParts,
     ) -> Result<Option<RecordId>> {
-        Self::check_sizes(key, object, value)?;
+        parts.check_sizes()?;
         if self.next_id() == RecordId::MAX {
             return Err(Error::invalid_argument(
                 "the collection has used up its record numbers; compact the database",
@@ -74,11 +64,11 @@ impl Records {
         let id = self.next_id().to_bytes();
         let short_id = [RecordId::shorten(&id)];
         let holder =
-            self.by_key.try_insert(pages, &mut self.key_hint, key, Parts::new(&short_id))?;
+            self.by_key.try_insert(pages, &mut self.key_hint, parts.key, Parts::new(&short_id))?;
         if let Some(holder) = holder {
             return RecordId::parse(&holder).map(Some);
         }
-        self.objects.append(pages, self.next_id(), (key, object, value))?;
+        self.objects.append(pages, self.next_id(), parts)?;
         Ok(None)
     }
 

@@ -6,6 +6,7 @@ use fastrand::Rng;
 use super::*;
 use crate::decoder::Decoder;
 use crate::pager::{Config, PageKind, PageWriter, Pager, Pages};
+use crate::store::RecordParts;
 
 pub(super) fn pager(page_size: usize) -> Pager {
     Pager::in_memory(&Config { page_size, ..Config::default() }).unwrap()
@@ -32,7 +33,10 @@ fn load(keys: impl Iterator<Item = String>, object_size: usize) -> (PageWriter, 
     let mut records = Records::create(&mut pages).unwrap();
     let object = vec![7; object_size];
     for key in keys {
-        assert_eq!(records.try_insert(&mut pages, key.as_bytes(), &object, b"").unwrap(), None);
+        assert_eq!(
+            records.try_insert(&mut pages, RecordParts::new(key.as_bytes(), &object, b"")).unwrap(),
+            None
+        );
     }
     (pages, records)
 }
@@ -59,7 +63,10 @@ fn records_follow_the_model() {
             if !is_removal {
                 let len = if rng.u8(..50) == 0 { 9000 } else { rng.usize(..40) };
                 let (id, object) = (records.next_id(), vec![rng.u8(..); len]);
-                assert_eq!(records.try_insert(&mut pages, &key, &object, b"v").unwrap(), holder);
+                assert_eq!(
+                    records.try_insert(&mut pages, RecordParts::new(&key, &object, b"v")).unwrap(),
+                    holder
+                );
                 model.entry(key).or_insert((id, object));
             } else if let Some((id, _)) = model.remove(&key) {
                 records.remove(&mut pages, id, &key).unwrap();
@@ -96,13 +103,15 @@ fn ids_past_32_bits_are_stored_and_the_last_is_refused() {
     let first = (1 << 32) - 3000;
     let mut records = starting_at(first);
     for key in counting(6000) {
-        records.try_insert(&mut pages, key.as_bytes(), b"", b"").unwrap();
+        records.try_insert(&mut pages, RecordParts::new(key.as_bytes(), b"", b"")).unwrap();
     }
     for (key, id) in counting(6000).zip((first..).map(RecordId)) {
         assert_eq!(records.find(&pages, key.as_bytes()).unwrap(), Some(id));
         assert_eq!(records.fetch(&pages, id).unwrap().key(), key.as_bytes());
     }
-    let error = starting_at(RecordId::MAX.0).try_insert(&mut pages, b"k", b"", b"").unwrap_err();
+    let error = starting_at(RecordId::MAX.0)
+        .try_insert(&mut pages, RecordParts::new(b"k", b"", b""))
+        .unwrap_err();
     assert!(error.to_string().contains("used up its record numbers"));
 }
 
@@ -130,13 +139,13 @@ fn the_largest_record_round_trips_and_a_larger_is_refused() {
     let (mut pages, mut records) = load(counting(0), 0);
     let large: Vec<_> = (0..=MAX_OBJECT_SIZE).map(|at| (at % 251) as u8).collect();
     let (key, object) = (&large[..MAX_KEY_SIZE], &large[1..]);
-    records.try_insert(&mut pages, key, object, object).unwrap();
+    records.try_insert(&mut pages, RecordParts::new(key, object, object)).unwrap();
     let record = records.fetch(&pages, RecordId(0)).unwrap();
     assert!([record.key(), record.object(), record.value()] == [key, object, object]);
 
     for [key, object, value] in [[&large[..1025], &[], &[]], [&[], &large, &[]], [&[], &[], &large]]
     {
-        let refusal = records.try_insert(&mut pages, key, object, value);
+        let refusal = records.try_insert(&mut pages, RecordParts::new(key, object, value));
         assert!(matches!(refusal, Err(Error::TooLarge { .. })));
     }
     assert_eq!(records.len(), 1);

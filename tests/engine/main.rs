@@ -12,4 +12,5 @@ mod pieces;
 mod queries;
 mod stopping;
 mod support;
+mod text;
 mod transactions;

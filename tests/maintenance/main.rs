@@ -9,3 +9,4 @@ mod growth;
 mod image;
 mod mutation;
 mod salvage;
+mod texts;

@@ -3,9 +3,10 @@
 use super::rebuild;
 use crate::db::commit::Commit;
 use crate::db::progress::Meter;
+use crate::db::table::Table;
 use crate::db::{Database, Task};
 use crate::pager::{PageWriter, Pages};
-use crate::store::{ColumnCopy, RecordId, Records, Renumbering};
+use crate::store::{CatalogEntry, ColumnCopy, RecordId, RecordParts, Records, Renumbering};
 use crate::{Error, Result};
 
 impl Database {
@@ -42,15 +43,15 @@ impl Database {
 
         old.open_all()?;
         let tables = old.tables();
-        let tables: Vec<_> = (tables.iter())
-            .map(|(name, table)| (name, &table.entry, self.space_for(table)))
-            .collect();
-        for (_, entry, space) in &tables {
-            meter.add_total(entry.records.len() * if space.is_some() { 2 } else { 1 });
+        let tables: Vec<_> =
+            tables.iter().map(|(name, table)| (name, table, self.space_for(table))).collect();
+        for (_, table, space) in &tables {
+            meter.add_total(table.entry.records.len() * if space.is_some() { 2 } else { 1 });
         }
-        for (name, entry, space) in tables {
+        for (name, table, space) in tables {
+            let entry = &CatalogEntry { options: table.text.options(), ..table.entry.clone() };
             let table = rebuild::store(staged.pager(), (name, entry), |pages, records| {
-                let ids = copy_records((&old.pages, &entry.records), (pages, records), meter)?;
+                let ids = copy_records((&old.pages, table), (pages, records), meter)?;
                 let Some(columns) = &entry.columns else { return Ok(None) };
                 let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
                 copy.take_all(&old.pages, columns)?;
@@ -69,16 +70,25 @@ impl Database {
     }
 }
 
-/// Copies in id order, so ties keep their order.
+/// Copies in id order, so ties keep their order. Texts that another version analyzed are analyzed again.
 fn copy_records(
-    (old_pages, old): (&dyn Pages, &Records),
+    (old_pages, table): (&dyn Pages, &Table),
     (new_pages, new): (&mut PageWriter, &mut Records),
     meter: &mut Meter,
 ) -> Result<Renumbering> {
+    let old = &table.entry.records;
+    let space_if_outdated = table.metric.builtin_space().filter(|_| table.text.has_other_version());
     let (mut cursor, mut ids) = (old.scan(RecordId(0)), Renumbering::default());
     while let Some(record) = cursor.next(old_pages)? {
         ids.insert(record.id(), new.next_id());
-        new.try_insert(new_pages, record.key(), record.object(), record.value())?;
+        let encode_again = |space| table.text.encode_again(space, record.given());
+        let encoded = space_if_outdated.as_deref().map(encode_again).transpose()?;
+        let parts = encoded.as_ref().map_or(record.parts(), |encoded| RecordParts {
+            object: &encoded.object,
+            text: encoded.text(),
+            ..record.parts()
+        });
+        new.try_insert(new_pages, parts)?;
         meter.advance(1)?;
     }
     if new.len() != old.len() {

@@ -247,9 +247,8 @@ fn keep(
     ids: &mut Renumbering,
 ) -> Result<()> {
     ids.insert(record.id(), records.next_id());
-    let (key, object, value) = (record.key(), record.object(), record.value());
-    while let Some(earlier) = records.try_insert(pages, key, object, value)? {
-        records.remove(pages, earlier, key)?;
+    while let Some(earlier) = records.try_insert(pages, record.parts())? {
+        records.remove(pages, earlier, record.key())?;
         ids.remove(earlier);
     }
     Ok(())

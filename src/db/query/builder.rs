@@ -40,6 +40,13 @@ macro_rules! search_settings {
             self
         }
 
+        /// Keeps only records whose [similarity](crate::Hit::similarity) is `threshold` or more. The
+        /// threshold is from 0 to 1, and 0.9 finds a record at exactly nine tenths.
+        pub fn min_similarity(mut self, threshold: f64) -> Self {
+            self.request.criteria.min_similarity = Some(threshold);
+            self
+        }
+
         /// Keeps only the `k` nearest.
         pub fn limit(mut self, k: usize) -> Self {
             self.request.criteria.limit = Some(k);

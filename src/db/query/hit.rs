@@ -6,6 +6,7 @@ use std::ops::Deref;
 use crate::db::record::KeyAndValue;
 use crate::db::source::Source;
 use crate::index::{Answer, Match};
+use crate::metric::similarity::RawSimilarity;
 use crate::watch::{SORTED_AT_ONCE, Watch};
 use crate::{Collection, Error, Fields, Metric, Result, Stats};
 
@@ -14,6 +15,7 @@ use crate::{Collection, Error, Fields, Metric, Result, Stats};
 pub struct Hit {
     entry: KeyAndValue,
     distance: f64,
+    similarity: RawSimilarity,
     /// Boxed, since most hits have neither part and stay small.
     extras: Option<Box<Extras>>,
 }
@@ -59,6 +61,19 @@ impl Hit {
         self.distance
     }
 
+    /// How alike the record and the query are, where 1 stands for equal. Used as a
+    /// [threshold](super::Search::min_similarity), it finds this record again.
+    ///
+    /// | Metrics | Similarity |
+    /// |---|---|
+    /// | `ratio`, `levenshtein-ratio`, `jaro-winkler`, `jaccard`, `tanimoto`, `cosine` | 1 − distance |
+    /// | `angular`, `sparse-angular` | the cosine |
+    /// | `bm25` | the score, over that which the query would get as a record; it can exceed 1 |
+    /// | the others | `None` |
+    pub fn similarity(&self) -> Option<f64> {
+        self.similarity.get()
+    }
+
     /// About how many bytes the hit holds beyond its own size.
     #[inline]
     fn size_on_heap(&self) -> usize {
@@ -88,14 +103,21 @@ impl Hits {
     ) -> Result<Vec<Self>> {
         let (mut all, mut wanted) = (Vec::with_capacity(answers.len()), Vec::new());
         watch.reserve(&mut wanted, answers.iter().map(|answer| answer.matches.len()).sum())?;
-        for (query, Answer { matches, stats, .. }) in answers.into_iter().enumerate() {
+        let rule = source.space.properties().similarity;
+        for (query, Answer { matches, stats, own_score, .. }) in answers.into_iter().enumerate() {
             let mut hits = Vec::new();
             watch.allocate(size_of::<Self>())?;
             watch.reserve(&mut hits, matches.len())?;
             for (rank, Match { distance, id }) in matches.into_iter().enumerate() {
                 watch.spend(size_of::<Hit>())?;
                 wanted.push((id, (query, rank)));
-                hits.push(Hit { entry: KeyAndValue::default(), distance, extras: None });
+                let similarity = RawSimilarity::new(rule, distance, own_score);
+                hits.push(Hit {
+                    entry: KeyAndValue::default(),
+                    distance,
+                    similarity,
+                    extras: None,
+                });
             }
             all.push(Self { hits, stats });
         }
@@ -106,7 +128,7 @@ impl Hits {
                 let (hit, fields) = (&mut all[query].hits[rank], read_fields(record.id())?);
                 hit.entry = KeyAndValue::of(record);
                 if objects || !fields.is_empty() {
-                    let object = objects.then(|| record.object().into());
+                    let object = objects.then(|| record.given().into());
                     hit.extras = Some(Box::new(Extras { fields, object }));
                 }
                 let bytes = hit.size_on_heap();

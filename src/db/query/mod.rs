@@ -20,6 +20,8 @@ pub use search::{Nearest, Search};
 
 use super::source::Source;
 use crate::index::{Answer, Goal, Query};
+use crate::metric::WeightedQuery;
+use crate::metric::similarity::Similarity;
 use crate::metric::space::Scale;
 use crate::store::RecordId;
 use crate::watch::Watch;
@@ -55,6 +57,7 @@ const PIECE_BYTES: usize = 8 << 20;
 #[derive(Clone, Default)]
 struct Criteria<'a> {
     radius: Option<f64>,
+    min_similarity: Option<f64>,
     limit: Option<usize>,
     filter: Option<SharedFilter<'a>>,
     scan: bool,
@@ -66,6 +69,7 @@ struct Criteria<'a> {
 
 impl<'a> Criteria<'a> {
     fn validate(&self, source: &Source) -> Result<()> {
+        self.min_similarity.map(|threshold| check_threshold(source, threshold)).transpose()?;
         self.radius.map_or(Ok(()), |radius| check_radius(source, radius))
     }
 
@@ -76,11 +80,43 @@ impl<'a> Criteria<'a> {
         });
     }
 
+    /// The radius that stands for both thresholds, for a query with this score of its own.
+    fn radius_in(&self, source: &Source, own_score: f64) -> f64 {
+        let radius = self.radius.unwrap_or(f64::INFINITY);
+        let Some(threshold) = self.min_similarity else { return radius };
+        let similarity = source.space.properties().similarity;
+        similarity.map_or(radius, |similarity| radius.min(similarity.radius(threshold, own_score)))
+    }
+
     /// Answers the targets in one pass.
     fn answer(&self, source: &Source, targets: &[Target], watch: &Watch) -> Result<Vec<Answer>> {
+        if !source.space.properties().needs_statistics() {
+            return self.search(source, targets, self.radius_in(source, 0.0), watch);
+        }
+        let (reading, mut weighted, mut own_scores) = (source.reading(), Vec::new(), Vec::new());
+        for target in targets {
+            let object = source.table.index.weigh(&reading, &target.object, self.scan, watch)?;
+            let own_score = WeightedQuery::read(&object)?.own_score;
+            let radius = target.radius.min(self.radius_in(source, own_score));
+            weighted.push(Target { object, radius, ..*target });
+            own_scores.push(own_score);
+        }
+        // A record that shares no token with the query is at zero, and is no answer.
+        let answers = self.search(source, &weighted, -f64::MIN_POSITIVE, watch)?;
+        let with_scores = answers.into_iter().zip(own_scores);
+        Ok(with_scores.map(|(answer, own_score)| Answer { own_score, ..answer }).collect())
+    }
+
+    fn search(
+        &self,
+        source: &Source,
+        targets: &[Target],
+        radius: f64,
+        watch: &Watch,
+    ) -> Result<Vec<Answer>> {
         let reading = source.reading();
         let goal = Goal {
-            radius: self.radius.unwrap_or(f64::INFINITY),
+            radius,
             limit: self.limit_in(source),
             filter: self.filter.as_deref().map(|filter| filter as _),
             selection: source.selection.as_deref(),
@@ -150,4 +186,13 @@ fn check_radius(source: &Source, radius: f64) -> Result<()> {
     }
     let expected = if may_be_negative { "a number" } else { "zero or more" };
     Err(Error::invalid_argument(format!("the radius must be {expected}, not {radius}")))
+}
+
+fn check_threshold(source: &Source, threshold: f64) -> Result<Similarity> {
+    let reason = match source.space.properties().similarity {
+        Some(similarity) if (0.0..=1.0).contains(&threshold) => return Ok(similarity),
+        Some(_) => format!("the minimum similarity must be from 0 to 1, not {threshold}"),
+        None => format!("{} has no similarity; give a radius instead", source.table.metric),
+    };
+    Err(Error::invalid_argument(reason))
 }

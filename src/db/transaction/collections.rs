@@ -119,13 +119,16 @@ impl Transaction {
 
     fn create_if_missing(&mut self, binding: &Binding, options: &CollectionOptions) -> Result<()> {
         if self.find(&binding.name)?.is_some() {
-            return self.table(binding).map(drop);
+            return options.require_analyzer_of(&binding.name, &*self.table(binding)?);
         }
         options.validate(&binding.metric)?;
         self.guarded(|this| {
             this.pages.require_format(binding.metric.format_version());
             this.pages.require_format(options.index.format_version());
             let table = Arc::new(Table::create(&mut this.pages, &binding.metric, options)?);
+            if table.text.analyzer.is_some() {
+                this.pages.require_format(3);
+            }
             this.changed.insert(binding.name.clone(), Some(Changed { table, space: None }));
             Ok(())
         })

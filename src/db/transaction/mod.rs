@@ -13,10 +13,11 @@ use super::collection::Binding;
 use super::progress::Meter;
 use super::source::Source;
 use super::table::Table;
+use super::text_rules::Encoded;
 use super::{Collection, CollectionInfo, Database, Progress, Record, View};
 use crate::metric::space::Space;
 use crate::pager::PageWriter;
-use crate::store::{Catalog, Columns, Records};
+use crate::store::{Catalog, Columns, RecordParts};
 use crate::{Error, Fields, Metric, Result};
 
 /// Changes to any number of collections that take effect together, or not at all.
@@ -50,7 +51,7 @@ pub struct Transaction {
     changed: BTreeMap<Arc<str>, Option<Changed>>,
     /// Set during each change, so that one that fails or panics halfway is never committed.
     aborted: bool,
-    encoded: Vec<u8>,
+    encoded: Encoded,
     database: Database,
 }
 
@@ -63,7 +64,13 @@ struct Changed {
 
 impl Transaction {
     pub(super) fn new(database: Database, pages: PageWriter) -> Self {
-        Self { pages, changed: BTreeMap::new(), aborted: false, encoded: Vec::new(), database }
+        Self {
+            pages,
+            changed: BTreeMap::new(),
+            aborted: false,
+            encoded: Encoded::default(),
+            database,
+        }
     }
 
     /// Stores a record, and says whether it replaced one with the same key. Among equally distant
@@ -90,9 +97,14 @@ impl Transaction {
     ) -> Result<bool> {
         let mut encoded = std::mem::take(&mut self.encoded);
         let table = self.table(collection.binding())?;
-        let dimension = collection.encode(&table, object, &mut encoded)?;
+        let dimension = collection.encode((&table, &self.pages), object, &mut encoded)?;
         Columns::validate(table.schema(), fields)?;
-        let record = (key.as_ref(), &encoded[..], value.as_ref());
+        let record = RecordParts {
+            key: key.as_ref(),
+            object: &encoded.object,
+            text: encoded.text(),
+            value: value.as_ref(),
+        };
         let replaced = self.put(collection.binding(), record, dimension, fields);
         self.encoded = encoded;
         replaced
@@ -107,7 +119,7 @@ impl Transaction {
         value: impl AsRef<[u8]>,
     ) -> Result<bool> {
         let (binding, value) = (collection.binding(), value.as_ref());
-        Records::check_sizes(&[], &[], value)?;
+        RecordParts::new(&[], &[], value).check_sizes()?;
         let Some(id) = self.table(binding)?.entry.records.find(&self.pages, key.as_ref())? else {
             return Ok(false);
         };
@@ -224,11 +236,11 @@ impl Transaction {
     fn put(
         &mut self,
         binding: &Binding,
-        record: (&[u8], &[u8], &[u8]),
+        record: RecordParts,
         dimension: Option<usize>,
         fields: &Fields,
     ) -> Result<bool> {
-        Records::check_sizes(record.0, record.1, record.2)?;
+        record.check_sizes()?;
         let dimension = (dimension.map(u32::try_from).transpose())
             .map_err(|_| Error::invalid_object("its dimension does not fit in 32 bits"))?;
         self.change(binding, |table, pages, space| {

@@ -15,6 +15,7 @@ use super::scan::Scan;
 use super::{Index, Paths, ReadContext, WriteContext};
 use crate::Result;
 use crate::decoder::Decoder;
+use crate::metric::Statistics;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId};
 
@@ -63,7 +64,7 @@ impl Index for Auto {
         if matches!(&self.layout, Layout::Heads(heads) if heads.is_empty()) {
             self.layout.clear(writing, &self.settings)?;
         }
-        self.lists.as_mut().map_or(Ok(()), |lists| lists.remove(writing, id))
+        self.lists.as_mut().map_or(Ok(()), |lists| lists.remove(writing, id, object))
     }
 
     fn extend(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()> {
@@ -90,6 +91,10 @@ impl Index for Auto {
             paths.push(&Scan);
         }
         paths
+    }
+
+    fn count(&self, pages: &dyn Pages, statistics: &mut Statistics) -> Result<RecordId> {
+        self.lists.as_ref().map_or(Ok(RecordId(0)), |lists| lists.count(pages, statistics))
     }
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {

@@ -24,10 +24,12 @@ use self::merge::PausedMerge;
 use self::reader::RunReader;
 use self::run::Run;
 use self::scheme::{Scheme, SchemeId, Searcher, with_scheme};
+use self::sets::TokenCounts;
 use super::planner::with_chosen;
 use super::scan::scan_from;
 use super::{AccessPath, Path, Query, ReadContext, Workload, WriteContext};
 use crate::decoder::Decoder;
+use crate::metric::Statistics;
 use crate::pager::Pages;
 use crate::store::{PageVisitor, RecordId};
 use crate::{Error, Result};
@@ -58,11 +60,14 @@ pub(super) struct Lists {
     paused: Vec<PausedMerge>,
     /// The records that were removed since the last `flush`.
     removed: u64,
+    /// Only the scheme of bags has these.
+    counts: Option<TokenCounts>,
 }
 
 impl Lists {
     fn new(scheme: SchemeId, policy: Policy) -> Self {
-        Self { scheme, policy, runs: Vec::new(), paused: Vec::new(), removed: 0 }
+        let counts = (scheme == SchemeId::Bags).then(TokenCounts::default);
+        Self { scheme, policy, runs: Vec::new(), paused: Vec::new(), removed: 0, counts }
     }
 
     /// Lists that have no run yet, if the newest `count` records make enough for the first.
@@ -96,6 +101,7 @@ impl Lists {
             bytes.extend((self.paused.len() as u32).to_le_bytes());
             self.paused.iter().for_each(|merge| merge.encode(bytes));
         }
+        self.counts.iter().for_each(|counts| counts.encode(bytes));
     }
 
     pub(super) fn decode(decoder: &mut Decoder, policy: Policy) -> Result<Self> {
@@ -120,6 +126,7 @@ impl Lists {
             }
             lists.paused.push(merge);
         }
+        lists.counts = lists.counts.map(|_| TokenCounts::decode(decoder)).transpose()?;
         Ok(lists)
     }
 
@@ -131,12 +138,24 @@ impl Lists {
         reading.objects.len().saturating_sub(self.runs.iter().map(Run::live).sum())
     }
 
-    pub(super) fn remove(&mut self, writing: &mut WriteContext, id: RecordId) -> Result<()> {
+    /// See [`Index::count`](super::Index::count).
+    pub(super) fn count(&self, pages: &dyn Pages, statistics: &mut Statistics) -> Result<RecordId> {
+        let Some(counts) = &self.counts else { return Ok(RecordId(0)) };
+        counts.read(pages, &self.runs, statistics).map(|()| self.first_unlisted())
+    }
+
+    pub(super) fn remove(
+        &mut self,
+        writing: &mut WriteContext,
+        id: RecordId,
+        object: &[u8],
+    ) -> Result<()> {
         let index = self.runs.partition_point(|run| run.extent.end() <= id);
         let Some(run) = self.runs.get_mut(index) else { return Ok(()) };
         let offset = (run.extent.offset_of(id))
             .ok_or_else(|| Error::damaged(format!("the inverted lists lack record {}", id.0)))?;
         self.removed += 1;
+        self.counts.iter_mut().try_for_each(|counts| counts.remove(writing.pages, object))?;
         for PausedMerge { output, .. } in &mut self.paused {
             if let Some(offset) = output.extent.offset_of(id) {
                 output.deleted.insert(writing.pages, offset)?;
@@ -147,23 +166,30 @@ impl Lists {
 
     /// Lists the unlisted records if there are enough, and merges the runs that are due.
     pub(super) fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
+        let first = self.first_unlisted();
+        let earlier: Vec<_> = self.runs.iter().map(|run| run.extent).collect();
         with_scheme!(self.scheme, S => {
             let unlisted = self.unlisted(&writing.reading());
             let mut changes = std::mem::take(&mut self.removed);
             if unlisted >= MIN_RUN {
                 changes += unlisted;
-                build::append::<S>(writing, self.first_unlisted(), &mut self.runs)?;
+                self.counts.iter_mut().try_for_each(|counts| counts.add_from(writing, first))?;
+                build::append::<S>(writing, first, &mut self.runs)?;
             }
             rebalance::rebalance::<S>(writing, (&mut self.runs, &mut self.paused), changes)
-        })
+        })?;
+        let Some(counts) = &mut self.counts else { return Ok(()) };
+        counts.review(writing.pages, &self.runs, |run| !earlier.contains(&run.extent))
     }
 
     pub(super) fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
+        self.counts.iter().try_for_each(|counts| counts.visit_pages(pages, visit))?;
         let mut runs = self.runs.iter().chain(self.paused.iter().map(|merge| &merge.output));
         with_scheme!(self.scheme, S => runs.try_for_each(|run| run.visit_pages::<S>(pages, visit)))
     }
 
     pub(super) fn check(&self, reading: &ReadContext) -> Result<()> {
+        self.counts.iter().try_for_each(|counts| counts.check(reading, self.first_unlisted()))?;
         with_scheme!(self.scheme, S => {
             check::check::<S>(reading, &self.runs)?;
             let mut merges = self.paused.iter();

@@ -109,8 +109,10 @@ impl<'a, S: Scheme> RunReader<'a, S> {
     fn page_near(&self, place: usize, term: S::Term) -> Result<(PostingsPage<S>, usize)> {
         let (page, lasts) = (self.page(place)?, &self.directory.last_terms);
         let before = place.checked_sub(1).map_or(0, |before| lasts[before]);
-        let [passed, all] = [term.into(), lasts[place]].map(|to| to.saturating_sub(before) as u64);
-        let near = (passed as f64 / all as f64 * page.terms().len() as f64) as usize;
+        let low_bits = (8 * size_of::<S::Term>()).saturating_sub(64);
+        let [passed, all] =
+            [term.into(), lasts[place]].map(|to| (to.saturating_sub(before) >> low_bits) as u64);
+        let near = (passed as f64 / all.max(1) as f64 * page.terms().len() as f64) as usize;
         page.prefetch_near(near);
         Ok((page, near))
     }

@@ -45,7 +45,7 @@ impl Directory {
 }
 
 /// The records of a run.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Extent {
     pub(super) first: RecordId,
     /// How many ids the run covers, from `first` on.

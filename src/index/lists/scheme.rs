@@ -89,6 +89,7 @@ pub(super) enum SchemeId {
     LongHashes = 3,
     Tokens = 4,
     Weights = 5,
+    Bags = 6,
 }
 
 impl SchemeId {
@@ -100,15 +101,23 @@ impl SchemeId {
             (Terms::Bits, 9..=32) => Some(Self::LongHashes),
             (Terms::Tokens, _) => Some(Self::Tokens),
             (Terms::Weights, _) => Some(Self::Weights),
+            (Terms::Bags, _) => Some(Self::Bags),
             (Terms::Bits, _) => None,
         }
     }
 
     pub(super) fn decode(byte: u8) -> Result<Self> {
-        [Self::Strings, Self::ShortHashes, Self::LongHashes, Self::Tokens, Self::Weights]
-            .into_iter()
-            .find(|scheme| *scheme as u8 == byte)
-            .ok_or_else(|| Error::unsupported(format!("the scheme {byte} of inverted lists")))
+        [
+            Self::Strings,
+            Self::ShortHashes,
+            Self::LongHashes,
+            Self::Tokens,
+            Self::Weights,
+            Self::Bags,
+        ]
+        .into_iter()
+        .find(|scheme| *scheme as u8 == byte)
+        .ok_or_else(|| Error::unsupported(format!("the scheme {byte} of inverted lists")))
     }
 }
 
@@ -123,6 +132,7 @@ macro_rules! with_scheme {
             SchemeId::LongHashes => with_scheme!(@as $S = hashes::Hashes<2>, $body),
             SchemeId::Tokens => with_scheme!(@as $S = sets::Sets<sets::Tokens>, $body),
             SchemeId::Weights => with_scheme!(@as $S = sets::Sets<sets::Weights>, $body),
+            SchemeId::Bags => with_scheme!(@as $S = sets::Sets<sets::Bags>, $body),
         }
     }};
     (@as $S:ident = $scheme:ty, $body:expr) => {{

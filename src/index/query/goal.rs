@@ -56,4 +56,6 @@ pub(crate) struct Answer {
     pub(crate) count: u64,
     pub(crate) stats: Stats,
     pub(crate) estimates: Vec<PathEstimate>,
+    /// Set by the caller for a weighted query: the score that it would get as a record.
+    pub(crate) own_score: f64,
 }

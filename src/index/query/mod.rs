@@ -193,7 +193,13 @@ impl<'a> Query<'a> {
     fn into_answer(self) -> Result<Answer> {
         let matches = self.best.into_sorted(self.watch)?;
         let count = self.counted_only + matches.len() as u64;
-        Ok(Answer { matches, count, stats: self.stats, estimates: self.route.estimates })
+        Ok(Answer {
+            matches,
+            count,
+            stats: self.stats,
+            estimates: self.route.estimates,
+            own_score: 0.0,
+        })
     }
 
     /// Like `consider`, for a record that is already fetched.

@@ -8,6 +8,7 @@ use crate::index::{Goal, Index, Path, Query, ReadContext, WriteContext};
 use crate::metric::space::{Space, space_of};
 use crate::metric::{L2, Levenshtein};
 use crate::pager::{Config, PageId, PageWriter, Pager, Pages};
+use crate::store::RecordParts;
 use crate::store::{RecordId, Records};
 use crate::{Error, Metric, Result};
 
@@ -73,7 +74,7 @@ impl<L: TreeLayout> Fixture<L> {
 
     pub(super) fn insert(&mut self, object: Vec<u8>) -> Result<()> {
         let id = self.records.next_id();
-        self.records.try_insert(&mut self.pages, &id.to_bytes(), &object, &[])?;
+        self.records.try_insert(&mut self.pages, RecordParts::new(&id.to_bytes(), &object, &[]))?;
         self.change(|tree, writing| tree.insert(writing, id, &object))?;
         self.live.insert(id, object);
         Ok(())

@@ -1,6 +1,8 @@
 //! Tanimoto distance.
 
 use super::{BitMetric, count_ones, impl_metric};
+use crate::metric::properties::Properties;
+use crate::metric::similarity::Similarity;
 use crate::metric::space::SignatureRule;
 
 /// One minus the Tanimoto similarity: the bits set in just one of two strings, over the bits set in
@@ -12,6 +14,8 @@ impl_metric!(Tanimoto, "tanimoto");
 
 impl BitMetric for Tanimoto {
     const RULE: SignatureRule = SignatureRule::Jaccard;
+    const PROPERTIES: Properties =
+        Properties { similarity: Some(Similarity::Complement), ..Properties::METRIC };
 
     #[inline(always)]
     fn measure(a: &[u8], b: &[u8]) -> f64 {

@@ -11,7 +11,7 @@ const LONG: u8 = u8::MAX;
 
 pub(super) const SIGNATURE_BITS: usize = Signature::MAX_WORDS * u64::BITS as usize;
 
-pub(super) fn push(bytes: &mut Vec<u8>, string: &str, payload: &[u8]) {
+pub(super) fn push(bytes: &mut Vec<u8>, string: &[u8], payload: &[u8]) {
     match u8::try_from(string.len()) {
         Ok(length) if length != LONG => bytes.push(length),
         _ => {
@@ -19,7 +19,7 @@ pub(super) fn push(bytes: &mut Vec<u8>, string: &str, payload: &[u8]) {
             bytes.extend((string.len() as u64).to_le_bytes());
         }
     }
-    bytes.extend(string.as_bytes());
+    bytes.extend(string);
     bytes.extend(payload);
 }
 
@@ -82,6 +82,20 @@ impl<'a, const N: usize> Entries<'a, N> {
             );
         }
     }
+}
+
+/// The distinct ones among sorted strings, each with its count.
+pub(super) fn count_repeats<'a>(
+    sorted: impl Iterator<Item = &'a [u8]>,
+) -> impl Iterator<Item = (&'a [u8], u32)> {
+    let mut sorted = sorted.peekable();
+    std::iter::from_fn(move || {
+        let (string, mut count) = (sorted.next()?, 1);
+        while sorted.next_if(|next| compare_bytes(next, string).is_eq()).is_some() {
+            count += 1;
+        }
+        Some((string, count))
+    })
 }
 
 /// The bit of a signature that stands for `string`.

@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 
 use super::TokenSet;
-use super::entries::{Entries, hash, signature_bit};
+use super::entries::{self, Entries, hash, signature_bit};
 use crate::cost;
+use crate::metric::analyzer::Tokens;
 use crate::metric::properties::{Properties, Terms};
+use crate::metric::similarity::Similarity;
 use crate::metric::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::metric::{Metric, TextForm};
 use crate::{Error, Result};
@@ -53,8 +55,8 @@ pub(in crate::metric) struct TokenSpace;
 
 impl Space for TokenSpace {
     fn properties(&self) -> Properties {
-        let terms = Some(Terms::Tokens);
-        Properties { terms, distance_cost: cost::SET_DISTANCE, ..Properties::METRIC }
+        let (terms, similarity) = (Some(Terms::Tokens), Some(Similarity::Complement));
+        Properties { terms, similarity, distance_cost: cost::SET_DISTANCE, ..Properties::METRIC }
     }
 
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
@@ -74,6 +76,12 @@ impl Space for TokenSpace {
         let tokens = Jaccard.decode(object)?;
         *object = tokens.iter().map(|token| form.apply(token)).collect::<TokenSet>().bytes;
         Ok(())
+    }
+
+    fn encode_tokens(&self, sorted: &Tokens, bytes: &mut Vec<u8>) {
+        for (token, _) in entries::count_repeats(sorted.iter().map(str::as_bytes)) {
+            entries::push(bytes, token, &[]);
+        }
     }
 
     fn sketching(&self, _sample: &[u8]) -> Result<Sketching> {

@@ -4,10 +4,12 @@ use std::borrow::Cow;
 use std::f64::consts::FRAC_PI_2;
 
 use super::TermWeights;
-use super::entries::{Entries, SIGNATURE_BITS, hash, signature_bit};
+use super::entries::{self, Entries, SIGNATURE_BITS, hash, signature_bit};
 use crate::cost;
+use crate::metric::analyzer::Tokens;
 use crate::metric::angle::{Angle, angle_from_chords};
 use crate::metric::properties::{Properties, Terms};
+use crate::metric::similarity::Similarity;
 use crate::metric::space::{Probe, Scale, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::metric::{Metric, TextForm};
 use crate::{Error, Result};
@@ -146,6 +148,7 @@ impl Space for TermSpace {
         Properties {
             scale: Scale::Arc(1.0),
             terms: Some(Terms::Weights),
+            similarity: Some(Similarity::Cosine),
             distance_cost: cost::SET_DISTANCE,
             ..Properties::METRIC
         }
@@ -175,6 +178,14 @@ impl Space for TermSpace {
         validate(&terms)?;
         *object = terms.bytes;
         Ok(())
+    }
+
+    /// A vector needs a direction, so a text without tokens gets the empty term.
+    fn encode_tokens(&self, sorted: &Tokens, bytes: &mut Vec<u8>) {
+        let tokens = sorted.iter().chain(sorted.iter().next().is_none().then_some(""));
+        for (token, count) in entries::count_repeats(tokens.map(str::as_bytes)) {
+            entries::push(bytes, token, &(count as f32).to_le_bytes());
+        }
     }
 
     fn sketching(&self, _sample: &[u8]) -> Result<Sketching> {

@@ -53,7 +53,7 @@ impl<S: AsRef<str>> FromIterator<(S, f32)> for TermWeights {
         for repeats in terms.chunk_by(|a, b| a.0.as_ref() == b.0.as_ref()) {
             let weight = repeats.iter().map(|&(_, weight)| f64::from(weight)).sum::<f64>() as f32;
             if weight != 0.0 {
-                entries::push(&mut bytes, repeats[0].0.as_ref(), &weight.to_le_bytes());
+                entries::push(&mut bytes, repeats[0].0.as_ref().as_bytes(), &weight.to_le_bytes());
             }
         }
         Self { bytes }

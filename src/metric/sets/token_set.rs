@@ -51,7 +51,7 @@ impl<S: AsRef<str>> FromIterator<S> for TokenSet {
         tokens.dedup_by(|a, b| a.as_ref() == b.as_ref());
         let mut bytes = Vec::new();
         for token in tokens {
-            entries::push(&mut bytes, token.as_ref(), &[]);
+            entries::push(&mut bytes, token.as_ref().as_bytes(), &[]);
         }
         Self { bytes }
     }

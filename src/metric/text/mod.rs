@@ -25,6 +25,7 @@ use self::pattern::Pattern;
 use self::stripes::PackedCarry;
 use super::TextForm;
 use super::properties::{CellKind, Edits, Properties, Terms};
+use super::similarity::Similarity;
 use super::space::{Probe, Signature, SignatureRule, Sketching, Space, malformed};
 use crate::watch::Watch;
 use crate::{Result, cost};
@@ -225,6 +226,7 @@ impl<M: TextMetric> Space for TextSpace<M> {
         };
         Properties {
             is_metric: edits.is_some(),
+            similarity: edits.is_none().then_some(Similarity::Complement),
             terms: edits.map(Terms::Text),
             cells: edits.map(CellKind::Text),
             distance_cost: cost::EDIT_DISTANCE,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::dtype::with_element;
 use super::{Dtype, Element, Value, Vector, VectorMetric, distance, measure, rescaled, vectorized};
 use crate::metric::properties::{CellKind, Properties};
+use crate::metric::similarity::Similarity;
 use crate::metric::space::{Norm, Probe, Scale, Sketching, Space, malformed};
 use crate::{Result, cost};
 
@@ -49,6 +50,11 @@ impl<M: VectorMetric, T: Element> Space for VectorSpace<M, T> {
         Properties {
             scale: M::SCALE,
             is_metric: Self::IS_METRIC,
+            similarity: match M::SCALE {
+                Scale::Arc(_) => Some(Similarity::Cosine),
+                Scale::Versine => Some(Similarity::Complement),
+                Scale::Identity | Scale::Signed => None,
+            },
             cells: Self::IS_METRIC.then_some(CellKind::Points(M::NORM)),
             distance_cost: cost::SIMD_DISTANCE,
             ..Properties::METRIC

@@ -53,7 +53,7 @@ impl<T> fmt::Debug for Typed<T> {
 
 impl<T: Element> From<Typed<T>> for TypedBuiltin {
     fn from(typed: Typed<T>) -> Self {
-        Self { builtin: typed.metric, dtype: T::DTYPE }
+        Self { builtin: typed.metric, dtype: T::DTYPE, is_on_text: false }
     }
 }
 

@@ -1,11 +1,12 @@
 use super::*;
 use crate::FieldType;
+use crate::store::RecordParts;
 use crate::store::tests::pager;
 use crate::store::{Columns, RecordId, Records};
 
 fn entry(pages: &mut PageWriter) -> CatalogEntry {
     let mut records = Records::create(pages).unwrap();
-    records.try_insert(pages, b"key", b"object", b"value").unwrap();
+    records.try_insert(pages, RecordParts::new(b"key", b"object", b"value")).unwrap();
     CatalogEntry {
         metric: "minkowski".to_owned(),
         metric_parameters: Some("p=3".to_owned()),

@@ -3,13 +3,13 @@
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
-use metricdb::metric::{L2, Levenshtein};
+use metricdb::metric::{Bm25, L2, Levenshtein};
 use metricdb::{
     CollectionOptions, Database, Fields, IndexKind, IndexOptions, Options, Snapshot, Transaction,
     field,
 };
 
-use super::state::{KEY_FIELD, MARK, MARKS, POINTS, WORDS, words_of};
+use super::state::{KEY_FIELD, MARK, MARKS, POINTS, TEXTS, WORDS, words_of};
 use super::workload::{Change, Step};
 use super::{State, TestResult, Workload};
 
@@ -116,6 +116,13 @@ impl<'a> Runner<'a> {
                     Change::Delete(key) => words_of(key)
                         .try_for_each(|word| transaction.delete(&words, word).map(drop))?,
                 }
+            }
+            let texts = transaction.collection(TEXTS, Bm25)?;
+            for change in changes {
+                match change {
+                    Change::Put(row) => transaction.insert(&texts, &row.key, &row.key, "")?,
+                    Change::Delete(key) => transaction.delete(&texts, key)?,
+                };
             }
         }
         let number = self.workload.states[self.done].commits + 1;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
-use metricdb::metric::{L2, Levenshtein};
+use metricdb::metric::{Bm25, L2, Levenshtein};
 use metricdb::{Database, Error, Fields, Metric, Snapshot, field};
 
 use super::TestResult;
@@ -14,6 +14,8 @@ pub const MARKS: &str = "marks";
 pub const MARK: &str = "last";
 /// A third, in some workloads: a few words for each point.
 pub const WORDS: &str = "words";
+/// A fourth, beside the words: each point's key as an analyzed text.
+pub const TEXTS: &str = "texts";
 pub const KEY_FIELD: &str = "key";
 const DIMENSION: usize = 48;
 const NEIGHBOURS: usize = 5;
@@ -119,6 +121,10 @@ impl State {
             let hits = words.search(&row.key).within(2.0).run()?;
             let found = hits.iter().map(|hit| hit.key());
             require(found.eq(words_of(&row.key).map(str::as_bytes)), "a search for words differs")?;
+            let texts = snapshot.view(&db.existing_collection(TEXTS, Bm25)?)?;
+            let hits = texts.search(&row.key).run()?;
+            let idf = ((self.rows.len() as f64 + 1.0) / 1.5).ln();
+            require(hits.len() == 1 && (hits[0].distance() + idf).abs() < 1e-9, "a score differs")?;
         }
         Ok(())
     }

@@ -30,10 +30,11 @@ impl PartnerSource for IndexSearch<'_> {
             spec.criteria().answer_first(spec.right(), &targets, max_pairs, watch)?;
         let (mut pairs, done) = (Vec::new(), answers.len());
         watch.reserve(&mut pairs, answers.iter().map(|answer| answer.matches.len()).sum())?;
+        let own_scores = answers.iter().map(|answer| answer.own_score).collect();
         for (&slot, answer) in slots.iter().zip(answers) {
             let left = lefts.id(slot);
             pairs.extend(answer.matches.into_iter().map(|right| IdPair { left, right }));
         }
-        Ok(ChunkPairs { pairs, done, stats })
+        Ok(ChunkPairs { pairs, done, own_scores, stats })
     }
 }

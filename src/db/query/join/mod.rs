@@ -74,6 +74,12 @@ impl<'a> Join<'a> {
         })
     }
 
+    /// Keeps only pairs whose [similarity](Pair::similarity) is `threshold` or more, from 0 to 1.
+    /// The radius holds too, and may be infinite.
+    pub fn min_similarity(self, threshold: f64) -> Self {
+        self.try_with(|spec| spec.with_min_similarity(threshold))
+    }
+
     /// Pairs each left record with only the `k` nearest of its partners. The radius may be infinite.
     ///
     /// Within one collection every other record is a candidate, older ones too, so two records
@@ -129,7 +135,7 @@ impl<'a> Join<'a> {
     /// Yields what [`run`](Self::run) returns, in pieces of a few megabytes, and works only when the
     /// next piece is asked for. The last may be empty. It does not call [`progress`](Self::progress).
     pub fn pieces(self) -> Result<JoinPieces<'a>> {
-        Ok(JoinPieces { cursor: Some(PairCursor::new(self.spec?)), stop: self.stop })
+        Ok(JoinPieces { cursor: Some(PairCursor::new(self.spec?.validated()?)), stop: self.stop })
     }
 
     /// Streams each pair to `visit` once, on the caller's thread.
@@ -177,7 +183,7 @@ impl<'a> Join<'a> {
     }
 
     fn start<T>(mut self, work: impl FnOnce(Spec, &Watch) -> Result<T>) -> Result<T> {
-        let spec = self.spec?;
+        let spec = self.spec?.validated()?;
         self.meter.add_total(spec.left.len());
         self.stop.run(self.meter, |watch| work(spec, watch))
     }

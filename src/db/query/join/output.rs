@@ -10,6 +10,8 @@ use super::spec::{IdPair, Spec};
 use super::{Pair, Pairs};
 use crate::db::progress::{Meter, StopRules};
 use crate::db::query::PIECE_BYTES;
+use crate::metric::similarity::RawSimilarity;
+use crate::store::StoredRecord;
 use crate::watch::Watch;
 use crate::{Result, Stats};
 
@@ -43,6 +45,7 @@ impl<'a> PairCursor<'a> {
         loop {
             let (spec, rights) = (&self.run.rounds.spec, self.run.rights());
             let (lefts, reading) = (&self.round.lefts, spec.right().reading());
+            let rule = spec.right().space.properties().similarity;
             for pairs in self.round.pairs[self.visited..].chunks(FETCHED_AT_ONCE) {
                 let fetched = fetch_missing(spec, pairs, rights)?;
                 for &IdPair { left, right } in pairs {
@@ -59,11 +62,21 @@ impl<'a> PairCursor<'a> {
                     // The visitor may take any time, so a pair counts for much work.
                     watch.spend(1024)?;
                     self.visited += 1;
+                    let own_score = self.round.own_scores.get(left as usize).map_or(0.0, |it| *it);
+                    let (mut objects, mut analyzed) = ([lefts.object(left), object], [None, None]);
+                    if spec.with_objects {
+                        analyzed[0] = spec.left.fetch_if_analyzed(lefts.id(left))?;
+                        analyzed[1] = spec.right().fetch_if_analyzed(right.id)?;
+                        for (object, record) in objects.iter_mut().zip(&analyzed) {
+                            *object = record.as_ref().map_or(*object, StoredRecord::given);
+                        }
+                    }
                     let pair = Pair {
                         left: lefts.key(left),
                         right: key,
                         distance: right.distance,
-                        objects: spec.with_objects.then(|| [lefts.object(left), object]),
+                        similarity: RawSimilarity::new(rule, right.distance, own_score),
+                        objects: spec.with_objects.then_some(objects),
                     };
                     if visit(pair)?.is_break() {
                         return Ok(ControlFlow::Break(()));

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use crate::metric::similarity::RawSimilarity;
 use crate::watch::Watch;
 use crate::{Collection, Error, Metric, Result, Stats};
 
@@ -12,6 +13,7 @@ pub struct Pair<'a> {
     pub(super) left: &'a [u8],
     pub(super) right: &'a [u8],
     pub(super) distance: f64,
+    pub(super) similarity: RawSimilarity,
     /// The two encoded objects, if the join was asked for them.
     pub(super) objects: Option<[&'a [u8]; 2]>,
 }
@@ -31,6 +33,11 @@ impl<'a> Pair<'a> {
     /// The distance between the two.
     pub fn distance(&self) -> f64 {
         self.distance
+    }
+
+    /// As [`Hit::similarity`](crate::Hit::similarity), with the left record as the query.
+    pub fn similarity(&self) -> Option<f64> {
+        self.similarity.get()
     }
 
     /// The left and the right object, if the join asked for [`objects`](super::Join::objects). It
@@ -60,6 +67,7 @@ pub struct Pairs {
 struct Entry {
     start: usize,
     lengths: [u32; 4],
+    similarity: RawSimilarity,
     distance: f64,
 }
 
@@ -74,7 +82,12 @@ impl Pairs {
         watch.reserve(&mut self.entries, 1)?;
         watch.reserve(&mut self.bytes, parts.iter().map(|part| part.len()).sum())?;
         let lengths = parts.map(|part| part.len() as u32);
-        self.entries.push(Entry { start: self.bytes.len(), lengths, distance: pair.distance });
+        self.entries.push(Entry {
+            start: self.bytes.len(),
+            lengths,
+            distance: pair.distance,
+            similarity: pair.similarity,
+        });
         parts.iter().for_each(|part| self.bytes.extend_from_slice(part));
         Ok(())
     }
@@ -95,12 +108,12 @@ impl Pairs {
 
     /// The pairs, in order.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Pair<'_>> + ExactSizeIterator + Clone {
-        self.entries.iter().map(|&Entry { mut start, lengths, distance }| {
+        self.entries.iter().map(|&Entry { mut start, lengths, distance, similarity }| {
             let [left, right, objects @ ..] = lengths.map(|length| {
                 start += length as usize;
                 &self.bytes[start - length as usize..start]
             });
-            Pair { left, right, distance, objects: self.has_objects.then_some(objects) }
+            Pair { left, right, distance, similarity, objects: self.has_objects.then_some(objects) }
         })
     }
 

@@ -181,6 +181,11 @@ impl PartnerSource for PartitionSearch<'_> {
             distances += candidates.rights.len() as u64;
             self.verify(lefts, &candidates, &mut pairs, watch)?;
         }
-        Ok(ChunkPairs { pairs, done, stats: Stats::of_partition(done as u64, distances) })
+        Ok(ChunkPairs {
+            pairs,
+            done,
+            own_scores: Vec::new(),
+            stats: Stats::of_partition(done as u64, distances),
+        })
     }
 }

@@ -43,6 +43,8 @@ pub(super) struct Round {
     /// The first `done` are the round's records.
     pub(super) lefts: Block,
     done: usize,
+    /// By slot, unless records were skipped. See [`ChunkPairs`](super::spec::ChunkPairs).
+    pub(super) own_scores: Vec<f64>,
     pub(super) pairs: Vec<IdPair>,
 }
 
@@ -265,12 +267,14 @@ impl Rounds<'_> {
 
         // The order allows no gap, so the round ends with the first chunk that stopped early.
         let (mut pairs, mut stats, mut first_undone) = (Vec::new(), Stats::default(), None);
+        let mut own_scores = Vec::new();
         for (chunk, mut found) in chunks.iter().zip(results) {
             stats += found.stats;
             if first_undone.is_none() {
                 // The pairs last for one round, so they do not add to what `watch` has counted.
                 Watch::idle().reserve(&mut pairs, found.pairs.len())?;
                 pairs.append(&mut found.pairs);
+                own_scores.append(&mut found.own_scores);
                 first_undone = chunk.get(found.done).copied();
             }
         }
@@ -280,7 +284,11 @@ impl Rounds<'_> {
         }
         let half_full = done.saturating_mul(max_pairs / 2) / pairs.len().max(1);
         let next_size = half_full.min(size.saturating_mul(2)).max(threads);
-        Ok((done > 0).then_some(Found { round: Round { lefts, done, pairs }, stats, next_size }))
+        Ok((done > 0).then_some(Found {
+            round: Round { lefts, done, own_scores, pairs },
+            stats,
+            next_size,
+        }))
     }
 
     fn account(&mut self, found: Option<Found>) -> Option<Round> {

@@ -1,12 +1,12 @@
 //! What a join is asked to do, and what it finds.
 
 use super::block::Block;
-use crate::db::query::{Criteria, Target};
+use crate::db::query::{Criteria, Target, check_threshold};
 use crate::db::source::Source;
 use crate::index::Match;
-use crate::store::RecordId;
+use crate::store::{RecordId, StoredRecord};
 use crate::watch::Watch;
-use crate::{Result, Stats};
+use crate::{Error, Result, Stats};
 
 #[derive(Clone)]
 pub(super) struct Spec<'a> {
@@ -14,6 +14,8 @@ pub(super) struct Spec<'a> {
     /// The right side, unless it is the left one.
     pub(super) other: Option<Source<'a>>,
     pub(super) radius: f64,
+    /// Only under a score that needs statistics. Under others, `radius` stands for it.
+    pub(super) min_similarity: Option<f64>,
     /// The most partners of a left record.
     pub(super) limit: Option<usize>,
     pub(super) with_objects: bool,
@@ -23,10 +25,38 @@ pub(super) struct Spec<'a> {
 
 impl<'a> Spec<'a> {
     pub(super) fn new(left: Source<'a>, other: Option<Source<'a>>, radius: f64) -> Result<Self> {
-        let spec =
-            Self { left, other, radius, limit: None, with_objects: false, scan: false, threads: 0 };
+        let spec = Self {
+            left,
+            other,
+            radius,
+            min_similarity: None,
+            limit: None,
+            with_objects: false,
+            scan: false,
+            threads: 0,
+        };
         spec.criteria().validate(&spec.left)?;
         Ok(spec)
+    }
+
+    pub(super) fn with_min_similarity(self, threshold: f64) -> Result<Self> {
+        let similarity = check_threshold(self.right(), threshold)?;
+        Ok(match self.right().space.properties().needs_statistics() {
+            true => Self { min_similarity: Some(threshold), ..self },
+            false => Self { radius: self.radius.min(similarity.radius(threshold, 0.0)), ..self },
+        })
+    }
+
+    /// Refuses settings that do not go together.
+    pub(super) fn validated(self) -> Result<Self> {
+        if self.pairs_younger_only() && self.left.space.properties().needs_statistics() {
+            return Err(Error::invalid_argument(format!(
+                "{} is not symmetric, so a join within one collection needs k, the most partners \
+                 of each record",
+                self.left.table.metric
+            )));
+        }
+        Ok(self)
     }
 
     pub(super) fn right(&self) -> &Source<'a> {
@@ -56,6 +86,7 @@ impl<'a> Spec<'a> {
     pub(super) fn criteria(&self) -> Criteria<'static> {
         Criteria {
             radius: Some(self.radius),
+            min_similarity: self.min_similarity,
             limit: self.limit,
             scan: self.scan,
             ..Criteria::default()
@@ -65,15 +96,17 @@ impl<'a> Spec<'a> {
     /// The left records as a search of the right side would take them, if its text rules differ.
     pub(super) fn as_queries(&self, lefts: &Block, watch: &Watch) -> Result<Option<Block>> {
         let right = self.right();
-        if right.table.text == self.left.table.text {
+        let rules = &right.table.text;
+        if rules.stores_like(&self.left.table.text) {
             return Ok(None);
         }
-        let (mut queries, mut object) = (Block::default(), Vec::new());
+        rules.require_agreement(&right.reading())?;
+        let mut queries = Block::default();
         for slot in lefts.slots() {
-            lefts.object(slot).clone_into(&mut object);
-            watch.spend(16 * object.len())?;
-            right.space.normalize(&mut object, right.table.text)?;
-            queries.push(lefts.id(slot), &[], &object);
+            let record = self.left.fetch_if_analyzed(lefts.id(slot))?;
+            let given = record.as_ref().map_or(lefts.object(slot), StoredRecord::given);
+            watch.spend(16 * given.len())?;
+            queries.push(lefts.id(slot), &[], &rules.encode_again(&*right.space, given)?.object);
         }
         Ok(Some(queries))
     }
@@ -100,6 +133,8 @@ pub(super) struct IdPair {
 pub(super) struct ChunkPairs {
     pub(super) pairs: Vec<IdPair>,
     pub(super) done: usize,
+    /// What each of those records would score for itself, if they were searched for.
+    pub(super) own_scores: Vec<f64>,
     pub(super) stats: Stats,
 }
 

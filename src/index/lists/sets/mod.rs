@@ -1,92 +1,127 @@
-//! Sets under `jaccard`, and sparse vectors under `sparse-angular`.
+//! Sets under `jaccard`, sparse vectors under `sparse-angular`, and [`bags`] under `bm25`.
 //!
-//! Each token's hash is a term. A record's *score* is a sum over the terms that it shares with the
-//! query, and bounds its distance. Two tokens with one hash can only raise a score, and each
-//! answer is measured by the metric, so a collision costs only time.
+//! Each token has a term. A record's *score* is a sum over the terms that it shares with the query,
+//! and bounds its distance. Two tokens with one hash can only raise a score, and each answer is
+//! measured by the metric, so a collision costs only time.
 
+mod bags;
+mod counts;
 mod scores;
 mod search;
 
 use std::f64::consts::FRAC_PI_2;
 use std::marker::PhantomData;
 
-use super::scheme::{Scheme, Searcher};
+pub(super) use self::bags::Bags;
+pub(super) use self::counts::TokenCounts;
+use super::scheme::{Scheme, Searcher, Term};
 use crate::index::{Query, Workload};
 use crate::metric::{TermWeights, TokenSet};
 use crate::{Result, cost};
 
-/// How shared terms add up to a distance under one metric.
-pub(super) trait Overlap: 'static {
+type Payload = [u8; 4];
+
+/// How the terms that a record shares with one query add up to a distance under one metric.
+pub(super) trait Overlap: Sized + 'static {
+    type Term: Term;
+
     /// The reported distance between objects that share no term.
     const UNRELATED: f64;
 
-    /// Calls `emit` with each term of an object, and the number that its posting carries.
-    fn terms(object: &[u8], emit: impl FnMut(u64, f32)) -> Result<()>;
+    /// Calls `emit` with each posting of an object.
+    fn postings(object: &[u8], emit: impl FnMut(Self::Term, Payload)) -> Result<()>;
 
-    /// What a shared term adds to a score, from the query's number and the record's. It is above zero.
-    fn gain(own: f32, theirs: f32) -> f32;
+    /// Fills the empty `terms` with those of a query, each with its number.
+    fn prepare(query: &[u8], terms: &mut Vec<(Self::Term, f32)>) -> Result<Self>;
+
+    /// What a shared term adds to a score, from the query's number and the record's payload. It is
+    /// above zero.
+    fn gain(&self, own: f32, theirs: Payload) -> f32;
 
     /// How much of the query a term is, from its number.
-    fn mass(own: f32) -> f64;
+    fn mass(own: f32) -> f64 {
+        own.into()
+    }
 
     /// The most that terms of this mass together can add to a score.
-    fn most_gain(mass: f64) -> f32;
+    fn max_gain(mass: f64) -> f32 {
+        mass as f32
+    }
 
-    /// A lower bound on the index distance from a query of so many `terms` to a record with at
-    /// most this score, one of whose postings carries `theirs`.
-    fn bound(terms: usize, score: f32, theirs: f32) -> f64;
+    /// A lower bound on the index distance to a record with this score so far, one of whose
+    /// postings carries `theirs`. The lists that are still unread have the given `max_gain`.
+    fn bound(&self, score: f32, unread_gain: f32, theirs: Payload) -> f64;
+
+    /// Likewise for any record that is in none of the lists read so far.
+    fn bound_unseen(&self, unread_gain: f32) -> f64 {
+        self.bound(0.0, unread_gain, unread_gain.to_le_bytes())
+    }
 }
 
 /// A posting carries the size of its set, and a score counts shared tokens.
-pub(super) struct Tokens;
+pub(super) struct Tokens {
+    query_size: f64,
+}
 
 impl Overlap for Tokens {
+    type Term = u64;
+
     const UNRELATED: f64 = 1.0;
 
     /// The empty set is listed as if it had a token of its own.
-    fn terms(object: &[u8], mut emit: impl FnMut(u64, f32)) -> Result<()> {
+    fn postings(object: &[u8], mut emit: impl FnMut(u64, Payload)) -> Result<()> {
         let (size, hashes) = TokenSet::hashes(object)?;
-        hashes.chain((size == 0).then_some(0)).for_each(|hash| emit(hash, size.max(1) as f32));
+        let payload = (size.max(1) as f32).to_le_bytes();
+        hashes.chain((size == 0).then_some(0)).for_each(|hash| emit(hash, payload));
         Ok(())
     }
 
+    fn prepare(query: &[u8], terms: &mut Vec<(u64, f32)>) -> Result<Self> {
+        Self::postings(query, |term, _| terms.push((term, 1.0)))?;
+        Ok(Self { query_size: terms.len() as f64 })
+    }
+
     #[inline(always)]
-    fn gain(_: f32, _: f32) -> f32 {
+    fn gain(&self, _: f32, _: Payload) -> f32 {
         1.0
-    }
-
-    fn mass(_: f32) -> f64 {
-        1.0
-    }
-
-    fn most_gain(mass: f64) -> f32 {
-        mass as f32
     }
 
     /// Counts are exact in `f32`, and this divides as the metric does, so ties are seen as ties.
     #[inline(always)]
-    fn bound(terms: usize, score: f32, size: f32) -> f64 {
-        let (shared, both) =
-            (f64::from(score.min(size)).min(terms as f64), terms as f64 + f64::from(size));
+    fn bound(&self, score: f32, unread_gain: f32, size: Payload) -> f64 {
+        let size = f32::from_le_bytes(size);
+        let shared = f64::from((score + unread_gain).min(size)).min(self.query_size);
+        let both = self.query_size + f64::from(size);
         (both - 2.0 * shared) / (both - shared)
     }
 }
 
 /// A posting carries the term's weight in the unit vector, and a score bounds the cosine.
-pub(super) struct Weights;
+pub(super) struct Weights {
+    /// A sum of n positive `f32` products is off by less than n + 8 of their epsilons.
+    margin: f64,
+}
 
 impl Overlap for Weights {
+    type Term = u64;
+
     const UNRELATED: f64 = FRAC_PI_2;
 
-    fn terms(object: &[u8], mut emit: impl FnMut(u64, f32)) -> Result<()> {
-        TermWeights::unit_weights(object)?.for_each(|(hash, weight)| emit(hash, weight as f32));
+    fn postings(object: &[u8], mut emit: impl FnMut(u64, Payload)) -> Result<()> {
+        let weights = TermWeights::unit_weights(object)?;
+        weights.for_each(|(hash, weight)| emit(hash, (weight as f32).to_le_bytes()));
         Ok(())
+    }
+
+    fn prepare(query: &[u8], terms: &mut Vec<(u64, f32)>) -> Result<Self> {
+        Self::postings(query, |term, weight| terms.push((term, f32::from_le_bytes(weight))))?;
+        Ok(Self { margin: 1.0 + (terms.len() + 8) as f64 * f64::from(f32::EPSILON) })
     }
 
     /// A negative product counts as nearly zero, since it might come from a collision.
     #[inline(always)]
-    fn gain(own: f32, theirs: f32) -> f32 {
-        let product = own * theirs;
+    fn gain(&self, own: f32, theirs: Payload) -> f32 {
+        let product = own * f32::from_le_bytes(theirs);
         if product > f32::MIN_POSITIVE { product } else { f32::MIN_POSITIVE }
     }
 
@@ -95,29 +130,28 @@ impl Overlap for Weights {
     }
 
     /// By the Cauchy-Schwarz inequality, since a record's vector has length one.
-    fn most_gain(mass: f64) -> f32 {
+    fn max_gain(mass: f64) -> f32 {
         mass.sqrt() as f32
     }
 
-    /// The chord. A sum of n positive `f32` products is off by less than n + 8 of their epsilons.
+    /// The chord.
     #[inline(always)]
-    fn bound(terms: usize, score: f32, _: f32) -> f64 {
-        let margin = 1.0 + (terms + 8) as f64 * f64::from(f32::EPSILON);
-        (2.0 - 2.0 * f64::from(score) * margin).max(0.0).sqrt()
+    fn bound(&self, score: f32, unread_gain: f32, _: Payload) -> f64 {
+        (2.0 - 2.0 * f64::from(score + unread_gain) * self.margin).max(0.0).sqrt()
     }
 }
 
 pub(super) struct Sets<O>(PhantomData<O>);
 
 impl<O: Overlap> Scheme for Sets<O> {
-    type Term = u64;
-    type Payload = [u8; 4];
+    type Term = O::Term;
+    type Payload = Payload;
 
     /// A search keeps a score for each id of a run, which should fit in the CPU's cache.
     const SPAN_BITS: u32 = 20;
 
-    fn postings(object: &[u8], mut emit: impl FnMut(u64, [u8; 4])) -> Result<()> {
-        O::terms(object, |term, number| emit(term, number.to_le_bytes()))
+    fn postings(object: &[u8], emit: impl FnMut(O::Term, Payload)) -> Result<()> {
+        O::postings(object, emit)
     }
 
     /// A search reads about two postings for each record, since most queries have common terms.
@@ -129,6 +163,8 @@ impl<O: Overlap> Scheme for Sets<O> {
 
     fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<()> {
         let mut search = search::Search::new(lists);
-        queries.iter_mut().try_for_each(|query| search.answer(query))
+        queries.iter_mut().try_for_each(|query| search.answer(query))?;
+        search.finish();
+        Ok(())
     }
 }

@@ -1,6 +1,9 @@
 //! The scores of one run's records, as a query's lists add to them.
 
-use super::{Overlap, Sets};
+use std::cell::Cell;
+use std::hint::select_unpredictable;
+
+use super::{Overlap, Payload, Sets};
 use crate::index::lists::page::Postings;
 use crate::{Error, Result};
 
@@ -9,12 +12,21 @@ const MEASURED: f32 = f32::NEG_INFINITY;
 /// A binary search in a list costs about as much as reading this many postings.
 const POSTINGS_PER_SEARCH: usize = 24;
 
+/// So many postings are filtered together.
+const BLOCK: usize = 32;
+
+thread_local! {
+    /// The zeros that this thread's last search left. Making them anew would take longer than many
+    /// a search.
+    static SPARE: Cell<Vec<f32>> = const { Cell::new(Vec::new()) };
+}
+
 /// A record that has a score.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Scored {
     pub(super) offset: u32,
-    /// The number that its first posting carried.
-    pub(super) number: f32,
+    /// What its first posting carried.
+    pub(super) payload: Payload,
 }
 
 pub(super) struct Scores {
@@ -26,7 +38,16 @@ pub(super) struct Scores {
 
 impl Scores {
     pub(super) fn new(span: u32) -> Self {
-        Self { by_offset: vec![0.0; span as usize], candidates: Vec::new(), is_sorted: true }
+        let mut by_offset = SPARE.try_with(Cell::take).unwrap_or_default();
+        by_offset.resize(by_offset.len().max(span as usize), 0.0);
+        Self { by_offset, candidates: Vec::new(), is_sorted: true }
+    }
+
+    /// Leaves the memory to the thread's next search.
+    pub(super) fn recycle(mut self) {
+        self.clear();
+        // This fails only while the thread ends.
+        let _ = SPARE.try_with(|spare| spare.set(self.by_offset));
     }
 
     pub(super) fn len(&self) -> usize {
@@ -45,25 +66,39 @@ impl Scores {
         self.by_offset[offset as usize] = MEASURED;
     }
 
-    /// Adds a term's gains, and makes a candidate of each record that has it.
+    /// Makes a candidate of each record that is none yet, and whose payload `passes`. `newest` is
+    /// the last one that this list has made.
+    #[inline]
     pub(super) fn admit<O: Overlap>(
         &mut self,
-        own: f32,
+        (overlap, own): (&O, f32),
         postings: &Postings<Sets<O>>,
+        newest: &mut Option<u32>,
+        passes: impl Fn(Payload) -> bool,
     ) -> Result<()> {
-        let mut len = self.candidates.len();
         self.is_sorted = false;
-        self.candidates.resize(len + postings.ids.len(), Scored::default());
-        let (scores, candidates) = (&mut self.by_offset[..], &mut self.candidates[..]);
-        for (offset, number) in postings.ids.iter().zip(postings.payloads()) {
-            let (offset, number) = (u32::from_le_bytes(*offset), f32::from_le_bytes(*number));
-            let score = scores.get_mut(offset as usize).ok_or_else(outside_its_run)?;
-            // Whether a record is new cannot be predicted, so it is written either way.
-            candidates[len] = Scored { offset, number };
-            len += usize::from(score.to_bits() == 0);
-            *score += O::gain(own, number);
+        let (mut admitted, mut last) = ([Scored::default(); BLOCK], newest.unwrap_or(u32::MAX));
+        for (ids, payloads) in postings.ids.chunks(BLOCK).zip(postings.payloads().chunks(BLOCK)) {
+            let (mut passing, mut len) = (mask_of(payloads, &passes), 0);
+            while passing != 0 {
+                let index = passing.trailing_zeros() as usize;
+                passing &= passing - 1;
+                let (offset, payload) = (u32::from_le_bytes(ids[index]), payloads[index]);
+                let score = self.by_offset.get_mut(offset as usize).ok_or_else(outside_its_run)?;
+                // Whether a record is new cannot be predicted, so it is written either way.
+                let is_new = score.to_bits() == 0;
+                admitted[len % BLOCK] = Scored { offset, payload };
+                len += usize::from(is_new);
+                last = select_unpredictable(is_new, offset, last);
+                // A record has a term twice if two of its tokens have one hash.
+                let gain = overlap.gain(own, payload).to_bits();
+                *score += f32::from_bits(select_unpredictable(last == offset, gain, 0));
+            }
+            if len > 0 {
+                self.candidates.extend_from_slice(&admitted[..len]);
+            }
         }
-        self.candidates.truncate(len);
+        *newest = Some(last);
         Ok(())
     }
 
@@ -75,14 +110,15 @@ impl Scores {
     /// Adds a term's gains to the candidates alone, by reading all its postings.
     pub(super) fn update<O: Overlap>(
         &mut self,
+        overlap: &O,
         own: f32,
         postings: &Postings<Sets<O>>,
     ) -> Result<()> {
         let scores = &mut self.by_offset[..];
-        for (offset, number) in postings.ids.iter().zip(postings.payloads()) {
+        for (offset, &payload) in postings.ids.iter().zip(postings.payloads()) {
             let score =
                 scores.get_mut(u32::from_le_bytes(*offset) as usize).ok_or_else(outside_its_run)?;
-            let raised = *score + O::gain(own, f32::from_le_bytes(*number));
+            let raised = *score + overlap.gain(own, payload);
             let is_candidate = u32::from(score.to_bits() != 0);
             *score = f32::from_bits(raised.to_bits() & is_candidate.wrapping_neg());
         }
@@ -90,9 +126,15 @@ impl Scores {
     }
 
     /// Likewise, by searching the postings for each candidate.
-    pub(super) fn look_up<O: Overlap>(&mut self, own: f32, postings: &Postings<Sets<O>>) {
+    pub(super) fn look_up<O: Overlap>(
+        &mut self,
+        overlap: &O,
+        own: f32,
+        postings: &Postings<Sets<O>>,
+    ) {
         if !std::mem::replace(&mut self.is_sorted, true) {
-            self.candidates.sort_unstable_by_key(|candidate| candidate.offset);
+            // The candidates are a few sorted runs, which the stable sort merges.
+            self.candidates.sort_by_key(|candidate| candidate.offset);
         }
         let (Some(first), Some(last)) = (postings.ids.first(), postings.ids.last()) else { return };
         let [first, last] = [*first, *last].map(u32::from_le_bytes);
@@ -103,9 +145,10 @@ impl Scores {
             let at = postings.ids.partition_point(|id| u32::from_le_bytes(*id) < offset);
             // A record has a term twice if two of its tokens have one hash.
             let own_postings = postings.ids[at..].iter().zip(&postings.payloads()[at..]);
-            for (_, number) in own_postings.take_while(|(id, _)| u32::from_le_bytes(**id) == offset)
+            for (_, &payload) in
+                own_postings.take_while(|(id, _)| u32::from_le_bytes(**id) == offset)
             {
-                self.by_offset[offset as usize] += O::gain(own, f32::from_le_bytes(*number));
+                self.by_offset[offset as usize] += overlap.gain(own, payload);
             }
         }
     }
@@ -127,6 +170,25 @@ impl Scores {
 
     pub(super) fn clear(&mut self) {
         self.candidates.drain(..).for_each(|each| self.by_offset[each.offset as usize] = 0.0);
+    }
+}
+
+/// A bit for each of up to `BLOCK` payloads, which is set if it passes.
+#[inline(always)]
+fn mask_of(payloads: &[Payload], passes: impl Fn(Payload) -> bool) -> u32 {
+    let add = |mask: u32, (index, payload): (usize, &Payload)| {
+        mask | u32::from(passes(*payload)) << index
+    };
+    match <&[Payload; BLOCK]>::try_from(payloads) {
+        // With a fixed length and nothing but the tests in it, this loop becomes SIMD.
+        Ok(block) => {
+            let mut flags = [0; BLOCK];
+            for (flag, payload) in flags.iter_mut().zip(block) {
+                *flag = u32::from(passes(*payload)).wrapping_neg();
+            }
+            flags.iter().enumerate().fold(0, |mask, (index, flag)| mask | flag & 1 << index)
+        }
+        Err(_) => payloads.iter().enumerate().fold(0, add),
     }
 }
 

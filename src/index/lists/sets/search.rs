@@ -1,10 +1,11 @@
 //! Reads a query's lists one term at a time, the shortest first, in the manner of MaxScore.
 //!
 //! A list admits new candidates only while a record that lacks all earlier terms could still be an
-//! answer, which is the prefix filter. Later lists just refine the candidates' scores.
+//! answer, which is the prefix filter, and only those whose own payloads allow it. Later lists just refine the candidates' scores.
 
 use super::scores::Scores;
 use super::{Overlap, Sets};
+use crate::index::lists::page::Postings;
 use crate::index::lists::reader::{List, RunReader};
 use crate::index::lists::scheme::Searcher;
 use crate::index::lists::verify::{measure, move_nearest_to_end, verify};
@@ -15,18 +16,23 @@ use crate::{Result, cost};
 /// Fetching and measuring a record costs about as much as reading this many postings.
 const POSTINGS_PER_FETCH: usize = (cost::FETCH.fixed_ns / cost::SCORED_POSTING) as usize;
 
+/// Within a list, the best are first measured when there are this many candidates for each answer.
+const CANDIDATES_PER_ANSWER: usize = 64;
+
 /// One of the query's terms in one run.
 struct QueryList {
     list: List,
     number: f32,
     /// The most that this list and all later ones can add to a score.
-    most_gain: f32,
+    max_gain: f32,
+    /// The same for the later ones alone.
+    later_gain: f32,
 }
 
 /// The working memory of a batch.
-pub(super) struct Search<'s, O> {
+pub(super) struct Search<'s, O: Overlap> {
     lists: &'s Searcher<'s, Sets<O>>,
-    terms: Vec<(u64, f32)>,
+    terms: Vec<(O::Term, f32)>,
     scores: Scores,
     candidates: Vec<Match>,
     /// For a query with a limit, the records that it has been offered or has ruled out.
@@ -42,11 +48,11 @@ impl<'s, O: Overlap> Search<'s, O> {
     pub(super) fn answer(&mut self, query: &mut Query) -> Result<()> {
         self.terms.clear();
         self.settled.clear();
-        O::terms(query.object(), |term, number| self.terms.push((term, number)))?;
+        let overlap = &O::prepare(query.object(), &mut self.terms)?;
         let first = query.goal().first;
         for run in self.lists.runs.iter().filter(|run| run.extent.end() > first) {
-            let unread_gain = self.score(run, query)?;
-            self.rank(run, query, unread_gain);
+            let unread_gain = self.score(run, overlap, query)?;
+            self.rank(run, overlap, query, unread_gain);
             self.scores.clear();
             if query.is_limited() && query.cutoff() >= O::UNRELATED {
                 self.settled.extend(self.candidates.iter().map(|candidate| candidate.id));
@@ -60,70 +66,92 @@ impl<'s, O: Overlap> Search<'s, O> {
         Ok(())
     }
 
+    pub(super) fn finish(self) {
+        self.scores.recycle();
+    }
+
     /// The query's lists that are not empty, the shortest first.
     fn find_lists(&self, run: &RunReader<Sets<O>>) -> Result<Vec<QueryList>> {
         let mut lists = Vec::with_capacity(self.terms.len());
         let found = run.find_each(self.terms.iter().map(|(term, _)| *term))?;
         for (list, &(_, number)) in found.into_iter().zip(&self.terms) {
-            lists.extend((list.len > 0).then_some(QueryList { list, number, most_gain: 0.0 }));
+            lists.extend((list.len > 0).then_some(QueryList {
+                list,
+                number,
+                max_gain: 0.0,
+                later_gain: 0.0,
+            }));
         }
         lists.sort_unstable_by_key(|each| each.list.len);
         let mut mass = 0.0;
         for each in lists.iter_mut().rev() {
+            each.later_gain = O::max_gain(mass);
             mass += O::mass(each.number);
-            each.most_gain = O::most_gain(mass);
+            each.max_gain = O::max_gain(mass);
         }
         Ok(lists)
     }
 
     /// Scores a run's records, and returns the most that the lists which it left unread could add.
-    fn score(&mut self, run: &RunReader<Sets<O>>, query: &mut Query) -> Result<f32> {
-        let (terms, oldest, end) = (self.terms.len(), run.extent.first, run.extent.end());
+    fn score(&mut self, run: &RunReader<Sets<O>>, overlap: &O, query: &mut Query) -> Result<f32> {
+        let (oldest, end) = (run.extent.first, run.extent.end());
         let least_offset = query.goal().first.0.saturating_sub(oldest.0) as u32;
         let limit = query.goal().limit;
         // The best candidates are measured whenever the postings to read have grown severalfold.
         let mut next_measuring = limit.map_or(usize::MAX, |k| k.saturating_mul(POSTINGS_PER_FETCH));
         let mut postings_read = 0;
-        for QueryList { list, number, most_gain } in self.find_lists(run)? {
+        let mut max_candidates =
+            limit.map_or(usize::MAX, |k| k.saturating_mul(CANDIDATES_PER_ANSWER));
+        for QueryList { list, number, max_gain, later_gain } in self.find_lists(run)? {
             postings_read += list.len;
             if postings_read >= next_measuring && self.scores.len() > 0 {
-                self.measure_best(run, query, limit.unwrap_or(0))?;
+                self.measure_best(run, overlap, query, limit.unwrap_or(0))?;
                 next_measuring = postings_read.saturating_mul(4);
             }
-            let admits = query.could_take_any(oldest, end, O::bound(terms, most_gain, most_gain));
+            let admits = query.could_take_any(oldest, end, overlap.bound_unseen(max_gain));
             if !admits && list.len >= self.scores.len() {
                 let radius = query.radius();
-                self.scores.retain(|each, score| {
-                    O::bound(terms, score + most_gain, each.number) <= radius
-                });
+                self.scores
+                    .retain(|each, score| overlap.bound(score, max_gain, each.payload) <= radius);
                 if self.scores.len() * POSTINGS_PER_FETCH * 8 <= list.len {
-                    return Ok(most_gain);
+                    return Ok(max_gain);
                 }
             }
-            let looks_up = !admits && self.scores.are_few_for(list.len);
-            query.count_sketches(if looks_up { self.scores.len() } else { list.len });
-            run.for_each_part(&list, |mut postings| {
-                if least_offset > 0 {
-                    let start =
-                        postings.ids.partition_point(|id| u32::from_le_bytes(*id) < least_offset);
-                    postings = postings.slice(start..postings.ids.len());
+            let looks_up = self.scores.are_few_for(list.len);
+            query.count_sketches(if looks_up && !admits { self.scores.len() } else { list.len });
+            if self.scores.len() > 0 {
+                run.for_each_part(&list, |postings| {
+                    let postings = from_offset(postings, least_offset);
+                    if !looks_up {
+                        return self.scores.update(overlap, number, &postings);
+                    }
+                    self.scores.look_up(overlap, number, &postings);
+                    Ok(())
+                })?;
+            }
+            if !admits {
+                continue;
+            }
+            let mut newest = None;
+            run.for_each_part(&list, |postings| {
+                if self.scores.len() >= max_candidates {
+                    self.measure_best(run, overlap, query, limit.unwrap_or(0))?;
+                    max_candidates = self.scores.len().saturating_mul(3);
                 }
-                match (admits, looks_up) {
-                    (true, _) => self.scores.admit(number, &postings)?,
-                    (false, false) => self.scores.update(number, &postings)?,
-                    (false, true) => self.scores.look_up(number, &postings),
-                }
-                Ok(())
+                let (postings, radius) = (from_offset(postings, least_offset), query.radius());
+                self.scores.admit((overlap, number), &postings, &mut newest, |payload| {
+                    overlap.bound(overlap.gain(number, payload), later_gain, payload) <= radius
+                })
             })?;
         }
         Ok(0.0)
     }
 
     /// Collects the candidates that could be answers, if `unread_gain` is added to their scores.
-    fn rank(&mut self, run: &RunReader<Sets<O>>, query: &Query, unread_gain: f32) {
+    fn rank(&mut self, run: &RunReader<Sets<O>>, overlap: &O, query: &Query, unread_gain: f32) {
         self.candidates.clear();
         for (each, score) in self.scores.iter() {
-            let distance = O::bound(self.terms.len(), score + unread_gain, each.number);
+            let distance = overlap.bound(score, unread_gain, each.payload);
             if distance <= query.radius()
                 && let Some(id) =
                     run.live_id(each.offset).filter(|id| query.could_take(*id, distance))
@@ -137,14 +165,28 @@ impl<'s, O: Overlap> Search<'s, O> {
     fn measure_best(
         &mut self,
         run: &RunReader<Sets<O>>,
+        overlap: &O,
         query: &mut Query,
         count: usize,
     ) -> Result<()> {
-        self.rank(run, query, 0.0);
+        self.candidates.clear();
+        let mut worst = f64::INFINITY;
+        for (each, score) in self.scores.iter() {
+            let distance = overlap.bound(score, 0.0, each.payload);
+            if distance < worst
+                && let Some(id) = run.live_id(each.offset).filter(|id| query.is_eligible(*id))
+            {
+                self.candidates.push(Match { distance, id });
+                if self.candidates.len() > count.saturating_mul(4) {
+                    worst = self.candidates.select_nth_unstable(count).1.distance;
+                    self.candidates.truncate(count);
+                }
+            }
+        }
         let start = move_nearest_to_end(&mut self.candidates, count);
         for best in &mut self.candidates[start..] {
             // A score that is not complete bounds nothing.
-            best.distance = 0.0;
+            best.distance = f64::MIN;
             self.scores.mark_measured((best.id.0 - run.extent.first.0) as u32);
             self.settled.push(best.id);
         }
@@ -169,4 +211,14 @@ impl<'s, O: Overlap> Search<'s, O> {
         }
         Ok(())
     }
+}
+
+/// The postings whose offsets are `least` or more.
+#[inline]
+fn from_offset<O: Overlap>(postings: Postings<Sets<O>>, least: u32) -> Postings<Sets<O>> {
+    if least == 0 {
+        return postings;
+    }
+    let start = postings.ids.partition_point(|id| u32::from_le_bytes(*id) < least);
+    postings.slice(start..postings.ids.len())
 }

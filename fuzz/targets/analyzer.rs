@@ -1,0 +1,8 @@
+#![no_main]
+
+#[path = "../../tests/scenarios/analyzer.rs"]
+mod scenario;
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    scenario::run(input);
+});
