@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
-use metricdb::metric::{Object, TypedBuiltin};
+use metricdb::metric::{Builtin, Object, ObjectKind, TypedBuiltin};
 use metricdb::{Collection, CollectionInfo, Database, FieldType, Options, Transaction};
 
 use super::unknown_metric;
@@ -133,8 +133,10 @@ pub(super) fn fields_of(info: &CollectionInfo) -> Vec<(String, FieldType)> {
 
 /// What an input needs to know of the collection that its objects are for, if that exists yet.
 pub(super) fn target_of(metric: TypedBuiltin, info: Option<&CollectionInfo>) -> Target {
+    // All metrics that take text read it alike, and with an analyzer `jaccard` is one of them.
+    let takes_text = metric.object_kind() == ObjectKind::Text;
     Target {
-        metric: Some(metric.builtin()),
+        metric: Some(if takes_text { Builtin::Levenshtein } else { metric.builtin() }),
         dtype: metric.dtype(),
         dimension: info.and_then(CollectionInfo::dimension),
         column_names: info.map(|info| info.dimension_names().into()).unwrap_or_default(),

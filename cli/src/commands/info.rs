@@ -72,6 +72,7 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
             "fill": usage.fill(),
             "normalize": info.normalizes(),
             "fold_case": info.folds_case(),
+            "analyzer": info.analyzer().map(|analyzer| analyzer.to_string()),
             "metadata": metadata.collect::<serde_json::Map<_, _>>(),
         })
     };
@@ -102,6 +103,9 @@ fn as_text(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
             (true, false) => add("  text", "NFC"),
             (false, true) => add("  text", "case folded"),
             (false, false) => {}
+        }
+        if let Some(analyzer) = info.analyzer() {
+            add("  analyzer", &analyzer.to_string());
         }
         for (name, field_type) in info.fields() {
             add("  field", &format!("{name} ({field_type})"));

@@ -6,13 +6,15 @@ use anyhow::Result;
 
 use super::context::{Context, named, open_collection};
 use super::selection::SelectionFlags;
+use super::similarity::Similarity;
 use super::stats::StatsReport;
 use super::time_limit::TimeLimit;
 use crate::arguments::{parse_radius, parse_text};
 use crate::messages::Messages;
 use crate::output::{Cell, Output, OutputFormat, OutputOptions};
 
-const PAIR_COLUMNS: [&str; 5] = ["left", "right", "distance", "left_object", "right_object"];
+const PAIR_COLUMNS: [&str; 6] =
+    ["left", "right", "distance", "similarity", "left_object", "right_object"];
 
 #[derive(clap::Args)]
 pub(crate) struct Join {
@@ -20,8 +22,10 @@ pub(crate) struct Join {
     file: PathBuf,
     /// The greatest distance within a pair
     #[arg(short, long, allow_negative_numbers = true, value_parser = parse_radius)]
-    #[arg(required_unless_present = "k")]
+    #[arg(required_unless_present_any = ["k", "min_similarity"])]
     radius: Option<f64>,
+    #[command(flatten)]
+    similarity: Similarity,
     /// Pair each record with only its N nearest
     #[arg(short, long = "limit", value_name = "N")]
     k: Option<usize>,
@@ -87,6 +91,9 @@ impl Join {
             }
             None => left.join(radius),
         };
+        if let Some(threshold) = self.similarity.min_similarity {
+            join = join.min_similarity(threshold);
+        }
         if let Some(k) = self.k {
             join = join.nearest(k);
         }
@@ -99,7 +106,8 @@ impl Join {
             return write_groups(&join.groups()?, format, messages);
         }
 
-        let names = if self.objects { &PAIR_COLUMNS[..] } else { &PAIR_COLUMNS[..3] };
+        let (similarity, mut names) = (self.similarity.column(*collection.metric()), PAIR_COLUMNS);
+        let names = similarity.apply(&mut names[..if self.objects { 6 } else { 4 }]);
         let (mut output, mut report) =
             (Output::plain(format, names, messages), StatsReport::default());
         report.queries = left.len();
@@ -110,7 +118,16 @@ impl Join {
                     objects.as_ref().map_or(Cell::Absent, |it| Cell::Object(&it[side]))
                 };
                 let (left, right) = (Cell::Bytes(pair.left()), Cell::Bytes(pair.right()));
-                output.row(&[left, right, Cell::Distance(pair.distance()), object(0), object(1)])
+                let scores =
+                    (Cell::Distance(pair.distance()), similarity.cell(|| pair.similarity()));
+                output.row(similarity.apply(&mut [
+                    left,
+                    right,
+                    scores.0,
+                    scores.1,
+                    object(0),
+                    object(1),
+                ]))
             })
         })?;
         messages.end_progress();

@@ -1,5 +1,6 @@
 //! One module for each command, or family of commands.
 
+mod analyze;
 mod changes;
 mod context;
 mod export;
@@ -13,6 +14,7 @@ mod repair;
 mod rows;
 mod search;
 mod selection;
+mod similarity;
 mod stats;
 mod time_limit;
 mod unknown_metric;
@@ -31,6 +33,8 @@ pub(crate) enum Command {
     Search(search::Search),
     /// Find the pairs of records within a radius, or the nearest to each record
     Join(join::Join),
+    /// Show what an analyzer makes of a text
+    Analyze(analyze::Analyze),
     /// Store one record, replacing any with the same key
     Put(records::Put),
     /// Show one record
@@ -66,6 +70,7 @@ pub(crate) fn run(command_line: CommandLine, messages: &Messages) -> Result<()> 
         Command::Import(command) => command.run(&context),
         Command::Search(command) => command.run(&context),
         Command::Join(command) => command.run(&context),
+        Command::Analyze(command) => command.run(&context),
         Command::Put(command) => command.run(&context),
         Command::Get(command) => command.run(&context),
         Command::SetFields(command) => command.run(&context),

@@ -23,4 +23,5 @@ mod sharing;
 mod spellings;
 mod support;
 mod tables;
+mod text;
 mod workbooks;

@@ -179,7 +179,7 @@ fn a_string_score_includes_its_boundary_and_needs_the_index_auto() {
     let folder = Folder::importing("John Smiths\nJoan Smythe\n", "-m ratio");
     folder
         .run("search db.msi JohnSmith -r 0.1 -o csv")
-        .prints("query,key,distance,object,value\n0,0,0.1,John Smiths,\n");
+        .prints("query,key,distance,similarity,object,value\n0,0,0.1,0.9,John Smiths,\n");
     folder.run("reindex db.msi --index dsc").exits(2).says("which ratio does not obey");
 }
 

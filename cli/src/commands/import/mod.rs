@@ -7,7 +7,7 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use metricdb::metric::{Builtin, Dtype, ObjectKind, TypedBuiltin};
+use metricdb::metric::{Analyzer, Builtin, Dtype, ObjectKind, TypedBuiltin};
 use metricdb::{CollectionInfo, CollectionOptions, Database, FieldType, IndexKind};
 
 use self::keys::RepeatedKeys;
@@ -55,6 +55,9 @@ pub(crate) struct Import {
     /// Have a new collection ignore the case of text
     #[arg(long)]
     fold_case: bool,
+    /// The steps that a new collection's texts and queries go through, such as fold,grams=3
+    #[arg(long, value_name = "STEPS", conflicts_with = "fold_case")]
+    analyzer: Option<Analyzer>,
     /// Commit after every N rows, and print "committed ROWS" each time
     #[arg(long, value_name = "N")]
     commit_every: Option<NonZero<u64>>,
@@ -144,12 +147,9 @@ impl Import {
         let existing = context.find(database)?;
         let (name, metric) = match &existing {
             Some(info) => (info.name(), self.check_against(info)?),
-            None => (
-                context.collection.as_deref().unwrap_or(DEFAULT_COLLECTION),
-                self.metric
-                    .ok_or_else(metric_needed)?
-                    .with_dtype(self.dtype.unwrap_or_default())?,
-            ),
+            None => {
+                (context.collection.as_deref().unwrap_or(DEFAULT_COLLECTION), self.new_metric()?)
+            }
         };
         let options = self.collection_options(metric)?;
         let known = existing.as_ref().map(fields_of).unwrap_or_default();
@@ -177,6 +177,12 @@ impl Import {
         Ok(())
     }
 
+    fn new_metric(&self) -> Result<TypedBuiltin> {
+        let builtin = self.metric.ok_or_else(metric_needed)?;
+        let metric = builtin.with_dtype(self.dtype.unwrap_or_default())?;
+        Ok(self.analyzer.map_or(Ok(metric), |_| builtin.on_text())?)
+    }
+
     fn collection_options(&self, metric: TypedBuiltin) -> Result<CollectionOptions> {
         let has_text = matches!(
             metric.object_kind(),
@@ -185,7 +191,8 @@ impl Import {
         if self.fold_case && !has_text {
             return Err(wrong_usage(format!("--fold-case is for text, which {metric} is not")));
         }
-        Ok(CollectionOptions::new()
+        Ok((self.analyzer.into_iter())
+            .fold(CollectionOptions::new(), CollectionOptions::analyzer)
             .index(self.settings.applied_to(self.index.unwrap_or_default().into()))
             .normalize(has_text && !self.no_normalize)
             .fold_case(self.fold_case))
@@ -205,6 +212,7 @@ impl Import {
                 metric.dtype()
             );
         }
+        self.analyzer.map(|analyzer| info.require_analyzer(analyzer)).transpose()?;
         let is_set = |(name, value): &(String, String)| {
             index.parameters().any(|parameter| parameter == (name, value))
         };

@@ -14,6 +14,7 @@ use self::runner::{Label, QueryRunner};
 use super::context::{Context, parse_object, target_of};
 use super::rows::{NamedSource, Rows, check_dimension};
 use super::selection::SelectionFlags;
+use super::similarity::Similarity;
 use super::time_limit::TimeLimit;
 use crate::arguments::{Bytes, bytes_parser, parse_radius, parse_text};
 use crate::escape::quoted;
@@ -36,12 +37,14 @@ pub(crate) struct Search {
     #[arg(long, group = "wanted", value_name = "KEY", value_parser = bytes_parser())]
     #[arg(allow_negative_numbers = true)]
     like: Vec<Bytes>,
-    /// The most hits for each query [default: 10, or no limit with -r]
+    /// The most hits for each query [default: 10, or no limit with a threshold]
     #[arg(short, long = "limit", value_name = "N")]
     k: Option<usize>,
     /// The greatest distance of a hit
     #[arg(short, long, allow_negative_numbers = true, value_parser = parse_radius)]
     radius: Option<f64>,
+    #[command(flatten)]
+    similarity: Similarity,
     /// Find only records whose key starts with this
     #[arg(long, value_name = "TEXT", value_parser = bytes_parser())]
     key_prefix: Option<Bytes>,
@@ -123,7 +126,8 @@ impl Search {
     }
 
     fn limit(&self) -> Option<usize> {
-        default_limit(self.k, self.radius.is_some() || self.count)
+        let has_threshold = self.radius.or(self.similarity.min_similarity).is_some();
+        default_limit(self.k, has_threshold || self.count)
     }
 
     /// Whether rows end with their query's own key.

@@ -7,11 +7,13 @@ use metricdb::metric::{Object, ObjectKind, TypedBuiltin};
 use metricdb::{Collection, Explanation, Hits, View};
 
 use super::Search;
+use crate::commands::similarity::SimilarityColumn;
 use crate::commands::stats::StatsReport;
 use crate::messages::Messages;
 use crate::output::{Cell, Columns, Output, size_of_fields, size_of_object};
 
-const HIT_COLUMNS: &[&str] = &["query", "key", "distance", "object", "value", "query_key"];
+const HIT_COLUMNS: [&str; 7] =
+    ["query", "key", "distance", "similarity", "object", "value", "query_key"];
 const COUNT_COLUMNS: &[&str] = &["query", "count", "query_key"];
 const EXPLAIN_COLUMNS: &[&str] = &["query", "path", "nanoseconds", "verdict", "query_key"];
 const MAX_BATCH: usize = 1024;
@@ -27,6 +29,9 @@ macro_rules! configured {
         let (mut builder, flags) = ($builder.scan($flags.scan), $flags);
         if let Some(radius) = flags.radius {
             builder = builder.within(radius);
+        }
+        if let Some(threshold) = flags.similarity.min_similarity {
+            builder = builder.min_similarity(threshold);
         }
         if let Some(k) = flags.limit() {
             builder = builder.limit(k);
@@ -58,6 +63,7 @@ pub(super) struct QueryRunner<'a> {
     collection: &'a Collection<TypedBuiltin>,
     view: &'a View<'a, TypedBuiltin>,
     shows_objects: bool,
+    similarity: SimilarityColumn,
     waiting: Vec<(Label, Object)>,
     batch_size: usize,
     output: Output<'a>,
@@ -72,15 +78,17 @@ impl<'a> QueryRunner<'a> {
         view: &'a View<'a, TypedBuiltin>,
         messages: &'a Messages,
     ) -> Self {
+        let (similarity, mut hit_columns) =
+            (flags.similarity.column(*collection.metric()), HIT_COLUMNS);
         let names = match (flags.count, flags.explain) {
             (true, _) => COUNT_COLUMNS,
             (_, true) => EXPLAIN_COLUMNS,
-            _ => HIT_COLUMNS,
+            _ => similarity.apply(&mut hit_columns),
         };
         let info = view.info();
         let columns = Columns {
             names: &names[..names.len() - usize::from(!flags.shows_query_keys())],
-            fields_of: (names == HIT_COLUMNS).then_some(&info),
+            fields_of: (!flags.count && !flags.explain).then_some(&info),
             is_export: false,
         };
         let kind = collection.metric().object_kind();
@@ -96,6 +104,7 @@ impl<'a> QueryRunner<'a> {
             collection,
             view,
             shows_objects,
+            similarity,
             waiting: Vec::new(),
             batch_size: flags.batch_size.map_or(cautious.clamp(1, MAX_BATCH), NonZero::get),
             output: Output::new(flags.output.format(), &columns, messages),
@@ -195,15 +204,16 @@ impl<'a> QueryRunner<'a> {
         let ((number, query_key), mut bytes) = (label.cells(), 0);
         for hit in hits {
             let object = self.shows_objects.then(|| hit.object(self.collection)).transpose()?;
-            let cells = [
+            let mut cells = [
                 number,
                 Cell::Bytes(hit.key()),
                 Cell::Distance(hit.distance()),
+                self.similarity.cell(|| hit.similarity()),
                 object.as_deref().map_or(Cell::Absent, Cell::Object),
                 Cell::Bytes(hit.value()),
                 query_key,
             ];
-            self.output.row_with_fields(&cells, hit.fields())?;
+            self.output.row_with_fields(self.similarity.apply(&mut cells), hit.fields())?;
             bytes +=
                 BYTES_PER_HIT + hit.key().len() + hit.value().len() + size_of_fields(hit.fields());
             bytes += object.as_deref().map_or(0, size_of_object);
