@@ -16,21 +16,18 @@ from .report import Row, milliseconds
 
 SIZES = (1 << 20, 1 << 17)
 DIMENSION = 384
+# No commit is synced, so that the time is the index's own.
+SETTINGS: dict[str, Any] = {"durability": "relaxed", "cache_size": 1 << 30}
 
 
 def _open(bench: Bench) -> Any:
-    """No commit is synced, so that the time is the index's own."""
-    return metricdb.open(
-        bench.vacant(OUR_FILE), durability="relaxed", cache_size=1 << 30
-    )
+    return metricdb.open(bench.vacant(OUR_FILE), **SETTINGS)
 
 
 def _commits(collection: Any, objects: Any, keys: range, size: int) -> list[float]:
     """The time of each commit, when those objects are added `size` at a time."""
     return [
-        milliseconds(
-            partial(collection.add, objects[key : key + size], range(key, key + size))
-        )
+        milliseconds(partial(collection.add, objects[key : key + size], range(key, key + size)))
         for key in keys[: len(keys) // size * size : size]
     ]
 
@@ -58,14 +55,9 @@ def _against_smaller(work: str, times: list[float], sizes: tuple[int, int]) -> R
 
 def embeddings(count: int, axes: int, seed: int) -> Array:
     """A decaying spectrum under the random rotation number `axes`."""
-    rotation = np.linalg.qr(
-        np.random.default_rng(axes).normal(size=(DIMENSION, DIMENSION))
-    )[0]
+    rotation = np.linalg.qr(np.random.default_rng(axes).normal(size=(DIMENSION, DIMENSION)))[0]
     spread = (rotation / np.arange(4, DIMENSION + 4)[:, None]).astype(np.float32)
-    return (
-        np.random.default_rng(seed).standard_normal((count, DIMENSION), np.float32)
-        @ spread
-    )
+    return np.random.default_rng(seed).standard_normal((count, DIMENSION), np.float32) @ spread
 
 
 def drift(bench: Bench, count: int) -> tuple[float, float, float]:
@@ -85,15 +77,11 @@ def drift(bench: Bench, count: int) -> tuple[float, float, float]:
         collection.add(vectors[:half])
         for stop, size in stages:
             while (start := len(collection)) < stop:
-                keys = range(
-                    start, min(stop, start + size * max(count // 40 // size, 1))
-                )
+                keys = range(start, min(stop, start + size * max(count // 40 // size, 1)))
                 times = _commits(collection, vectors, keys, min(size, len(keys)))
                 commits += times if size == 1 else []
                 # A query costs in step with the records, so all are scaled to the final number.
-                searches.append(
-                    _query_time(collection, queries, k=10) * end / len(collection)
-                )
+                searches.append(_query_time(collection, queries, k=10) * end / len(collection))
         found = collection.search_batch(queries, k=10).key
         db.reindex("objects")
         if not np.array_equal(found, collection.search_batch(queries, k=10).key):
@@ -108,9 +96,7 @@ def of_heads(bench: Bench) -> Iterator[Row]:
         slowest.append(commit)
         work = f"slowest 10 nearest while {count:,} embeddings drift"
         yield Row(work, "the rebuilt index", "ms", query, rebuilt, "at-most", 2)
-    yield _against_smaller(
-        "slowest one-record commit of drifting embeddings", slowest, SIZES
-    )
+    yield _against_smaller("slowest one-record commit of drifting embeddings", slowest, SIZES)
 
 
 def hashes(count: int) -> Array:
@@ -122,61 +108,54 @@ def token_sets(count: int) -> list[set[str]]:
     return [set(map(str, row)) for row in tokens.tolist()]
 
 
-def merges(bench: Bench, metric: str, objects: Any, radius: float) -> tuple[float, ...]:
-    """The slowest commit that adds 100, the slowest that deletes 100, and the slowest query.
+def merges(bench: Bench, metric: str, objects: Any) -> tuple[float, float]:
+    """The slowest and the median commit of 100 changes.
 
-    The additions bring on a merge of all runs, and the deletions a rewrite of the thinned run.
+    Additions bring on a merge of all runs, and deletions a rewrite of the thinned run. Then come
+    enough replacements for a checkpoint at either size.
     """
-    count, queries = len(objects), objects[:200]
-    first, second, third = (count * percent // 100 for percent in (74, 85, 28))
+    count = len(objects)
+    first, second, deleted, last = (count * percent // 100 for percent in (77, 92, 31, 35))
+    doomed = np.random.default_rng(0).permutation(count).tolist()
     with _open(bench) as db:
         collection = db.collection("objects", metric, key_type=int)
         collection.add(objects[:first])
         collection.add(objects[first:second], range(first, second))
-        added, searches = [], []
-        for start in range(second, count, 5000):
-            added += _commits(
-                collection, objects, range(start, min(start + 5000, count)), 100
-            )
-            searches.append(_query_time(collection, queries, radius=radius))
-        doomed = np.random.default_rng(0).permutation(count)[: count * 2 // 5].tolist()
-        collection.delete(doomed[:third])
-        deleted = [
-            milliseconds(partial(collection.delete, doomed[start : start + 100]))
-            for start in range(third, len(doomed), 100)
-        ]
-        return max(added), max(deleted), max(searches)
+        times = _commits(collection, objects, range(second, count), 100)
+        collection.delete(doomed[:deleted])
+    # Closing takes the checkpoint that the large deletion has made due.
+    with metricdb.open(bench.scratch / OUR_FILE, **SETTINGS) as db:
+        collection = db.collection("objects", key_type=int)
+        for start in range(deleted, last, 100):
+            times.append(milliseconds(partial(collection.delete, doomed[start : start + 100])))
+        times += _commits(collection, objects, range(60_000), 100)
+    return max(times), median(times)
 
 
 def of_lists(bench: Bench) -> Iterator[Row]:
     sizes = (1_000_000, 100_000)
-    kinds: list[tuple[str, str, Callable[[int], Any], float]] = [
-        ("hashes", "hamming", hashes, 3),
-        ("16-mers", "levenshtein", barcodes, 1),
-        ("sets", "jaccard", token_sets, 0.2),
+    kinds: list[tuple[str, str, Callable[[int], Any]]] = [
+        ("hashes", "hamming", hashes),
+        ("16-mers", "levenshtein", barcodes),
+        ("sets", "jaccard", token_sets),
     ]
-    for name, metric, make, radius in kinds:
-        runs = [merges(bench, metric, make(count), radius) for count in sizes]
-        for nth, work in enumerate(("commit of 100", "deletion of 100")):
-            yield _against_smaller(
-                f"slowest {work} {name}", [run[nth] for run in runs], sizes
-            )
+    for name, metric, make in kinds:
+        runs = [merges(bench, metric, make(count)) for count in sizes]
+        for nth, which in enumerate(("slowest", "median")):
+            work = f"{which} commit of 100 {name}"
+            yield _against_smaller(work, [run[nth] for run in runs], sizes)
 
 
 def of_sparse_vectors(bench: Bench) -> Iterator[Row]:
     sets, random = token_sets(117_000), np.random.default_rng(0)
-    vectors = [
-        {token: 0.1 + random.random() for token in sorted(tokens)} for tokens in sets
-    ]
+    vectors = [{token: 0.1 + random.random() for token in sorted(tokens)} for tokens in sets]
     keys = random.permutation(116_000)[:1000].reshape(-1, 10).tolist()
     loads, replacements = [], []
     for metric, objects in (("sparse-angular", vectors), ("jaccard", sets)):
         with _open(bench) as db:
             collection = db.collection("objects", metric, key_type=int)
             loads.append(milliseconds(partial(collection.add, objects[:116_000])))
-            batches = [
-                objects[start : start + 10] for start in range(116_000, 117_000, 10)
-            ]
+            batches = [objects[start : start + 10] for start in range(116_000, 117_000, 10)]
             times = [
                 milliseconds(partial(collection.add, *each))
                 for each in zip(batches, keys, strict=True)

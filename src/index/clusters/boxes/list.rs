@@ -3,7 +3,7 @@
 use super::Boxes;
 use super::scan::BoxScanner;
 use crate::Result;
-use crate::index::clusters::candidate::{Candidate, inspect_covering};
+use crate::index::clusters::candidate::Candidate;
 use crate::index::clusters::directory::Directory;
 use crate::index::clusters::geometry::{Centres, Inspect};
 use crate::index::clusters::set::ClusterSet;
@@ -26,6 +26,22 @@ pub(in crate::index::clusters) struct BoxList {
 impl BoxList {
     pub(in crate::index::clusters) fn new(geometry: Boxes) -> Self {
         Self { geometry, boxes: SharedArray::default() }
+    }
+
+    /// The slots of the boxes that contain a member's box, in order.
+    fn containing(&self, count: usize, member: &SignatureBox) -> Vec<usize> {
+        let mut slots = Vec::new();
+        vectorized(
+            #[inline(always)]
+            || {
+                for (slot, bounds) in self.boxes.first(count).enumerate() {
+                    if bounds.contains(member) {
+                        slots.push(slot);
+                    }
+                }
+            },
+        );
+        slots
     }
 
     /// Appends the boxes within `radius`. A box counts as a point at its lower bound.
@@ -66,13 +82,16 @@ impl Centres for BoxList {
 
     fn choose_cluster(&self, _: &dyn Space, directory: &Directory, row: &[u8]) -> Result<usize> {
         let member = SignatureBox::around(&self.geometry.signatures.decode(row));
+        // A tie goes to the newest box, which keeps equal objects in the order of their ids.
+        if let Some(newest) = self.containing(directory.len(), &member).pop() {
+            return Ok(newest);
+        }
         Ok(vectorized(
             #[inline(always)]
             || {
                 let mut best = (u32::MAX, 0);
                 for (slot, bounds) in self.boxes.first(directory.len()).enumerate() {
                     let growth = bounds.growth(&member);
-                    // A tie goes to the newest box, which keeps equal objects in the order of their ids.
                     if growth <= best.0 {
                         best = (growth, slot);
                     }
@@ -89,9 +108,13 @@ impl Centres for BoxList {
         row: &[u8],
         inspect: &mut Inspect,
     ) -> Result<()> {
-        let mut candidates = Vec::new();
-        self.rank(directory.len(), (&self.geometry.signatures.decode(row), 0.0), &mut candidates);
-        inspect_covering(candidates, inspect)
+        let member = SignatureBox::around(&self.geometry.signatures.decode(row));
+        for slot in self.containing(directory.len(), &member) {
+            if inspect(slot, 0.0)? {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {

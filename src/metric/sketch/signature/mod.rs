@@ -95,6 +95,18 @@ impl SignatureBox {
         rule.bound(self.mismatches(query), query.low.weight, (self.low.weight, self.high.weight))
     }
 
+    /// Whether the box needs no [growth](Self::growth) for a member's box. The bits alone refuse
+    /// most boxes, at a fraction of the cost.
+    #[inline(always)]
+    pub(crate) fn contains(&self, member: &Self) -> bool {
+        let mut stray = 0;
+        for word in 0..WORDS {
+            let bits = member.low.words[word];
+            stray |= self.low.words[word] & !bits | bits & !self.high.words[word];
+        }
+        stray == 0 && self.growth(member) == 0
+    }
+
     /// How much the box must grow to contain a new member's box. A step in weight loosens the
     /// bound more than a bit does, so it counts double.
     #[inline(always)]
