@@ -80,6 +80,18 @@ pub(crate) const ADMITTED_POSTING: f64 = 2.0;
 /// Offering a record whose distance is known already.
 pub(crate) const OFFER: f64 = 10.0;
 
+// Fields.
+
+/// Testing a record's row: one alone, one of many whose ids ascend, or the next one of a scan.
+pub(crate) const ROW_ALONE: f64 = 500.0;
+pub(crate) const ROW_IN_ORDER: f64 = 120.0;
+pub(crate) const NEXT_ROW: f64 = 30.0;
+/// Finding a term in one run of the fields' index, and adding one of its postings to a set.
+pub(crate) const VALUE_LOOKUP: f64 = 700.0;
+pub(crate) const VALUE_POSTING: f64 = 1.5;
+/// One record's share of a pass over a bitmap.
+pub(crate) const BITMAP_BIT: f64 = 0.05;
+
 // Partitions of a join.
 
 /// Copying a record out of its page.

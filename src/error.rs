@@ -228,6 +228,10 @@ impl Error {
         Self::InvalidArgument { reason: reason.into() }
     }
 
+    pub(crate) fn invalid_field(name: &str, reason: impl Into<String>) -> Self {
+        Self::InvalidField { name: name.to_owned(), reason: reason.into() }
+    }
+
     pub(crate) fn unsupported(what: impl Into<String>) -> Self {
         Self::Unsupported { what: what.into() }
     }

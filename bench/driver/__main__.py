@@ -10,6 +10,7 @@ from pathlib import Path
 
 from . import (
     embeddings,
+    fields,
     filters,
     joins,
     lists,
@@ -59,6 +60,7 @@ GROUPS: dict[str, Callable[[Bench], Iterable[Row]]] = {
     "unprunable": vectors.where_nothing_prunes,
     "sqlite-vec": sqlite.against_sqlite_vec,
     "filters": filters.against_filtered_scans,
+    "fields": fields.under_change_and_in_listings,
     "trees": vectors.against_trees,
     "points": points.against_kd_trees,
     "rapidfuzz": words.against_rapidfuzz,

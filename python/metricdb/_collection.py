@@ -169,24 +169,51 @@ class Collection(View):
     def declare_field(self, name: str, type: str) -> None:
         """Gives a field its type before any record has it. Declaring it again changes nothing.
 
+        Declaring an "int" field as "float" widens it, which rewrites the fields of every record.
+
         Args:
             type: "int", "float", "text", "bool", "timestamp" or "tags".
         """
         with self._change() as transaction:
             transaction.declare_field(self._handle, name, type)
 
-    def set_fields(self, keys: Key | Iterable[Key], fields: Any) -> None:
+    def drop_field(self, name: str) -> bool:
+        """Removes a field from the collection and all its records. Says whether there was one."""
+        with self._change() as transaction:
+            return transaction.drop_field(self._handle, name)
+
+    def set_fields(
+        self,
+        keys: Key | Iterable[Key] | None = None,
+        fields: Any = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+    ) -> int | None:
         """Changes the named fields of one record, or of many, and leaves the rest as it is.
 
         A value of None removes a field. If a key has no record, nothing is changed.
 
+        With `where`, `params` or `among`, it changes the records of that `subset`, or just those of
+        them that have the `keys`, and counts them.
+
         Args:
-            fields: For one key, a dict of values. For many, columns as in `add`.
+            fields: For one key or a subset, a dict of values. For many keys, columns as in `add`.
         """
+        subset = self._narrowed(where, params, among)
+        if subset is not self._handle:
+            if keys is not None:
+                named = [keys] if _is_one_key(keys) else as_list(as_column(keys, "keys"))
+                subset = subset.subset((None, [], named))
+            with self._change() as transaction:
+                return transaction.set_selected_fields(subset, field_dict(fields))
+        if keys is None:
+            raise TypeError("set_fields needs keys or a condition")
         if _is_one_key(keys):
             with self._change() as transaction:
                 transaction.set_fields(self._handle, keys, field_dict(fields))
-            return
+            return None
         require_order(keys, "keys")
         rows = as_column(keys, "keys")
         columns = field_columns(fields, len(rows), "keys")
@@ -196,6 +223,7 @@ class Collection(View):
                 transaction.set_field_columns(
                     self._handle, chunk.start, as_list(rows[chunk]), packed
                 )
+        return None
 
     def delete(
         self,

@@ -1,10 +1,10 @@
 """Reading the records of a collection, or of a part of it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, SupportsIndex, TypeAlias
 
 from . import _native
-from ._arguments import Key
+from ._arguments import Key, optional_size
 from ._errors import InvalidInputError, NotFoundError
 from ._fields import parameters
 from ._objects import CODECS
@@ -27,6 +27,16 @@ class Binding(NamedTuple):
     key_type: type
     value_type: type
     restrictions: tuple[Restriction, ...] = ()
+
+
+class Listing(NamedTuple):
+    """Which records the native module is to list, and in what order."""
+
+    bounds: tuple[Key | None, Key | None] | None
+    order_by: str | None
+    descending: bool
+    limit: int | None
+    objects: bool
 
 
 def restriction(where: str | None, params: Params, among: Among) -> Restriction:
@@ -80,13 +90,30 @@ class Reader:
     def get(self, key: Key) -> Record | None:
         """The record with this key, or None."""
         row = self._handle.record(self._scope(), key)
-        return None if row is None else self._record(*row)
+        return None if row is None else self._record(row)
 
     def records(
-        self, *, where: str | None = None, params: Params = None, among: Among = None
+        self,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+        order_by: str | None = None,
+        descending: bool = False,
+        limit: SupportsIndex | None = None,
+        objects: bool = True,
     ) -> Iterator[Record]:
-        """The records as they are now, in the order of insertion."""
-        return self._records(self._narrowed(where, params, among).records(self._scope(), None))
+        """The records as they are now, in the order of insertion or of a field.
+
+        Args:
+            order_by: A field's name. As in SQLite, a missing value counts as the least. Records
+                with equal values come oldest first, in either direction.
+            descending: Starts with the greatest value or, without `order_by`, the newest record.
+            limit: The most records to return.
+            objects: If false, each record's `object` is None.
+        """
+        listing = Listing(None, order_by, bool(descending), optional_size(limit, "limit"), objects)
+        return self._records(self._narrowed(where, params, among), listing)
 
     def range(
         self,
@@ -96,10 +123,23 @@ class Reader:
         where: str | None = None,
         params: Params = None,
         among: Among = None,
+        descending: bool = False,
+        limit: SupportsIndex | None = None,
+        objects: bool = True,
     ) -> Iterator[Record]:
-        """The records with start <= key < stop, in the order of the keys' bytes."""
-        handle = self._narrowed(where, params, among)
-        return self._records(handle.records(self._scope(), (start, stop)))
+        """The records with start <= key < stop, in the order of the keys' bytes.
+
+        `descending`, `limit` and `objects` are as in `records`.
+        """
+        most = optional_size(limit, "limit")
+        listing = Listing((start, stop), None, bool(descending), most, objects)
+        return self._records(self._narrowed(where, params, among), listing)
+
+    def distinct(
+        self, field: str, where: str | None = None, params: Params = None, *, among: Among = None
+    ) -> dict[Any, int]:
+        """Each value or tag of a field, ascending, with the number of records that have it."""
+        return self._narrowed(where, params, among).distinct(self._scope(), field)
 
     def __len__(self) -> int:
         return self._handle.len(self._scope())
@@ -114,7 +154,7 @@ class Reader:
         return record
 
     def __iter__(self) -> Iterator[Any]:
-        return (record.key for record in self.records())
+        return (record.key for record in self.records(objects=False))
 
     # Without this, reversed() would look up the keys len - 1 down to 0.
     __reversed__ = None
@@ -142,8 +182,9 @@ class Reader:
     def _dimension(self) -> int | None:
         return self.info().dimension
 
-    def _record(self, key: Any, item: Any, value: Any, fields: dict[str, Any] | None) -> Record:
-        record = Record(key, self._codec.unpack(item), value)
+    def _record(self, row: "_native.Row", has_object: bool = True) -> Record:
+        key, item, value, fields = row
+        record = Record(key, self._codec.unpack(item) if has_object else None, value)
         if fields is not None:
             record._stored_fields = fields
         return record
@@ -152,5 +193,6 @@ class Reader:
         while items := cursor.fetch(self._handle):
             yield from items
 
-    def _records(self, cursor: _native.Cursor) -> Iterator[Record]:
-        return (self._record(*row) for row in self._read(cursor))
+    def _records(self, handle: _native.Collection, listing: Listing) -> Iterator[Record]:
+        rows = self._read(handle.records(self._scope(), listing))
+        return (self._record(row, listing.objects) for row in rows)

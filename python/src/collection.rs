@@ -1,7 +1,6 @@
 //! A collection's handle, and the reading of its records.
 
-use std::ops::Bound::{Excluded, Included, Unbounded};
-
+use metricdb::Search;
 use metricdb::dynamic::{self, Scope, View};
 use metricdb::metric::ObjectKind;
 use parking_lot::Mutex;
@@ -10,10 +9,11 @@ use pyo3::types::{PyDict, PyList, PyType};
 
 use crate::calls::without_gil;
 use crate::columns::{ResultType, to_bytes};
-use crate::cursor::{Cursor, Item};
+use crate::cursor::Cursor;
 use crate::database::describe;
 use crate::errors::Outcome;
 use crate::joins::{self, JoinSettings};
+use crate::listing::{self, Listing};
 use crate::queries::{self, BatchSettings, Criteria};
 use crate::results;
 use crate::rounding::RoundingWatch;
@@ -44,6 +44,16 @@ impl Collection {
         work: impl FnOnce(&View) -> Outcome<T> + Send,
     ) -> Outcome<T> {
         self.detached(at, |handle, scope| handle.read(scope, work))
+    }
+
+    /// Like `read`, for the one search that `start` begins.
+    pub(crate) fn run_search<T: Send>(
+        &self,
+        at: &Bound<PyAny>,
+        start: impl for<'a> FnOnce(&View<'a>) -> Search<'a> + Send,
+        run: impl FnOnce(Search) -> Outcome<T> + Send,
+    ) -> Outcome<T> {
+        self.detached(at, |handle, scope| handle.search(scope, start, run))
     }
 
     pub(crate) fn detached<T: Send>(
@@ -119,27 +129,12 @@ impl Collection {
         Ok(found.map(|record| results::record(at.py(), self, &record)).transpose()?)
     }
 
-    /// The records between two keys, or with no bounds, all of them in the order of insertion.
-    fn records(
-        &self,
-        at: &Bound<PyAny>,
-        bounds: Option<[Option<Bound<PyAny>>; 2]>,
-    ) -> Outcome<Cursor> {
-        let convert = |key: Option<Bound<PyAny>>| key.as_ref().map(to_bytes).transpose();
-        let range = match bounds {
-            Some([start, stop]) => Some((
-                convert(start)?.map_or(Unbounded, Included),
-                convert(stop)?.map_or(Unbounded, Excluded),
-            )),
-            None => None,
-        };
-        let cursor = self.detached(at, |handle, scope| {
-            handle.cursor(scope, None, |view, _| {
-                let records = range.map_or_else(|| view.records(), |range| view.range(range));
-                Ok(Box::new(records.map(|record| record.map(Item::Record))))
-            })
-        });
-        cursor.map(Cursor)
+    fn records(&self, at: &Bound<PyAny>, listing: Listing) -> Outcome<Cursor> {
+        listing::records(self, at, listing)
+    }
+
+    fn distinct<'py>(&self, at: &Bound<'py, PyAny>, field: &str) -> Outcome<Bound<'py, PyDict>> {
+        listing::distinct(self, at, field)
     }
 
     fn search<'py>(

@@ -1,7 +1,7 @@
 //! Iteration over records, and over hits nearest first.
 
 use metricdb::dynamic::{self, AnyMetric};
-use metricdb::{Hit, Record};
+use metricdb::{Entry, Hit, Record};
 use pyo3::prelude::*;
 
 use crate::calls::without_gil;
@@ -14,6 +14,7 @@ const ITEMS_PER_FETCH: usize = 16;
 
 pub(crate) enum Item {
     Record(Record<AnyMetric>),
+    Entry(Entry),
     /// A hit, and whether it has its object.
     Hit(Hit, bool),
 }
@@ -31,6 +32,7 @@ impl Cursor {
     ) -> Outcome<Vec<Bound<'py, PyAny>>> {
         let convert = |item| match item {
             Item::Record(record) => Ok(results::record(py, collection, &record)?),
+            Item::Entry(entry) => Ok(results::entry(py, collection, &entry)?),
             Item::Hit(hit, has_object) => results::hit(py, collection, hit, has_object),
         };
         without_gil(py, || Ok(self.0.fetch(ITEMS_PER_FETCH)?))?.into_iter().map(convert).collect()

@@ -62,17 +62,24 @@ pub(crate) fn from_python(fields: &Bound<PyDict>) -> PyResult<Fields> {
 
 /// A dict of the fields of one record.
 pub(crate) fn to_python<'py>(py: Python<'py>, fields: &Fields) -> PyResult<Bound<'py, PyDict>> {
-    static TO_DATETIME: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-
     let dict = PyDict::new(py);
     for (name, value) in fields.iter() {
-        let mut item = cell(py, value)?;
-        if let FieldValue::Timestamp(_) = value {
-            item = TO_DATETIME.import(py, MODULE, "to_datetime")?.call1((item,))?;
-        }
-        dict.set_item(name, item)?;
+        dict.set_item(name, value_to_python(py, value)?)?;
     }
     Ok(dict)
+}
+
+pub(crate) fn value_to_python<'py>(
+    py: Python<'py>,
+    value: &FieldValue,
+) -> PyResult<Bound<'py, PyAny>> {
+    static TO_DATETIME: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+
+    let item = cell(py, value)?;
+    match value {
+        FieldValue::Timestamp(_) => TO_DATETIME.import(py, MODULE, "to_datetime")?.call1((item,)),
+        _ => Ok(item),
+    }
 }
 
 /// A list of one field's values in many records, with timestamps as microseconds.

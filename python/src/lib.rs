@@ -9,6 +9,7 @@ mod database;
 mod errors;
 mod fields;
 mod joins;
+mod listing;
 mod metric;
 mod objects;
 mod queries;

@@ -73,10 +73,10 @@ pub(crate) fn search<'py>(
     let run = |search: Search| Ok(with_criteria!(search, collection, criteria).run()?);
     let hits = if by_key {
         let key = to_bytes(query)?;
-        collection.read(at, |view| run(view.search_like(key)))?
+        collection.run_search(at, |view| view.search_like(key), run)?
     } else {
         let query = objects::from_python(collection.object_kind, query)?;
-        collection.read(at, |view| run(view.search(&query)))?
+        collection.run_search(at, |view| view.search(&query), run)?
     };
     let counts = counts(hits.stats());
     let found = hits.into_iter().map(|hit| results::hit(py, collection, hit, has_objects));
@@ -106,8 +106,8 @@ pub(crate) fn count(
     criteria: Criteria,
 ) -> Outcome<u64> {
     let query = objects::from_python(collection.object_kind, query)?;
-    collection
-        .read(at, |view| Ok(with_criteria!(view.search(&query), collection, criteria).count()?))
+    let count = |search: Search| Ok(with_criteria!(search, collection, criteria).count()?);
+    collection.run_search(at, |view| view.search(&query), count)
 }
 
 /// The columns are the query's position, the key, the distance, the value and, on request, the

@@ -2,7 +2,7 @@
 
 use metricdb::dynamic::AnyMetric;
 use metricdb::metric::Object;
-use metricdb::{FieldType, Hit, Hits, Record, Stats};
+use metricdb::{Entry, FieldType, Fields, Hit, Hits, Record, Stats};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyList, PyTuple, PyType};
@@ -26,11 +26,28 @@ pub(crate) fn record<'py>(
     collection: &Collection,
     record: &Record<AnyMetric>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let (key, value) =
-        (collection.keys.item(py, record.key())?, collection.values.item(py, record.value())?);
-    let fields = (!record.fields().is_empty()).then(|| fields::to_python(py, record.fields()));
-    (key, objects::to_python(py, record.object())?, value, fields.transpose()?)
-        .into_bound_py_any(py)
+    let object = objects::to_python(py, record.object())?;
+    record_tuple(py, collection, (record.key(), record.value(), record.fields()), Some(object))
+}
+
+/// The same as for a record, with None for its object.
+pub(crate) fn entry<'py>(
+    py: Python<'py>,
+    collection: &Collection,
+    entry: &Entry,
+) -> PyResult<Bound<'py, PyAny>> {
+    record_tuple(py, collection, (entry.key(), entry.value(), entry.fields()), None)
+}
+
+fn record_tuple<'py>(
+    py: Python<'py>,
+    collection: &Collection,
+    (key, value, fields): (&[u8], &[u8], &Fields),
+    object: Option<Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (key, value) = (collection.keys.item(py, key)?, collection.values.item(py, value)?);
+    let fields = (!fields.is_empty()).then(|| fields::to_python(py, fields)).transpose()?;
+    (key, object, value, fields).into_bound_py_any(py)
 }
 
 /// A Python `Hit`. Its object, if it has one, is still to be unpacked by the codec.

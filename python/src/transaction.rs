@@ -145,6 +145,20 @@ impl Transaction {
         self.run(py, |transaction| Ok(transaction.declare_field(collection, name, field_type)?))
     }
 
+    fn drop_field(&self, py: Python, collection: &Collection, name: &str) -> Outcome<bool> {
+        let collection = collection.handle.get()?;
+        self.run(py, |transaction| Ok(transaction.drop_field(collection, name)?))
+    }
+
+    fn set_selected_fields(&self, subset: &Collection, fields: &Bound<PyDict>) -> Outcome<u64> {
+        let (py, fields) = (fields.py(), crate::fields::from_python(fields)?);
+        self.run(py, |transaction| {
+            let changed = subset.handle.set_selected_fields(transaction, &fields)?;
+            self.count_change();
+            Ok(changed)
+        })
+    }
+
     fn set_fields(
         &self,
         collection: &Collection,

@@ -4,18 +4,21 @@ import doctest
 from pathlib import Path
 
 import dask
+import pytest
 
 import metricdb
 
-MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_the_manual(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["python.md", "fields.md"])
+def test_the_manual(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    blocks = [part.split("```")[0] for part in MANUAL.read_text("utf-8").split("```python\n")[1:]]
-    assert len(blocks) >= 4
+    text = (DOCS / page).read_text("utf-8")
+    blocks = [part.split("```")[0] for part in text.split("```python\n")[1:]]
+    assert len(blocks) >= 3
     with dask.config.set(scheduler="processes", num_workers=1):
-        exec(compile("\n".join(blocks), MANUAL.name, "exec"), {"__name__": "manual"})
+        exec(compile("\n".join(blocks), page, "exec"), {"__name__": "manual"})
 
 
 def test_the_package_docstring():

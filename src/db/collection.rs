@@ -102,6 +102,11 @@ impl<M: Metric> Collection<M> {
         self.write(|transaction| transaction.set_fields(self, key, fields))
     }
 
+    /// [`Transaction::set_fields_matching`] as a commit of its own.
+    pub fn set_fields_matching(&self, condition: &Condition, fields: &Fields) -> Result<u64> {
+        self.write(|transaction| transaction.set_fields_matching(self, condition, fields))
+    }
+
     /// [`Transaction::set_value`] as a commit of its own.
     pub fn set_value(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<bool> {
         self.write(|transaction| transaction.set_value(self, key, value))

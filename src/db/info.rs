@@ -37,7 +37,7 @@ impl CollectionInfo {
             dimension: table.entry.dimension.map(|dimension| dimension as usize),
             dimension_names: table.entry.dimension_names.clone(),
             metadata: table.entry.metadata.clone(),
-            fields: table.schema().to_vec(),
+            fields: table.entry.fields.schema().typed().to_vec(),
             records: table.entry.records.len(),
             options: table.options(),
             layout: table.index.layout(),

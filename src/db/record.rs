@@ -9,6 +9,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::View;
+use super::fields::FieldCursor;
 use super::source::Source;
 use crate::store::{IdSet, KeyCursor, RecordCursor, RecordId, StoredRecord};
 use crate::{Fields, Metric, Result};
@@ -118,7 +119,37 @@ impl<M: Metric<Object: fmt::Debug>> fmt::Debug for Record<M> {
     }
 }
 
-/// The records of [`View::records`] or [`View::range`]. It ends after its first error.
+/// A record without its object.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Entry {
+    key_and_value: KeyAndValue,
+    fields: Fields,
+}
+
+impl Entry {
+    /// The key.
+    pub fn key(&self) -> &[u8] {
+        self.key_and_value.key()
+    }
+
+    /// The key as text, with U+FFFD for any bytes that are not UTF-8.
+    pub fn key_text(&self) -> Cow<'_, str> {
+        String::from_utf8_lossy(self.key())
+    }
+
+    /// The value.
+    pub fn value(&self) -> &[u8] {
+        self.key_and_value.value()
+    }
+
+    /// The fields.
+    pub fn fields(&self) -> &Fields {
+        &self.fields
+    }
+}
+
+/// The records of [`View::records`], [`View::records_by`] or [`View::range`]. It ends after its
+/// first error.
 #[must_use = "an iterator does nothing until it is used"]
 pub struct Records<'a, M> {
     view: View<'a, M>,
@@ -130,6 +161,7 @@ enum Cursor {
     /// The selected ids in a range, oldest first.
     Selected(Arc<IdSet>, Range<RecordId>),
     ByKey(KeyCursor),
+    ByField(Box<FieldCursor>),
     Ended,
 }
 
@@ -154,6 +186,7 @@ impl Cursor {
                     id => break id,
                 }
             },
+            Self::ByField(cursor) => cursor.step(source, backwards)?,
             Self::Ended => None,
         };
         id.map(|id| reading.fetch(id)).transpose()
@@ -175,9 +208,22 @@ impl<'a, M: Metric> Records<'a, M> {
         Self { view, cursor }
     }
 
-    fn step(&mut self, backwards: bool) -> Option<Result<Record<M>>> {
+    pub(super) fn by_field(view: View<'a, M>, cursor: FieldCursor) -> Self {
+        Self { view, cursor: Cursor::ByField(Box::new(cursor)) }
+    }
+
+    /// Yields the same records, and leaves their objects undecoded.
+    pub fn without_objects(self) -> Entries<'a, M> {
+        Entries(self)
+    }
+
+    fn step<T>(
+        &mut self,
+        backwards: bool,
+        decode: impl FnOnce(&View<'a, M>, &StoredRecord) -> Result<T>,
+    ) -> Option<Result<T>> {
         let stored = self.cursor.step(self.view.source(), backwards);
-        let record = stored.transpose().map(|stored| self.view.decode(&stored?));
+        let record = stored.transpose().map(|stored| decode(&self.view, &stored?));
         if !matches!(record, Some(Ok(_))) {
             self.cursor = Cursor::Ended;
         }
@@ -189,13 +235,13 @@ impl<M: Metric> Iterator for Records<'_, M> {
     type Item = Result<Record<M>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.step(false)
+        self.step(false, View::decode)
     }
 }
 
 impl<M: Metric> DoubleEndedIterator for Records<'_, M> {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.step(true)
+        self.step(true, View::decode)
     }
 }
 
@@ -204,5 +250,40 @@ impl<M: Metric> FusedIterator for Records<'_, M> {}
 impl<M> fmt::Debug for Records<'_, M> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_tuple("Records").field(&self.view).finish()
+    }
+}
+
+/// The records of [`Records::without_objects`]. It ends after its first error.
+#[must_use = "an iterator does nothing until it is used"]
+pub struct Entries<'a, M>(Records<'a, M>);
+
+impl<M: Metric> Entries<'_, M> {
+    fn step(&mut self, backwards: bool) -> Option<Result<Entry>> {
+        self.0.step(backwards, |view, stored| {
+            let fields = view.source().fields_of(stored.id())?;
+            Ok(Entry { key_and_value: KeyAndValue::of(stored), fields })
+        })
+    }
+}
+
+impl<M: Metric> Iterator for Entries<'_, M> {
+    type Item = Result<Entry>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.step(false)
+    }
+}
+
+impl<M: Metric> DoubleEndedIterator for Entries<'_, M> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.step(true)
+    }
+}
+
+impl<M: Metric> FusedIterator for Entries<'_, M> {}
+
+impl<M> fmt::Debug for Entries<'_, M> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Entries").field(&self.0.view).finish()
     }
 }

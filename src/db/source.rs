@@ -8,8 +8,8 @@ use super::table::Table;
 use crate::index::ReadContext;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{IdSet, RecordId, StoredRecord};
-use crate::{Condition, Result};
+use crate::store::{IdSet, RecordId, Selector, StoredRecord};
+use crate::{Condition, Fields, Result};
 
 /// One collection in one state, or the part of it that a condition leaves.
 #[derive(Clone)]
@@ -45,6 +45,14 @@ impl<'a> Source<'a> {
         self.table.reading(pages, self.space.as_ref())
     }
 
+    pub(super) fn selector(&self) -> Selector<'_> {
+        self.table.selector(self.reading().pages)
+    }
+
+    pub(super) fn fields_of(&self, id: RecordId) -> Result<Fields> {
+        self.table.entry.fields.read(self.reading().pages, id)
+    }
+
     /// The number of selected records.
     pub(super) fn len(&self) -> u64 {
         self.selection.as_ref().map_or(self.table.entry.records.len(), |ids| ids.len())
@@ -66,23 +74,22 @@ impl<'a> Source<'a> {
     }
 
     pub(super) fn matching(self, condition: &Condition) -> Result<Self> {
-        let ids = self.table.select(self.reading().pages, condition)?;
-        Ok(self.narrowed_to(ids))
+        let ids = match &self.selection {
+            Some(earlier) => Arc::new(self.selector().narrow(earlier, condition)?),
+            None => self.selector().select(condition)?,
+        };
+        Ok(Self { selection: Some(ids), ..self })
     }
 
     pub(super) fn among(self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<Self> {
         let keys: Vec<_> = keys.into_iter().collect();
         let keys = keys.iter().map(AsRef::as_ref).collect();
         let ids = self.table.entry.records.find_each(self.reading().pages, keys)?;
-        Ok(self.narrowed_to(Arc::new(ids)))
+        let both = self.selection.as_ref().map(|earlier| ids.intersection(earlier));
+        Ok(Self { selection: Some(Arc::new(both.unwrap_or(ids))), ..self })
     }
 
     fn new(binding: &Binding, origin: Origin<'a>, table: Arc<Table>) -> Self {
         Self { origin, table, space: binding.space.clone(), selection: None }
-    }
-
-    fn narrowed_to(self, ids: Arc<IdSet>) -> Self {
-        let both = self.selection.as_ref().map(|earlier| Arc::new(earlier.intersection(&ids)));
-        Self { selection: both.or(Some(ids)), ..self }
     }
 }

@@ -9,8 +9,10 @@ use super::{CollectionOptions, IndexOptions};
 use crate::index::{OpenIndex, ReadContext, WriteContext};
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pages};
-use crate::store::{CatalogEntry, IndexEntry, RecordId, RecordParts, Records, free_visited};
-use crate::{Error, Result};
+use crate::store::{
+    CatalogEntry, FieldStore, IndexEntry, RecordId, RecordParts, Records, Selector, free_visited,
+};
+use crate::{Error, Fields, Result};
 
 #[derive(Clone)]
 pub(super) struct Table {
@@ -32,7 +34,7 @@ impl Table {
             dimension: None,
             options: options.text_rules(metric)?.options(),
             records: Records::create(pages)?,
-            columns: None,
+            fields: FieldStore::default(),
             dimension_names: Arc::default(),
             metadata: Arc::default(),
             index: IndexEntry::empty(options.index.kind.name(), &options.index.parameters),
@@ -60,6 +62,10 @@ impl Table {
         ReadContext { pages, objects: &self.entry.records, space }
     }
 
+    pub(super) fn selector<'a>(&'a self, pages: &'a dyn Pages) -> Selector<'a> {
+        Selector { fields: &self.entry.fields, pages, records: &self.entry.records }
+    }
+
     /// How many records wait for `index_pending`.
     pub(super) fn unindexed(&self) -> u64 {
         self.index.unindexed(&self.entry.records)
@@ -72,6 +78,7 @@ impl Table {
         pages: &mut PageWriter,
         space: &dyn Space,
         record: RecordParts,
+        fields: &Fields,
     ) -> Result<bool> {
         let id = self.entry.records.next_id();
         let holder = self.entry.records.try_insert(pages, record)?;
@@ -81,9 +88,7 @@ impl Table {
                 return Err(Error::damaged("a key is in its tree twice"));
             }
         }
-        if let Some(columns) = &mut self.entry.columns {
-            columns.insert(pages, id)?;
-        }
+        self.entry.fields.insert(pages, &self.entry.records, id, fields)?;
         Ok(holder.is_some())
     }
 
@@ -96,9 +101,7 @@ impl Table {
     ) -> Result<()> {
         let (objects, progress) = (&self.entry.records, &mut |_| Ok(()));
         self.index.remove(&mut WriteContext { pages, objects, space, progress }, id)?;
-        if let Some(columns) = &mut self.entry.columns {
-            columns.remove(pages, id)?;
-        }
+        self.entry.fields.remove(pages, &self.entry.records, id)?;
         self.entry.records.remove(pages, id, key)
     }
 
@@ -109,7 +112,7 @@ impl Table {
         space: &dyn Space,
         meter: &mut Meter,
     ) -> Result<()> {
-        self.flush_fields(pages)?;
+        self.entry.fields.flush(pages, &self.entry.records)?;
         if self.text.adopt_version() {
             self.entry.options = self.text.options();
         }
@@ -133,9 +136,7 @@ impl Table {
     pub(super) fn destroy(&self, pages: &mut PageWriter) -> Result<()> {
         free_visited(pages, |pages, visit| {
             self.index.visit_pages(pages, visit)?;
-            if let Some(columns) = &self.entry.columns {
-                columns.tree().visit_pages(pages, visit)?;
-            }
+            self.entry.fields.visit_pages(pages, visit)?;
             self.entry.records.visit_pages(pages, visit)
         })
     }

@@ -42,8 +42,8 @@ impl<'a, M: Metric> View<'a, M> {
     /// The part of the view for which `condition` is true. Everything on it, from [`len`](Self::len)
     /// to [`join`](Self::join), works as if the other records were not there.
     ///
-    /// It reads the fields that the condition names and no record. The answer is kept until the
-    /// collection next changes, so repeating a condition is nearly free.
+    /// It looks up all the records that pass, and keeps them until the collection next changes. For
+    /// one search, [`Search::matching`] can be much faster, since it may test only its candidates.
     ///
     /// ```
     /// # use metricdb::{Database, Fields, field, metric::Levenshtein};
@@ -148,7 +148,7 @@ impl<'a, M: Metric> View<'a, M> {
     }
 
     pub(super) fn decode(&self, stored: &StoredRecord) -> Result<Record<M>> {
-        let fields = self.source.table.field_reader(self.source.reading().pages)(stored.id())?;
+        let fields = self.source.fields_of(stored.id())?;
         Record::decode(self.collection.metric(), stored, fields)
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::handle::{Handle, Slot};
 use super::{AnyMetric, Selection, Snapshot, Transaction, View};
-use crate::{CollectionInfo, Error, Result};
+use crate::{CollectionInfo, Condition, Error, Fields, Result, Search};
 
 /// The state that a read sees.
 #[derive(Clone, Copy)]
@@ -65,6 +65,20 @@ impl Collection {
         }
     }
 
+    /// Like [`read`](Self::read), for one search. A lone condition goes to the search and not to
+    /// the view, which would have to look up all the records that pass.
+    pub fn search<T, E: From<Error>>(
+        &self,
+        scope: Scope,
+        start: impl for<'a> FnOnce(&View<'a>) -> Search<'a>,
+        run: impl FnOnce(Search) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let Some(condition) = self.lone_condition() else {
+            return self.read(scope, |view| run(start(view)));
+        };
+        self.whole()?.read(scope, |view| run(start(view).matching(condition)))
+    }
+
     /// Like [`read`](Self::read), for work that searches nothing. It leaves a transaction's new
     /// records unindexed where it can, so that it does not break up a bulk load.
     pub fn look_up<T>(&self, scope: Scope, work: impl FnOnce(&View) -> Result<T>) -> Result<T> {
@@ -78,7 +92,7 @@ impl Collection {
 
     /// Describes the whole collection.
     pub fn info(&self, scope: Scope) -> Result<CollectionInfo> {
-        Self::new(self.handle.sibling(self.get()?.clone())).look_up(scope, |view| Ok(view.info()))
+        self.whole()?.look_up(scope, |view| Ok(view.info()))
     }
 
     /// Like [`read`](Self::read), for the two sides of a join.
@@ -125,15 +139,42 @@ impl Collection {
     /// Deletes the selected records, and counts them.
     pub fn delete_selected(&self, transaction: &mut crate::Transaction) -> Result<u64> {
         let whole = self.get()?;
-        if let [only] = self.selections()
-            && let Selection { condition: Some(condition), keys: None } = &**only
-        {
+        if let Some(condition) = self.lone_condition() {
             return transaction.delete_matching(whole, condition);
         }
-        let records = self.narrow(transaction.view(whole)?)?.records();
-        let keys = records.map(|record| Ok(record?.key().to_vec())).collect::<Result<Vec<_>>>()?;
+        let keys = self.selected_keys(transaction)?;
         keys.iter().try_for_each(|key| transaction.delete(whole, key).map(drop))?;
         Ok(keys.len() as u64)
+    }
+
+    /// Changes the fields of the selected records, and counts them.
+    pub fn set_selected_fields(
+        &self,
+        transaction: &mut crate::Transaction,
+        fields: &Fields,
+    ) -> Result<u64> {
+        let whole = self.get()?;
+        if let Some(condition) = self.lone_condition() {
+            return transaction.set_fields_matching(whole, condition, fields);
+        }
+        let keys = self.selected_keys(transaction)?;
+        keys.iter().try_for_each(|key| transaction.set_fields(whole, key, fields).map(drop))?;
+        Ok(keys.len() as u64)
+    }
+
+    fn selected_keys(&self, transaction: &mut crate::Transaction) -> Result<Vec<Vec<u8>>> {
+        let records = self.narrow(transaction.view(self.get()?)?)?.records();
+        records.without_objects().map(|entry| Ok(entry?.key().to_vec())).collect()
+    }
+
+    /// The condition, if nothing else narrows the collection.
+    fn lone_condition(&self) -> Option<&Condition> {
+        let [only] = self.selections() else { return None };
+        only.condition.as_ref().filter(|_| only.keys.is_none())
+    }
+
+    fn whole(&self) -> Result<Self> {
+        Ok(Self::new(self.handle.sibling(self.get()?.clone())))
     }
 
     pub(super) fn narrow<'a>(&self, view: View<'a>) -> Result<View<'a>> {

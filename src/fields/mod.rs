@@ -9,7 +9,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use condition::{Condition, Field, Parameter, field};
-pub(crate) use condition::{Predicate, Resolved};
+pub(crate) use condition::{Predicate, Resolved, unknown_field};
 pub(crate) use term::TermRange;
 pub use timestamp::Timestamp;
 pub use value::{FieldType, FieldValue};

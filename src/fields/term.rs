@@ -1,6 +1,6 @@
 //! Values as *terms*: byte strings that sort as the values do.
 //!
-//! A set of tags has a term for each tag, and any other value has one. So a column stores only
+//! A set of tags has a term for each tag, and any other value has one. So an index holds only
 //! terms, and every comparison is a range of them.
 
 use std::cmp::Ordering;
@@ -26,6 +26,12 @@ impl TermRange {
     #[inline]
     pub(crate) fn ends_after(&self, term: &[u8]) -> bool {
         self.end.as_ref().is_none_or(|end| compare_bytes(term, end).is_lt())
+    }
+
+    /// Keeps the terms that are in `other` too.
+    pub(super) fn intersect(&mut self, other: &Self) {
+        self.start = other.start.clone().max(std::mem::take(&mut self.start));
+        self.end = self.end.take().into_iter().chain(other.end.clone()).min();
     }
 }
 

@@ -9,6 +9,7 @@ use super::{AccessPath, Stats};
 pub struct Explanation {
     pub(crate) estimates: Vec<PathEstimate>,
     pub(crate) stats: Stats,
+    pub(crate) tested_candidates: u64,
 }
 
 impl Explanation {
@@ -23,6 +24,12 @@ impl Explanation {
         chosen.map(PathEstimate::path)
     }
 
+    /// How many records the search's condition was tested on, one by one. It is zero if the records
+    /// that pass were looked up beforehand, by their values.
+    pub fn tested_candidates(&self) -> u64 {
+        self.tested_candidates
+    }
+
     /// The work that the search then did.
     pub fn stats(&self) -> Stats {
         self.stats
@@ -35,6 +42,9 @@ impl fmt::Display for Explanation {
         for PathEstimate { path, nanoseconds, verdict } in &self.estimates {
             let cost = nanoseconds.map_or("-".to_owned(), |cost| format!("{:.1} µs", cost / 1e3));
             write!(formatter, "\n{path:<10} {cost:>14}  {verdict}")?;
+        }
+        if self.tested_candidates > 0 {
+            write!(formatter, "\ncandidates tested by the condition: {}", self.tested_candidates)?;
         }
         Ok(())
     }

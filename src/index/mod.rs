@@ -26,6 +26,7 @@ pub(crate) use open::OpenIndex;
 pub(crate) use options::OptionReader;
 pub(crate) use query::{Answer, Goal, Match, Measured, Query};
 pub(crate) use sample::visit_sample;
+pub(crate) use selection::{LazyCondition, PendingCondition};
 pub use stats::{AccessPath, Stats};
 
 use self::path::{Path, Paths, Workload};

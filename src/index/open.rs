@@ -85,14 +85,15 @@ impl OpenIndex {
         queries: &mut [Query],
         scan: bool,
     ) -> Result<()> {
-        let selection = queries.first().and_then(|query| query.goal().selection).map(Selection);
-        let mut paths: Paths = match &selection {
+        let goal = queries.first().map(Query::goal);
+        let selection = goal.filter(|goal| goal.selection.is_some() || goal.condition.is_some());
+        let mut paths: Paths = match selection {
             Some(_) if scan => smallvec![],
             // Records wait unindexed only after a `compact` or `salvage` that lacked their metric.
             _ if scan || self.unindexed(reading.objects) > 0 => smallvec![&Scan as _],
             _ => self.index.paths(reading.objects.len()),
         };
-        paths.extend(selection.as_ref().map(|selection| selection as _));
+        paths.extend(selection.map(|_| &Selection as _));
         Planner { reading, paths: &paths, sample: &self.sample }.run(queries)
     }
 

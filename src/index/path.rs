@@ -30,7 +30,7 @@ pub(crate) struct Workload<'a> {
     pub(super) reading: &'a ReadContext<'a>,
     pub(super) query: &'a Query<'a>,
     pub(super) records: f64,
-    /// How many of the records the query's selection leaves.
+    /// How many of the records the query's selection leaves, or its condition is expected to.
     pub(super) selected: f64,
     /// The cost of one distance with a cut-off.
     pub(super) distance_cost: f64,
@@ -53,11 +53,16 @@ impl<'a> Workload<'a> {
     pub(super) fn new(reading: &'a ReadContext<'a>, query: &'a Query<'a>) -> Self {
         let records = reading.objects.len();
         let bytes = query.object().len() as f64 * cost::SHARE_BEFORE_CUTOFF;
+        let selected = match (query.goal().selection, query.goal().condition) {
+            (Some(ids), _) => ids.len() as f64,
+            (None, Some(pending)) => pending.estimate().share * records as f64,
+            (None, None) => records as f64,
+        };
         Self {
             reading,
             query,
             records: records as f64,
-            selected: query.goal().selection.map_or(records, |ids| ids.len()) as f64,
+            selected,
             distance_cost: reading.space.properties().distance_cost.of(bytes as usize),
             shares: Shares::default(),
         }

@@ -27,9 +27,10 @@ pub(super) struct Planner<'a> {
     pub(super) sample: &'a LazySample,
 }
 
-/// The cheapest path, and the cost of the next best.
+/// The cheapest path, its cost, and that of the next best.
 struct Choice {
     path: usize,
+    cost: f64,
     runner_up: f64,
 }
 
@@ -70,6 +71,12 @@ impl Planner<'_> {
             workload.shares = shares;
             choice = self.cheapest(&workload, first)?;
         }
+        // A path that costs more than the selection has more to gain from it than to lose.
+        let tests = workload.candidates() + workload.passed_over();
+        if query.goal().condition.is_some_and(|it| !it.is_worth_testing(tests, choice.cost)) {
+            query.make_selection()?;
+            return self.route(query, first, reach);
+        }
         let estimates =
             is_explained.then(|| self.explain(&workload, first, &choice)).transpose()?;
         let route = &mut query.route;
@@ -84,13 +91,13 @@ impl Planner<'_> {
 
     /// The last path can answer any query.
     fn cheapest(&self, workload: &Workload, first: usize) -> Result<Choice> {
-        let mut choice = Choice { path: self.paths.len() - 1, runner_up: f64::INFINITY };
-        let mut least = f64::INFINITY;
+        let last = self.paths.len() - 1;
+        let mut choice = Choice { path: last, cost: f64::INFINITY, runner_up: f64::INFINITY };
         for (position, path) in self.paths.iter().enumerate().skip(first) {
             let cost = path.estimate(workload)?.unwrap_or(f64::INFINITY);
-            choice.runner_up = choice.runner_up.min(cost.max(least));
-            if cost < least {
-                (choice.path, least) = (position, cost);
+            choice.runner_up = choice.runner_up.min(cost.max(choice.cost));
+            if cost < choice.cost {
+                (choice.path, choice.cost) = (position, cost);
             }
         }
         Ok(choice)

@@ -97,6 +97,22 @@ impl IdSet {
         Self::from_words(words)
     }
 
+    /// Keeps the ids of each [`word`](Self::word) that are also in the one that `mask` gives.
+    pub(super) fn try_retain_words(
+        &mut self,
+        mut mask: impl FnMut(RecordId) -> crate::Result<u64>,
+    ) -> crate::Result<()> {
+        for (number, block) in self.numbers.iter().zip(&mut self.blocks) {
+            let words = (number * BLOCK_IDS..).step_by(64).zip(block);
+            for (first, word) in words.filter(|(_, word)| **word != 0) {
+                let dropped = *word & !mask(RecordId(first))?;
+                self.len -= u64::from(dropped.count_ones());
+                *word ^= dropped;
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn size_in_memory(&self) -> usize {
         size_of_val(&*self.numbers) + size_of_val(&*self.blocks)
     }
@@ -133,6 +149,54 @@ impl FromIterator<RecordId> for IdSet {
     }
 }
 
+/// Gathers many ids that come in any order.
+pub(super) struct IdSetBuilder {
+    end: RecordId,
+    /// The ids lie here until they are so many that a whole bitmap is cheaper than sorting them.
+    few: Vec<RecordId>,
+    blocks: Vec<[u64; BLOCK_WORDS]>,
+}
+
+impl IdSetBuilder {
+    /// Only ids below `end` are sure to be kept.
+    pub(super) fn new(end: RecordId) -> Self {
+        Self { end, few: Vec::new(), blocks: Vec::new() }
+    }
+
+    #[inline]
+    pub(super) fn extend(&mut self, ids: impl ExactSizeIterator<Item = RecordId>) {
+        if self.blocks.is_empty() {
+            let block_count = self.end.0 / BLOCK_IDS + 1;
+            if ((self.few.len() + ids.len()) as u64) < block_count / 2 + 1 {
+                return self.few.extend(ids);
+            }
+            self.blocks = vec![[0; BLOCK_WORDS]; block_count as usize];
+            set_each(&mut self.blocks, self.few.drain(..));
+        }
+        set_each(&mut self.blocks, ids);
+    }
+
+    pub(super) fn finish(self) -> IdSet {
+        let Self { few, blocks, .. } = self;
+        if blocks.is_empty() {
+            return few.into_iter().collect();
+        }
+        let words = blocks.as_flattened().iter().filter(|word| **word != 0);
+        let len = words.map(|word| u64::from(word.count_ones())).sum();
+        IdSet { numbers: (0..blocks.len() as u64).collect(), blocks, len }
+    }
+}
+
+#[inline]
+fn set_each(blocks: &mut [[u64; BLOCK_WORDS]], ids: impl Iterator<Item = RecordId>) {
+    let words = blocks.as_flattened_mut();
+    for RecordId(id) in ids {
+        if let Some(word) = words.get_mut((id / 64) as usize) {
+            *word |= 1 << (id % 64);
+        }
+    }
+}
+
 #[inline]
 fn word_index(id: RecordId) -> usize {
     (id.0 / 64) as usize % BLOCK_WORDS
@@ -140,7 +204,7 @@ fn word_index(id: RecordId) -> usize {
 
 /// The positions of a word's ones, lowest first.
 #[inline]
-pub(crate) fn set_bits(mut word: u64) -> impl Iterator<Item = u64> {
+fn set_bits(mut word: u64) -> impl Iterator<Item = u64> {
     std::iter::from_fn(move || {
         let bit = (word != 0).then(|| word.trailing_zeros().into());
         word &= word.wrapping_sub(1);

@@ -4,7 +4,7 @@ mod btree;
 mod bytes;
 mod catalog;
 mod chain;
-mod columns;
+mod fields;
 mod id_set;
 mod objects;
 mod record;
@@ -18,7 +18,9 @@ pub(crate) use btree::{BTree, Cursor};
 pub(crate) use bytes::Bytes;
 pub(crate) use catalog::{Catalog, CatalogEntry, IndexEntry};
 pub(crate) use chain::Chain;
-pub(crate) use columns::{ColumnCopy, Columns, Renumbering, Schema};
+pub(crate) use fields::{
+    FieldSalvage, FieldStore, Renumbering, Schema, Selector, SetEstimate, ValueGroups,
+};
 pub(crate) use id_set::IdSet;
 pub(crate) use objects::{Objects, RecordCursor};
 pub(crate) use record::{RecordId, RecordParts, StoredRecord};

@@ -10,7 +10,9 @@ use std::collections::{BTreeMap, BinaryHeap};
 use rustc_hash::FxHashSet;
 
 use super::btree::{Node, Role, Subtree};
-use super::{BTree, Catalog, CatalogEntry, ColumnCopy, Columns, RecordId, Records, StoredRecord};
+use super::{
+    BTree, Catalog, CatalogEntry, FieldSalvage, FieldStore, RecordId, Records, StoredRecord,
+};
 use crate::pager::{PageId, PageSnapshot, Pages};
 use crate::{Error, Result};
 
@@ -155,15 +157,16 @@ impl<'a> DamagedFile<'a> {
         self.for_each_live_cell(records.by_key, Role::Keys, on_fault, &mut |key, _| visit(key))
     }
 
-    /// Hands `copy` each segment of the fields that can be read.
+    /// Hands `copy` each of the fields' values that can be read.
     pub(crate) fn fields(
         &self,
-        columns: &Columns,
+        fields: &FieldStore,
         on_fault: &mut FaultHandler,
-        copy: &mut ColumnCopy,
+        copy: &mut FieldSalvage,
     ) -> Result<()> {
-        let take = &mut |key: &[u8], segment: &[u8]| copy.take(key, segment);
-        self.for_each_live_cell(columns.tree(), Role::Fields, on_fault, take)
+        let Some(&values) = fields.trees().first() else { return Ok(()) };
+        let take = &mut |key: &[u8], bytes: &[u8]| copy.take(key, bytes);
+        self.for_each_live_cell(values, Role::Fields, on_fault, take)
     }
 
     /// Stale leaves overlap live ones, so the orphans' records are merged by id.

@@ -4,6 +4,7 @@
 mod accidents;
 mod bounds;
 mod faults;
+mod field_merges;
 mod flipped_bytes;
 mod fuzz_targets;
 mod harness;

@@ -8,7 +8,7 @@ use std::path::Path;
 use metricdb::metric::{Builtin, Dtype, Object, TypedBuiltin};
 use metricdb::{
     AccessPath, Collection, CollectionOptions, Database, FieldValue, Fields, IndexKind,
-    IndexOptions, Metric, Options, Timestamp, field,
+    IndexOptions, Metric, Options, Order, Timestamp, field,
 };
 
 use crate::fixture::Fixture;
@@ -157,6 +157,13 @@ impl Layout {
             let tagged = numbers.iter().filter(|number| *number % 5 != 4 && *number % 4 == 3);
             let selected = view.matching(&field("tags").contains("tag 2")).unwrap();
             assert_eq!(selected.len(), tagged.count() as u64, "{name}");
+
+            let (with, without): (Vec<u64>, Vec<_>) = numbers.iter().partition(|n| *n % 5 != 4);
+            let count = |condition| view.matching(&condition).unwrap().len() as usize;
+            assert_eq!(count(field("int").is_null().or(field("tags").is_null())), without.len());
+            assert_eq!(count(field("int").ne(1).and(field("float").lt(1e9))), with.len());
+            let greatest = view.records_by("int", Order::Descending).unwrap().next().unwrap();
+            assert_eq!(greatest.unwrap().fields(), &self.fields(with[with.len() - 1]), "{name}");
         }
 
         for query in [11, 30, 1000].map(|number| self.object(number)) {
@@ -200,6 +207,33 @@ fn every_version_2_file_is_read_checked_searched_and_written_to() {
         layout.assert_holds(&db, &numbers);
         db.compact().run().unwrap();
         layout.assert_holds(&db, &numbers);
+    }
+}
+
+#[test]
+fn fields_in_columns_become_rows_by_the_first_change_or_in_a_copy() {
+    let layout = layouts().into_iter().find(|layout| layout.base.name == "fields").unwrap();
+    let numbers: Vec<_> =
+        (0..layout.base.count).filter(|number| !Fixture::is_deleted(*number)).collect();
+    for way in ["rollback", "change", "compact", "salvage"] {
+        let scratch = tempfile::tempdir().unwrap();
+        let mut path = copy(2, &layout.base, scratch.path());
+        if way == "salvage" {
+            let old = std::mem::replace(&mut path, scratch.path().join("salvaged"));
+            assert!(Database::salvage(old, &path).run().unwrap().is_complete());
+        }
+        let db = Database::open(&path).unwrap();
+        let things = db.existing_collection("things", layout.metric()).unwrap();
+        let (key, fields) = (layout.base.record(numbers[0]).0, layout.fields(numbers[0]));
+        match way {
+            "rollback" => assert!(db.begin_write().unwrap().delete(&things, key).unwrap()),
+            "change" => assert!(things.set_fields(key, &fields).unwrap()),
+            "compact" => db.compact().run().unwrap(),
+            _ => {}
+        }
+        layout.assert_holds(&db, &numbers);
+        db.close().unwrap();
+        assert_eq!(version(&path), if way == "rollback" { 2 } else { 3 }, "{way}");
     }
 }
 

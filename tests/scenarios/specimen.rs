@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use fastrand::Rng;
 use metricdb::metric::{L2, Levenshtein};
 use metricdb::{
-    CollectionOptions, Database, Error, Fields, IndexKind, IndexOptions, Options, Result, Search,
-    field,
+    CollectionOptions, Database, Error, FieldValue, Fields, IndexKind, IndexOptions, Options,
+    Result, Search, field,
 };
 use metricdb_wal::simulation::SimulatedDisk;
 
@@ -58,7 +58,9 @@ fn change(db: &Database, indexes: &[IndexOptions; 2], numbers: std::ops::Range<u
         transaction.insert(&points, number.to_string(), &point(number), value)?;
         let fields = Fields::new()
             .with("number", i64::from(number))
-            .with("class", ["a", "b"][usize::from(number % 2)]);
+            .with("class", ["a", "b"][usize::from(number % 2)])
+            // The tags are enough for a run of the fields' index, and some lie outside their rows.
+            .with("tags", FieldValue::tags((0..number + 5).map(|tag| tag.to_string())));
         transaction.insert_with_fields(&words, number.to_string(), &word(number), "", &fields)?;
         if number % 3 == 2 {
             transaction.delete(&points, (number / 2).to_string())?;

@@ -7,13 +7,13 @@ use anyhow::Result;
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 use metricdb::metric::{Builtin, Dtype, Object, TypedBuiltin};
-use metricdb::{Metric, Record, View};
+use metricdb::{Metric, Order, Record, View};
 
 use super::context::Context;
 use super::records::{RECORD_COLUMNS, write_record};
 use super::selection::SelectionFlags;
 use super::unknown_metric::{self, UnknownMetric};
-use crate::arguments::choice_parser;
+use crate::arguments::{choice_parser, parse_text};
 use crate::failure::wrong_usage;
 use crate::messages::Messages;
 use crate::output::parquet::{ParquetOutput, TextColumns};
@@ -57,7 +57,22 @@ pub(crate) struct Export {
     #[arg(value_parser = choice_parser(Dtype::ALL))]
     dtype: Option<Dtype>,
     #[command(flatten)]
+    listing: ListingFlags,
+    #[command(flatten)]
     selection: SelectionFlags,
+}
+
+#[derive(clap::Args)]
+struct ListingFlags {
+    /// Order the records by this field [default: oldest first]
+    #[arg(long, value_name = "FIELD", value_parser = parse_text)]
+    order_by: Option<String>,
+    /// Start with the greatest value, or with the newest record
+    #[arg(long)]
+    descending: bool,
+    /// Write only the first N records
+    #[arg(long, value_name = "N")]
+    limit: Option<u64>,
 }
 
 impl Export {
@@ -73,30 +88,36 @@ impl Export {
                 ));
             };
             let collection = database.existing_collection(info.name(), UnknownMetric(metric))?;
-            return write_text(&collection.view()?, format, messages);
+            return write_text(&collection.view()?, &self.listing, format, messages);
         }
         let collection = context.collection(&database)?;
         let view = self.selection.load(None, messages)?.narrow(collection.view()?)?;
         match format {
-            ExportFormat::Text(format) => write_text(&view, format, messages),
-            ExportFormat::Parquet => write_parquet(&view, *collection.metric(), messages),
+            ExportFormat::Text(format) => write_text(&view, &self.listing, format, messages),
+            ExportFormat::Parquet => {
+                write_parquet(&view, &self.listing, *collection.metric(), messages)
+            }
         }
     }
 }
 
 fn write_text(
     view: &View<impl Metric<Object = Object>>,
+    listing: &ListingFlags,
     format: OutputFormat,
     messages: &Messages,
 ) -> Result<()> {
     let columns = Columns { names: RECORD_COLUMNS, fields_of: Some(&view.info()), is_export: true };
     let mut output = Output::new(format, &columns, messages);
-    for_each_record(view, "exporting", messages, |record| write_record(&mut output, &record))?;
+    for_each_record(view, listing, "exporting", messages, |record| {
+        write_record(&mut output, &record)
+    })?;
     output.flush()
 }
 
 fn write_parquet(
     view: &View<TypedBuiltin>,
+    listing: &ListingFlags,
     metric: TypedBuiltin,
     messages: &Messages,
 ) -> Result<()> {
@@ -105,27 +126,35 @@ fn write_parquet(
     }
     // The columns' types must be known before the first row is written.
     let mut text = TextColumns { key: true, value: true };
-    for_each_record(view, "reading", messages, |record| {
+    for_each_record(view, listing, "reading", messages, |record| {
         text.key &= str::from_utf8(record.key()).is_ok();
         text.value &= str::from_utf8(record.value()).is_ok();
         Ok(())
     })?;
     let mut output = ParquetOutput::new(view.info(), metric, text)?;
-    for_each_record(view, "exporting", messages, |record| output.push(record))?;
+    for_each_record(view, listing, "exporting", messages, |record| output.push(record))?;
     output.finish()
 }
 
 fn for_each_record<M: Metric>(
     view: &View<M>,
+    listing: &ListingFlags,
     activity: &'static str,
     messages: &Messages,
     mut visit: impl FnMut(Record<M>) -> Result<()>,
 ) -> Result<()> {
+    let order = if listing.descending { Order::Descending } else { Order::Ascending };
+    let records: Box<dyn Iterator<Item = _>> = match &listing.order_by {
+        Some(field) => Box::new(view.records_by(field, order)?),
+        None if listing.descending => Box::new(view.records().rev()),
+        None => Box::new(view.records()),
+    };
+    let count = view.len().min(listing.limit.unwrap_or(u64::MAX));
     messages.start_progress(activity, true);
-    for (record, done) in view.records().zip(0_u64..) {
+    for (done, record) in (0..count).zip(records) {
         visit(record?)?;
         if done.is_multiple_of(RECORDS_BETWEEN_PROGRESS) {
-            messages.show_progress(Some(done as f64 / view.len() as f64), done, "record");
+            messages.show_progress(Some(done as f64 / count as f64), done, "record");
         }
     }
     Ok(())

@@ -5,6 +5,7 @@ mod changes;
 mod context;
 mod export;
 mod field_flags;
+mod fields;
 mod import;
 mod info;
 mod join;
@@ -45,6 +46,12 @@ pub(crate) enum Command {
     Delete(changes::Delete),
     /// Write the records in a form that import reads back
     Export(export::Export),
+    /// Count the records that have each value of a field
+    Distinct(fields::Distinct),
+    /// Give a field its type ahead of its values, or widen it from int to float
+    DeclareField(fields::DeclareField),
+    /// Remove a field from the collection and from all its records
+    DropField(fields::DropField),
     /// Describe the file and its collections
     Info(info::Info),
     /// Build a collection's index anew, as another kind if you wish
@@ -76,6 +83,9 @@ pub(crate) fn run(command_line: CommandLine, messages: &Messages) -> Result<()> 
         Command::SetFields(command) => command.run(&context),
         Command::Delete(command) => command.run(&context),
         Command::Export(command) => command.run(&context),
+        Command::Distinct(command) => command.run(&context),
+        Command::DeclareField(command) => command.run(&context),
+        Command::DropField(command) => command.run(&context),
         Command::Info(command) => command.run(&context),
         Command::Reindex(command) => command.run(&context),
         Command::Check(command) => command.run(&context),

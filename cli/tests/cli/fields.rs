@@ -230,3 +230,33 @@ fn fields_change_without_their_records() {
     assert_eq!(folder.fields("e"), json!({"price": 2.0}));
     assert_eq!(column(&folder, "export db.msi", "price > 0", 0), "key a b c d e");
 }
+
+#[test]
+fn records_are_ordered_and_counted_by_a_field() {
+    let folder = books();
+    let exported = |flags: &str| column(&folder, &format!("export db.msi {flags}"), "true", 0);
+    assert_eq!(exported("--order-by year"), "key d a b c");
+    assert_eq!(exported("--order-by lang --descending --limit 3"), "key d a c");
+    assert_eq!(exported("--descending --limit 2"), "key d c");
+    folder
+        .run("export db.msi --order-by yaer")
+        .exits(1)
+        .says("there is no field \"yaer\"")
+        .prints("");
+    folder.run("distinct db.msi lang").prints("de\t1\nen\t2\nit's\t1\n");
+    assert_eq!(column(&folder, "distinct db.msi lang", "year > 2000", 1), "1 1");
+    let counts = folder.run("distinct db.msi price -o jsonl").json_lines();
+    assert_eq!(counts[1], json!({"value": 9.5, "count": 1}));
+}
+
+#[test]
+fn a_field_is_widened_or_dropped() {
+    let folder = books();
+    folder.run("declare-field db.msi lang int").exits(1).says("its type is text, not int");
+    folder.run("declare-field db.msi year float").succeeds();
+    folder.run("set-fields db.msi d --field year=2020.5").succeeds();
+    assert_eq!(column(&folder, "export db.msi", "year > 2020", 0), "key c d");
+    folder.run("drop-field db.msi year").succeeds().says("dropped the field");
+    folder.run("drop-field db.msi year").exits(1).says("has no field");
+    assert_eq!(column(&folder, "export db.msi", "true", 3), "lang:text en de en it's");
+}

@@ -68,13 +68,12 @@ impl<'a, 'm> Checker<'a, 'm> {
         let pages = self.pages;
         let has_trees = self.trees(table.entry.records.trees())?;
         let live = if has_trees { self.records(table)? } else { None };
-        if let Some(columns) = &table.entry.columns {
-            match (self.trees([columns.tree()])?, &live) {
-                (true, Some(live)) => {
-                    columns.check(pages, live).or_else(|fault| self.problems.note(fault))?;
-                }
-                _ => self.skipped.push(format!("the fields of {name:?}: some pages are damaged")),
-            }
+        let fields = &table.entry.fields;
+        match (self.trees(fields.trees())?, &live) {
+            (true, Some(live)) => (fields.check(pages, live, table.entry.records.next_id()))
+                .or_else(|fault| self.problems.note(fault))?,
+            _ if fields.trees().is_empty() => {}
+            _ => self.skipped.push(format!("the fields of {name:?}: some pages are damaged")),
         }
         let has_index = self.claim_all(|checker| {
             table.index.visit_pages(pages, &mut |page, _| checker.claim(page))

@@ -6,7 +6,7 @@ use crate::db::progress::Meter;
 use crate::db::table::Table;
 use crate::db::{Database, Task};
 use crate::pager::{PageWriter, Pages};
-use crate::store::{CatalogEntry, ColumnCopy, RecordId, RecordParts, Records, Renumbering};
+use crate::store::{CatalogEntry, RecordId, RecordParts, Records, Renumbering};
 use crate::{Error, Result};
 
 impl Database {
@@ -52,10 +52,7 @@ impl Database {
             let entry = &CatalogEntry { options: table.text.options(), ..table.entry.clone() };
             let table = rebuild::store(staged.pager(), (name, entry), |pages, records| {
                 let ids = copy_records((&old.pages, table), (pages, records), meter)?;
-                let Some(columns) = &entry.columns else { return Ok(None) };
-                let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
-                copy.take_all(&old.pages, columns)?;
-                copy.finish().map(Some)
+                entry.fields.copy((&old.pages, pages), (records, ids))
             })?;
             if let Some(space) = space {
                 rebuild::index(staged.pager(), (name, table), space.as_ref(), meter)?;

@@ -5,19 +5,19 @@ use crate::db::progress::Meter;
 use crate::db::table::Table;
 use crate::metric::space::Space;
 use crate::pager::{PageWriter, Pager};
-use crate::store::{Catalog, CatalogEntry, Columns, Records};
+use crate::store::{Catalog, CatalogEntry, FieldStore, Records};
 
 /// Commits a collection like `model`, with an empty index. `fill` inserts its records and returns
 /// their fields. The collection is usable as it is: searches scan it, and the next write indexes it.
 pub(super) fn store(
     pager: &Pager,
     (name, model): (&str, &CatalogEntry),
-    fill: impl FnOnce(&mut PageWriter, &mut Records) -> Result<Option<Columns>>,
+    fill: impl FnOnce(&mut PageWriter, &mut Records) -> Result<FieldStore>,
 ) -> Result<Table> {
     let mut pages = pager.begin_write()?;
     let mut records = Records::create(&mut pages)?;
-    let columns = fill(&mut pages, &mut records)?;
-    let table = Table::open(CatalogEntry { columns, ..model.with_records(records) })?;
+    let fields = fill(&mut pages, &mut records)?;
+    let table = Table::open(CatalogEntry { fields, ..model.with_records(records) })?;
     commit(pages, name, &table)?;
     Ok(table)
 }

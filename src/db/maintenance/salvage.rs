@@ -10,7 +10,8 @@ use crate::db::progress::Meter;
 use crate::db::{Database, Options, Task};
 use crate::pager::{PageId, PageWriter, Pager, Pages, SalvageSource};
 use crate::store::{
-    CatalogEntry, ColumnCopy, DamagedFile, IndexEntry, Records, Remains, Renumbering, StoredRecord,
+    CatalogEntry, DamagedFile, FieldSalvage, FieldStore, IndexEntry, Records, Remains, Renumbering,
+    StoredRecord,
 };
 use crate::{Error, IndexKind, Metric, Result};
 
@@ -173,14 +174,13 @@ impl SalvageRun<'_> {
                 keep(pages, records, record, &mut ids)?;
                 meter.advance(1)
             })?;
-            let Some(columns) = &entry.columns else { return Ok(None) };
-            let mut copy = ColumnCopy::new(pages, columns, (records, ids))?;
+            let mut copy = FieldSalvage::new(pages, &entry.fields, (records, ids))?;
             let on_fault = &mut |fault| {
                 may_lack_fields = true;
                 self.on_fault(fault)
             };
-            damaged.fields(columns, on_fault, &mut copy)?;
-            copy.finish().map(Some)
+            damaged.fields(&entry.fields, on_fault, &mut copy)?;
+            copy.finish()
         })?;
 
         // The catalog may be of a commit before the first record.
@@ -261,7 +261,7 @@ fn unnamed_entry(records: Records) -> CatalogEntry {
         dimension: None,
         options: Vec::new(),
         records,
-        columns: None,
+        fields: FieldStore::default(),
         dimension_names: Default::default(),
         metadata: Default::default(),
         index: IndexEntry::empty(IndexKind::default().name(), &[]),

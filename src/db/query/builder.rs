@@ -2,10 +2,13 @@
 //!
 //! The setters are macros, so that each builder has them as its own methods and users import no trait.
 
+use std::sync::Arc;
+
 use super::{Criteria, Targets};
-use crate::Result;
 use crate::db::progress::StopRules;
 use crate::db::source::Source;
+use crate::index::LazyCondition;
+use crate::{Condition, Result};
 
 /// What a `Search` or a `Batch` has been told. An error waits here until the query runs.
 pub(super) struct Request<'a> {
@@ -19,8 +22,32 @@ impl<'a> Request<'a> {
         Self { targets, criteria: Criteria::default(), stop: StopRules::default() }
     }
 
-    pub(super) fn narrow(self, narrow: impl FnOnce(Source<'a>) -> Result<Source<'a>>) -> Self {
-        let narrow = |Targets { source, each }| Ok(Targets { source: narrow(source)?, each });
+    /// A single query leaves its only condition to the planner. Many share one selection.
+    pub(super) fn matching(mut self, condition: &Condition) -> Self {
+        if let Ok(Targets { source, each }) = &self.targets
+            && each.len() == 1
+            && source.selection.is_none()
+            && self.criteria.condition.is_none()
+        {
+            match LazyCondition::new(source.selector(), condition) {
+                Ok(None) => {}
+                Ok(Some(lazy)) => {
+                    self.criteria.condition = Some(Arc::new(lazy));
+                    return self;
+                }
+                Err(error) => return Self { targets: Err(error), ..self },
+            }
+        }
+        self.narrow(|source| source.matching(condition))
+    }
+
+    pub(super) fn narrow(mut self, narrow: impl FnOnce(Source<'a>) -> Result<Source<'a>>) -> Self {
+        let lazy = self.criteria.condition.take();
+        let narrow = |Targets { source, each }| {
+            let source =
+                lazy.iter().try_fold(narrow(source)?, |it, lazy| it.matching(&lazy.condition));
+            Ok(Targets { source: source?, each })
+        };
         Self { targets: self.targets.and_then(narrow), ..self }
     }
 
@@ -56,7 +83,7 @@ macro_rules! search_settings {
         /// Keeps only records for which `condition` is true, as [`View::matching`](crate::View::matching)
         /// does. A limit of k still gives k records whenever k match.
         pub fn matching(mut self, condition: &crate::Condition) -> Self {
-            self.request = self.request.narrow(|source| source.matching(condition));
+            self.request = self.request.matching(condition);
             self
         }
 

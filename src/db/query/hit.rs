@@ -122,10 +122,9 @@ impl Hits {
             all.push(Self { hits, stats });
         }
         let reading = source.reading();
-        let mut read_fields = source.table.field_reader(reading.pages);
         for part in wanted.chunks_mut(SORTED_AT_ONCE) {
             reading.fetch_each(part, 0, |&(query, rank), record| {
-                let (hit, fields) = (&mut all[query].hits[rank], read_fields(record.id())?);
+                let (hit, fields) = (&mut all[query].hits[rank], source.fields_of(record.id())?);
                 hit.entry = KeyAndValue::of(record);
                 if objects || !fields.is_empty() {
                     let object = objects.then(|| record.given().into());

@@ -19,7 +19,7 @@ pub use join::{Join, JoinPieces, Pair, Pairs};
 pub use search::{Nearest, Search};
 
 use super::source::Source;
-use crate::index::{Answer, Goal, Query};
+use crate::index::{Answer, Goal, LazyCondition, PendingCondition, Query};
 use crate::metric::WeightedQuery;
 use crate::metric::similarity::Similarity;
 use crate::metric::space::Scale;
@@ -60,6 +60,8 @@ struct Criteria<'a> {
     min_similarity: Option<f64>,
     limit: Option<usize>,
     filter: Option<SharedFilter<'a>>,
+    /// Only for one target, on a source that has no selection.
+    condition: Option<Arc<LazyCondition>>,
     scan: bool,
     objects: bool,
     count_only: bool,
@@ -115,11 +117,14 @@ impl<'a> Criteria<'a> {
         watch: &Watch,
     ) -> Result<Vec<Answer>> {
         let reading = source.reading();
+        let selector = source.selector();
+        let condition = self.condition.as_deref().map(|lazy| PendingCondition { selector, lazy });
         let goal = Goal {
             radius,
             limit: self.limit_in(source),
             filter: self.filter.as_deref().map(|filter| filter as _),
             selection: source.selection.as_deref(),
+            condition: condition.as_ref(),
             count_only: self.count_only,
             enough: self.enough,
             is_explained: self.is_explained,

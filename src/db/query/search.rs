@@ -68,8 +68,8 @@ impl<'a> Search<'a> {
     /// ```
     pub fn explain(mut self) -> Result<Explanation> {
         self.request.criteria.is_explained = true;
-        let Answer { estimates, stats, .. } = self.answer()?;
-        Ok(Explanation { estimates, stats })
+        let Answer { estimates, stats, tested_candidates, .. } = self.answer()?;
+        Ok(Explanation { estimates, stats, tested_candidates })
     }
 
     /// Yields the hits nearest first, searching only as far as they are asked for.

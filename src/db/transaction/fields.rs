@@ -1,8 +1,11 @@
 //! The part of a transaction that changes fields.
 
+use std::sync::Arc;
+
 use super::Transaction;
-use crate::store::Columns;
-use crate::{Collection, Condition, FieldType, Fields, Metric, Result};
+use crate::db::collection::Binding;
+use crate::store::{IdSet, RecordId, Schema};
+use crate::{Collection, Condition, FieldType, Fields, Metric, Result, field};
 
 impl Transaction {
     /// Changes the named fields of a record, and says whether there was one. A
@@ -16,29 +19,67 @@ impl Transaction {
         fields: &Fields,
     ) -> Result<bool> {
         let table = self.table(collection.binding())?;
-        Columns::validate(table.schema(), fields)?;
+        table.entry.fields.schema().validate(fields)?;
         let Some(id) = table.entry.records.find(&self.pages, key.as_ref())? else {
             return Ok(false);
         };
-        self.change(collection.binding(), |table, pages, _| table.set_fields(pages, id, fields))?;
-        Ok(true)
+        self.set_fields_of(collection.binding(), [id].into_iter(), fields).map(|()| true)
+    }
+
+    /// [`set_fields`](Self::set_fields) for the records for which `condition` is true. It says how
+    /// many there were.
+    pub fn set_fields_matching<M: Metric>(
+        &mut self,
+        collection: &Collection<M>,
+        condition: &Condition,
+        fields: &Fields,
+    ) -> Result<u64> {
+        let binding = collection.binding();
+        self.table(binding)?.entry.fields.schema().validate(fields)?;
+        let ids = self.select(binding, condition)?;
+        self.set_fields_of(binding, ids.iter(), fields).map(|()| ids.len())
     }
 
     /// Gives the collection a field before any record has it. Use it where the first value would
     /// mislead, as a price of 10 would. Declaring a field again with the same type does nothing.
+    ///
+    /// Declaring an `int` field as `float` widens it, which rewrites the fields of every record. It
+    /// is refused if a value is so large that a float cannot hold it exactly.
     pub fn declare_field<M: Metric>(
         &mut self,
         collection: &Collection<M>,
         name: &str,
         field_type: FieldType,
     ) -> Result<()> {
-        if !Columns::lacks(self.table(collection.binding())?.schema(), name, field_type)? {
+        const MAX_SAFE_INT: i64 = 1 << 53;
+        let binding = collection.binding();
+        let old = self.table(binding)?.entry.fields.schema().clone();
+        let new = old.with(name, field_type)?;
+        if new == old {
             return Ok(());
         }
-        self.change(collection.binding(), |table, pages, _| {
-            table.columns_mut(pages)?.add_field(name, field_type);
-            Ok(())
-        })
+        if old.position(name).is_some() {
+            let large = field(name).gt(MAX_SAFE_INT).or(field(name).lt(-MAX_SAFE_INT));
+            for id in self.select(binding, &large)?.iter() {
+                new.validate(&self.table(binding)?.entry.fields.read(&self.pages, id)?)?;
+            }
+        }
+        self.set_schema(binding, new)
+    }
+
+    /// Removes a field from the collection and from all its records, and says whether there was one.
+    /// It rewrites the fields of every record. The name is then free for any type.
+    pub fn drop_field<M: Metric>(
+        &mut self,
+        collection: &Collection<M>,
+        name: &str,
+    ) -> Result<bool> {
+        let old = self.table(collection.binding())?.entry.fields.schema().clone();
+        let new = old.without(name);
+        if new == old {
+            return Ok(false);
+        }
+        self.set_schema(collection.binding(), new).map(|()| true)
     }
 
     /// Deletes the records for which `condition` is true, and says how many there were.
@@ -48,15 +89,39 @@ impl Transaction {
         condition: &Condition,
     ) -> Result<u64> {
         let binding = collection.binding();
-        self.table(binding)?;
-        self.change(binding, |table, pages, _| table.flush_fields(pages))?;
-        let ids = self.table(binding)?.select(&self.pages, condition)?;
+        let ids = self.select(binding, condition)?;
         self.change(binding, |table, pages, space| {
             for id in ids.iter() {
                 let key = table.entry.records.fetch(pages, id)?.key().to_vec();
                 table.remove(pages, space, id, &key)?;
             }
             Ok(ids.len())
+        })
+    }
+
+    fn select(&mut self, binding: &Binding, condition: &Condition) -> Result<Arc<IdSet>> {
+        if self.table(binding)?.entry.fields.has_unflushed_changes() {
+            self.change(binding, |table, pages, _| {
+                table.entry.fields.flush(pages, &table.entry.records)
+            })?;
+        }
+        self.table(binding)?.selector(&self.pages).select(condition)
+    }
+
+    fn set_fields_of(
+        &mut self,
+        binding: &Binding,
+        mut ids: impl Iterator<Item = RecordId>,
+        fields: &Fields,
+    ) -> Result<()> {
+        self.change(binding, |table, pages, _| {
+            ids.try_for_each(|id| table.entry.fields.set(pages, &table.entry.records, id, fields))
+        })
+    }
+
+    fn set_schema(&mut self, binding: &Binding, schema: Schema) -> Result<()> {
+        self.change(binding, |table, pages, _| {
+            table.entry.fields.set_schema(pages, &table.entry.records, schema)
         })
     }
 }

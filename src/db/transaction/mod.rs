@@ -17,7 +17,7 @@ use super::text_rules::Encoded;
 use super::{Collection, CollectionInfo, Database, Progress, Record, View};
 use crate::metric::space::Space;
 use crate::pager::PageWriter;
-use crate::store::{Catalog, Columns, RecordParts};
+use crate::store::{Catalog, RecordParts};
 use crate::{Error, Fields, Metric, Result};
 
 /// Changes to any number of collections that take effect together, or not at all.
@@ -98,7 +98,7 @@ impl Transaction {
         let mut encoded = std::mem::take(&mut self.encoded);
         let table = self.table(collection.binding())?;
         let dimension = collection.encode((&table, &self.pages), object, &mut encoded)?;
-        Columns::validate(table.schema(), fields)?;
+        table.entry.fields.schema().validate(fields)?;
         let record = RecordParts {
             key: key.as_ref(),
             object: &encoded.object,
@@ -245,9 +245,7 @@ impl Transaction {
             .map_err(|_| Error::invalid_object("its dimension does not fit in 32 bits"))?;
         self.change(binding, |table, pages, space| {
             table.entry.dimension = table.entry.dimension.or(dimension);
-            let id = table.entry.records.next_id();
-            let replaced = table.put(pages, space, record)?;
-            table.set_fields(pages, id, fields).map(|()| replaced)
+            table.put(pages, space, record, fields)
         })
     }
 
@@ -261,7 +259,7 @@ impl Transaction {
 
     fn index_new_records(&mut self, binding: &Binding) -> Result<()> {
         let table = self.table(binding)?;
-        if table.unindexed() == 0 && !table.has_unwritten_fields() {
+        if table.unindexed() == 0 && !table.entry.fields.has_unflushed_changes() {
             return Ok(());
         }
         self.change(binding, |table, pages, space| {

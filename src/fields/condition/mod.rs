@@ -8,7 +8,7 @@ mod tokens;
 use std::ops::Not;
 use std::sync::Arc;
 
-pub(crate) use resolve::{Predicate, Resolved};
+pub(crate) use resolve::{Predicate, Resolved, unknown_field};
 
 use super::FieldValue;
 use super::value::excerpt;

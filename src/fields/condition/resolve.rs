@@ -3,13 +3,14 @@
 //! Negations move down to the tests. SQL's third truth value then needs no tracking: each test
 //! says for which records it is true, and for which it is false.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::like::Pattern;
 use super::{Comparison, Condition, Connective, Located, Node, Operand, Test, invalid, too_deep};
 use crate::fields::TermRange;
 use crate::fields::value::excerpt;
-use crate::{Error, FieldType, FieldValue, Result};
+use crate::{FieldType, FieldValue, Result};
 
 /// The most field names that an error lists.
 const MAX_NAMES: usize = 20;
@@ -49,28 +50,46 @@ pub(crate) struct Predicate {
 }
 
 impl Predicate {
+    /// Matches every term.
+    pub(crate) fn any_term() -> Self {
+        Self::within(TermRange::default())
+    }
+
+    fn within(range: TermRange) -> Self {
+        Self { ranges: vec![range], pattern: None, is_negated: false }
+    }
+
     /// Whether a term lies in one of the ranges, and matches the pattern if there is one.
     pub(crate) fn matches(&self, term: &[u8]) -> bool {
         let range = self.ranges.get(self.ranges.partition_point(|range| !range.ends_after(term)));
-        range.is_some_and(|range| !range.starts_after(term)) && self.matches_pattern(term)
-    }
-
-    #[inline]
-    pub(crate) fn matches_pattern(&self, term: &[u8]) -> bool {
-        self.pattern.as_ref().is_none_or(|pattern| pattern.matches(term))
+        range.is_some_and(|range| !range.starts_after(term))
+            && self.pattern.as_ref().is_none_or(|pattern| pattern.matches(term))
     }
 }
 
 impl Condition {
-    pub(crate) fn resolve(&self, schema: &[(Arc<str>, FieldType)]) -> Result<Resolved> {
-        Resolver { schema, text: None, has_untyped_parameters: false, is_negated: false }
-            .condition(self)
+    /// A name that is not in `schema` is an error, unless `is_untyped` says that it is a field
+    /// which no record has.
+    pub(crate) fn resolve(
+        &self,
+        schema: &[(Arc<str>, FieldType)],
+        is_untyped: &dyn Fn(&str) -> bool,
+    ) -> Result<Resolved> {
+        Resolver {
+            schema,
+            is_untyped,
+            text: None,
+            has_untyped_parameters: false,
+            is_negated: false,
+        }
+        .condition(self)
     }
 }
 
 #[derive(Clone, Copy)]
 struct Resolver<'a> {
     schema: &'a [(Arc<str>, FieldType)],
+    is_untyped: &'a dyn Fn(&str) -> bool,
     text: Option<&'a str>,
     has_untyped_parameters: bool,
     is_negated: bool,
@@ -91,15 +110,43 @@ impl<'a> Resolver<'a> {
             Node::Connected(connective, parts) => {
                 let parts = parts.iter().map(|part| self.condition(part)).collect::<Result<_>>()?;
                 let needs_all = (*connective == Connective::And) != self.is_negated;
-                Ok(if needs_all { Resolved::All(parts) } else { Resolved::Any(parts) })
+                Ok(if needs_all { self.all(parts) } else { Resolved::Any(parts) })
             }
             Node::TooDeep => Err(invalid(None, 0, too_deep())),
         }
     }
 
+    /// Joins the tests that each keep one range of the same field, as the two of `BETWEEN` do, so
+    /// that the index reads only what lies in both.
+    fn all(self, parts: Vec<Resolved>) -> Resolved {
+        let (mut others, mut ranges) = (Vec::new(), BTreeMap::<usize, TermRange>::new());
+        for part in parts {
+            match part {
+                Resolved::Present(
+                    field,
+                    Predicate { ranges: one, pattern: None, is_negated: false },
+                ) if one.len() == 1 && self.schema[field].1 != FieldType::Tags => {
+                    ranges.entry(field).or_default().intersect(&one[0]);
+                }
+                other => others.push(other),
+            }
+        }
+        others.extend(ranges.into_iter().map(
+            |(field, range)| match range.ends_after(&range.start) {
+                true => Resolved::Present(field, Predicate::within(range)),
+                false => Resolved::Constant(false),
+            },
+        ));
+        <[_; 1]>::try_from(others).map_or_else(Resolved::All, |[only]| only)
+    }
+
     fn field(self, name: &str, offset: usize, test: &Test) -> Result<Resolved> {
-        let position = self.schema.iter().position(|(known, _)| **known == *name);
-        let position = position.ok_or_else(|| self.unknown_field(name, offset))?;
+        let Some(position) = self.schema.iter().position(|(known, _)| **known == *name) else {
+            if (self.is_untyped)(name) {
+                return self.constant(&FieldValue::Null, offset, test);
+            }
+            return Err(invalid(self.text, offset, unknown_field(self.schema, name)));
+        };
         let subject = format!("the field {}", excerpt(name));
         Ok(match test {
             Test::In(values) if values.is_empty() => Resolved::Constant(self.is_negated),
@@ -213,17 +260,17 @@ impl<'a> Resolver<'a> {
             _ => None,
         }
     }
+}
 
-    fn unknown_field(self, name: &str, offset: usize) -> Error {
-        let names = self.schema.iter().take(MAX_NAMES).map(|(name, _)| excerpt(name));
-        let names = match (names.collect::<Vec<_>>().join(", "), self.schema.len()) {
-            (_, 0) => "none".to_owned(),
-            (names, ..=MAX_NAMES) => names,
-            (names, count) => format!("{names} and {} more", count - MAX_NAMES),
-        };
-        let reason = format!("there is no field {}; the collection has {names}", excerpt(name));
-        invalid(self.text, offset, reason)
-    }
+/// Says that a name is no field's, and which fields there are.
+pub(crate) fn unknown_field(schema: &[(Arc<str>, FieldType)], name: &str) -> String {
+    let names = schema.iter().take(MAX_NAMES).map(|(name, _)| excerpt(name));
+    let names = match (names.collect::<Vec<_>>().join(", "), schema.len()) {
+        (_, 0) => "none".to_owned(),
+        (names, ..=MAX_NAMES) => names,
+        (names, count) => format!("{names} and {} more", count - MAX_NAMES),
+    };
+    format!("there is no field {}; the collection has {names}", excerpt(name))
 }
 
 /// The terms that compare so with a value. For `!=` they are those that do not.

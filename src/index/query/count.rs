@@ -6,7 +6,7 @@ use crate::store::RecordId;
 
 /// See [`Query::certain_radius`].
 pub(super) fn certain_radius(goal: &Goal, scale: Scale) -> f64 {
-    if !goal.count_only || goal.limit.is_some() || goal.filter.is_some() {
+    if !goal.count_only || goal.limit.is_some() || goal.is_filtered() {
         return f64::NEG_INFINITY;
     }
     // `reach` adds a margin for the rounding of chords. Here the margin goes the other way.
@@ -27,9 +27,10 @@ impl Query<'_> {
     /// them can be counted without reading it.
     #[inline]
     pub(crate) fn are_all_eligible(&self, oldest: RecordId, newest: RecordId) -> bool {
-        let Goal { first, excluded, selection, .. } = self.goal;
+        let Goal { first, excluded, selection, condition, .. } = self.goal;
         oldest >= first
             && selection.is_none()
+            && condition.is_none()
             && excluded.is_none_or(|id| !(oldest..=newest).contains(&id))
     }
 

@@ -64,11 +64,11 @@ impl Query<'_> {
             self.count_unseen(1);
             return Ok(());
         }
-        let max_waiting = match (self.goal.limit, self.goal.filter) {
+        let max_waiting = match (self.goal.limit, self.goal.is_filtered()) {
             (None, _) => MAX_WITHOUT_LIMIT,
             // A record that the filter may yet refuse proves nothing about the radius.
-            (Some(_), Some(_)) => return self.consider_stored(id),
-            (Some(limit), None) => {
+            (Some(_), true) => return self.consider_stored(id),
+            (Some(limit), false) => {
                 self.watch.reserve(&mut self.deferred.upper_bounds, 1)?;
                 if at_most < self.best.radius
                     && let Some(radius) = self.deferred.add_upper_bound(at_most, limit)

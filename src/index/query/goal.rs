@@ -1,6 +1,6 @@
 //! What a search wants, and what it finds.
 
-use crate::index::{PathEstimate, Stats};
+use crate::index::{PathEstimate, PendingCondition, Stats};
 use crate::memory::Match;
 use crate::store::{IdSet, RecordId};
 
@@ -16,6 +16,8 @@ pub(crate) struct Goal<'a> {
     pub(crate) filter: Option<&'a Filter<'a>>,
     /// Only these records count.
     pub(crate) selection: Option<&'a IdSet>,
+    /// In place of a selection, for a query on its own: only records that pass this count.
+    pub(crate) condition: Option<&'a PendingCondition<'a>>,
     /// Records with a lower id do not count.
     pub(crate) first: RecordId,
     pub(crate) excluded: Option<RecordId>,
@@ -27,6 +29,14 @@ pub(crate) struct Goal<'a> {
     pub(crate) is_explained: bool,
 }
 
+impl Goal<'_> {
+    /// Whether an eligible record may yet be refused, so that its bounds prove nothing.
+    #[inline]
+    pub(crate) fn is_filtered(&self) -> bool {
+        self.filter.is_some() || self.condition.is_some()
+    }
+}
+
 impl Default for Goal<'_> {
     fn default() -> Self {
         Self {
@@ -34,6 +44,7 @@ impl Default for Goal<'_> {
             limit: None,
             filter: None,
             selection: None,
+            condition: None,
             first: RecordId(0),
             excluded: None,
             count_only: false,
@@ -56,6 +67,7 @@ pub(crate) struct Answer {
     pub(crate) count: u64,
     pub(crate) stats: Stats,
     pub(crate) estimates: Vec<PathEstimate>,
+    pub(crate) tested_candidates: u64,
     /// Set by the caller for a weighted query: the score that it would get as a record.
     pub(crate) own_score: f64,
 }

@@ -3,6 +3,7 @@
 //! Range, k-NN, filtered and counting searches and joins differ only here. An index just shows
 //! the query every record that it cannot rule out.
 
+mod condition;
 mod count;
 mod deferred;
 mod goal;
@@ -39,6 +40,7 @@ pub(crate) struct Query<'a> {
     /// See [`certain_radius`](Self::certain_radius).
     certain_radius: f64,
     counted_only: u64,
+    tested_candidates: u64,
     deferred: Deferred,
     stats: Stats,
     pub(super) route: Route,
@@ -68,6 +70,7 @@ impl<'a> Query<'a> {
             best: Collector::new(scale, goal.radius, goal.limit),
             certain_radius: count::certain_radius(&goal, scale),
             counted_only: 0,
+            tested_candidates: 0,
             deferred: Deferred::default(),
             stats: Stats::one_query(),
             route: Route::default(),
@@ -198,6 +201,7 @@ impl<'a> Query<'a> {
             count,
             stats: self.stats,
             estimates: self.route.estimates,
+            tested_candidates: self.tested_candidates,
             own_score: 0.0,
         })
     }
@@ -242,7 +246,8 @@ impl<'a> Query<'a> {
         self.keep(candidate)
     }
 
-    /// Whether the goal admits a record, leaving aside its distance and the filter.
+    /// Whether the goal admits a record, leaving aside its distance, the filter and a pending
+    /// condition.
     #[inline]
     pub(crate) fn is_eligible(&self, id: RecordId) -> bool {
         id >= self.goal.first
@@ -263,8 +268,11 @@ impl<'a> Query<'a> {
         self.best.worst()
     }
 
-    /// Adds a match for which `improves` holds.
+    /// Adds a match for which `improves` holds, if it passes the pending condition.
     fn keep(&mut self, found: Match) -> Result<()> {
+        if !self.passes_condition(found.id)? {
+            return Ok(());
+        }
         if self.goal.count_only && !self.is_limited() {
             self.counted_only += 1;
             return Ok(());

@@ -86,6 +86,27 @@ impl BTree {
         }
     }
 
+    /// About how many keys lie from `start` on and below `end`. Each page between them is taken
+    /// to have as many cells as that of `start`.
+    pub(super) fn estimate_keys(self, pages: &dyn Pages, start: &[u8], end: &[u8]) -> Result<f64> {
+        let root = Node::read(pages, self, self.root, None)?;
+        let (mut low, mut high, mut between) = (root.clone(), root, 0.0);
+        loop {
+            let is_leaf = low.is_leaf();
+            let place = |node: &Node, key| {
+                node.search(key).map(|found| if is_leaf { found.index } else { found.after() })
+            };
+            let (first, last) = (place(&low, start)?, place(&high, end)?);
+            // `between` counts the pages of this level from `low` on, and before `high`.
+            between =
+                between * (low.len() + usize::from(!is_leaf)) as f64 + last as f64 - first as f64;
+            if is_leaf {
+                return Ok(between.max(0.0));
+            }
+            (low, high) = (low.read_child(pages, first)?, high.read_child(pages, last)?);
+        }
+    }
+
     /// Adds a key, or replaces its value.
     pub(crate) fn insert(self, pages: &mut PageWriter, key: &[u8], value: &[u8]) -> Result<()> {
         check_size("key", key.len(), MAX_KEY_SIZE)?;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::text;
 use crate::decoder::Decoder;
 use crate::pager::Pages;
-use crate::store::{Columns, RecordId, Records};
+use crate::store::fields::FieldAttributes;
+use crate::store::{FieldStore, RecordId, Records};
 use crate::{Error, Result};
 
 /// The flag of an attribute without which a release must not use the collection.
@@ -25,8 +26,7 @@ pub(crate) struct CatalogEntry {
     /// The collection's own options, as names and values.
     pub(crate) options: Vec<(String, String)>,
     pub(crate) records: Records,
-    /// The records' fields. `None` until the collection has one.
-    pub(crate) columns: Option<Columns>,
+    pub(crate) fields: FieldStore,
     /// What the user calls the values of an object, if that is known.
     pub(crate) dimension_names: Arc<[String]>,
     /// The user's own names and texts, in the order of the names.
@@ -62,7 +62,8 @@ impl CatalogEntry {
 
     /// The entry without what changes from commit to commit.
     pub(super) fn description(&self) -> Self {
-        self.with_records(Records::uncounted(self.records.by_key, self.records.by_id))
+        let records = Records::uncounted(self.records.by_key, self.records.by_id);
+        Self { fields: self.fields.description(), ..self.with_records(records) }
     }
 
     /// Whether the counts can be trusted in arithmetic, and as sizes to allocate.
@@ -79,6 +80,10 @@ impl CatalogEntry {
             self.dimension_names.iter().for_each(|name| push_sized(&mut names, name.as_bytes()));
             push_attribute(&mut bytes, OPTIONAL, "dimension-names", &names);
         }
+        let fields = self.fields.encode();
+        if let Some(names) = &fields.untyped {
+            push_attribute(&mut bytes, OPTIONAL, "untyped-fields", names);
+        }
         let mut attribute = |name, value: &[u8]| push_attribute(&mut bytes, REQUIRED, name, value);
         attribute("metric", self.metric.as_bytes());
         if let Some(parameters) = &self.metric_parameters {
@@ -94,9 +99,8 @@ impl CatalogEntry {
         attribute("index", self.index.kind.as_bytes());
         attribute("index-options", &encode_options(&self.index.options));
         attribute("records", &self.records.encode());
-        if let Some(columns) = &self.columns {
-            attribute("fields", &columns.encode());
-        }
+        fields.rows.inspect(|rows| attribute("field-rows", rows));
+        fields.columns.inspect(|columns| attribute("fields", columns));
         attribute("first-unindexed", &self.index.first_unindexed.to_bytes());
         attribute("indexed", &self.index.len.to_le_bytes());
         attribute("index-state", &self.index.state);
@@ -120,7 +124,11 @@ impl CatalogEntry {
         let index_kind = attributes.take("index");
         let index_options = attributes.take("index-options");
         let records = attributes.take("records");
-        let columns = attributes.take("fields").ok();
+        let fields = FieldAttributes {
+            rows: attributes.take("field-rows").ok(),
+            columns: attributes.take("fields").ok(),
+            untyped: attributes.take("untyped-fields").ok(),
+        };
         let dimension_names = attributes.take("dimension-names").unwrap_or_default();
         let metadata = attributes.take("metadata").unwrap_or_default();
         let first_unindexed = attributes.take("first-unindexed");
@@ -132,7 +140,7 @@ impl CatalogEntry {
             dimension: dimension.map(|bytes| decoder(bytes).u32()).transpose()?,
             options: decode_options(options?)?,
             records: Records::decode(&mut decoder(records?))?,
-            columns: columns.map(|bytes| Columns::decode(&mut decoder(bytes))).transpose()?,
+            fields: FieldStore::decode(fields)?,
             dimension_names: decode_texts(dimension_names)?.into(),
             metadata: decode_options(metadata)?.into(),
             index: IndexEntry {

@@ -2,19 +2,20 @@ use super::*;
 use crate::FieldType;
 use crate::store::RecordParts;
 use crate::store::tests::pager;
-use crate::store::{Columns, RecordId, Records};
+use crate::store::{FieldStore, RecordId, Records};
 
 fn entry(pages: &mut PageWriter) -> CatalogEntry {
     let mut records = Records::create(pages).unwrap();
     records.try_insert(pages, RecordParts::new(b"key", b"object", b"value")).unwrap();
+    let mut fields = FieldStore::default();
+    let schema = fields.schema().with("é", FieldType::Tags).unwrap();
+    fields.set_schema(pages, &records, schema).unwrap();
     CatalogEntry {
         metric: "minkowski".to_owned(),
         metric_parameters: Some("p=3".to_owned()),
         dimension: Some(50),
         options: vec![("normalize".to_owned(), "nfc".to_owned())],
-        columns: Some(
-            Columns::create(pages, [("é".into(), FieldType::Tags)].into(), &records).unwrap(),
-        ),
+        fields,
         dimension_names: ["lat".to_owned(), String::new()].into(),
         metadata: [("model".to_owned(), "e5".to_owned())].into(),
         records,

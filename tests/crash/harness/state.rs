@@ -38,7 +38,10 @@ impl Row {
     }
 
     pub fn fields(&self) -> Fields {
-        Fields::new().with(KEY_FIELD, &*self.key).with("length", self.value.len() as i64)
+        // Some notes are too long for the index, and some for their rows.
+        let note = self.key.repeat(self.value.len() % 20);
+        (Fields::new().with(KEY_FIELD, &*self.key).with("length", self.value.len() as i64))
+            .with("note", note)
     }
 }
 

@@ -46,7 +46,7 @@ fn a_refused_value_changes_nothing_and_the_transaction_goes_on() {
 
 #[test]
 fn a_bad_condition_is_refused_at_its_place() {
-    let view = store(&small_pages(), &[]).view().unwrap();
+    let view = store(&small_pages(), &[Fields::new()]).view().unwrap();
     let cases = [
         ("", 0, "at its end: expected a field or a value"),
         ("text = 'é' and yaer > 1", 15, "there is no field \"yaer\"; the collection has \"int\", "),
@@ -54,7 +54,7 @@ fn a_bad_condition_is_refused_at_its_place() {
         ("text in ('a', 2)", 14, "cannot hold the int 2"),
         ("text = en", 7, "a text goes in single quotes"),
         ("text = 'en", 7, "this quote is never closed"),
-        ("text like 'a%'", 5, "expected a comparison"),
+        ("text glob 'a*'", 5, "expected a comparison"),
         ("(int = 1", 8, "expected AND, OR or ')'"),
         ("int = 1; drop", 7, "';' has no meaning here"),
         ("int = 1x", 6, "expected a number"),
@@ -75,7 +75,9 @@ fn a_bad_condition_is_refused_at_its_place() {
     assert!(Condition::parse("int = 1", &[1.into()]).is_err());
     let error = view.search(&[0.0]).matching(&field("float").lt(f64::NAN)).run().unwrap_err();
     assert!(error.to_string().ends_with("NaN cannot be compared"), "{error}");
-    let bare = small_pages().collection("bare", L2).unwrap().view().unwrap();
+    let bare = small_pages().collection("bare", L2).unwrap();
+    bare.insert("1", &[0.0], b"").unwrap();
+    let bare = bare.view().unwrap();
     assert!(bare.matching(&field("a").eq(1)).unwrap_err().to_string().ends_with("has none"));
 }
 

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod conditions;
+mod everyday;
 mod like;
 mod maintenance;
 mod oracle;
@@ -9,6 +10,7 @@ mod oracle;
 mod parser_scenario;
 mod queries;
 mod timestamps;
+mod upkeep;
 mod writes;
 
 use metricdb::metric::L2;

@@ -25,7 +25,11 @@ pub fn random_value(field_type: FieldType, random: &mut Rng) -> FieldValue {
         FieldType::Text if is_common => random.choice(TEXTS).unwrap().into(),
         // Some are longer than a page, and some too long for 16-bit offsets.
         FieldType::Text if random.u8(..100) == 0 => "long".repeat(random.usize(..20_000)).into(),
-        FieldType::Text => format!("text number {}", random.u8(..)).into(),
+        FieldType::Text => match usize::from(random.u8(..)) {
+            // These are about as long as the index's terms may be, and share their start.
+            n @ ..64 => ("p".repeat(62 + n % 4) + ["", "\0", "a", "pz"][n / 16]).into(),
+            n => format!("text number {n}").into(),
+        },
         FieldType::Bool => is_common.into(),
         FieldType::Timestamp => Timestamp::from_micros(random.i64(-9..9) * 43_200_000_001).into(),
         _ => FieldValue::tags(TEXTS.into_iter().filter(|_| random.u8(..5) == 0)),
@@ -198,7 +202,7 @@ fn or(left: Option<bool>, right: Option<bool>) -> Option<bool> {
     if left == Some(true) || right == Some(true) { Some(true) } else { left.and(right) }
 }
 
-fn compare(left: &FieldValue, right: &FieldValue) -> Option<Ordering> {
+pub fn compare(left: &FieldValue, right: &FieldValue) -> Option<Ordering> {
     use FieldValue::{Bool, Float, Int, Text, Timestamp};
     match (left, right) {
         (Int(left), Int(right)) => Some(left.cmp(right)),

@@ -19,7 +19,7 @@ impl<'a> Search<'a, '_> {
     pub(super) fn guess_radii(&mut self, parts: &[Part<'a>]) -> Result<()> {
         // A record that a filter may yet refuse says nothing about the radius.
         let goal =
-            self.queries.first().map(|query| query.goal()).filter(|goal| goal.filter.is_none());
+            self.queries.first().map(|query| query.goal()).filter(|goal| !goal.is_filtered());
         let Some(limit @ ..=LARGEST_LIMIT) = goal.and_then(|goal| goal.limit) else {
             return Ok(());
         };
