@@ -77,9 +77,10 @@ mod watch;
 
 pub use db::{
     Batch, BatchPieces, CheckReport, Collection, CollectionInfo, CollectionOptions, Database,
-    Entries, Entry, FileUsage, Hit, Hits, IndexOptions, IndexUsage, Join, JoinPieces, KeyRange,
-    Nearest, Options, Order, Pair, Pairs, Problem, Progress, Record, Records, SalvageReport,
-    SalvagedCollection, Search, Snapshot, Task, Transaction, View,
+    Entries, Entry, FieldIndexInfo, FieldView, FileUsage, Hit, Hits, Hybrid, IndexOptions,
+    IndexUsage, Join, JoinPieces, KeyRange, Nearest, Options, Order, Pair, Pairs, Problem,
+    Progress, Record, Records, SalvageReport, SalvagedCollection, Search, Snapshot, Task,
+    Transaction, View,
 };
 /// The name under which release 0.2.0 had the front ends' rules.
 #[doc(hidden)]

@@ -10,8 +10,10 @@ use super::source::Source;
 use super::table::Table;
 use super::text_rules::Encoded;
 use super::{
-    Batch, CollectionInfo, Database, Join, KeyRange, Record, Records, Search, Transaction, View,
+    Batch, CollectionInfo, CollectionOptions, Database, FieldView, Hybrid, Join, KeyRange, Record,
+    Records, Search, Transaction, View,
 };
+use crate::metric::Builtin;
 use crate::metric::space::{Space, space_of};
 use crate::pager::Pages;
 use crate::{Condition, Error, Fields, Metric, Result};
@@ -120,6 +122,21 @@ impl<M: Metric> Collection<M> {
         self.write(|transaction| transaction.set_metadata(self, metadata))
     }
 
+    /// [`Transaction::create_index`] as a commit of its own.
+    pub fn create_index(
+        &self,
+        field: &str,
+        metric: Builtin,
+        options: &CollectionOptions,
+    ) -> Result<()> {
+        self.write(|transaction| transaction.create_index(self, field, metric, options))
+    }
+
+    /// [`Transaction::drop_index`] as a commit of its own.
+    pub fn drop_index(&self, field: &str) -> Result<bool> {
+        self.write(|transaction| transaction.drop_index(self, field))
+    }
+
     /// Deletes a record and commits. Says whether there was one.
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         self.write(|transaction| transaction.delete(self, key))
@@ -181,6 +198,21 @@ impl<M: Metric> Collection<M> {
         Search::new(self.view().and_then(|view| view.target_like(key.as_ref())))
     }
 
+    /// [`View::on`] on the latest commit.
+    pub fn on(&self, field: &str) -> Result<FieldView<'static>> {
+        self.view()?.on(field)
+    }
+
+    /// [`View::search_hybrid`] on the latest commit.
+    pub fn search_hybrid<'a>(
+        &self,
+        object: Option<&M::Object>,
+        texts: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
+    ) -> Hybrid<'a> {
+        self.view()
+            .map_or_else(Hybrid::failed, |view: View<'a, M>| view.search_hybrid(object, texts))
+    }
+
     /// [`View::search_batch`] on the latest commit.
     pub fn search_batch<'a, 'q, Q: Borrow<M::Object> + ?Sized + 'q>(
         &self,
@@ -210,6 +242,10 @@ impl<M: Metric> Collection<M> {
         let mut transaction = self.binding().database.begin_write()?;
         let outcome = change(&mut transaction)?;
         transaction.commit().map(|()| outcome)
+    }
+
+    pub(super) fn with_metric<N: Metric>(&self, metric: N) -> Result<Collection<N>> {
+        Collection::new(&self.binding().database, self.name(), metric)
     }
 
     pub(super) fn binding(&self) -> &Binding {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::field_index::FieldIndex;
 use super::metric_id::MetricId;
 use super::table::Table;
 use super::{CollectionOptions, Database, IndexOptions};
@@ -20,6 +21,48 @@ pub struct CollectionInfo {
     records: u64,
     options: CollectionOptions,
     layout: Vec<AccessPath>,
+    field_indexes: Vec<FieldIndexInfo>,
+}
+
+/// What the file records about the index on a text field.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FieldIndexInfo {
+    field: Arc<str>,
+    metric: MetricId,
+    options: CollectionOptions,
+    records: u64,
+}
+
+impl FieldIndexInfo {
+    fn new(index: &FieldIndex) -> Self {
+        let (field, records) = (index.entry.field.clone(), index.entry.objects.len());
+        Self { field, metric: index.metric.clone(), options: index.options(), records }
+    }
+
+    /// The field's name.
+    pub fn field(&self) -> &str {
+        &self.field
+    }
+
+    /// The metric's name.
+    pub fn metric(&self) -> &str {
+        self.metric.plain_name()
+    }
+
+    /// What is made of the texts and of queries before they are measured.
+    pub fn analyzer(&self) -> Option<Analyzer> {
+        self.options.analyzer
+    }
+
+    /// The index's kind and parameters.
+    pub fn index(&self) -> &IndexOptions {
+        &self.options.index
+    }
+
+    /// The number of records that have the field.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
 }
 
 impl Database {
@@ -41,6 +84,7 @@ impl CollectionInfo {
             records: table.entry.records.len(),
             options: table.options(),
             layout: table.index.layout(),
+            field_indexes: table.field_indexes.iter().map(FieldIndexInfo::new).collect(),
         }
     }
 
@@ -105,6 +149,11 @@ impl CollectionInfo {
     /// The index's kind and parameters.
     pub fn index(&self) -> &IndexOptions {
         &self.options.index
+    }
+
+    /// The indexes on text fields, in the order of their creation.
+    pub fn field_indexes(&self) -> &[FieldIndexInfo] {
+        &self.field_indexes
     }
 
     /// The structures that the index keeps, such as lists and clusters. `auto` chooses them to suit

@@ -4,6 +4,8 @@ mod collection;
 mod collection_options;
 mod commit;
 mod database;
+mod field_index;
+mod field_view;
 mod fields;
 mod info;
 mod key_range;
@@ -23,13 +25,16 @@ mod view;
 pub use collection::Collection;
 pub use collection_options::{CollectionOptions, IndexOptions};
 pub use database::Database;
+pub use field_view::FieldView;
 pub use fields::Order;
-pub use info::{CollectionInfo, FileUsage, IndexUsage};
+pub use info::{CollectionInfo, FieldIndexInfo, FileUsage, IndexUsage};
 pub use key_range::KeyRange;
 pub use maintenance::{CheckReport, Problem, SalvageReport, SalvagedCollection};
 pub use options::Options;
 pub use progress::{Progress, Task};
-pub use query::{Batch, BatchPieces, Hit, Hits, Join, JoinPieces, Nearest, Pair, Pairs, Search};
+pub use query::{
+    Batch, BatchPieces, Hit, Hits, Hybrid, Join, JoinPieces, Nearest, Pair, Pairs, Search,
+};
 pub use record::{Entries, Entry, Record, Records};
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;

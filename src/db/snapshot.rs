@@ -52,18 +52,23 @@ impl Snapshot {
         }
     }
 
-    /// The size of a collection's index. This may read all of the index.
+    /// The size of a collection's index and of those on its fields. This may read all of them.
     pub fn index_usage(&self, name: &str) -> Result<IndexUsage> {
         let table = self.commit.table(name)?;
         let (mut pages, mut used) = (0, 0);
-        table.index.visit_pages(&self.commit.pages, &mut |_, bytes| {
+        let count = &mut |_, bytes: usize| {
             pages += 1;
             used += bytes as u64;
             Ok(())
-        })?;
+        };
+        table.index.visit_pages(&self.commit.pages, count)?;
+        table
+            .field_indexes
+            .iter()
+            .try_for_each(|index| index.visit_pages(&self.commit.pages, count))?;
         let room = pages.max(1) * self.commit.pages.body_size() as u64;
         let mut searched = pages;
-        if pages == 0 {
+        if table.index.layout().is_empty() {
             table.entry.records.visit_pages(&self.commit.pages, &mut |_, _| {
                 searched += 1;
                 Ok(())

@@ -6,11 +6,10 @@ use std::fmt;
 use super::collection::check_dimension;
 use super::query::{Target, Targets};
 use super::source::Source;
-use super::table::Table;
 use super::text_rules::Encoded;
 use super::{Batch, Collection, CollectionInfo, Join, KeyRange, Record, Records, Search};
 use crate::store::StoredRecord;
-use crate::{Condition, Error, Metric, Result};
+use crate::{Condition, Metric, Result};
 
 /// A collection as of one commit, or inside a write transaction. It does not change.
 ///
@@ -136,11 +135,19 @@ impl<'a, M: Metric> View<'a, M> {
     }
 
     pub(super) fn sides_with(&self, right: &Self) -> Result<(Source<'a>, Option<Source<'a>>)> {
-        let (ours, theirs) = (&self.source.table, &right.source.table);
-        let dimension = |table: &Table| table.entry.dimension.map(|dimension| dimension as usize);
-        theirs.metric.require(&ours.metric, right.collection.name())?;
-        check_dimension(dimension(theirs), dimension(ours))?;
+        let dimension = |source: &Source| {
+            let fixed = source.table.entry.dimension.filter(|_| source.field_index().is_none());
+            fixed.map(|dimension| dimension as usize)
+        };
+        right.source.metric().require(self.source.metric(), right.collection.name())?;
+        check_dimension(dimension(&right.source), dimension(&self.source))?;
         Ok((self.source.clone(), Some(right.source.clone())))
+    }
+
+    /// A view that is fit only to search and join, by a field's index. `encoder` can be any metric
+    /// that encodes a text as its bytes, since the field's own metric measures.
+    pub(crate) fn on_field<N: Metric>(&self, field: &str, encoder: N) -> Result<View<'a, N>> {
+        Ok(View::new(&self.collection.with_metric(encoder)?, self.source.clone().on(field)?))
     }
 
     pub(super) fn source(&self) -> &Source<'a> {
@@ -157,11 +164,7 @@ impl<'a, M: Metric> View<'a, M> {
     }
 
     pub(super) fn target_like(&self, key: &[u8]) -> Result<Targets<'a>> {
-        let reading = self.source.reading();
-        let id = self.source.table.entry.records.find(reading.pages, key)?;
-        let record = reading.fetch(id.ok_or_else(|| Error::NoSuchKey { key: key.to_vec() })?)?;
-        let target = Target { excluded: Some(record.id()), ..Target::at(record.object().to_vec()) };
-        Ok(Targets { source: self.source.clone(), each: vec![target] })
+        Targets::like(&self.source, key)
     }
 
     pub(super) fn targets<'q, Q: Borrow<M::Object> + ?Sized + 'q>(
@@ -170,6 +173,10 @@ impl<'a, M: Metric> View<'a, M> {
     ) -> Result<Targets<'a>> {
         let encode = |query: &Q| {
             let (mut encoded, pages) = (Encoded::default(), self.source.reading().pages);
+            if let Some(index) = self.source.field_index() {
+                self.collection.metric().encode(query.borrow(), &mut encoded.object)?;
+                return Ok(Target::at(index.encode(pages, &encoded.object)?.object));
+            }
             self.collection.encode((&self.source.table, pages), query.borrow(), &mut encoded)?;
             Ok(Target::at(encoded.object))
         };

@@ -24,7 +24,7 @@ pub use explanation::{Explanation, PathEstimate, Verdict};
 pub use kind::IndexKind;
 pub(crate) use open::OpenIndex;
 pub(crate) use options::OptionReader;
-pub(crate) use query::{Answer, Goal, Match, Measured, Query};
+pub(crate) use query::{Answer, Filter, Goal, Match, Measured, Query};
 pub(crate) use sample::visit_sample;
 pub(crate) use selection::{LazyCondition, PendingCondition};
 pub use stats::{AccessPath, Stats};

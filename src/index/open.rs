@@ -49,6 +49,11 @@ impl OpenIndex {
         objects.len().saturating_sub(self.len)
     }
 
+    /// Whether a record with this id has been indexed, if there is one.
+    pub(crate) fn covers(&self, id: RecordId) -> bool {
+        id < self.first_unindexed
+    }
+
     /// The access paths that the index keeps pages for.
     pub(crate) fn layout(&self) -> Vec<AccessPath> {
         let names = self.index.paths(0).into_iter().map(|path| path.name());
@@ -99,7 +104,7 @@ impl OpenIndex {
 
     /// Removes a record that is still stored, but is about to go.
     pub(crate) fn remove(&mut self, writing: &mut WriteContext, id: RecordId) -> Result<()> {
-        if id < self.first_unindexed {
+        if self.covers(id) {
             let record = writing.reading().fetch(id)?;
             self.index.remove(writing, id, record.object())?;
             self.len = self.len.saturating_sub(1);

@@ -79,6 +79,12 @@ impl Stats {
         Self { queries, distances, paths: AccessPath::Partition.bit(), ..Self::default() }
     }
 
+    /// The work of one query that took a further search.
+    pub(crate) fn followed_by(mut self, search: Self) -> Self {
+        self += search;
+        Self { queries: 1, ..self }
+    }
+
     pub(crate) fn note_path(&mut self, path: AccessPath) {
         self.paths |= path.bit();
     }

@@ -16,7 +16,7 @@ mod varint;
 
 pub(crate) use btree::{BTree, Cursor};
 pub(crate) use bytes::Bytes;
-pub(crate) use catalog::{Catalog, CatalogEntry, IndexEntry};
+pub(crate) use catalog::{Catalog, CatalogEntry, FieldIndexEntry, IndexEntry};
 pub(crate) use chain::Chain;
 pub(crate) use fields::{
     FieldSalvage, FieldStore, Renumbering, Schema, Selector, SetEstimate, ValueGroups,

@@ -6,7 +6,8 @@ use super::btree::LeafHint;
 use super::bytes::Parts;
 use super::record::{RecordLayout, RecordParts};
 use super::{BTree, Cursor, IdSet, RecordId, StoredRecord};
-use crate::pager::{PageWriter, Pages};
+use crate::decoder::Decoder;
+use crate::pager::{PageId, PageWriter, Pages};
 use crate::{Error, Result};
 
 /// A B+tree from ids to objects, each with its record's key and value.
@@ -21,8 +22,38 @@ pub(crate) struct Objects {
 }
 
 impl Objects {
+    /// Stands for a tree that has yet to be created.
+    pub(crate) const NONE: Self = Self {
+        by_id: BTree { root: PageId(0) },
+        len: 0,
+        next_id: RecordId(0),
+        hint: LeafHint::NONE,
+    };
+
+    /// A tree of objects that can be made again from others, so `salvage` passes it over.
+    pub(crate) fn create(pages: &mut PageWriter) -> Result<Self> {
+        Ok(Self { by_id: BTree::create(pages)?, ..Self::NONE })
+    }
+
     pub(super) fn new(by_id: BTree, len: u64, next_id: RecordId) -> Self {
         Self { by_id, len, next_id, hint: LeafHint::default() }
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        [&self.by_id.root.0.to_le_bytes()[..], &self.len.to_le_bytes(), &self.next_id.to_bytes()]
+            .concat()
+    }
+
+    pub(super) fn decode(decoder: &mut Decoder) -> Result<Self> {
+        Ok(Self::new(BTree { root: PageId(decoder.u32()?) }, decoder.u64()?, decoder.record_id()?))
+    }
+
+    pub(crate) fn tree(&self) -> BTree {
+        self.by_id
+    }
+
+    pub(crate) fn contains(&self, pages: &dyn Pages, id: RecordId) -> Result<bool> {
+        Ok(self.by_id.get(pages, &id.to_bytes())?.is_some())
     }
 
     pub(crate) fn len(&self) -> u64 {
@@ -81,7 +112,7 @@ impl Objects {
 
     /// Stores a record under an id that is `next_id` or later.
     #[inline]
-    pub(super) fn append(
+    pub(crate) fn append(
         &mut self,
         pages: &mut PageWriter,
         id: RecordId,
@@ -108,7 +139,7 @@ impl Objects {
         self.by_id.insert(pages, &id.to_bytes(), &record)
     }
 
-    pub(super) fn remove(&mut self, pages: &mut PageWriter, id: RecordId) -> Result<()> {
+    pub(crate) fn remove(&mut self, pages: &mut PageWriter, id: RecordId) -> Result<()> {
         self.hint = LeafHint::default();
         if self.len == 0 || !self.by_id.remove(pages, &id.to_bytes())? {
             return Err(missing(id));

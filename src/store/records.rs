@@ -154,14 +154,12 @@ impl Records {
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
-        let [by_key, by_id] = self.trees().map(|tree| tree.root.0.to_le_bytes());
-        [&by_key[..], &by_id, &self.len().to_le_bytes(), &self.next_id().to_bytes()].concat()
+        [&self.by_key.root.0.to_le_bytes()[..], &self.objects.encode()].concat()
     }
 
     pub(super) fn decode(decoder: &mut Decoder) -> Result<Self> {
         let by_key = BTree { root: PageId(decoder.u32()?) };
-        let by_id = BTree { root: PageId(decoder.u32()?) };
-        let objects = Objects::new(by_id, decoder.u64()?, decoder.record_id()?);
+        let objects = Objects::decode(decoder)?;
         Ok(Self { by_key, key_hint: LeafHint::default(), objects })
     }
 }

@@ -7,6 +7,7 @@ use super::problem::Problems;
 use crate::db::Database;
 use crate::db::progress::Meter;
 use crate::db::table::Table;
+use crate::index::{OpenIndex, ReadContext};
 use crate::metric::space::Space;
 use crate::pager::{PageId, PageSnapshot, Pages};
 use crate::store::{BTree, Catalog, IdSet, RecordId};
@@ -75,6 +76,15 @@ impl<'a, 'm> Checker<'a, 'm> {
             _ if fields.trees().is_empty() => {}
             _ => self.skipped.push(format!("the fields of {name:?}: some pages are damaged")),
         }
+        for index in &table.field_indexes {
+            if self
+                .claim_all(|checker| index.visit_pages(pages, &mut |page, _| checker.claim(page)))?
+            {
+                (index.check(pages, &table.entry.records, fields))
+                    .and_then(|ids| self.index(&index.index, &index.reading(pages), &ids))
+                    .or_else(|fault| self.problems.note(fault))?;
+            }
+        }
         let has_index = self.claim_all(|checker| {
             table.index.visit_pages(pages, &mut |page, _| checker.claim(page))
         })?;
@@ -83,7 +93,10 @@ impl<'a, 'm> Checker<'a, 'm> {
             (None, _) => "its records are damaged".to_owned(),
             (_, None) => format!("the metric {:?} was not opened", table.entry.metric),
             (Some(ids), Some(space)) => {
-                return self.index(table, space, &ids).or_else(|fault| self.problems.note(fault));
+                let reading = table.reading(pages, space);
+                return self
+                    .index(&table.index, &reading, &ids)
+                    .or_else(|fault| self.problems.note(fault));
             }
         };
         self.skipped.push(format!("the index of {name:?} against its records: {reason}"));
@@ -92,11 +105,10 @@ impl<'a, 'm> Checker<'a, 'm> {
 
     /// The ids of the records, if all are sound.
     fn records(&mut self, table: &Table) -> Result<Option<IdSet>> {
-        let (mut ids, mut count, mut is_sound) = (IdSet::default(), 0, true);
+        let (mut ids, mut is_sound) = (IdSet::default(), true);
         let checked = table.entry.records.check(self.pages, &mut |record| match record {
             Ok(id) => {
                 ids.insert(id);
-                count += u64::from(id < table.entry.index.first_unindexed);
                 self.records += 1;
                 self.meter.advance(1)
             }
@@ -108,20 +120,21 @@ impl<'a, 'm> Checker<'a, 'm> {
         if let Err(fault) = checked {
             return self.problems.note(fault).map(|()| None);
         }
-        let stated = table.entry.index.len;
-        if is_sound && count != stated {
-            let reason = format!("{count} records are indexed, but the catalog says {stated}");
-            self.problems.add(None, reason);
-        }
         Ok(is_sound.then_some(ids))
     }
 
-    fn index(&mut self, table: &Table, space: &dyn Space, live: &IdSet) -> Result<()> {
-        let mut awaited = NumberSet::default();
-        for id in live.iter().take_while(|id| *id < table.entry.index.first_unindexed) {
+    fn index(&mut self, index: &OpenIndex, reading: &ReadContext, live: &IdSet) -> Result<()> {
+        let (mut awaited, mut count) = (NumberSet::default(), 0);
+        for id in live.iter().take_while(|id| index.covers(*id)) {
             awaited.insert(id.0);
+            count += 1;
         }
-        table.index.check(&table.reading(self.pages, space), &mut |RecordId(id)| {
+        let stated = live.len() - index.unindexed(reading.objects);
+        if count != stated {
+            let reason = format!("{count} records are indexed, but the catalog says {stated}");
+            self.problems.add(None, reason);
+        }
+        index.check(reading, &mut |RecordId(id)| {
             if !awaited.remove(id) {
                 let reason = format!("the index holds record {id} twice, or should not hold it");
                 self.problems.add(None, reason);

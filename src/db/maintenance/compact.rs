@@ -49,7 +49,8 @@ impl Database {
             meter.add_total(table.entry.records.len() * if space.is_some() { 2 } else { 1 });
         }
         for (name, table, space) in tables {
-            let entry = &CatalogEntry { options: table.text.options(), ..table.entry.clone() };
+            let entry =
+                &CatalogEntry { options: table.text.options(), ..table.whole_entry().into_owned() };
             let table = rebuild::store(staged.pager(), (name, entry), |pages, records| {
                 let ids = copy_records((&old.pages, table), (pages, records), meter)?;
                 entry.fields.copy((&old.pages, pages), (records, ids))

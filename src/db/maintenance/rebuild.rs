@@ -17,7 +17,8 @@ pub(super) fn store(
     let mut pages = pager.begin_write()?;
     let mut records = Records::create(&mut pages)?;
     let fields = fill(&mut pages, &mut records)?;
-    let table = Table::open(CatalogEntry { fields, ..model.with_records(records) })?;
+    let mut table = Table::open(CatalogEntry { fields, ..model.with_records(records) })?;
+    table.fill_field_indexes(&mut pages)?;
     commit(pages, name, &table)?;
     Ok(table)
 }
@@ -35,6 +36,6 @@ pub(super) fn index(
 }
 
 fn commit(mut pages: PageWriter, name: &str, table: &Table) -> Result<()> {
-    Catalog::put(&mut pages, name, &table.entry)?;
+    Catalog::put(&mut pages, name, &table.whole_entry())?;
     pages.commit(drop)
 }

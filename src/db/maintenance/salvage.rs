@@ -264,6 +264,7 @@ fn unnamed_entry(records: Records) -> CatalogEntry {
         fields: FieldStore::default(),
         dimension_names: Default::default(),
         metadata: Default::default(),
+        field_indexes: Vec::new(),
         index: IndexEntry::empty(IndexKind::default().name(), &[]),
     }
 }

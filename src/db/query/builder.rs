@@ -29,7 +29,8 @@ impl<'a> Request<'a> {
             && source.selection.is_none()
             && self.criteria.condition.is_none()
         {
-            match LazyCondition::new(source.selector(), condition) {
+            let whole = source.presence().map(|presence| presence.and(condition.clone()));
+            match LazyCondition::new(source.selector(), whole.as_ref().unwrap_or(condition)) {
                 Ok(None) => {}
                 Ok(Some(lazy)) => {
                     self.criteria.condition = Some(Arc::new(lazy));
@@ -49,6 +50,14 @@ impl<'a> Request<'a> {
             Ok(Targets { source: source?, each })
         };
         Self { targets: self.targets.and_then(narrow), ..self }
+    }
+
+    pub(super) fn per(mut self, field: &str) -> Self {
+        self.targets = self.targets.and_then(|targets| {
+            self.criteria.per = super::per::position(&targets.source, field)?;
+            Ok(targets)
+        });
+        self
     }
 
     pub(super) fn validated(self) -> Result<(Targets<'a>, Criteria<'a>, StopRules<'a>)> {
@@ -91,6 +100,14 @@ macro_rules! search_settings {
         /// with [`View::among`](crate::View::among).
         pub fn among(mut self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
             self.request = self.request.narrow(|source| source.among(keys));
+            self
+        }
+
+        /// Keeps only the nearest record among those with one value of `field`, so that a limit
+        /// counts groups: the best chunk of each of k documents, say. A record without the field is
+        /// a group of its own. A field of tags is refused.
+        pub fn per(mut self, field: &str) -> Self {
+            self.request = self.request.per(field);
             self
         }
 

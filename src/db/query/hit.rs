@@ -121,7 +121,7 @@ impl Hits {
             }
             all.push(Self { hits, stats });
         }
-        let reading = source.reading();
+        let reading = source.records();
         for part in wanted.chunks_mut(SORTED_AT_ONCE) {
             reading.fetch_each(part, 0, |&(query, rank), record| {
                 let (hit, fields) = (&mut all[query].hits[rank], source.fields_of(record.id())?);
@@ -135,6 +135,12 @@ impl Hits {
             })?;
         }
         Ok(all)
+    }
+
+    /// For hits whose distances are not their metric's.
+    pub(super) fn without_similarities(mut self) -> Self {
+        self.hits.iter_mut().for_each(|hit| hit.similarity = RawSimilarity::new(None, 0.0, 0.0));
+        self
     }
 
     pub(super) fn size_in_memory(&self) -> usize {

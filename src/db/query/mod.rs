@@ -7,19 +7,22 @@
 mod builder;
 mod batch;
 mod hit;
+mod hybrid;
 mod join;
 mod parallel;
+mod per;
 mod search;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use batch::{Batch, BatchPieces};
 pub use hit::{Hit, Hits};
+pub use hybrid::Hybrid;
 pub use join::{Join, JoinPieces, Pair, Pairs};
 pub use search::{Nearest, Search};
 
 use super::source::Source;
-use crate::index::{Answer, Goal, LazyCondition, PendingCondition, Query};
+use crate::index::{Answer, Filter, Goal, LazyCondition, PendingCondition, Query};
 use crate::metric::WeightedQuery;
 use crate::metric::similarity::Similarity;
 use crate::metric::space::Scale;
@@ -28,6 +31,7 @@ use crate::watch::Watch;
 use crate::{Error, Result, Stats};
 
 /// One query's object, and the settings that are its own.
+#[derive(Clone)]
 pub(super) struct Target {
     pub(super) object: Vec<u8>,
     /// Older records do not count.
@@ -48,6 +52,24 @@ pub(super) struct Targets<'a> {
     pub(super) each: Vec<Target>,
 }
 
+impl<'a> Targets<'a> {
+    /// The object of the record with this key, which is left out of the answer.
+    pub(super) fn like(source: &Source<'a>, key: &[u8]) -> Result<Self> {
+        let reading = source.reading();
+        let id = source.table.entry.records.find(reading.pages, key)?;
+        let id = id.ok_or_else(|| Error::NoSuchKey { key: key.to_vec() })?;
+        if let Some(index) = source.field_index()
+            && !reading.objects.contains(reading.pages, id)?
+        {
+            let reason = format!("the record \"{}\" lacks it", key.escape_ascii());
+            return Err(Error::invalid_field(&index.entry.field, reason));
+        }
+        let target =
+            Target { excluded: Some(id), ..Target::at(reading.fetch(id)?.object().to_vec()) };
+        Ok(Self { source: source.clone(), each: vec![target] })
+    }
+}
+
 type SharedFilter<'a> = Arc<dyn Fn(&[u8], &[u8]) -> bool + Send + Sync + 'a>;
 
 /// About how many bytes a piece of a batch or a join holds.
@@ -62,6 +84,8 @@ struct Criteria<'a> {
     filter: Option<SharedFilter<'a>>,
     /// Only for one target, on a source that has no selection.
     condition: Option<Arc<LazyCondition>>,
+    /// The position of the field whose values each get one hit.
+    per: Option<usize>,
     scan: bool,
     objects: bool,
     count_only: bool,
@@ -92,12 +116,15 @@ impl<'a> Criteria<'a> {
 
     /// Answers the targets in one pass.
     fn answer(&self, source: &Source, targets: &[Target], watch: &Watch) -> Result<Vec<Answer>> {
+        if let Some(field) = self.per {
+            return self.answer_per(field, source, targets, watch);
+        }
         if !source.space.properties().needs_statistics() {
             return self.search(source, targets, self.radius_in(source, 0.0), watch);
         }
         let (reading, mut weighted, mut own_scores) = (source.reading(), Vec::new(), Vec::new());
         for target in targets {
-            let object = source.table.index.weigh(&reading, &target.object, self.scan, watch)?;
+            let object = source.index().weigh(&reading, &target.object, self.scan, watch)?;
             let own_score = WeightedQuery::read(&object)?.own_score;
             let radius = target.radius.min(self.radius_in(source, own_score));
             weighted.push(Target { object, radius, ..*target });
@@ -119,10 +146,23 @@ impl<'a> Criteria<'a> {
         let reading = source.reading();
         let selector = source.selector();
         let condition = self.condition.as_deref().map(|lazy| PendingCondition { selector, lazy });
+        // The objects of a field's index lack their records' values, so a filter looks those up.
+        let failure = OnceLock::new();
+        let by_record = |key: &[u8], _: &[u8]| match source.fetch_by_key(key) {
+            Ok(record) => self.filter.as_ref().is_none_or(|accepts| accepts(key, record.value())),
+            Err(error) => {
+                failure.get_or_init(|| error);
+                false
+            }
+        };
+        let filter = self.filter.as_deref().map(|filter| match source.field_index() {
+            Some(_) => &by_record as &Filter,
+            None => filter,
+        });
         let goal = Goal {
             radius,
             limit: self.limit_in(source),
-            filter: self.filter.as_deref().map(|filter| filter as _),
+            filter,
             selection: source.selection.as_deref(),
             condition: condition.as_ref(),
             count_only: self.count_only,
@@ -138,9 +178,10 @@ impl<'a> Criteria<'a> {
             })
             .collect::<Result<Vec<_>>>()?;
         if self.limit != Some(0) {
-            source.table.index.search(&reading, &mut queries, self.scan)?;
+            source.index().search(&reading, &mut queries, self.scan)?;
         }
-        Query::finish(queries)
+        let answers = Query::finish(queries);
+        failure.into_inner().map_or(answers, Err)
     }
 
     fn answer_one(&self, source: &Source, target: &Target, watch: &Watch) -> Result<Answer> {
@@ -197,7 +238,7 @@ fn check_threshold(source: &Source, threshold: f64) -> Result<Similarity> {
     let reason = match source.space.properties().similarity {
         Some(similarity) if (0.0..=1.0).contains(&threshold) => return Ok(similarity),
         Some(_) => format!("the minimum similarity must be from 0 to 1, not {threshold}"),
-        None => format!("{} has no similarity; give a radius instead", source.table.metric),
+        None => format!("{} has no similarity; give a radius instead", source.metric()),
     };
     Err(Error::invalid_argument(reason))
 }

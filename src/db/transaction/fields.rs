@@ -11,7 +11,8 @@ impl Transaction {
     /// Changes the named fields of a record, and says whether there was one. A
     /// [`Null`](crate::FieldValue::Null) removes a field, and the others stay as they are.
     ///
-    /// The index is not touched, and the record keeps its place among equally distant ones.
+    /// The record keeps its place among equally distant ones, unless a field with an
+    /// [index](Self::create_index) changes: then it counts as inserted anew.
     pub fn set_fields<M: Metric>(
         &mut self,
         collection: &Collection<M>,
@@ -68,7 +69,7 @@ impl Transaction {
     }
 
     /// Removes a field from the collection and from all its records, and says whether there was one.
-    /// It rewrites the fields of every record. The name is then free for any type.
+    /// It drops the field's index, and rewrites the fields of every record. The name is then free for any type.
     pub fn drop_field<M: Metric>(
         &mut self,
         collection: &Collection<M>,
@@ -79,6 +80,7 @@ impl Transaction {
         if new == old {
             return Ok(false);
         }
+        self.drop_index(collection, name)?;
         self.set_schema(collection.binding(), new).map(|()| true)
     }
 
@@ -114,8 +116,9 @@ impl Transaction {
         mut ids: impl Iterator<Item = RecordId>,
         fields: &Fields,
     ) -> Result<()> {
-        self.change(binding, |table, pages, _| {
-            ids.try_for_each(|id| table.entry.fields.set(pages, &table.entry.records, id, fields))
+        self.table(binding)?.encode_fields(&self.pages, fields)?;
+        self.change(binding, |table, pages, space| {
+            ids.try_for_each(|id| table.set_fields(pages, space, id, fields))
         })
     }
 

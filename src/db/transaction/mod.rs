@@ -1,6 +1,7 @@
 //! The write transaction.
 
 mod collections;
+mod field_indexes;
 mod fields;
 
 use std::borrow::Cow;
@@ -224,7 +225,7 @@ impl Transaction {
             if let Some(space) = space {
                 Arc::make_mut(table).index_pending(&mut self.pages, space.as_ref(), meter)?;
             }
-            Catalog::put(&mut self.pages, name, &table.entry)?;
+            Catalog::put(&mut self.pages, name, &table.whole_entry())?;
         }
         let Self { pages, changed, database, .. } = self;
         let changes = changed.into_iter().map(|(name, each)| (name, each.map(|each| each.table)));
@@ -243,9 +244,10 @@ impl Transaction {
         record.check_sizes()?;
         let dimension = (dimension.map(u32::try_from).transpose())
             .map_err(|_| Error::invalid_object("its dimension does not fit in 32 bits"))?;
+        let texts = self.table(binding)?.encode_fields(&self.pages, fields)?;
         self.change(binding, |table, pages, space| {
             table.entry.dimension = table.entry.dimension.or(dimension);
-            table.put(pages, space, record, fields)
+            table.put(pages, space, record, (fields, &texts))
         })
     }
 

@@ -62,6 +62,7 @@ pub(crate) struct Measured {
 }
 
 /// What a finished search found.
+#[derive(Default)]
 pub(crate) struct Answer {
     pub(crate) matches: Vec<Match>,
     pub(crate) count: u64,

@@ -9,7 +9,7 @@ mod deferred;
 mod goal;
 
 use self::deferred::Deferred;
-pub(crate) use self::goal::{Answer, Goal, Measured};
+pub(crate) use self::goal::{Answer, Filter, Goal, Measured};
 use super::planner::Route;
 use super::{AccessPath, ReadContext, Stats};
 use crate::memory::Collector;

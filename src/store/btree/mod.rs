@@ -211,6 +211,8 @@ impl BTree {
 }
 
 impl LeafHint {
+    pub(super) const NONE: Self = Self { leaf: PageId(0), is_rightmost: false, is_repeated: false };
+
     /// Inserts a new key if it is sure to belong in this leaf, and fits.
     #[inline]
     fn try_insert(self, pages: &mut PageWriter, key: &[u8], value: Parts) -> Result<bool> {

@@ -6,7 +6,7 @@ use super::text;
 use crate::decoder::Decoder;
 use crate::pager::Pages;
 use crate::store::fields::FieldAttributes;
-use crate::store::{FieldStore, RecordId, Records};
+use crate::store::{FieldStore, Objects, RecordId, Records};
 use crate::{Error, Result};
 
 /// The flag of an attribute without which a release must not use the collection.
@@ -32,6 +32,17 @@ pub(crate) struct CatalogEntry {
     /// The user's own names and texts, in the order of the names.
     pub(crate) metadata: Arc<[(String, String)]>,
     pub(crate) index: IndexEntry,
+    pub(crate) field_indexes: Vec<FieldIndexEntry>,
+}
+
+/// What the file records about the index on one text field.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct FieldIndexEntry {
+    pub(crate) field: Arc<str>,
+    pub(crate) metric: String,
+    pub(crate) options: Vec<(String, String)>,
+    pub(crate) objects: Objects,
+    pub(crate) index: IndexEntry,
 }
 
 /// What the file records about one index.
@@ -51,13 +62,75 @@ impl IndexEntry {
     pub(crate) fn empty(kind: &str, options: &[(String, String)]) -> Self {
         Self { kind: kind.to_owned(), options: options.to_vec(), ..Self::default() }
     }
+
+    fn fits(&self, objects: &Objects, room: u64) -> bool {
+        let (len, next_id) = (objects.len(), objects.next_id());
+        self.len <= len && len <= room.min(next_id.0) && self.first_unindexed <= next_id
+    }
+
+    fn encode(&self, bytes: &mut Vec<u8>) {
+        let mut attribute = |name, value: &[u8]| push_attribute(bytes, REQUIRED, name, value);
+        attribute("index", self.kind.as_bytes());
+        attribute("index-options", &encode_options(&self.options));
+        attribute("first-unindexed", &self.first_unindexed.to_bytes());
+        attribute("indexed", &self.len.to_le_bytes());
+        attribute("index-state", &self.state);
+    }
+
+    fn from_attributes(attributes: &mut Attributes) -> Result<Self> {
+        let [kind, options, state, first_unindexed, len] =
+            ["index", "index-options", "index-state", "first-unindexed", "indexed"]
+                .map(|name| attributes.take(name));
+        Ok(Self {
+            kind: text(kind?)?,
+            options: decode_options(options?)?,
+            state: state?.to_vec(),
+            first_unindexed: decoder(first_unindexed?).record_id()?,
+            len: decoder(len?).u64()?,
+        })
+    }
+}
+
+impl FieldIndexEntry {
+    /// The same index without any page.
+    pub(crate) fn emptied(&self) -> Self {
+        let index = IndexEntry::empty(&self.index.kind, &self.index.options);
+        Self { objects: Objects::NONE, index, ..self.clone() }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let mut attribute = |name, value: &[u8]| push_attribute(&mut bytes, REQUIRED, name, value);
+        attribute("field", self.field.as_bytes());
+        attribute("metric", self.metric.as_bytes());
+        attribute("options", &encode_options(&self.options));
+        attribute("objects", &self.objects.encode());
+        self.index.encode(&mut bytes);
+        bytes
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self> {
+        let mut attributes = Attributes::split(bytes)?;
+        let [field, metric, options, objects] =
+            ["field", "metric", "options", "objects"].map(|name| attributes.take(name));
+        let index = IndexEntry::from_attributes(&mut attributes);
+        attributes.refuse_unknown()?;
+        Ok(Self {
+            field: text(field?)?.into(),
+            metric: text(metric?)?,
+            options: decode_options(options?)?,
+            objects: Objects::decode(&mut decoder(objects?))?,
+            index: index?,
+        })
+    }
 }
 
 impl CatalogEntry {
     /// The same collection over other records, with nothing indexed.
     pub(crate) fn with_records(&self, records: Records) -> Self {
         let index = IndexEntry::empty(&self.index.kind, &self.index.options);
-        Self { records, index, ..self.clone() }
+        let field_indexes = self.field_indexes.iter().map(FieldIndexEntry::emptied).collect();
+        Self { records, index, field_indexes, ..self.clone() }
     }
 
     /// The entry without what changes from commit to commit.
@@ -69,8 +142,11 @@ impl CatalogEntry {
     /// Whether the counts can be trusted in arithmetic, and as sizes to allocate.
     pub(super) fn has_possible_counts(&self, pages: &dyn Pages) -> bool {
         let room = u64::from(pages.page_count()) * pages.body_size() as u64 / MIN_RECORD_SIZE;
-        let (len, next_id) = (self.records.len(), self.records.next_id());
-        self.index.len <= len && len <= room.min(next_id.0) && self.index.first_unindexed <= next_id
+        self.index.fits(&self.records, room)
+            && self
+                .field_indexes
+                .iter()
+                .all(|each| each.index.fits(&each.objects, self.records.len()))
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
@@ -96,14 +172,11 @@ impl CatalogEntry {
         if !self.metadata.is_empty() {
             attribute("metadata", &encode_options(&self.metadata));
         }
-        attribute("index", self.index.kind.as_bytes());
-        attribute("index-options", &encode_options(&self.index.options));
         attribute("records", &self.records.encode());
         fields.rows.inspect(|rows| attribute("field-rows", rows));
         fields.columns.inspect(|columns| attribute("fields", columns));
-        attribute("first-unindexed", &self.index.first_unindexed.to_bytes());
-        attribute("indexed", &self.index.len.to_le_bytes());
-        attribute("index-state", &self.index.state);
+        self.field_indexes.iter().for_each(|each| attribute("field-index", &each.encode()));
+        self.index.encode(&mut bytes);
         bytes
     }
 
@@ -121,8 +194,6 @@ impl CatalogEntry {
         let metric_parameters = attributes.take("custom-metric").ok();
         let dimension = attributes.take("dimension").ok();
         let options = attributes.take("options");
-        let index_kind = attributes.take("index");
-        let index_options = attributes.take("index-options");
         let records = attributes.take("records");
         let fields = FieldAttributes {
             rows: attributes.take("field-rows").ok(),
@@ -131,9 +202,9 @@ impl CatalogEntry {
         };
         let dimension_names = attributes.take("dimension-names").unwrap_or_default();
         let metadata = attributes.take("metadata").unwrap_or_default();
-        let first_unindexed = attributes.take("first-unindexed");
-        let indexed = attributes.take("indexed");
-        let index_state = attributes.take("index-state");
+        let index = IndexEntry::from_attributes(attributes);
+        let field_indexes =
+            Vec::from_iter(std::iter::from_fn(|| attributes.take("field-index").ok()));
         Ok(Self {
             metric: text(metric?)?,
             metric_parameters: metric_parameters.map(text).transpose()?,
@@ -143,13 +214,11 @@ impl CatalogEntry {
             fields: FieldStore::decode(fields)?,
             dimension_names: decode_texts(dimension_names)?.into(),
             metadata: decode_options(metadata)?.into(),
-            index: IndexEntry {
-                kind: text(index_kind?)?,
-                options: decode_options(index_options?)?,
-                state: index_state?.to_vec(),
-                first_unindexed: decoder(first_unindexed?).record_id()?,
-                len: decoder(indexed?).u64()?,
-            },
+            index: index?,
+            field_indexes: field_indexes
+                .into_iter()
+                .map(FieldIndexEntry::decode)
+                .collect::<Result<_>>()?,
         })
     }
 }

@@ -6,7 +6,7 @@ mod tests;
 
 use std::ops::Bound;
 
-pub(crate) use entry::{CatalogEntry, IndexEntry};
+pub(crate) use entry::{CatalogEntry, FieldIndexEntry, IndexEntry};
 
 use super::btree::Role;
 use super::{BTree, Bytes, MAX_KEY_SIZE, check_size};

@@ -17,6 +17,7 @@ fn entry(pages: &mut PageWriter) -> CatalogEntry {
         options: vec![("normalize".to_owned(), "nfc".to_owned())],
         fields,
         dimension_names: ["lat".to_owned(), String::new()].into(),
+        field_indexes: Vec::new(),
         metadata: [("model".to_owned(), "e5".to_owned())].into(),
         records,
         index: IndexEntry {

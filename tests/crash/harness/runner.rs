@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
-use metricdb::metric::{Bm25, L2, Levenshtein};
+use metricdb::metric::{Bm25, Builtin, L2, Levenshtein};
 use metricdb::{
     CollectionOptions, Database, Fields, IndexKind, IndexOptions, Options, Snapshot, Transaction,
     field,
@@ -88,6 +88,14 @@ impl<'a> Runner<'a> {
         let points = transaction.collection_with(POINTS, L2, &options(self.workload.index()))?;
         let marks =
             transaction.collection_with(MARKS, Levenshtein, &options(self.workload.kind.into()))?;
+        if self.workload.has_fields() {
+            transaction.create_index(
+                &points,
+                KEY_FIELD,
+                Builtin::Bm25,
+                &CollectionOptions::new(),
+            )?;
+        }
         for change in changes {
             match (change, self.workload.has_fields()) {
                 (Change::Put(row), false) => {

@@ -93,6 +93,10 @@ impl State {
                 points.matching(&field("length").lt(15))?.len() == short,
                 "a condition differs",
             )?;
+            let all_keys = Vec::from_iter(self.rows.iter().map(|row| &*row.key)).join(" ");
+            let by_key = points.on(KEY_FIELD)?.search(&all_keys).run()?;
+            let found = by_key.iter().map(|hit| hit.key());
+            require(found.eq(records.iter().map(|it| it.key())), "a field's index differs")?;
         }
         if self.has_words {
             self.compare_words(db, snapshot)?;

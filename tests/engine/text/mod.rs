@@ -3,6 +3,7 @@
 mod analyzers;
 mod bm25;
 mod collections;
+mod field_indexes;
 mod similarity;
 
 use metricdb::CollectionOptions;

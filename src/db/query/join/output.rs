@@ -65,8 +65,8 @@ impl<'a> PairCursor<'a> {
                     let own_score = self.round.own_scores.get(left as usize).map_or(0.0, |it| *it);
                     let (mut objects, mut analyzed) = ([lefts.object(left), object], [None, None]);
                     if spec.with_objects {
-                        analyzed[0] = spec.left.fetch_if_analyzed(lefts.id(left))?;
-                        analyzed[1] = spec.right().fetch_if_analyzed(right.id)?;
+                        analyzed[0] = spec.left.fetch_if_unlike(lefts.id(left))?;
+                        analyzed[1] = spec.right().fetch_if_unlike(right.id)?;
                         for (object, record) in objects.iter_mut().zip(&analyzed) {
                             *object = record.as_ref().map_or(*object, StoredRecord::given);
                         }

@@ -53,7 +53,7 @@ impl<'a> Spec<'a> {
             return Err(Error::invalid_argument(format!(
                 "{} is not symmetric, so a join within one collection needs k, the most partners \
                  of each record",
-                self.left.table.metric
+                self.left.metric()
             )));
         }
         Ok(self)
@@ -96,8 +96,8 @@ impl<'a> Spec<'a> {
     /// The left records as a search of the right side would take them, if its text rules differ.
     pub(super) fn as_queries(&self, lefts: &Block, watch: &Watch) -> Result<Option<Block>> {
         let right = self.right();
-        let rules = &right.table.text;
-        if rules.stores_like(&self.left.table.text) {
+        let rules = right.text();
+        if rules.stores_like(self.left.text()) {
             return Ok(None);
         }
         rules.require_agreement(&right.reading())?;
