@@ -25,7 +25,10 @@ pub(crate) fn leading_word(bytes: &[u8]) -> u64 {
         let [first, last] = [first, last].map(|half| u64::from(u32::from_be_bytes(*half)));
         return first << 32 | last << (64 - 8 * bytes.len());
     }
-    bytes.iter().zip([56, 48, 40]).map(|(&byte, shift)| u64::from(byte) << shift).sum()
+    // Likewise, three cover one to three bytes.
+    let Some(last) = bytes.len().checked_sub(1) else { return 0 };
+    let placed = |index: usize| u64::from(bytes[index]) << (56 - 8 * index);
+    placed(0) | placed(last / 2) | placed(last)
 }
 
 #[cfg(test)]

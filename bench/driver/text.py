@@ -104,9 +104,10 @@ def _agree(scores: Any, ours: list[Any], theirs: list[list[int]]) -> bool:
 
 
 def against_keyword_engines(bench: Bench) -> Iterator[Row]:
-    """The texts are folded first, so that all three engines see the same words."""
+    """The texts are folded first, so that all three engines see the same words. A query has some
+    distinct words of a text that is not stored."""
     glosses = [" ".join(metricdb.analyze(text, WORDS)) for text in bench.data.lines("glosses")]
-    texts, unseen = glosses[:-10_000], [text.split() for text in glosses[-10_000:]]
+    texts, unseen = glosses[:-10_000], [sorted({*text.split()}) for text in glosses[-10_000:]]
     (index, searcher), fts5, pick = _tantivy(texts), _fts5(texts), random.Random(0)
     with _collections(bench, "bm25", WORDS, texts) as (ours,):
         for count in (2, 5, 10, 20):

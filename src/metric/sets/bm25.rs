@@ -229,7 +229,11 @@ impl Space for BagSpace {
     fn probe(&self, object: &[u8]) -> Result<Box<dyn Probe + '_>> {
         let query = WeightedQuery::read(object)?;
         let weights = query.weights().map(|(token, weight)| (token.into(), weight)).collect();
-        Ok(Box::new(BagProbe { weights, mean_length: query.mean_length }))
+        Ok(Box::new(BagProbe {
+            weights,
+            mean_length: query.mean_length,
+            latest: (Vec::new(), 0.0),
+        }))
     }
 
     fn distance(&self, query: &[u8], record: &[u8]) -> Result<f64> {
@@ -247,13 +251,20 @@ impl Space for BagSpace {
 struct BagProbe {
     weights: Vec<(SmallVec<[u8; 16]>, f64)>,
     mean_length: f64,
+    /// The last object and its distance. No bound tells copies apart, so they come in long rows.
+    latest: (Vec<u8>, f64),
 }
 
 impl Probe for BagProbe {
     fn distance_within(&mut self, object: &[u8], _cutoff: f64) -> Result<f64> {
+        if self.latest.0 == object {
+            return Ok(self.latest.1);
+        }
         let mut score = Score::default();
         let length =
             for_each_shared(&mut self.weights, object, |weight, count| score.add(*weight, count))?;
-        Ok(0.0 - score.total(length, self.mean_length))
+        object.clone_into(&mut self.latest.0);
+        self.latest.1 = 0.0 - score.total(length, self.mean_length);
+        Ok(self.latest.1)
     }
 }

@@ -81,6 +81,11 @@ impl Overlap for Bags {
         f64::from(score + unread_gain * self.share(theirs, 1)) * self.factor
     }
 
+    #[inline(always)]
+    fn bound_complete(&self, score: f32, _: Payload) -> f64 {
+        f64::from(score) * self.factor
+    }
+
     fn bound_unseen(&self, unread_gain: f32) -> f64 {
         f64::from(unread_gain) * self.factor
     }

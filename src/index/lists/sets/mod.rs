@@ -35,7 +35,7 @@ pub(super) trait Overlap: Sized + 'static {
     fn prepare(query: &[u8], terms: &mut Vec<(Self::Term, f32)>) -> Result<Self>;
 
     /// What a shared term adds to a score, from the query's number and the record's payload. It is
-    /// above zero.
+    /// above zero, and less than any other gain times `f32::MAX`.
     fn gain(&self, own: f32, theirs: Payload) -> f32;
 
     /// How much of the query a term is, from its number.
@@ -52,7 +52,13 @@ pub(super) trait Overlap: Sized + 'static {
     /// postings carries `theirs`. The lists that are still unread have the given `max_gain`.
     fn bound(&self, score: f32, unread_gain: f32, theirs: Payload) -> f64;
 
-    /// Likewise for any record that is in none of the lists read so far.
+    /// `bound` with no list unread.
+    #[inline(always)]
+    fn bound_complete(&self, score: f32, theirs: Payload) -> f64 {
+        self.bound(score, 0.0, theirs)
+    }
+
+    /// Like `bound`, for any record that is in none of the lists read so far.
     fn bound_unseen(&self, unread_gain: f32) -> f64 {
         self.bound(0.0, unread_gain, unread_gain.to_le_bytes())
     }

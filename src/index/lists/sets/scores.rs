@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// The score of a record that has been measured. No gain changes it.
 const MEASURED: f32 = f32::NEG_INFINITY;
 /// A binary search in a list costs about as much as reading this many postings.
-const POSTINGS_PER_SEARCH: usize = 24;
+const POSTINGS_PER_SEARCH: usize = 32;
 
 /// So many postings are filtered together.
 const BLOCK: usize = 32;
@@ -54,12 +54,15 @@ impl Scores {
         self.candidates.len()
     }
 
-    /// The candidates that have not been measured, with their scores.
-    #[inline]
-    pub(super) fn iter(&self) -> impl Iterator<Item = (Scored, f32)> {
-        let scored =
-            self.candidates.iter().map(|each| (*each, self.by_offset[each.offset as usize]));
-        scored.filter(|(_, score)| *score > 0.0)
+    /// Visits the candidates that have not been measured, with their scores.
+    #[inline(always)]
+    pub(super) fn for_each(&self, mut visit: impl FnMut(Scored, f32)) {
+        for each in &self.candidates {
+            let score = self.by_offset[each.offset as usize];
+            if score > 0.0 {
+                visit(*each, score);
+            }
+        }
     }
 
     pub(super) fn mark_measured(&mut self, offset: u32) {
@@ -118,9 +121,10 @@ impl Scores {
         for (offset, &payload) in postings.ids.iter().zip(postings.payloads()) {
             let score =
                 scores.get_mut(u32::from_le_bytes(*offset) as usize).ok_or_else(outside_its_run)?;
-            let raised = *score + overlap.gain(own, payload);
-            let is_candidate = u32::from(score.to_bits() != 0);
-            *score = f32::from_bits(raised.to_bits() & is_candidate.wrapping_neg());
+            // The cap is zero for a record that is no candidate, and no limit for one that is. This
+            // needs no branch, which would be mispredicted.
+            let (gain, cap) = (overlap.gain(own, payload), *score * f32::MAX);
+            *score += if gain < cap { gain } else { cap };
         }
         Ok(())
     }

@@ -136,7 +136,7 @@ impl<'s, O: Overlap> Search<'s, O> {
             run.for_each_part(&list, |postings| {
                 if self.scores.len() >= max_candidates {
                     self.measure_best(run, overlap, query, limit.unwrap_or(0))?;
-                    max_candidates = self.scores.len().saturating_mul(3);
+                    max_candidates = self.scores.len().saturating_mul(2);
                 }
                 let (postings, radius) = (from_offset(postings, least_offset), query.radius());
                 self.scores.admit((overlap, number), &postings, &mut newest, |payload| {
@@ -150,15 +150,19 @@ impl<'s, O: Overlap> Search<'s, O> {
     /// Collects the candidates that could be answers, if `unread_gain` is added to their scores.
     fn rank(&mut self, run: &RunReader<Sets<O>>, overlap: &O, query: &Query, unread_gain: f32) {
         self.candidates.clear();
-        for (each, score) in self.scores.iter() {
-            let distance = overlap.bound(score, unread_gain, each.payload);
-            if distance <= query.radius()
+        let radius = query.radius();
+        self.scores.for_each(|each, score| {
+            let distance = match unread_gain {
+                0.0 => overlap.bound_complete(score, each.payload),
+                _ => overlap.bound(score, unread_gain, each.payload),
+            };
+            if distance <= radius
                 && let Some(id) =
                     run.live_id(each.offset).filter(|id| query.could_take(*id, distance))
             {
                 self.candidates.push(Match { distance, id });
             }
-        }
+        });
     }
 
     /// Measures the `count` candidates with the best scores so far, to shrink the radius early.
@@ -171,8 +175,8 @@ impl<'s, O: Overlap> Search<'s, O> {
     ) -> Result<()> {
         self.candidates.clear();
         let mut worst = f64::INFINITY;
-        for (each, score) in self.scores.iter() {
-            let distance = overlap.bound(score, 0.0, each.payload);
+        self.scores.for_each(|each, score| {
+            let distance = overlap.bound_complete(score, each.payload);
             if distance < worst
                 && let Some(id) = run.live_id(each.offset).filter(|id| query.is_eligible(*id))
             {
@@ -182,7 +186,7 @@ impl<'s, O: Overlap> Search<'s, O> {
                     self.candidates.truncate(count);
                 }
             }
-        }
+        });
         let start = move_nearest_to_end(&mut self.candidates, count);
         for best in &mut self.candidates[start..] {
             // A score that is not complete bounds nothing.
