@@ -4,7 +4,7 @@
 use std::sync::{Arc, OnceLock};
 
 use fastrand::Rng;
-use metricdb::metric::{L2, Levenshtein};
+use metricdb::metric::{Bm25, L2, Levenshtein};
 use metricdb::{
     CollectionOptions, Database, Error, FieldValue, Fields, IndexKind, IndexOptions, Options,
     Result, Search, field,
@@ -47,13 +47,15 @@ fn build(indexes: &[IndexOptions; 2], seed: u64) -> Result<[SimulatedDisk; 2]> {
     Ok([crashed, disk])
 }
 
-/// Adds records to both collections, and deletes one earlier record for every three.
+/// Adds records to all collections, and deletes one earlier record for every three.
 fn change(db: &Database, indexes: &[IndexOptions; 2], numbers: std::ops::Range<u16>) -> Result<()> {
     let options = indexes.clone().map(|index| CollectionOptions::new().index(index));
     let mut transaction = db.begin_write()?;
     let points = transaction.collection_with("points", L2, &options[0])?;
     let words = transaction.collection_with("words", Levenshtein, &options[1])?;
+    let texts = transaction.collection("texts", Bm25)?;
     for number in numbers {
+        transaction.insert(&texts, number.to_string(), &text(number), "")?;
         let value = vec![1; if number % 16 == 0 { 5000 } else { 3 }];
         transaction.insert(&points, number.to_string(), &point(number), value)?;
         let fields = Fields::new()
@@ -63,6 +65,7 @@ fn change(db: &Database, indexes: &[IndexOptions; 2], numbers: std::ops::Range<u
             .with("tags", FieldValue::tags((0..number + 5).map(|tag| tag.to_string())));
         transaction.insert_with_fields(&words, number.to_string(), &word(number), "", &fields)?;
         if number % 3 == 2 {
+            transaction.delete(&texts, (number / 2).to_string())?;
             transaction.delete(&points, (number / 2).to_string())?;
             transaction.delete_matching(&words, &field("number").eq(i64::from(number / 2)))?;
             transaction.set_fields(
@@ -87,6 +90,10 @@ fn word(number: u16) -> String {
     (0..length).map(|_| random.char('a'..='f')).collect()
 }
 
+fn text(number: u16) -> String {
+    format!("Number {} and {}", number % 7, number % 10)
+}
+
 fn allow_other_fields(error: Error) -> Result<()> {
     match error {
         Error::InvalidField { .. } | Error::InvalidCondition { .. } => Ok(()),
@@ -102,8 +109,9 @@ pub fn exercise(db: &Database) -> bool {
     let sound = db.check().run().is_ok_and(|report| report.is_ok());
     let points = db.existing_collection("points", L2);
     let words = db.existing_collection("words", Levenshtein);
+    let texts = db.existing_collection("texts", Bm25);
     // A forged catalog can be sound, and describe other collections.
-    let (Ok(points), Ok(words)) = (points, words) else { return sound };
+    let (Ok(points), Ok(words), Ok(texts)) = (points, words, texts) else { return sound };
     let agrees = |search: &dyn Fn() -> Search<'static>| -> Result<()> {
         let (indexed, scanned) = (search().run()?, search().scan(true).run()?);
         assert!(!sound || indexed == scanned, "check passed, and a search differs from a scan");
@@ -115,6 +123,7 @@ pub fn exercise(db: &Database) -> bool {
         agrees(&|| words.search(&word(1000)).limit(5)),
         agrees(&|| words.search(&word(50)).within(12.0)),
         agrees(&|| words.search(&word(80)).within(2.0)),
+        agrees(&|| texts.search(&text(50)).limit(5)),
         words.join(20.0).threads(1).for_each(|_| ()).map(drop),
         points.join(30.0).threads(1).groups().map(drop),
         // A forged catalog can describe other fields too.

@@ -37,7 +37,7 @@ impl TokenCounts {
     }
 
     pub(in crate::index::lists) fn decode(decoder: &mut Decoder) -> Result<Self> {
-        let (length, root) = (decoder.u64()?, decoder.u32()?);
+        let (length, root) = (decode_count(decoder.take(8)?)?, decoder.u32()?);
         Ok(Self { length, common: (root != 0).then_some(BTree { root: PageId(root) }) })
     }
 
@@ -49,7 +49,7 @@ impl TokenCounts {
         statistics: &mut Statistics,
     ) -> Result<()> {
         statistics.records += runs.iter().map(Run::live).sum::<u64>();
-        statistics.length = statistics.length.saturating_add(self.length);
+        statistics.length += self.length;
         let mut rare = Vec::with_capacity(statistics.tokens.len());
         for (token, records) in &mut statistics.tokens {
             let term = term_of(token);
@@ -70,7 +70,7 @@ impl TokenCounts {
         let (mut records, mut tally) = (writing.objects.scan(first), FxHashMap::default());
         while let Some(record) = records.next(writing.pages)? {
             let bag = Bag::read(record.object())?;
-            self.length = self.length.saturating_add(bag.length);
+            self.length += bag.length;
             if self.common.is_some() {
                 bag.counts().for_each(|(token, _)| *tally.entry(term_of(token)).or_insert(0) += 1);
             }
@@ -201,8 +201,10 @@ fn count_in_lists(pages: &dyn Pages, runs: &[Run], terms: &mut [(u128, &mut u64)
     Ok(())
 }
 
+/// It refuses a count that a sum could overflow from.
 fn decode_count(bytes: &[u8]) -> Result<u64> {
-    bytes.try_into().map(u64::from_le_bytes).map_err(|_| mismatch())
+    let count = bytes.try_into().map(u64::from_le_bytes);
+    count.ok().filter(|count| *count < 1 << 62).ok_or_else(mismatch)
 }
 
 #[cold]
