@@ -19,14 +19,29 @@ from ._errors import (
     InvalidInputError,
     LockedError,
     NotFoundError,
+    OutOfMemoryError,
     ReadOnlyError,
     StorageError,
     TransactionError,
 )
+
+# It stays out of __all__, so that `import *` does not hide the built-in of this name.
+from ._errors import TimeoutError as TimeoutError
 from ._metrics import CustomMetric
 from ._native import VERSION as __version__
 from ._opening import in_memory, open
-from ._results import BatchHits, CheckReport, CollectionInfo, Hit, Hits, Pairs, Record, Stats
+from ._results import (
+    BatchHits,
+    CheckReport,
+    CollectionInfo,
+    Explanation,
+    Hit,
+    Hits,
+    Pairs,
+    PathEstimate,
+    Record,
+    Stats,
+)
 from ._rows import BadRow
 from ._salvage import SalvagedCollection, SalvageReport, salvage
 from ._transaction import Snapshot, Transaction
@@ -44,13 +59,16 @@ __all__ = [
     "DataWarning",
     "Database",
     "Error",
+    "Explanation",
     "FormatError",
     "Hit",
     "Hits",
     "InvalidInputError",
     "LockedError",
     "NotFoundError",
+    "OutOfMemoryError",
     "Pairs",
+    "PathEstimate",
     "ReadOnlyError",
     "Record",
     "SalvageReport",

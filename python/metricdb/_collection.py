@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arguments import Key
+from ._arrow import is_arrow
 from ._errors import NotFoundError, warn
 from ._fields import field_columns, field_dict
 from ._progress import Progress, Reporter, reporting, stage
@@ -31,7 +32,7 @@ from ._writer import OpenTransaction
 
 
 def _is_one_key(keys: object) -> bool:
-    is_many = isinstance(keys, Iterable) or column_names(keys) is not None
+    is_many = isinstance(keys, Iterable) or is_arrow(keys) or column_names(keys) is not None
     return isinstance(keys, str | bytes | bytearray) or not is_many
 
 

@@ -1,5 +1,6 @@
 """The exceptions. An argument of the wrong type raises the usual TypeError instead."""
 
+import builtins
 import inspect
 import warnings
 
@@ -48,8 +49,16 @@ class TransactionError(Error):
     """The transaction was rolled back, or the call cannot be made inside one."""
 
 
+class TimeoutError(Error, builtins.TimeoutError):
+    """A query took longer than its `timeout`."""
+
+
+class OutOfMemoryError(Error, MemoryError):
+    """An answer is too large to hold. `iter_batch` and `iter_join` need far less memory."""
+
+
 class DataWarning(UserWarning):
-    """The data was stored, but perhaps not as it was meant."""
+    """The data was stored, but perhaps not as it was meant, or not safely."""
 
 
 def warn(message: str) -> None:

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Mapping, Set
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeAlias
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrow import Table, from_arrow
 from ._errors import InvalidInputError
-from ._rows import as_list, column_names, is_struct, parallel_column, require_order
+from ._rows import as_list, column_names, parallel_column, require_order
 
 PackedColumn: TypeAlias = tuple[str, str | None, list[Any] | bytes, bytes]
 """A name, a type if it is known, the values, and for an array's bytes, which are missing."""
@@ -24,7 +26,7 @@ _CLASSES: list[tuple[str, tuple[type, ...]]] = [
     ("bool", (bool, np.bool_)),
     ("int", (int, np.integer)),
     ("float", (float, np.floating, Decimal)),
-    ("text", (str,)),
+    ("text", (str, UUID)),
     ("timestamp", (date, np.datetime64)),
     ("tags", (Set, list, tuple, np.ndarray)),
 ]
@@ -36,8 +38,6 @@ _KINDS = {
     "f": ("float", "float64"),
     "M": ("timestamp", _TIME),
 }
-# The methods with which pandas, polars and Arrow find and drop missing values.
-_NULL_METHODS = [("isna", "dropna"), ("is_null", "drop_nulls"), ("is_null", "drop_null")]
 
 
 class FieldColumn(NamedTuple):
@@ -60,6 +60,7 @@ def field_columns(fields: Any, count: int, of: str) -> list[FieldColumn]:
     """Reads a dict of columns, a frame or a list of dicts, which must have `count` rows."""
     if fields is None:
         return []
+    fields = from_arrow(fields)
     names = list(fields) if isinstance(fields, Mapping) else column_names(fields)
     if names is None:
         records = list(
@@ -68,7 +69,10 @@ def field_columns(fields: Any, count: int, of: str) -> list[FieldColumn]:
         names = list({name: None for record in records for name in record})
         fields = {name: [record.get(name) for record in records] for name in names}
     _check_names(names)
-    return [_field_column(name, fields[name], count, of) for name in names]
+    columns = [fields[name] for name in names]
+    if isinstance(fields, Table):
+        columns = [list(column) if isinstance(column, Table) else column for column in columns]
+    return [_field_column(*named, count, of) for named in zip(names, columns, strict=True)]
 
 
 def field_dict(fields: Any) -> dict[str, Any]:
@@ -123,6 +127,8 @@ def classify(value: Any) -> tuple[str, Any]:
             if not all(isinstance(tag, str) for tag in value):
                 raise InvalidInputError("each tag must be a str")
             return "tags", list(value)
+        case "text":
+            return "text", str(value)
         case "float":
             return "float", float(value)
         case "bool" | "int" as field_type:
@@ -161,8 +167,9 @@ def _check_names(names: list[Any]) -> None:
 
 def _field_column(name: str, items: Any, count: int, of: str) -> FieldColumn:
     what = f"values of the field {name!r}"
-    if is_struct(items):
-        items = items.to_list()
+    is_column = column_names(items) is None
+    if isinstance(items := from_arrow(items), Table) and is_column:
+        items = list(items)
     missing, present = _without_missing(items)
     if missing is None or len(missing) != count:
         # A wrong length is reported below, with the length that was given.
@@ -195,14 +202,9 @@ def _without_missing(items: Any) -> tuple[NDArray[np.bool_] | None, Any]:
     """Which values are missing, and the others. NumPy alone would turn integers into floats."""
     if isinstance(items, np.ma.MaskedArray) and items.ndim == 1:
         return np.ma.getmaskarray(items), items.compressed()
-    for find, drop in _NULL_METHODS:
-        if (
-            hasattr(type(items), find)
-            and hasattr(type(items), drop)
-            and column_names(items) is None
-        ):
-            missing = np.asarray(getattr(items, find)(), np.bool_)
-            return missing, getattr(items, drop)() if missing.any() else items
+    if hasattr(type(items), "isna") and column_names(items) is None:
+        missing = np.asarray(items.isna(), np.bool_)
+        return missing, items.dropna() if missing.any() else items
     return None, items
 
 

@@ -14,9 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._arrow import Table
 from ._errors import InvalidInputError
 from ._places import has_names, ordered_place, ordered_places
-from ._rows import Rows, SparseRows, as_array, as_list, as_rows, is_missing, is_sparse, only_column
+from ._rows import (
+    Rows,
+    SparseRows,
+    as_array,
+    as_list,
+    as_rows,
+    is_missing,
+    is_sparse,
+    only_column,
+    without_index,
+)
 
 Packed: TypeAlias = list[Any] | tuple[bytes, int, int]
 """An array's bytes, item size and rows; or a list of objects, with exceptions for bad rows."""
@@ -31,6 +42,9 @@ def _numbers(items: Any) -> NDArray[Any]:
     if array.dtype.kind == "O":
         # A pandas column of vectors, or a frame of mixed or nullable columns.
         array = as_array(array.tolist())
+    if array.dtype.kind == "V" and np.can_cast(array.dtype, np.float32):
+        # The bfloat16 and other narrow types of ml_dtypes, which JAX uses.
+        array = array.astype(np.float32)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"expected real numbers with none missing, not dtype {array.dtype}")
     return array
@@ -66,12 +80,12 @@ class Codec:
 
     def rows(self, items: Any, what: str) -> Rows:
         """Many objects, as rows that `pack_rows` takes a slice at a time."""
-        column = only_column(items)
+        column = only_column(items := without_index(items))
         if column is not None:
             rows = as_rows(column, what)
             if len(rows) == 0 or self._holds_objects(rows):
                 return rows
-        return as_rows(items, what)
+        return items.matrix() if isinstance(items, Table) else as_rows(items, what)
 
     def pack(self, item: Any) -> Any:
         """One object, for the native module."""
@@ -153,6 +167,8 @@ class _FixedLength(Codec):
     def _pack_or_refuse(self, item: Any) -> Any:
         if is_missing(item):
             return InvalidInputError("the object is missing")
+        if isinstance(item, Exception):
+            return item
         try:
             return self.pack(item)
         except (TypeError, InvalidInputError) as error:

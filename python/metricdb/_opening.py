@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from . import _native
 from ._arguments import Path, optional_seconds, optional_size
 from ._database import Database
-from ._errors import InvalidInputError
+from ._errors import InvalidInputError, warn
 from ._session import Session
 
 
@@ -71,6 +71,11 @@ def open(
         page_size=optional_size(page_size, "page_size"),
     )
     handle, reopen = _native.Database(name, options), None
+    if handle.is_mounted_alone:
+        warn(
+            f"{name!r} is mounted without its folder, so its log is not shared, and commits can be "
+            "lost with the container; mount the folder instead"
+        )
     if read_only or mapped:
         arguments: dict[str, Any] = dict(mapped=mapped, timeout=timeout, cache_size=cache_size)
         reopen = functools.partial(open, os.path.realpath(name), read_only=True, **arguments)

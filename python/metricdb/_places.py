@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._arrow import Table, from_arrow
 from ._errors import InvalidInputError, warn
-from ._rows import as_array, column_names, is_struct
+from ._rows import as_array, as_rows, column_names
 
 _UNNAMED_TYPES = {list, tuple, np.ndarray}
 _place_columns = functools.lru_cache(maxsize=32)(_native.place_columns)
@@ -35,16 +36,20 @@ def ordered_place(item: Any) -> Any:
 
 def ordered_places(items: Any) -> Any:
     """Many places. A frame, or a column of structs or pairs, is read by its names."""
-    name = getattr(items, "name", None)
+    name, items = getattr(items, "name", None), from_arrow(items)
     if (names := column_names(items)) is not None and len(names) == 1:
-        name, items = names[0], items[names[0]]
-    if is_struct(items):
-        items = items.struct.unnest()
+        name, items = names[0], from_arrow(items[names[0]])
     if (names := column_names(items)) is not None:
-        names = _coordinate_names(names)
-        return items if names is None else np.column_stack([as_array(items[n]) for n in names])
+        if (names := _coordinate_names(names)) is None:
+            return items
+        if isinstance(items, Table):
+            return Table([(name, items[name]) for name in names], len(items)).matrix()
+        return np.column_stack([as_array(items[name]) for name in names])
     if isinstance(name, str) and _native.has_longitude_first(name):
-        return [row[::-1] if type(row) in _UNNAMED_TYPES else row for row in as_array(items)]
+        rows: Any = as_rows(items, "places")
+        return [
+            row[::-1] if type(row) in _UNNAMED_TYPES or np.ma.isarray(row) else row for row in rows
+        ]
     return items
 
 

@@ -18,6 +18,9 @@ Among: TypeAlias = Iterable[Key] | None
 Restriction: TypeAlias = tuple[str | None, list[Any], list[Any] | None]
 """The text of a condition, its parameters, and a list of keys."""
 
+# As many as the first round of a nearest-first search finds, so that no fetch starts a round early.
+_ITEMS_PER_FETCH = 16
+
 
 class Binding(NamedTuple):
     """The arguments with which a collection was opened, and the subsets that were taken of it."""
@@ -78,9 +81,15 @@ class Reader:
         """The collection's name."""
         return self._binding.name
 
-    def info(self) -> CollectionInfo:
-        """Describes the whole collection."""
-        return CollectionInfo(**self._handle.info(self._scope()))
+    def info(self, *, cache_size: bool = False) -> CollectionInfo:
+        """Describes the whole collection.
+
+        Args:
+            cache_size: Also works out the cache that would hold the latest commit's index. This may
+                read all of the index.
+        """
+        size = self._session.handle.cache_size_for(self.name) if cache_size else None
+        return CollectionInfo(**self._handle.info(self._scope()), cache_size=size)
 
     @property
     def metadata(self) -> dict[str, str]:
@@ -189,8 +198,8 @@ class Reader:
             record._stored_fields = fields
         return record
 
-    def _read(self, cursor: _native.Cursor) -> Iterator[Any]:
-        while items := cursor.fetch(self._handle):
+    def _read(self, cursor: _native.Cursor, at_once: int = _ITEMS_PER_FETCH) -> Iterator[Any]:
+        while items := cursor.fetch(self._handle, at_once):
             yield from items
 
     def _records(self, handle: _native.Collection, listing: Listing) -> Iterator[Record]:

@@ -1,6 +1,6 @@
 """What calls return."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -85,8 +85,12 @@ class Stats:
 
     @property
     def paths(self) -> tuple[str, ...]:
-        """Which ways the searches went, such as "lists", "clusters" or "scan"."""
+        """The access paths taken: lists, clusters, heads, tree, selection, partition or scan."""
         return tuple(vars(self).get("_paths", ()))
+
+    def __repr__(self) -> str:
+        shown = asdict(self) | {"paths": self.paths}
+        return f"Stats({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
 
 Counts: TypeAlias = tuple[int, int, int, int, list[str]]
@@ -97,6 +101,32 @@ def stats_of(counts: Counts) -> Stats:
     stats = Stats(*counts[:4])
     vars(stats)["_paths"] = counts[4]
     return stats
+
+
+class PathEstimate(NamedTuple):
+    """An access path that was weighed. The cost serves only to compare paths."""
+
+    path: str
+    nanoseconds: float | None
+    verdict: str
+    """One of "chosen", "costlier", "gave-up" and "unable"."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    """Why a search went the way that it did. It prints as a table."""
+
+    estimates: list[PathEstimate]
+    stats: Stats
+    _table: str = field(repr=False)
+
+    @property
+    def choice(self) -> str | None:
+        """The path that gave the answer, or None if there was nothing to look for."""
+        return next((each.path for each in self.estimates if each.verdict == "chosen"), None)
+
+    def __str__(self) -> str:
+        return self._table
 
 
 class Hits(list[Hit]):
@@ -219,6 +249,10 @@ class CollectionInfo:
     """Each field's type: "int", "float", "text", "bool", "timestamp" or "tags"."""
     metadata: dict[str, str] = field(default_factory=dict)
     """What `Collection.set_metadata` recorded."""
+    layout: tuple[str, ...] = field(default=(), compare=False)
+    """The structures that the index keeps, such as "lists". With none, searches scan."""
+    cache_size: int | None = field(default=None, compare=False)
+    """From `info(cache_size=True)`, the cache in bytes that would hold what searches read."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """Lists, arrays, columns and frames as rows that can be sliced by position.
 
-pandas, polars, Arrow and SciPy are recognised by their attributes, so none of them is imported.
+pandas, SciPy and PyTorch are recognised by their attributes, so none of them is imported.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -9,10 +9,12 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrow import Table, from_arrow
 from ._errors import InvalidInputError
 
 # Rows are converted and stored a chunk at a time, which bounds memory and the wait for Ctrl-C.
 _CHUNK_ROWS = 4096
+_PLAIN_ITEMS = {float, int, list, tuple, np.ndarray}
 
 
 class BadRow(NamedTuple):
@@ -59,11 +61,6 @@ def is_sparse(items: Any) -> bool:
     return hasattr(type(items), "tocsr")
 
 
-def is_struct(items: Any) -> bool:
-    """Whether this is a polars column of structs, which NumPy would strip of their names."""
-    return type(getattr(items, "dtype", None)).__name__ == "Struct"
-
-
 def is_missing(item: Any) -> bool:
     """Whether this is one of the things that stand for a missing row: None, NaN or pandas' NA."""
     return item is None or type(item).__name__ == "NAType" or (type(item) is float and item != item)
@@ -73,11 +70,18 @@ def column_names(items: Any) -> list[Any] | None:
     """The names of the columns of a frame, table or structured array. None for anything else."""
     if isinstance(items, np.ndarray):
         return None if items.dtype.names is None else list(items.dtype.names)
-    # Arrow has both attributes, and its `columns` are not names.
     for attribute in ("column_names", "columns"):
         if hasattr(type(items), attribute):
+            if not hasattr(type(items), "__len__"):
+                raise TypeError(f"cannot read a {type(items).__name__}; if it is lazy, collect it")
             return list(getattr(items, attribute))
     return None
+
+
+def without_index(items: Any) -> Any:
+    """Reads Arrow data, and leaves out the columns in which pandas has kept its index."""
+    items = from_arrow(items)
+    return items.without_index() if isinstance(items, Table) else items
 
 
 def only_column(items: Any) -> Any:
@@ -90,24 +94,27 @@ def as_rows(items: Any, what: str) -> Rows:
     """Makes an array, a column, a frame or any iterable sliceable by position."""
     if is_sparse(items):
         return SparseRows(items)
+    if isinstance(items := from_arrow(items), Table):
+        return list(items)
     if isinstance(items, str | bytes | bytearray | Mapping):
         raise TypeError(f"expected a list or array of {what}, not one {type(items).__name__}")
     if not hasattr(items, "__array__"):
+        # Iterating over an unknown table could give its columns, its batches or its names.
+        if column_names(items) is not None:
+            raise TypeError(f"cannot read the {what} of a {type(items).__name__}; give an array")
         return list(items)
     array = items if np.ma.is_masked(items) and isinstance(items, np.ndarray) else as_array(items)
     if array.ndim == 0:
         raise TypeError(f"expected a list or array of {what}, not a scalar")
     if array.ndim == 1 and array.dtype.kind == "f" and np.isnan(array).any():
         # One missing value turns a whole column of integers into floats.
-        for method in ("to_list", "to_pylist"):
-            if hasattr(items, method):
-                return list(getattr(items, method)())
+        return list(items.to_list()) if hasattr(items, "to_list") else array
     return array
 
 
 def as_column(items: Any, what: str) -> Rows:
     """Like `as_rows`, for items that are no arrays themselves. It unwraps a one-column frame."""
-    column = only_column(items)
+    column = only_column(items := without_index(items))
     return as_rows(items if column is None else column, what)
 
 
@@ -142,12 +149,29 @@ def as_array(items: Any) -> NDArray[Any]:
     """A plain NumPy array, without a copy where possible."""
     if type(items) is np.ndarray:
         return items
+    if isinstance(items := without_index(items), Table):
+        return items.matrix()
     if isinstance(items, np.ma.MaskedArray) and np.ma.is_masked(items):
-        raise InvalidInputError("the array has masked values; fill them in first")
+        raise InvalidInputError("the array has null or masked values; fill them in first")
+    if isinstance(items, list | tuple) and not _PLAIN_ITEMS.issuperset(map(type, items)):
+        items = [as_array(item) if _needs_care(item) else item for item in items]
     try:
-        return np.asarray(items.toarray() if is_sparse(items) else items)
+        return np.asarray(items.toarray() if is_sparse(items) else _without_gradient(items))
     except ValueError as error:
         raise InvalidInputError("wrong dimension: the rows differ in length") from error
+
+
+def _needs_care(item: Any) -> bool:
+    """Whether NumPy would refuse this item of a list, or would drop its mask."""
+    return isinstance(item, np.ma.MaskedArray) or hasattr(type(item), "detach")
+
+
+def _without_gradient(items: Any) -> Any:
+    """A PyTorch tensor in a form that NumPy takes. float32 holds its narrow types exactly."""
+    if not hasattr(type(items), "detach"):
+        return items
+    tensor = items.detach().cpu()
+    return tensor.float() if tensor.is_floating_point() and tensor.element_size() < 4 else tensor
 
 
 def chunks(rows: Rows) -> Iterator[slice]:

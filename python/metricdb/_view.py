@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
 from typing import Any, NamedTuple, SupportsIndex
 
 from . import _native
-from ._arguments import Filter, Key, non_negative, optional_size
+from ._arguments import Filter, Key, non_negative, optional_seconds, optional_size
+from ._arrow import is_arrow
+from ._objects import Packed
 from ._progress import Progress, Reporter, reporting
 from ._reader import Among, Params, Reader, restriction
-from ._results import BatchHits, Hit, Hits, Pairs
+from ._results import BatchHits, Explanation, Hit, Hits, Pairs, PathEstimate, stats_of
 from ._rows import OnBadRow, as_list, parallel_column, report_skipped, require_order, skips_rows
 
 
@@ -18,7 +21,7 @@ class BatchSettings(NamedTuple):
     radii: list[float] | None
     threads: int
     skips: bool
-    reporter: Reporter | None
+    reporter: Reporter | None = None
 
 
 class JoinSettings(NamedTuple):
@@ -29,7 +32,13 @@ class JoinSettings(NamedTuple):
     objects: bool
     scan: bool
     threads: int
-    reporter: Reporter | None
+    timeout: timedelta | None
+    reporter: Reporter | None = None
+
+
+def _limit(timeout: float | None) -> timedelta | None:
+    seconds = optional_seconds(timeout, "timeout")
+    return None if seconds is None else timedelta(seconds=seconds)
 
 
 class View(Reader):
@@ -66,6 +75,7 @@ class View(Reader):
         filter: Filter | None = None,
         objects: bool = False,
         scan: bool = False,
+        timeout: float | None = None,
     ) -> Hits:
         """The records nearest to `query`. There are `k` hits whenever `k` records count.
 
@@ -76,8 +86,9 @@ class View(Reader):
                 `among` are much faster.
             objects: Gives each hit its `object`.
             scan: Measures every record instead of using the index.
+            timeout: The seconds after which the search stops with `metricdb.TimeoutError`.
         """
-        criteria = (optional_size(k, "k"), radius, filter, scan, objects)
+        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
         handle = self._narrowed(where, params, among)
         return self._search(handle, self._codec.pack(query), False, criteria)
 
@@ -93,10 +104,32 @@ class View(Reader):
         filter: Filter | None = None,
         objects: bool = False,
         scan: bool = False,
+        timeout: float | None = None,
     ) -> Hits:
         """Like `search`, around the record with this key, which is left out and need not match."""
-        criteria = (optional_size(k, "k"), radius, filter, scan, objects)
+        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
         return self._search(self._narrowed(where, params, among), key, True, criteria)
+
+    def explain(
+        self,
+        query: Any,
+        k: SupportsIndex | None = None,
+        *,
+        radius: float | None = None,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+        filter: Filter | None = None,
+        objects: bool = False,
+        scan: bool = False,
+        timeout: float | None = None,
+    ) -> Explanation:
+        """Runs `search`, and returns the access paths that were weighed in place of the hits."""
+        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        handle = self._narrowed(where, params, among)
+        paths, counts, table = handle.explain(self._scope(), self._codec.pack(query), criteria)
+        estimates = [PathEstimate(*path) for path in paths]
+        return Explanation(estimates=estimates, stats=stats_of(counts), _table=table)
 
     def count(
         self,
@@ -108,9 +141,11 @@ class View(Reader):
         among: Among = None,
         filter: Filter | None = None,
         scan: bool = False,
+        timeout: float | None = None,
     ) -> int:
         """The number of records within `radius` of `query`."""
-        handle, criteria = self._narrowed(where, params, among), (None, radius, filter, scan, False)
+        criteria = (None, radius, filter, scan, _limit(timeout), False)
+        handle = self._narrowed(where, params, among)
         return handle.count(self._scope(), self._codec.pack(query), criteria)
 
     def nearest_first(
@@ -124,9 +159,10 @@ class View(Reader):
         filter: Filter | None = None,
         objects: bool = False,
         scan: bool = False,
+        timeout: float | None = None,
     ) -> Iterator[Hit]:
         """The records as they are now, nearest first. It searches only as far as it is read."""
-        criteria = (None, radius, filter, scan, objects)
+        criteria = (None, radius, filter, scan, _limit(timeout), objects)
         handle = self._narrowed(where, params, among)
         hits = self._read(handle.nearest_first(self._scope(), self._codec.pack(query), criteria))
         return map(self._with_object, hits) if objects else hits
@@ -145,6 +181,7 @@ class View(Reader):
         scan: bool = False,
         threads: int | None = None,
         on_bad_row: OnBadRow | None = None,
+        timeout: float | None = None,
         progress: Progress = False,
     ) -> BatchHits:
         """Like `search` for each of `queries`, but faster, and with the hits in flat arrays.
@@ -157,27 +194,40 @@ class View(Reader):
                 function gets a `BadRow` for it.
             progress: True for a progress bar, or a function of the work done and the work in all.
         """
-        rows = self._codec.rows(queries, "queries")
-        most, radii = optional_size(k, "k"), None
-        common_radius: Any = radius
-        if isinstance(radius, Iterable) and getattr(radius, "ndim", 1) > 0:
-            require_order(queries, "queries")
-            common_radius = None
-            radii = as_list(parallel_column(radius, "radii", len(rows), "queries"))
+        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        packed, common, settings = self._batch(queries, criteria, threads, on_bad_row)
         with reporting(progress, "search") as reporter:
-            threads = self._threads(threads, filter)
-            (columns, counts), fields, skipped = self._narrowed(where, params, among).search_batch(
-                self._scope(),
-                self._codec.pack_rows(rows, self._dimension),
-                (most, common_radius, filter, scan, objects),
-                BatchSettings(radii, threads, skips_rows(on_bad_row), reporter),
+            found, skipped = self._narrowed(where, params, among).search_batch(
+                self._scope(), packed, common, settings._replace(reporter=reporter)
             )
         report_skipped(skipped, on_bad_row)
-        hits = BatchHits._of(["query", "key", "distance", "value"], columns[:4], counts)
-        if objects:
-            hits["object"] = self._codec.unpack_column(columns[4])
-        hits._stored_fields = fields
-        return hits
+        return self._batch_hits(found)
+
+    def iter_batch(
+        self,
+        queries: Any,
+        k: SupportsIndex | None = None,
+        *,
+        radius: float | Iterable[float] | None = None,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+        filter: Filter | None = None,
+        objects: bool = False,
+        scan: bool = False,
+        threads: int | None = None,
+        on_bad_row: OnBadRow | None = None,
+        timeout: float | None = None,
+    ) -> Iterator[BatchHits]:
+        """What `search_batch` would return now, in pieces of a few megabytes.
+
+        A query's hits are never split, and a piece may be empty. Each gets the whole `timeout`.
+        """
+        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        arguments = self._batch(queries, criteria, threads, on_bad_row)
+        cursor, skipped = self._narrowed(where, params, among).iter_batch(self._scope(), *arguments)
+        report_skipped(skipped, on_bad_row)
+        return map(self._batch_hits, self._read(cursor, 1))
 
     def join(
         self,
@@ -191,6 +241,7 @@ class View(Reader):
         objects: bool = False,
         scan: bool = False,
         threads: int | None = None,
+        timeout: float | None = None,
         progress: Progress = False,
     ) -> Pairs:
         """The pairs within `radius`: each pair here once, or one record here and one in `other`.
@@ -202,28 +253,35 @@ class View(Reader):
                 older or newer, so a pair can come in both orders.
             objects: Adds the arrays `left_object` and `right_object`.
         """
-        if other is not None and not isinstance(other, View):
-            raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
-        if radius is None and k is None:
-            raise TypeError("a join needs a radius or k")
-        right = None if other is None else (other._handle, other._scope())
+        right, reach = self._right_side(other, radius, k)
         with reporting(progress, "join") as reporter:
-            settings = JoinSettings(
-                math.inf if radius is None else radius,
-                optional_size(k, "k"),
-                objects,
-                scan,
-                self._threads(threads),
-                reporter,
-            )
+            threads = self._threads(threads)
+            settings = JoinSettings(*reach, objects, scan, threads, _limit(timeout), reporter)
             handle = self._narrowed(where, params, among)
-            columns, counts = handle.join(self._scope(), right, settings)
-        pairs = Pairs._of(["left", "right", "distance"], columns[:3], counts)
-        if objects:
-            pairs["left_object"], pairs["right_object"] = map(
-                self._codec.unpack_column, columns[3:]
-            )
-        return pairs
+            return self._pairs(handle.join(self._scope(), right, settings))
+
+    def iter_join(
+        self,
+        radius: float | None = None,
+        other: "View | None" = None,
+        *,
+        k: SupportsIndex | None = None,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+        objects: bool = False,
+        scan: bool = False,
+        threads: int | None = None,
+        timeout: float | None = None,
+    ) -> Iterator[Pairs]:
+        """What `join` would return now, in pieces of a few megabytes.
+
+        A piece may be empty. Each gets the whole `timeout`.
+        """
+        right, reach = self._right_side(other, radius, k)
+        settings = JoinSettings(*reach, objects, scan, self._threads(threads), _limit(timeout))
+        cursor = self._narrowed(where, params, among).iter_join(self._scope(), right, settings)
+        return map(self._pairs, self._read(cursor, 1))
 
     def groups(
         self,
@@ -234,11 +292,14 @@ class View(Reader):
         among: Among = None,
         scan: bool = False,
         threads: int | None = None,
+        timeout: float | None = None,
         progress: Progress = False,
     ) -> list[list[Any]]:
         """The keys of each set of two or more records that chains of near pairs connect."""
         with reporting(progress, "groups") as reporter:
-            settings = JoinSettings(radius, None, False, scan, self._threads(threads), reporter)
+            settings = JoinSettings(
+                radius, None, False, scan, self._threads(threads), _limit(timeout), reporter
+            )
             return self._narrowed(where, params, among).groups(self._scope(), settings)
 
     def _search(
@@ -248,6 +309,46 @@ class View(Reader):
         hits = Hits(map(self._with_object, found) if criteria[-1] else found)
         hits._counts = counts
         return hits
+
+    def _batch(
+        self, queries: Any, criteria: Any, threads: int | None, on_bad_row: OnBadRow | None
+    ) -> tuple[Packed, "_native.Criteria", BatchSettings]:
+        """The native module's arguments. A radius for each query moves from the criteria."""
+        rows, radii = self._codec.rows(queries, "queries"), None
+        k, radius, filter, scan, timeout, objects = criteria
+        if is_arrow(radius) or (isinstance(radius, Iterable) and getattr(radius, "ndim", 1) > 0):
+            require_order(queries, "queries")
+            radius, radii = None, as_list(parallel_column(radius, "radii", len(rows), "queries"))
+        settings = BatchSettings(radii, self._threads(threads, filter), skips_rows(on_bad_row))
+        packed = self._codec.pack_rows(rows, self._dimension)
+        return packed, (k, radius, filter, scan, timeout, objects), settings
+
+    def _batch_hits(self, found: "_native.BatchColumns") -> BatchHits:
+        (columns, counts), fields = found
+        hits = BatchHits._of(["query", "key", "distance", "value"], columns[:4], counts)
+        if len(columns) > 4:
+            hits["object"] = self._codec.unpack_column(columns[4])
+        hits._stored_fields = fields
+        return hits
+
+    @staticmethod
+    def _right_side(
+        other: "View | None", radius: float | None, k: SupportsIndex | None
+    ) -> tuple["_native.Right", tuple[float, int | None]]:
+        """A join's other side, and the radius and the limit with which it is searched."""
+        if other is not None and not isinstance(other, View):
+            raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
+        if radius is None and k is None:
+            raise TypeError("a join needs a radius or k")
+        right = None if other is None else (other._handle, other._scope())
+        return right, (math.inf if radius is None else radius, optional_size(k, "k"))
+
+    def _pairs(self, found: "_native.Table") -> Pairs:
+        columns, counts = found
+        pairs = Pairs._of(["left", "right", "distance"], columns[:3], counts)
+        for name, column in zip(["left_object", "right_object"], columns[3:], strict=False):
+            pairs[name] = self._codec.unpack_column(column)
+        return pairs
 
     def _with_object(self, hit: Hit) -> Hit:
         hit.object = self._codec.unpack(hit.object)

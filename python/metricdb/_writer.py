@@ -159,7 +159,7 @@ class Writer:
 
     def _wait_limit(self) -> tuple[float, str]:
         """The seconds to wait for the open transaction. Refuses a wait that would be a deadlock."""
-        holder = self._latest and self._latest()
+        holder = None if self._latest is None else self._latest()
         may_be_own = False
         if holder is not None and not holder.has_ended:
             is_here, is_async = holder in _open_here(), _task() is not None

@@ -1,22 +1,26 @@
 //! A collection's handle, and the reading of its records.
 
+use std::sync::OnceLock;
+
 use metricdb::Search;
-use metricdb::dynamic::{self, Scope, View};
+use metricdb::dynamic::{self, Items, Scope, View, is_raw_uuid};
 use metricdb::metric::ObjectKind;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList, PyType};
+use pyo3::types::{PyDict, PyList, PyString, PyType};
 
+use crate::batches::{self, BatchSettings};
 use crate::calls::without_gil;
-use crate::columns::{ResultType, to_bytes};
-use crate::cursor::Cursor;
+use crate::columns::{ResultType, is_uuid, to_bytes};
+use crate::cursor::{Cursor, Item};
 use crate::database::describe;
 use crate::errors::Outcome;
 use crate::joins::{self, JoinSettings};
 use crate::listing::{self, Listing};
-use crate::queries::{self, BatchSettings, Criteria};
+use crate::queries::{self, Criteria};
 use crate::results;
 use crate::rounding::RoundingWatch;
+use crate::rows::Skipped;
 use crate::selection::{self, Restriction, scope};
 
 #[pyclass(frozen, module = "metricdb._native")]
@@ -26,6 +30,7 @@ pub(crate) struct Collection {
     pub(crate) keys: ResultType,
     pub(crate) values: ResultType,
     pub(crate) rounding: Option<Mutex<RoundingWatch>>,
+    has_raw_uuids: OnceLock<bool>,
 }
 
 impl Collection {
@@ -34,7 +39,24 @@ impl Collection {
         let object_kind = metric.object_kind();
         let rounding = metric.builtin().map(|metric| RoundingWatch::new(metric).into());
         let (keys, values) = (ResultType::of(&types[0])?, ResultType::of(&types[1])?);
-        Ok(Self { handle, object_kind, keys, values, rounding })
+        Ok(Self { handle, object_kind, keys, values, rounding, has_raw_uuids: OnceLock::new() })
+    }
+
+    /// The stored form of a key. A UUID is its usual text, unless the collection's oldest key shows
+    /// that it keeps UUIDs as 16 bytes.
+    pub(crate) fn key(&self, key: &Bound<PyAny>) -> PyResult<Vec<u8>> {
+        let has_raw_uuids = || {
+            let oldest =
+                self.handle.get().and_then(|whole| whole.view()?.records().next().transpose());
+            oldest.is_ok_and(|oldest| oldest.is_some_and(|record| is_raw_uuid(record.key())))
+        };
+        if !key.is_instance_of::<PyString>()
+            && is_uuid(key)?
+            && *self.has_raw_uuids.get_or_init(has_raw_uuids)
+        {
+            return to_bytes(&key.getattr("bytes")?);
+        }
+        to_bytes(key)
     }
 
     /// Runs `work` on the selected records as the scope `at` sees them, without the GIL.
@@ -63,6 +85,16 @@ impl Collection {
     ) -> Outcome<T> {
         let scope = scope(at)?;
         without_gil(at.py(), || work(&self.handle, scope))
+    }
+
+    /// A cursor over the items that `open` takes from this collection, and from a join's other side.
+    pub(crate) fn cursor(
+        &self,
+        at: &Bound<PyAny>,
+        right: Option<(&dynamic::Collection, Scope)>,
+        open: impl for<'a> FnOnce(&View<'a>, Option<&View<'a>>) -> Outcome<Items<'a, Item>> + Send,
+    ) -> Outcome<Cursor> {
+        self.detached(at, |handle, scope| handle.cursor(scope, right, open)).map(Cursor)
     }
 
     fn look_up<T: Send>(
@@ -98,8 +130,8 @@ impl Collection {
 
     /// A handle that reads only those of this one's records that pass `restriction`.
     fn subset(&self, restriction: Restriction) -> Outcome<Self> {
-        let handle = self.handle.subset(selection::from_python(restriction)?)?;
-        Ok(Self { handle, rounding: None, ..*self })
+        let handle = self.handle.subset(selection::from_python(self, restriction)?)?;
+        Ok(Self { handle, rounding: None, has_raw_uuids: self.has_raw_uuids.clone(), ..*self })
     }
 
     fn take_rounding_warning(&self, rows: usize) -> Option<String> {
@@ -115,7 +147,7 @@ impl Collection {
     }
 
     fn contains(&self, at: &Bound<PyAny>, key: &Bound<PyAny>) -> Outcome<bool> {
-        let key = to_bytes(key)?;
+        let key = self.key(key)?;
         self.look_up(at, |view| view.contains(key))
     }
 
@@ -124,7 +156,7 @@ impl Collection {
         at: &Bound<'py, PyAny>,
         key: &Bound<PyAny>,
     ) -> Outcome<Option<Bound<'py, PyAny>>> {
-        let key = to_bytes(key)?;
+        let key = self.key(key)?;
         let found = self.look_up(at, |view| view.get(key))?;
         Ok(found.map(|record| results::record(at.py(), self, &record)).transpose()?)
     }
@@ -147,6 +179,15 @@ impl Collection {
         queries::search(self, at, query, by_key, criteria)
     }
 
+    fn explain(
+        &self,
+        at: &Bound<PyAny>,
+        query: &Bound<PyAny>,
+        criteria: Criteria,
+    ) -> Outcome<queries::Explained> {
+        queries::explain(self, at, query, criteria)
+    }
+
     fn nearest_first(
         &self,
         at: &Bound<PyAny>,
@@ -166,8 +207,27 @@ impl Collection {
         queries: &Bound<'py, PyAny>,
         criteria: Criteria,
         settings: BatchSettings,
-    ) -> Outcome<queries::BatchResult<'py>> {
-        queries::batch(self, at, queries, criteria, settings)
+    ) -> Outcome<(batches::Columns<'py>, Skipped)> {
+        batches::run(self, at, queries, criteria, settings)
+    }
+
+    fn iter_batch(
+        &self,
+        at: &Bound<PyAny>,
+        queries: &Bound<PyAny>,
+        criteria: Criteria,
+        settings: BatchSettings,
+    ) -> Outcome<(Cursor, Skipped)> {
+        batches::pieces(self, at, queries, criteria, settings)
+    }
+
+    fn iter_join(
+        &self,
+        at: &Bound<PyAny>,
+        right: Option<(PyRef<Self>, Bound<PyAny>)>,
+        settings: JoinSettings,
+    ) -> Outcome<Cursor> {
+        joins::pieces(self, at, right.as_ref().map(|(right, at)| (&**right, at)), &settings)
     }
 
     fn join<'py>(
@@ -175,7 +235,7 @@ impl Collection {
         at: &Bound<'py, PyAny>,
         right: Option<(PyRef<Self>, Bound<PyAny>)>,
         settings: JoinSettings,
-    ) -> Outcome<queries::Table<'py>> {
+    ) -> Outcome<results::Table<'py>> {
         joins::join(self, at, right.as_ref().map(|(right, at)| (&**right, at)), &settings)
     }
 

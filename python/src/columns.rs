@@ -2,14 +2,15 @@
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyList, PyString, PyType};
 
+use crate::calls::Pace;
 use crate::errors::Failure;
 use crate::objects::wrong_type;
 
 /// Lets any bytes pass through a `str` unchanged, as file names do.
 const LOSSLESS: &str = "surrogateescape";
-const ITEMS_PER_SIGNAL_CHECK: usize = 4096;
 
 /// The stored form of a key or a value.
 pub(crate) fn to_bytes(item: &Bound<PyAny>) -> PyResult<Vec<u8>> {
@@ -29,10 +30,19 @@ pub(crate) fn to_bytes(item: &Bound<PyAny>) -> PyResult<Vec<u8>> {
     if let Ok(bytes) = item.cast::<PyByteArray>() {
         return Ok(bytes.to_vec());
     }
+    if is_uuid(item)? {
+        return to_bytes(item.str()?.as_any());
+    }
     if item.is_instance_of::<PyBool>() || !item.hasattr(pyo3::intern!(item.py(), "__index__"))? {
-        return Err(wrong_type("str, bytes or int as a key or value", item));
+        return Err(wrong_type("str, bytes or int, or a UUID, as a key or value", item));
     }
     to_bytes(item.call_method0("__index__")?.str()?.as_any())
+}
+
+pub(crate) fn is_uuid(item: &Bound<PyAny>) -> PyResult<bool> {
+    static UUID: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+
+    item.get_type().is_subclass(UUID.import(item.py(), "uuid", "UUID")?)
 }
 
 /// The type in which keys or values come back.
@@ -56,12 +66,26 @@ impl ResultType {
         Ok(form.ok_or_else(|| Failure::invalid(message()))?)
     }
 
+    /// Refuses to store what could not come back as this type.
+    pub(crate) fn check(self, bytes: Vec<u8>) -> PyResult<Vec<u8>> {
+        if let Self::Int = self {
+            whole_number(&bytes)?;
+        }
+        Ok(bytes)
+    }
+
     pub(crate) fn item<'py>(self, py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyAny>> {
         match self {
             Self::Bytes => Ok(PyBytes::new(py, bytes).into_any()),
-            Self::Int => whole_number(bytes)?.into_bound_py_any(py),
+            Self::Int => {
+                let text = whole_number(bytes)?;
+                text.parse::<i64>().map_or_else(
+                    |_| py.get_type::<PyInt>().call1((text,)),
+                    |number| number.into_bound_py_any(py),
+                )
+            }
             Self::Str => match str::from_utf8(bytes) {
-                Ok(text) => Ok(PyString::new(py, text).into_any()),
+                Ok(_) => Ok(PyString::from_bytes(py, bytes)?.into_any()),
                 Err(_) => PyBytes::new(py, bytes).call_method1("decode", ("utf-8", LOSSLESS)),
             },
         }
@@ -72,26 +96,25 @@ impl ResultType {
         py: Python<'py>,
         items: impl Iterator<Item = &'a [u8]>,
     ) -> PyResult<Bound<'py, PyList>> {
-        let list = PyList::empty(py);
-        for (count, bytes) in items.enumerate() {
-            if count % ITEMS_PER_SIGNAL_CHECK == 0 {
-                py.check_signals()?;
-            }
+        let (list, mut pace) = (PyList::empty(py), Pace::default());
+        for bytes in items {
+            pace.step(py, bytes.len())?;
             list.append(self.item(py, bytes)?)?;
         }
         Ok(list)
     }
 
-    /// A list; for whole numbers, the bytes of an `int64` array; or if every item is empty, as the
+    /// A list; for numbers that fit, the bytes of an `int64` array; or if every item is empty, as the
     /// values often are, a tuple of one item and its count.
     pub(crate) fn column<'py, 'a>(
         self,
         py: Python<'py>,
         items: impl Iterator<Item = &'a [u8]> + Clone,
     ) -> PyResult<Bound<'py, PyAny>> {
-        if let Self::Int = self {
-            let numbers = items.map(whole_number).collect::<PyResult<Vec<_>>>()?;
-            return Ok(array(py, numbers.into_iter().map(i64::to_ne_bytes)).into_any());
+        let number = |bytes| whole_number(bytes).ok()?.parse::<i64>().ok();
+        if matches!(self, Self::Int) && items.clone().all(|bytes| number(bytes).is_some()) {
+            let numbers = items.map(|bytes| number(bytes).unwrap_or_default().to_ne_bytes());
+            return Ok(array(py, numbers)?.into_any());
         }
         match items.clone().all(<[u8]>::is_empty) {
             true => (self.item(py, b"")?, items.count()).into_bound_py_any(py),
@@ -100,35 +123,23 @@ impl ResultType {
     }
 }
 
-/// Parses a number in its canonical form only, so that the key `007` never comes back as 7.
-fn whole_number(bytes: &[u8]) -> PyResult<i64> {
-    let canonical = !matches!(bytes, [b'+', ..] | [b'0', _, ..] | [b'-', b'0', ..]);
-    let number = str::from_utf8(bytes).ok().and_then(|text| text.parse().ok());
-    let message = || format!("\"{}\" is not the text of a 64-bit int", bytes.escape_ascii());
-    Ok(number.filter(|_| canonical).ok_or_else(|| Failure::invalid(message()))?)
+/// The text of a number in its canonical form only, so that the key `007` never comes back as 7.
+fn whole_number(bytes: &[u8]) -> PyResult<&str> {
+    let digits = bytes.strip_prefix(b"-").unwrap_or(bytes);
+    let is_canonical = bytes == b"0"
+        || matches!(digits, [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit));
+    let message = || format!("\"{}\" is not the text of an int", bytes.escape_ascii());
+    let text = str::from_utf8(bytes).ok().filter(|_| is_canonical);
+    Ok(text.ok_or_else(|| Failure::invalid(message()))?)
 }
 
 /// The memory of a NumPy array of eight-byte numbers.
-pub(crate) fn array(py: Python, values: impl Iterator<Item = [u8; 8]>) -> Bound<PyByteArray> {
-    PyByteArray::new(py, values.collect::<Vec<_>>().as_flattened())
-}
-
-/// Many short byte strings in one allocation.
-#[derive(Default)]
-pub(crate) struct ByteStrings {
-    bytes: Vec<u8>,
-    ends: Vec<usize>,
-}
-
-impl ByteStrings {
-    pub(crate) fn push(&mut self, string: &[u8]) {
-        self.bytes.extend_from_slice(string);
-        self.ends.push(self.bytes.len());
-    }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> + Clone {
-        self.ends
-            .iter()
-            .scan(0, |start, &end| Some(&self.bytes[std::mem::replace(start, end)..end]))
-    }
+pub(crate) fn array(
+    py: Python,
+    values: impl Iterator<Item = [u8; 8]> + Clone,
+) -> PyResult<Bound<PyByteArray>> {
+    PyByteArray::new_with(py, values.clone().count() * 8, |bytes| {
+        bytes.as_chunks_mut().0.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
+        Ok(())
+    })
 }

@@ -9,7 +9,7 @@ use metricdb::dynamic::{self, HandleError, Session};
 use metricdb::metric::Dtype;
 use metricdb::{CollectionInfo, Durability, Error, IndexOptions, Options};
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict, PyType};
+use pyo3::types::{IntoPyDict, PyDict, PyTuple, PyType};
 
 use crate::calls::{Reporter, begin_exit, interruptible, without_gil};
 use crate::collection::Collection;
@@ -43,6 +43,8 @@ pub(crate) fn describe<'py>(
     attributes.set_item("records", info.records())?;
     attributes.set_item("index", info.index().kind().name())?;
     attributes.set_item("index_parameters", parameters)?;
+    let layout = PyTuple::new(py, info.layout().iter().map(|path| path.name()))?;
+    attributes.set_item("layout", layout)?;
     attributes.set_item("normalize", info.normalizes())?;
     attributes.set_item("fold_case", info.folds_case())?;
     attributes.set_item("dtype", info.dtype().map(Dtype::name))?;
@@ -119,16 +121,21 @@ impl Database {
         self.0.is_open()
     }
 
+    #[getter]
+    fn is_mounted_alone(&self) -> Outcome<bool> {
+        Ok(self.0.database()?.is_mounted_alone())
+    }
+
+    fn cache_size_for(&self, py: Python, name: &str) -> Outcome<u64> {
+        without_gil(py, || Ok(self.0.database()?.snapshot()?.index_usage(name)?.cache_size()))
+    }
+
     fn ensure_usable(&self) -> Outcome<()> {
         Ok(self.0.database().map(drop)?)
     }
 
     fn close(&self, py: Python) -> Outcome<()> {
-        without_gil(py, || {
-            Ok(if self.0.is_open() {
-                self.0.close()?
-            })
-        })
+        without_gil(py, || if self.0.is_open() { Ok(self.0.close()?) } else { Ok(()) })
     }
 
     /// Closes without waiting for a transaction, which is rolled back. If a daemon thread is stuck

@@ -16,8 +16,10 @@ pub(crate) mod raised {
     import_exception!(metricdb._errors, InvalidInputError);
     import_exception!(metricdb._errors, LockedError);
     import_exception!(metricdb._errors, NotFoundError);
+    import_exception!(metricdb._errors, OutOfMemoryError);
     import_exception!(metricdb._errors, ReadOnlyError);
     import_exception!(metricdb._errors, StorageError);
+    import_exception!(metricdb._errors, TimeoutError);
     import_exception!(metricdb._errors, TransactionError);
 }
 
@@ -48,6 +50,8 @@ impl From<Error> for Failure {
                 raised::FormatError::new_err(message)
             }
             Error::Damaged { .. } | Error::Log { .. } => raised::DamagedError::new_err(message),
+            Error::TimedOut => raised::TimeoutError::new_err(message),
+            Error::OutOfMemory => raised::OutOfMemoryError::new_err(message),
             Error::ReadOnly => raised::ReadOnlyError::new_err(message),
             Error::Closed | Error::Handle(Forked | SnapshotClosed) => {
                 ensure_not_exiting().err().unwrap_or_else(|| raised::ClosedError::new_err(message))

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyString};
 
+use crate::calls::Pace;
 use crate::errors::raised::InvalidInputError;
 use crate::errors::{Failure, Outcome};
 use crate::rows::BadRows;
@@ -88,8 +89,12 @@ pub(crate) fn column_to_python<'py, 'a>(
     name: &str,
     records: impl Iterator<Item = &'a Fields>,
 ) -> PyResult<Bound<'py, PyList>> {
-    let cells = records.map(|fields| cell(py, fields.get(name).unwrap_or(&FieldValue::Null)));
-    PyList::new(py, cells.collect::<PyResult<Vec<_>>>()?)
+    let (list, mut pace) = (PyList::empty(py), Pace::default());
+    for fields in records {
+        pace.step(py, 0)?;
+        list.append(cell(py, fields.get(name).unwrap_or(&FieldValue::Null))?)?;
+    }
+    Ok(list)
 }
 
 fn cell<'py>(py: Python<'py>, value: &FieldValue) -> PyResult<Bound<'py, PyAny>> {

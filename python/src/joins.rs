@@ -1,18 +1,19 @@
 //! Joins and groups.
 
+use std::time::Duration;
+
 use metricdb::dynamic::{self, View};
-use metricdb::metric::Object;
-use metricdb::{Join, Stats};
+use metricdb::{Join, Pair, Pairs};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::calls::{Reporter, interruptible};
+use crate::calls::{Reporter, ensure_free_memory, interruptible, is_interrupted};
 use crate::collection::Collection;
-use crate::columns::{ByteStrings, array};
+use crate::columns::{ResultType, array};
+use crate::cursor::{Cursor, Item};
 use crate::errors::Outcome;
 use crate::objects;
-use crate::queries::Table;
-use crate::results::counts;
+use crate::results::{Table, counts};
 use crate::selection::scope;
 
 /// The Python `JoinSettings`.
@@ -23,84 +24,85 @@ pub(crate) struct JoinSettings {
     objects: bool,
     scan: bool,
     threads: usize,
+    timeout: Option<Duration>,
     reporter: Reporter,
 }
+
+/// The other side of a join, with its scope.
+type Right<'a, 'py> = Option<(&'a Collection, &'a Bound<'py, PyAny>)>;
 
 impl JoinSettings {
     fn start<'a>(&self, left: &View<'a>, right: Option<&View<'a>>) -> Join<'a> {
         let radius = self.radius;
         let join = right.map_or_else(|| left.join(radius), |right| left.join_with(right, radius));
+        let join = self.timeout.into_iter().fold(join, Join::timeout);
         let join = self.k.into_iter().fold(join, Join::nearest);
         join.objects(self.objects).scan(self.scan).threads(self.threads)
     }
 }
 
-#[derive(Default)]
-struct Pairs {
-    left: ByteStrings,
-    right: ByteStrings,
-    distances: Vec<[u8; 8]>,
-    objects: [Vec<Object>; 2],
-    stats: Stats,
+/// Pairs, and how they come back.
+pub(crate) struct Matches {
+    pairs: Pairs,
+    right_keys: ResultType,
+    has_objects: bool,
 }
 
-impl Pairs {
-    fn of<'a>(
-        collection: &Collection,
-        left: &View<'a>,
-        right: Option<&View<'a>>,
-        settings: &JoinSettings,
-    ) -> Outcome<Self> {
-        let (join, mut pairs) = (settings.start(left, right), Self::default());
-        let collection = collection.handle.get()?;
-        pairs.stats = interruptible(&settings.reporter, |on_progress| {
-            join.progress(on_progress).try_for_each(|pair| {
-                pairs.left.push(pair.left());
-                pairs.right.push(pair.right());
-                pairs.distances.push(pair.distance().to_ne_bytes());
-                if settings.objects {
-                    let both = pair.objects(collection)?;
-                    for (side, object) in pairs.objects.iter_mut().zip(both) {
-                        side.push(object.into_owned());
-                    }
-                }
-                Ok(())
-            })
-        })?;
-        Ok(pairs)
+impl Matches {
+    /// The left key, the right key, the distance and, on request, the two objects.
+    pub(crate) fn columns<'py>(&self, py: Python<'py>, left: &Collection) -> Outcome<Table<'py>> {
+        let pairs = || self.pairs.iter();
+        let mut columns = vec![
+            left.keys.column(py, pairs().map(|pair| pair.left()))?,
+            self.right_keys.column(py, pairs().map(|pair| pair.right()))?,
+            array(py, pairs().map(|pair| pair.distance().to_ne_bytes()))?.into_any(),
+        ];
+        for side in (0..2).filter(|_| self.has_objects) {
+            let object =
+                |pair: Pair| Ok(pair.objects(left.handle.get()?)?[side].clone().into_owned());
+            columns.push(objects::list(py, pairs().map(object))?);
+        }
+        Ok((columns, counts(self.pairs.stats())))
     }
 }
 
-/// The columns are the left key, the right key, the distance and, on request, the two objects.
 pub(crate) fn join<'py>(
     left: &Collection,
     at: &Bound<'py, PyAny>,
-    right: Option<(&Collection, &Bound<PyAny>)>,
+    right: Right,
     settings: &JoinSettings,
 ) -> Outcome<Table<'py>> {
-    let py = at.py();
+    let run = |join: Join| interruptible(&settings.reporter, |report| join.progress(report).run());
     let pairs = match right {
-        None => left.read(at, |view| Pairs::of(left, view, None, settings))?,
+        None => left.read(at, |view| run(settings.start(view, None)))?,
         Some((right, right_at)) => {
             let right = (&right.handle, scope(right_at)?);
             left.detached(at, |handle, scope| {
                 dynamic::Collection::read_both((handle, scope), right, |a, b| {
-                    Pairs::of(left, a, Some(b), settings)
+                    run(settings.start(a, Some(b)))
                 })
             })?
         }
     };
-    let mut columns = vec![
-        left.keys.column(py, pairs.left.iter())?,
-        right.map_or(left, |(right, _)| right).keys.column(py, pairs.right.iter())?,
-        array(py, pairs.distances.into_iter()).into_any(),
-    ];
-    if settings.objects {
-        for side in pairs.objects {
-            columns.push(objects::list(py, side.into_iter().map(Ok))?);
-        }
-    }
-    Ok((columns, counts(pairs.stats)))
+    let right_keys = right.map_or(left, |(right, _)| right).keys;
+    Matches { pairs, right_keys, has_objects: settings.objects }.columns(at.py(), left)
+}
+
+pub(crate) fn pieces(
+    left: &Collection,
+    at: &Bound<PyAny>,
+    right: Right,
+    settings: &JoinSettings,
+) -> Outcome<Cursor> {
+    let (right_keys, has_objects) = (right.map_or(left, |(right, _)| right).keys, settings.objects);
+    let right = right.map(|(right, at)| scope(at).map(|scope| (&right.handle, scope)));
+    left.cursor(at, right.transpose()?, |left, right| {
+        let pieces = settings.start(left, right).cancel_if(is_interrupted).pieces()?;
+        Ok(Box::new(pieces.map(move |pairs| {
+            let pairs = ensure_free_memory().and(pairs)?;
+            Ok(Item::Matches(Matches { pairs, right_keys, has_objects }))
+        })))
+    })
 }
 
 pub(crate) fn groups<'py>(
@@ -108,11 +110,10 @@ pub(crate) fn groups<'py>(
     at: &Bound<'py, PyAny>,
     settings: &JoinSettings,
 ) -> Outcome<Vec<Bound<'py, PyList>>> {
-    let py = at.py();
     let groups = collection.read(at, |view| {
         let join = settings.start(view, None);
-        interruptible(&settings.reporter, |on_progress| join.progress(on_progress).groups())
+        interruptible(&settings.reporter, |report| join.progress(report).groups())
     })?;
-    let list = |group: &Vec<Vec<u8>>| collection.keys.list(py, group.iter().map(Vec::as_slice));
+    let list = |keys: &Vec<Vec<u8>>| collection.keys.list(at.py(), keys.iter().map(Vec::as_slice));
     Ok(groups.iter().map(list).collect::<PyResult<_>>()?)
 }

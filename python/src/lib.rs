@@ -1,6 +1,8 @@
 //! `metricdb._native`: the calls into the engine. The Python modules beside it give them their
 //! public shape, turn arrays into bytes, and decide which transaction a call belongs to.
 
+mod arrow;
+mod batches;
 mod calls;
 mod collection;
 mod columns;
@@ -25,6 +27,8 @@ mod writes;
 // No test runs on a free-threaded build, so the module asks such a build for the GIL.
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
+    #[pymodule_export]
+    use crate::arrow::read_arrow;
     #[pymodule_export]
     use crate::collection::Collection;
     #[pymodule_export]

@@ -8,7 +8,6 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::collection::Collection;
-use crate::columns::to_bytes;
 use crate::cursor::{Cursor, Item};
 use crate::errors::Outcome;
 use crate::fields;
@@ -30,7 +29,7 @@ pub(crate) fn records(
     listing: Listing,
 ) -> Outcome<Cursor> {
     let Listing { bounds, order_by, descending, limit, objects } = listing;
-    let convert = |key: Option<Bound<PyAny>>| key.as_ref().map(to_bytes).transpose();
+    let convert = |key: Option<Bound<PyAny>>| key.map(|key| collection.key(&key)).transpose();
     let range = match bounds {
         Some([start, stop]) => Some((
             convert(start)?.map_or(Unbounded, Included),
@@ -41,20 +40,17 @@ pub(crate) fn records(
     let order = if descending { Order::Descending } else { Order::Ascending };
     // An order by a field has its own direction, since it keeps equal values oldest first.
     let steps = (descending && order_by.is_none(), limit.unwrap_or(usize::MAX));
-    let cursor = collection.detached(at, |handle, scope| {
-        handle.cursor(scope, None, |view, _| {
-            let records = match (order_by, range) {
-                (Some(field), _) => view.records_by(&field, order)?,
-                (None, Some(range)) => view.range(range),
-                (None, None) => view.records(),
-            };
-            Ok(match objects {
-                true => take(records.map(|record| record.map(Item::Record)), steps),
-                false => take(records.without_objects().map(|entry| entry.map(Item::Entry)), steps),
-            })
+    collection.cursor(at, None, |view, _| {
+        let records = match (order_by, range) {
+            (Some(field), _) => view.records_by(&field, order)?,
+            (None, Some(range)) => view.range(range),
+            (None, None) => view.records(),
+        };
+        Ok(match objects {
+            true => take(records.map(|record| record.map(Item::Record)), steps),
+            false => take(records.without_objects().map(|entry| entry.map(Item::Entry)), steps),
         })
-    });
-    cursor.map(Cursor)
+    })
 }
 
 fn take<'a>(

@@ -9,6 +9,7 @@ use pyo3::types::{
     PyByteArray, PyBytes, PyDict, PyFrozenSet, PyIterator, PyList, PyString, PyTuple,
 };
 
+use crate::calls::Pace;
 use crate::columns::array;
 use crate::errors::{Failure, Outcome};
 use crate::rows::BadRows;
@@ -100,7 +101,7 @@ pub(crate) fn to_python<'py>(py: Python<'py>, object: &Object) -> PyResult<Bound
             Ok(PyByteArray::new(py, &bytes).into_any())
         }
         Object::Vector64(values) => {
-            Ok(array(py, values.iter().map(|value| value.to_ne_bytes())).into_any())
+            Ok(array(py, values.iter().map(|value| value.to_ne_bytes()))?.into_any())
         }
         Object::Place([latitude, longitude]) => (latitude, longitude).into_bound_py_any(py),
         Object::Text(text) => text.into_bound_py_any(py),
@@ -115,14 +116,28 @@ pub(crate) fn to_python<'py>(py: Python<'py>, object: &Object) -> PyResult<Bound
     }
 }
 
+/// Roughly the bytes that Python needs for the object.
+fn size(object: &Object) -> usize {
+    match object {
+        Object::Vector(values) => size_of_val(&**values),
+        Object::Vector64(values) => size_of_val(&**values),
+        Object::Text(text) => text.len(),
+        Object::Bits(bits) => bits.len(),
+        Object::Tokens(tokens) => tokens.len() * Pace::ITEM_BYTES,
+        Object::Terms(terms) => terms.len() * Pace::ITEM_BYTES,
+        _ => 0,
+    }
+}
+
 pub(crate) fn list<'py>(
     py: Python<'py>,
     objects: impl Iterator<Item = Outcome<Object>>,
 ) -> Outcome<Bound<'py, PyAny>> {
-    let list = PyList::empty(py);
+    let (list, mut pace) = (PyList::empty(py), Pace::default());
     for object in objects {
-        py.check_signals()?;
-        list.append(to_python(py, &object?)?)?;
+        let object = object?;
+        pace.step(py, size(&object))?;
+        list.append(to_python(py, &object)?)?;
     }
     Ok(list.into_any())
 }

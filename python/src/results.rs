@@ -15,6 +15,9 @@ use crate::{fields, objects};
 /// The attributes of the Python `Stats`, in order.
 pub(crate) type Counts = (u64, u64, u64, u64, Vec<&'static str>);
 
+/// Columns of one length.
+pub(crate) type Table<'py> = (Vec<Bound<'py, PyAny>>, Counts);
+
 pub(crate) fn counts(stats: Stats) -> Counts {
     let paths = stats.paths().map(|path| path.name()).collect();
     (stats.queries(), stats.distances(), stats.sketches(), stats.pages(), paths)

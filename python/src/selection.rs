@@ -5,7 +5,7 @@ use metricdb::{Condition, Parameter};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::columns::to_bytes;
+use crate::collection::Collection;
 use crate::errors::{Failure, Outcome};
 use crate::fields::value_from_python;
 use crate::rows::BadRows;
@@ -44,7 +44,10 @@ fn parameter_from_python(item: &Bound<PyAny>) -> PyResult<Parameter> {
     list.iter().map(|value| value_from_python(&value)).collect::<PyResult<_>>().map(Parameter::List)
 }
 
-pub(crate) fn from_python((text, parameters, keys): Restriction) -> Outcome<Selection> {
+pub(crate) fn from_python(
+    collection: &Collection,
+    (text, parameters, keys): Restriction,
+) -> Outcome<Selection> {
     let parameter = |(position, item): (usize, &Bound<PyAny>)| {
         parameter_from_python(item).map_err(|error| {
             Failure::invalid(format!("params[{position}]: {}", error.value(item.py())))
@@ -52,6 +55,8 @@ pub(crate) fn from_python((text, parameters, keys): Restriction) -> Outcome<Sele
     };
     let parameters = parameters.iter().enumerate().map(parameter).collect::<Outcome<Vec<_>>>()?;
     let condition = text.map(|text| Condition::parse_with_lists(&text, &parameters)).transpose()?;
-    let keys = keys.map(|keys| BadRows::new(0, false).convert_each(&keys, to_bytes)).transpose()?;
+    let keys = keys
+        .map(|keys| BadRows::new(0, false).convert_each(&keys, |key| collection.key(key)))
+        .transpose()?;
     Ok(Selection { condition, keys: keys.map(|keys| keys.into_iter().flatten().collect()) })
 }

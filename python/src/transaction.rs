@@ -9,7 +9,6 @@ use pyo3::types::{PyByteArray, PyDict, PyType};
 use crate::calls::{Reporter, interruptible, without_gil};
 use crate::collection::Collection;
 use crate::columns::array;
-use crate::columns::to_bytes;
 use crate::database::{IndexChoice, describe, index_options};
 use crate::errors::Outcome;
 use crate::fields::PackedColumn;
@@ -103,7 +102,8 @@ impl Transaction {
         key: &Bound<PyAny>,
         value: &Bound<PyAny>,
     ) -> Outcome<bool> {
-        let (py, key, value) = (key.py(), to_bytes(key)?, to_bytes(value)?);
+        let (py, key, value) =
+            (key.py(), collection.key(key)?, self.writes(collection).new_value(value)?);
         let collection = collection.handle.get()?;
         self.run(py, |transaction| Ok(transaction.set_value(collection, key, value)?))
     }
@@ -116,7 +116,7 @@ impl Transaction {
         count: usize,
     ) -> Outcome<Bound<'py, PyByteArray>> {
         let keys = without_gil(py, || Ok(self.handle.unused_keys(&collection.handle, count)?))?;
-        Ok(array(py, keys.into_iter().map(u64::to_ne_bytes)))
+        Ok(array(py, keys.into_iter().map(u64::to_ne_bytes))?)
     }
 
     /// Stores a chunk of rows. `first` is its position in the caller's input.

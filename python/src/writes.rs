@@ -32,9 +32,9 @@ impl Writes<'_> {
         let (objects, keys, values, fields) = chunk;
         let (py, kind) = (keys.py(), self.collection.object_kind);
         let objects = objects::rows_from_python(kind, &objects, &mut bad_rows)?;
-        let keys = bad_rows.convert_each(&keys, to_bytes)?;
+        let keys = bad_rows.convert_each(&keys, |key| self.new_key(key))?;
         let values = match &values {
-            Some(values) => bad_rows.convert_each(values, to_bytes)?,
+            Some(values) => bad_rows.convert_each(values, |value| self.new_value(value))?,
             None => vec![Some(Vec::new()); keys.len()],
         };
         let mut fields = FieldColumns::new(fields, &mut bad_rows)?;
@@ -58,7 +58,7 @@ impl Writes<'_> {
 
     /// Says whether it replaced a record.
     pub(crate) fn put(&self, (key, object, value, fields): Row) -> Outcome<bool> {
-        let (py, key, value) = (key.py(), to_bytes(&key)?, to_bytes(&value)?);
+        let (py, key, value) = (key.py(), self.new_key(&key)?, self.new_value(&value)?);
         let object = objects::from_python(self.collection.object_kind, &object)?;
         let fields = fields::from_python(&fields)?;
         let collection = self.collection.handle.get()?;
@@ -70,7 +70,7 @@ impl Writes<'_> {
     }
 
     pub(crate) fn set_fields(&self, key: &Bound<PyAny>, fields: &Bound<PyDict>) -> Outcome<()> {
-        let (py, key, fields) = (key.py(), to_bytes(key)?, fields::from_python(fields)?);
+        let (py, key, fields) = (key.py(), self.collection.key(key)?, fields::from_python(fields)?);
         self.transaction.run(py, |transaction| Ok(self.set_row(transaction, &key, &fields)??))
     }
 
@@ -80,7 +80,7 @@ impl Writes<'_> {
         fields: Vec<PackedColumn>,
         mut bad_rows: BadRows,
     ) -> Outcome<()> {
-        let (py, keys) = (keys.py(), bad_rows.convert_each(keys, to_bytes)?);
+        let (py, keys) = (keys.py(), bad_rows.convert_each(keys, |key| self.collection.key(key))?);
         let mut fields = FieldColumns::new(fields, &mut bad_rows)?;
         self.transaction.run(py, |transaction| {
             self.declare_fields(transaction, &fields)?;
@@ -96,7 +96,7 @@ impl Writes<'_> {
 
     /// Counts the keys that had a record.
     pub(crate) fn delete_keys(&self, keys: &Bound<PyAny>, mut bad_rows: BadRows) -> Outcome<u64> {
-        let (py, keys) = (keys.py(), bad_rows.convert_each(keys, to_bytes)?);
+        let (py, keys) = (keys.py(), bad_rows.convert_each(keys, |key| self.collection.key(key))?);
         let (collection, mut deleted) = (self.collection.handle.get()?, 0);
         self.transaction.run(py, |transaction| {
             for key in keys.iter().flatten() {
@@ -141,6 +141,16 @@ impl Writes<'_> {
             }
         }
         Ok(())
+    }
+
+    fn new_key(&self, key: &Bound<PyAny>) -> PyResult<Vec<u8>> {
+        self.collection.keys.check(self.collection.key(key)?)
+    }
+
+    /// An empty value passes under any type, since it is that of a record that was given none.
+    pub(crate) fn new_value(&self, value: &Bound<PyAny>) -> PyResult<Vec<u8>> {
+        let bytes = to_bytes(value)?;
+        if bytes.is_empty() { Ok(bytes) } else { self.collection.values.check(bytes) }
     }
 
     fn note_stored(&self, object: &Object) {

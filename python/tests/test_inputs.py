@@ -141,3 +141,15 @@ def test_text_can_be_normalised(db):
     names = db.collection("names", "levenshtein", normalize=True, fold_case=True)
     names.put(1, "Müller")
     assert names.count("MU\u0308LLER", 0) == 1
+
+
+def test_what_an_int_handle_stores_comes_back(db):
+    line, big = db.collection("line", "l1", key_type=int, value_type=int), [2**63 + 5, -(10**30)]
+    line.add([[0], [1]], keys=big, values=big)
+    assert line.search([0]) == [(big[0], 0, big[0]), (big[1], 1, big[1])]
+    assert line.search_batch([[0]]).key.tolist() == list(line) == line.groups(1)[0] == big
+    for key, value in [("seven", 7), ("007", 7), ("-0", 7), (7, "seven")]:
+        with pytest.raises(metricdb.InvalidInputError, match="not the text of an int"):
+            line.put(key, [2], value)
+        with pytest.raises(metricdb.InvalidInputError, match="row 0"):
+            line.add([[2]], [key], [value])

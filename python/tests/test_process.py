@@ -49,6 +49,26 @@ def test_ctrl_c_stops_a_batch_between_its_queries(db):
     assert 0 < reject.cache_info().misses < 200 * 20_000
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda texts, other, query: texts.search(query),
+        lambda texts, other, query: texts.search_batch([query] * 2),
+        lambda texts, other, query: next(texts.iter_batch([query] * 2)),
+        lambda texts, other, query: texts.join(other=other, k=1),
+        lambda texts, other, query: next(texts.iter_join(other=other, k=1)),
+    ],
+)
+def test_ctrl_c_stops_a_query_inside_one_long_distance(db, call):
+    # The distance takes hours, so nothing but Ctrl-C can end the test.
+    texts, other = db.collection("texts", "damerau"), db.collection("other", "damerau")
+    texts.put("long", "ab" * 500_000)
+    other.put("long", "cd" * 500_000)
+    with interrupted():
+        call(texts, other, "cd" * 500_000)
+    assert texts.count("", 0) == 0
+
+
 def test_ctrl_c_stops_the_indexing_in_a_commit(db):
     def sleepy(a, b):
         time.sleep(0.01)

@@ -40,6 +40,12 @@ impl Numbering {
     }
 }
 
+/// Whether a key has the length of a UUID's bytes, and is not text. A collection of such keys goes
+/// on with them, where a new one would get a UUID's usual text.
+pub fn is_raw_uuid(key: &[u8]) -> bool {
+    key.len() == 16 && !str::from_utf8(key).is_ok_and(|text| !text.contains(char::is_control))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -40,7 +40,7 @@ pub use bits::{pack_flags, pack_integers};
 pub use collection::{Collection, Cursor, Items, Scope};
 pub use defaults::{MetricChoice, default_limit, is_bad_row};
 pub use handle::callback;
-pub use keys::Numbering;
+pub use keys::{Numbering, is_raw_uuid};
 pub use places::{
     Coordinate, PlaceColumns, coordinate_of, first_coordinate, latitude_first, place, place_columns,
 };

@@ -1,6 +1,6 @@
 //! Finds where a table's data begins, and whether a row of names comes first.
 
-use metricdb::front_end::coordinate_of;
+use metricdb::dynamic::coordinate_of;
 use metricdb::metric::ObjectKind;
 
 use super::cells::Cells;

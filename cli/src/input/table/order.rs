@@ -1,7 +1,7 @@
 //! Guards against an object's columns being taken in the wrong order, which no later check would
 //! notice.
 
-use metricdb::front_end::{Coordinate, PlaceColumns, first_coordinate, place_columns};
+use metricdb::dynamic::{Coordinate, PlaceColumns, first_coordinate, place_columns};
 
 use super::columns::{abbreviated, simplified};
 use super::sample::Sample;
