@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::handle::{Handle, Slot};
 use super::{AnyMetric, Selection, Snapshot, Transaction, View};
-use crate::{CollectionInfo, Condition, Error, Fields, Result, Search};
+use crate::{CollectionInfo, Condition, Error, Fields, Hits, Hybrid, Result, Search};
 
 /// The state that a read sees.
 #[derive(Clone, Copy)]
@@ -21,6 +21,8 @@ pub enum Scope<'a> {
 pub struct Collection {
     handle: Handle<crate::Collection<AnyMetric>>,
     pub(super) subset: Option<Arc<Subset>>,
+    /// The field whose index is searched, in place of the objects.
+    field: Option<Arc<str>>,
 }
 
 /// The records that are in every one of these.
@@ -34,7 +36,7 @@ pub struct Cursor<T>(Slot<Items<'static, T>>);
 
 impl Collection {
     pub(super) fn new(handle: Handle<crate::Collection<AnyMetric>>) -> Self {
-        Self { handle, subset: None }
+        Self { handle, subset: None, field: None }
     }
 
     /// The whole collection, to write to and to decode objects with.
@@ -48,7 +50,13 @@ impl Collection {
         Ok(Self {
             handle: self.handle.sibling(self.get()?.clone()),
             subset: Some(Arc::new(subset)),
+            field: self.field.clone(),
         })
+    }
+
+    /// A handle whose views are [on a field](super::on_field).
+    pub fn on(&self, field: &str) -> Result<Self> {
+        Ok(Self { subset: self.subset.clone(), field: Some(field.into()), ..self.whole()? })
     }
 
     /// Runs `work` on the selected records as `scope` sees them.
@@ -58,9 +66,8 @@ impl Collection {
         work: impl FnOnce(&View) -> Result<T, E>,
     ) -> Result<T, E> {
         match scope {
-            Scope::Transaction(transaction) => {
-                transaction.write(|open| work(&self.narrow(open.view(self.get()?)?)?))
-            }
+            Scope::Transaction(transaction) => transaction
+                .write(|open| work(&self.searched(self.narrow(open.view(self.get()?)?)?)?)),
             _ => work(&self.committed(scope)?),
         }
     }
@@ -76,7 +83,22 @@ impl Collection {
         let Some(condition) = self.lone_condition() else {
             return self.read(scope, |view| run(start(view)));
         };
-        self.whole()?.read(scope, |view| run(start(view).matching(condition)))
+        let whole = Self { field: self.field.clone(), ..self.whole()? };
+        whole.read(scope, |view| run(start(view).matching(condition)))
+    }
+
+    /// Likewise for a hybrid search.
+    pub fn search_hybrid(
+        &self,
+        scope: Scope,
+        start: impl for<'a> FnOnce(&View<'a>) -> Hybrid<'a>,
+    ) -> Result<Hits> {
+        match self.lone_condition() {
+            None => self.read(scope, |view| start(view).run()),
+            Some(condition) => {
+                self.whole()?.read(scope, |view| start(view).matching(condition).run())
+            }
+        }
     }
 
     /// Like [`read`](Self::read), for work that searches nothing. It leaves a transaction's new
@@ -109,7 +131,7 @@ impl Collection {
         }
         one.write(|open| {
             let (a, b) = open.views(left.get()?, right.get()?)?;
-            work(&left.narrow(a)?, &right.narrow(b)?)
+            work(&left.searched(left.narrow(a)?)?, &right.searched(right.narrow(b)?)?)
         })
     }
 
@@ -186,10 +208,14 @@ impl Collection {
     }
 
     fn committed(&self, scope: Scope) -> Result<View<'static>> {
-        match scope {
-            Scope::Snapshot(snapshot) => snapshot.view(self),
-            _ => self.narrow(self.get()?.view()?),
-        }
+        self.searched(match scope {
+            Scope::Snapshot(snapshot) => snapshot.view(self)?,
+            _ => self.narrow(self.get()?.view()?)?,
+        })
+    }
+
+    fn searched<'a>(&self, view: View<'a>) -> Result<View<'a>> {
+        super::on_field(view, self.field.as_deref())
     }
 }
 

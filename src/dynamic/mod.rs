@@ -44,7 +44,7 @@ pub use keys::{Numbering, is_raw_uuid};
 pub use places::{
     Coordinate, PlaceColumns, coordinate_of, first_coordinate, latitude_first, place, place_columns,
 };
-pub use selection::Selection;
+pub use selection::{Selection, on_field};
 pub use session::{Session, Turn};
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;

@@ -1,5 +1,6 @@
 //! A condition and a list of keys that narrow a view.
 
+use crate::metric::{Builtin, TypedBuiltin};
 use crate::{Condition, Metric, Result, View};
 
 /// The records that pass a condition and are among some keys.
@@ -22,4 +23,14 @@ impl Selection {
         let view = self.condition.iter().try_fold(view, |view, wanted| view.matching(wanted))?;
         self.keys.iter().try_fold(view, |view, keys| view.among(keys))
     }
+}
+
+/// `view` as a field's index sees it, if one is named. It then takes [texts](crate::metric::Object::Text)
+/// as queries, and is fit only to search and join. Decode its hits with the collection itself.
+pub fn on_field<'a, M: Metric + From<TypedBuiltin>>(
+    view: View<'a, M>,
+    field: Option<&str>,
+) -> Result<View<'a, M>> {
+    let encoder = || TypedBuiltin::from(Builtin::Levenshtein).into();
+    field.into_iter().try_fold(view, |view, field| view.on_field(field, encoder()))
 }

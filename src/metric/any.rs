@@ -25,6 +25,12 @@ pub struct CallbackMetric {
 
 type Distance = dyn Fn(&Object, &Object) -> f64 + Send + Sync;
 
+impl From<TypedBuiltin> for AnyMetric {
+    fn from(metric: TypedBuiltin) -> Self {
+        Self::Builtin(metric)
+    }
+}
+
 impl AnyMetric {
     /// The metric, unless it is a callback.
     pub fn builtin(&self) -> Option<TypedBuiltin> {

@@ -57,6 +57,15 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
         let fields =
             info.fields().map(|(name, field_type)| (name.into(), field_type.name().into()));
         let metadata = info.metadata().map(|(name, text)| (name.into(), text.into()));
+        let field_indexes = info.field_indexes().iter().map(|index| {
+            json!({
+                "field": index.field(),
+                "metric": index.metric(),
+                "analyzer": index.analyzer().map(|analyzer| analyzer.to_string()),
+                "index": index.index().kind().name(),
+                "records": index.records(),
+            })
+        });
         json!({
             "name": info.name(),
             "metric": info.metric(),
@@ -73,6 +82,7 @@ fn as_json(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
             "normalize": info.normalizes(),
             "fold_case": info.folds_case(),
             "analyzer": info.analyzer().map(|analyzer| analyzer.to_string()),
+            "field_indexes": field_indexes.collect::<Vec<_>>(),
             "metadata": metadata.collect::<serde_json::Map<_, _>>(),
         })
     };
@@ -109,6 +119,12 @@ fn as_text(file: FileUsage, collections: &[(IndexUsage, CollectionInfo)]) -> Str
         }
         for (name, field_type) in info.fields() {
             add("  field", &format!("{name} ({field_type})"));
+        }
+        for index in info.field_indexes() {
+            let analyzer =
+                index.analyzer().map(|steps| format!(" with {steps}")).unwrap_or_default();
+            let (field, metric, records) = (index.field(), index.metric(), index.records());
+            add("  indexed", &format!("{field} by {metric}{analyzer}, in {records} records"));
         }
         for (name, text) in info.metadata() {
             add("  metadata", &format!("{name} = {text}"));

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::context::{Context, named, open_collection};
+use super::field_indexes::OnField;
 use super::selection::SelectionFlags;
 use super::similarity::Similarity;
 use super::stats::StatsReport;
@@ -26,6 +27,8 @@ pub(crate) struct Join {
     radius: Option<f64>,
     #[command(flatten)]
     similarity: Similarity,
+    #[command(flatten)]
+    field: OnField,
     /// Pair each record with only its N nearest
     #[arg(short, long = "limit", value_name = "N")]
     k: Option<usize>,
@@ -82,12 +85,12 @@ impl Join {
             (self.selection.load(None, messages)?, self.right_selection().load(None, messages)?);
         // Both sides come from one commit, whatever other processes write.
         let snapshot = database.snapshot()?;
-        let left = selections.0.narrow(snapshot.view(&collection)?)?;
+        let left = self.field.apply(selections.0.narrow(snapshot.view(&collection)?)?)?;
         let radius = self.radius.unwrap_or(f64::INFINITY);
         let mut join = match &right {
             Some(info) => {
                 let right = snapshot.view(&open_collection(&database, info)?)?;
-                left.join_with(&selections.1.narrow(right)?, radius)
+                left.join_with(&self.field.apply(selections.1.narrow(right)?)?, radius)
             }
             None => left.join(radius),
         };
@@ -106,7 +109,10 @@ impl Join {
             return write_groups(&join.groups()?, format, messages);
         }
 
-        let (similarity, mut names) = (self.similarity.column(*collection.metric()), PAIR_COLUMNS);
+        let (similarity, mut names) = (
+            self.similarity.column(self.field.metric(&left.info(), *collection.metric())?),
+            PAIR_COLUMNS,
+        );
         let names = similarity.apply(&mut names[..if self.objects { 6 } else { 4 }]);
         let (mut output, mut report) =
             (Output::plain(format, names, messages), StatsReport::default());

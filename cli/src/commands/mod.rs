@@ -5,6 +5,7 @@ mod changes;
 mod context;
 mod export;
 mod field_flags;
+mod field_indexes;
 mod fields;
 mod import;
 mod info;
@@ -54,6 +55,10 @@ pub(crate) enum Command {
     DropField(fields::DropField),
     /// Describe the file and its collections
     Info(info::Info),
+    /// Index a text field, for search --on and --also
+    CreateIndex(field_indexes::CreateIndex),
+    /// Remove the index of a field
+    DropIndex(field_indexes::DropIndex),
     /// Build a collection's index anew, as another kind if you wish
     Reindex(maintenance::Reindex),
     /// Verify every page, record and index
@@ -87,6 +92,8 @@ pub(crate) fn run(command_line: CommandLine, messages: &Messages) -> Result<()> 
         Command::DeclareField(command) => command.run(&context),
         Command::DropField(command) => command.run(&context),
         Command::Info(command) => command.run(&context),
+        Command::CreateIndex(command) => command.run(&context),
+        Command::DropIndex(command) => command.run(&context),
         Command::Reindex(command) => command.run(&context),
         Command::Check(command) => command.run(&context),
         Command::Compact(command) => command.run(&context),

@@ -5,6 +5,7 @@ mod arrays;
 mod bad_input;
 mod containers;
 mod declared;
+mod field_indexes;
 mod field_spellings;
 mod fields;
 mod importing;

@@ -44,7 +44,9 @@ fn the_recipes_print_what_they_show() {
 #[test]
 fn the_reference_pages_print_what_they_show() {
     assert!(
-        ["cli.md", "importing.md", "joins.md", "text.md"].iter().all(|page| run_page(page) > 0)
+        ["cli.md", "documents.md", "importing.md", "joins.md", "text.md"]
+            .iter()
+            .all(|page| run_page(page) > 0)
     );
 }
 

@@ -12,6 +12,7 @@ use metricdb::metric::{Object, TypedBuiltin};
 
 use self::runner::{Label, QueryRunner};
 use super::context::{Context, parse_object, target_of};
+use super::field_indexes::OnField;
 use super::rows::{NamedSource, Rows, check_dimension};
 use super::selection::SelectionFlags;
 use super::similarity::Similarity;
@@ -45,6 +46,18 @@ pub(crate) struct Search {
     radius: Option<f64>,
     #[command(flatten)]
     similarity: Similarity,
+    #[command(flatten)]
+    field: OnField,
+    /// Search an indexed field for a text too, and fuse the ranks; may be repeated
+    #[arg(long, group = "wanted", value_name = "FIELD=TEXT", value_parser = parse_also)]
+    #[arg(conflicts_with_all = ["queries", "like", "radius", "min_similarity", "count", "explain"])]
+    also: Vec<(String, String)>,
+    /// How many records each query of --also finds [default: 100, or the limit if that is greater]
+    #[arg(long, value_name = "N", requires = "also")]
+    depth: Option<usize>,
+    /// Give only the nearest record for each value of this field
+    #[arg(long, value_name = "FIELD", value_parser = parse_text)]
+    per: Option<String>,
     /// Find only records whose key starts with this
     #[arg(long, value_name = "TEXT", value_parser = bytes_parser())]
     key_prefix: Option<Bytes>,
@@ -89,9 +102,12 @@ impl Search {
         self.selection.check_one_pipe(self.queries.as_ref())?;
         let reading = self.queries.is_none().then_some(&self.reading);
         let view = self.selection.load(reading, context.messages)?.narrow(collection.view()?)?;
+        let (whole, view) = (view.clone(), self.field.apply(view)?);
+        let info = self.field.on.is_none().then(|| view.info());
+        let metric = self.field.metric(&view.info(), *collection.metric())?;
         let mut validator = QueryValidator {
-            metric: *collection.metric(),
-            dimension: view.info().dimension(),
+            metric,
+            dimension: info.as_ref().and_then(|info| info.dimension()),
             scratch: Vec::new(),
         };
         let typed = self.query.iter().map(|text| {
@@ -104,13 +120,16 @@ impl Search {
         });
         let typed = typed.collect::<Result<Vec<_>>>()?;
         let open = |path: &PathBuf| {
-            let target = target_of(validator.metric, Some(&view.info()));
+            let target = target_of(validator.metric, info.as_ref());
             let source = NamedSource::open(path, self.batch_size.is_some())?;
             source.into_rows(&self.reading, target, context.messages)
         };
         let rows = self.queries.as_ref().map(open).transpose()?;
 
-        let mut runner = QueryRunner::new(self, &collection, &view, context.messages);
+        let mut runner = QueryRunner::new(self, (&collection, metric), &view, context.messages);
+        if !self.also.is_empty() {
+            return runner.search_hybrid(&whole, &typed).and_then(|()| runner.finish());
+        }
         let mut number = 0;
         for object in typed {
             runner.add(Label { number, key: None }, object)?;
@@ -145,6 +164,11 @@ impl Search {
         self.key_prefix.as_ref().is_none_or(|Bytes(prefix)| key.starts_with(prefix))
             && self.value_contains.as_ref().is_none_or(has)
     }
+}
+
+fn parse_also(text: &str) -> Result<(String, String), &'static str> {
+    let (field, text) = text.split_once('=').ok_or("write it as FIELD=TEXT")?;
+    Ok((field.to_owned(), text.to_owned()))
 }
 
 /// Adds every row as a query, and returns how many there were. A skipped row keeps its number.

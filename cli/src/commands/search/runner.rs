@@ -4,7 +4,7 @@ use std::num::NonZero;
 
 use anyhow::Result;
 use metricdb::metric::{Object, ObjectKind, TypedBuiltin};
-use metricdb::{Collection, Explanation, Hits, View};
+use metricdb::{Collection, Explanation, Hits, Hybrid, View};
 
 use super::Search;
 use crate::commands::similarity::SimilarityColumn;
@@ -26,15 +26,26 @@ const FIRST_BATCH_BYTES: usize = 64 << 20;
 /// Passes the flags on to a search or a batch, which have the same methods but no common trait.
 macro_rules! configured {
     ($builder:expr, $flags:expr) => {{
-        let (mut builder, flags) = ($builder.scan($flags.scan), $flags);
+        let (mut builder, flags) = ($builder, $flags);
         if let Some(radius) = flags.radius {
             builder = builder.within(radius);
         }
         if let Some(threshold) = flags.similarity.min_similarity {
             builder = builder.min_similarity(threshold);
         }
+        narrowed!(builder, flags)
+    }};
+}
+
+/// Likewise for the flags that a hybrid search takes too.
+macro_rules! narrowed {
+    ($builder:expr, $flags:expr) => {{
+        let (mut builder, flags) = ($builder.scan($flags.scan), $flags);
         if let Some(k) = flags.limit() {
             builder = builder.limit(k);
+        }
+        if let Some(field) = &flags.per {
+            builder = builder.per(field);
         }
         if let Some(timeout) = flags.time_limit.remaining() {
             builder = builder.timeout(timeout);
@@ -74,12 +85,11 @@ pub(super) struct QueryRunner<'a> {
 impl<'a> QueryRunner<'a> {
     pub(super) fn new(
         flags: &'a Search,
-        collection: &'a Collection<TypedBuiltin>,
+        (collection, measuring): (&'a Collection<TypedBuiltin>, TypedBuiltin),
         view: &'a View<'a, TypedBuiltin>,
         messages: &'a Messages,
     ) -> Self {
-        let (similarity, mut hit_columns) =
-            (flags.similarity.column(*collection.metric()), HIT_COLUMNS);
+        let (similarity, mut hit_columns) = (flags.similarity.column(measuring), HIT_COLUMNS);
         let names = match (flags.count, flags.explain) {
             (true, _) => COUNT_COLUMNS,
             (_, true) => EXPLAIN_COLUMNS,
@@ -129,6 +139,28 @@ impl<'a> QueryRunner<'a> {
     pub(super) fn search_like(&mut self, label: &Label, key: &[u8]) -> Result<()> {
         self.run_batch()?;
         self.run_alone(label, self.view.search_like(key))
+    }
+
+    /// Fuses the texts of `--also` with each of the queries in turn, or runs them alone if there is none.
+    pub(super) fn search_hybrid(
+        &mut self,
+        whole: &View<'a, TypedBuiltin>,
+        queries: &[Object],
+    ) -> Result<()> {
+        let flags = self.flags;
+        for number in 0..queries.len().max(1) {
+            let (object, by_field) = match (queries.get(number), &flags.field.on) {
+                (Some(Object::Text(text)), Some(field)) => (None, Some((field, text))),
+                (query, _) => (query, None),
+            };
+            let texts =
+                by_field.into_iter().chain(flags.also.iter().map(|(field, text)| (field, text)));
+            let search = whole.search_hybrid(object, texts).objects(self.shows_objects);
+            let search = narrowed!(flags.depth.into_iter().fold(search, Hybrid::depth), flags);
+            let hits = self.report.timed(|| search.run())?;
+            self.write_hits(&Label { number: number as u64, key: None }, &hits)?;
+        }
+        Ok(())
     }
 
     fn run_alone(&mut self, label: &Label, search: metricdb::Search<'a>) -> Result<()> {
