@@ -27,7 +27,7 @@ from ._errors import (
 
 # It stays out of __all__, so that `import *` does not hide the built-in of this name.
 from ._errors import TimeoutError as TimeoutError
-from ._metrics import CustomMetric
+from ._metrics import CustomMetric, analyze
 from ._native import VERSION as __version__
 from ._opening import in_memory, open
 from ._results import (
@@ -80,6 +80,7 @@ __all__ = [
     "TransactionError",
     "View",
     "__version__",
+    "analyze",
     "in_memory",
     "open",
     "salvage",

@@ -47,6 +47,7 @@ class Database:
         index_parameters: Mapping[str, object] | None = None,
         normalize: bool = False,
         fold_case: bool = False,
+        analyzer: str | None = None,
         key_type: ResultType = str,
         value_type: ResultType = str,
     ) -> Collection:
@@ -64,6 +65,8 @@ class Database:
             index_parameters: The index's parameters, such as `{"arity": 32}`.
             normalize: Brings text to Unicode NFC, so that composed and decomposed accents match.
             fold_case: Folds the case of text.
+            analyzer: The steps that texts and queries go through, such as `"fold,grams=3"`. Records
+                keep their text as it was given. An existing collection refuses any but its own.
             key_type: The type in which this handle returns keys: `str`, `bytes` or `int`.
             value_type: Likewise for values.
         """
@@ -78,11 +81,12 @@ class Database:
             self._session.metrics[chosen.name] = chosen
 
         if exists and self._writer.current() is None:
-            handle = self._handle.existing_collection(name, typed, types)
+            handle = self._handle.existing_collection(name, typed, types, analyzer)
         else:
             with self._writer.change(chosen) as transaction:
+                text = (normalize, fold_case, analyzer)
                 handle = transaction.collection(
-                    name, typed, types, _index(index, index_parameters), (normalize, fold_case)
+                    name, typed, types, _index(index, index_parameters), text
                 )
         return Collection(self._session, Binding(name, chosen, *types), handle)
 

@@ -61,3 +61,12 @@ def with_dtype(metric: str | CustomMetric | None, dtype: DTypeLike | None) -> "_
     except TypeError:
         # The engine's error lists the types that there are.
         return metric, str(dtype)
+
+
+def analyze(text: str, analyzer: str) -> str | list[str]:
+    """What an analyzer makes of a text: its tokens if it has such a step, and otherwise a text.
+
+    >>> analyze("O'Brien, Seán", "fold,words")
+    ['obrien', 'sean']
+    """
+    return _native.analyze(text, analyzer)

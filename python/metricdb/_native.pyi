@@ -14,7 +14,13 @@ from ._view import BatchSettings, JoinSettings
 # The aliases exist only for type checkers.
 Scope: TypeAlias = Snapshot | Transaction | None
 Criteria: TypeAlias = tuple[
-    int | None, float | None, Callable[[Any, Any], object] | None, bool, timedelta | None, bool
+    int | None,
+    float | None,
+    float | None,
+    Callable[[Any, Any], object] | None,
+    bool,
+    timedelta | None,
+    bool,
 ]
 Reporter: TypeAlias = Callable[[int, int], object] | None
 Metric: TypeAlias = tuple[str | None, str | None] | CustomMetric
@@ -27,6 +33,7 @@ Row: TypeAlias = tuple[Any, Any, Any, Any]
 
 VERSION: str
 
+def analyze(text: str, steps: str) -> str | list[str]: ...
 def builtin_metrics() -> list[str]: ...
 def pack_flags(flags: bytes, width: int) -> bytes: ...
 def pack_hashes(hashes: bytes) -> bytes: ...
@@ -52,7 +59,7 @@ class Database:
     def collections(self) -> list[dict[str, Any]]: ...
     def collection_info(self, name: str) -> dict[str, Any] | None: ...
     def existing_collection(
-        self, name: str, metric: Metric, types: tuple[type, type]
+        self, name: str, metric: Metric, types: tuple[type, type], analyzer: str | None
     ) -> Collection: ...
     def take_turn(self, timeout: float) -> Turn | None: ...
     def sync(self) -> None: ...
@@ -81,7 +88,7 @@ class Transaction:
         metric: Metric,
         types: tuple[type, type],
         index: IndexChoice,
-        text: tuple[bool, bool],
+        text: tuple[bool, bool, str | None],
     ) -> Collection: ...
     def collection_info(self, name: str) -> dict[str, Any] | None: ...
     def drop_collection(self, name: str) -> bool: ...

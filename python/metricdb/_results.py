@@ -57,11 +57,13 @@ class _HitItems(NamedTuple):
 class Hit(_TupleWithAttributes, _HitItems):
     """A record that a search found. The key and value have the collection's chosen types.
 
-    It is a tuple of the key, the distance and the value. `fields` and `object` are attributes only.
+    It is a tuple of the key, the distance and the value. The rest are attributes only.
     """
 
     object: Any = None
     """The record's object, if the search asked for `objects`."""
+    similarity: float | None = None
+    """How alike the record and the query are, where 1 is equal, if the metric has such a score."""
 
 
 class _RecordItems(NamedTuple):
@@ -154,17 +156,29 @@ def _column(name: str, cells: bytearray | list[Any] | tuple[str | bytes, int]) -
 class _Columns(dict[str, NDArray[Any]]):
     stats: Stats
     """What the whole call cost."""
+    _similarity: NDArray[np.float64] | None = None
 
     @classmethod
-    def _of(cls, names: list[str], columns: list[Any], counts: Counts) -> Self:
+    def _of(
+        cls, names: list[str], columns: list[Any], counts: Counts, similarity: bytearray | None
+    ) -> Self:
         table = cls(zip(names, map(_column, names, columns), strict=True))
         table.stats = stats_of(counts)
+        if similarity is not None:
+            table._similarity = np.frombuffer(similarity, np.float64)
         return table
 
     @property
     def distance(self) -> NDArray[np.float64]:
         """Each row's distance."""
         return self["distance"]
+
+    @property
+    def similarity(self) -> NDArray[np.float64]:
+        """Each row's similarity, under a metric that has one. It is not among the dict's items."""
+        if self._similarity is None:
+            raise AttributeError("this metric has no similarity")
+        return self._similarity
 
     def _requested(self, name: str) -> NDArray[Any]:
         if name not in self:
@@ -245,6 +259,8 @@ class CollectionInfo:
     fold_case: bool
     dtype: str | None = None
     """The type in which vectors are stored, or None if the objects are not vectors."""
+    analyzer: str | None = None
+    """The analyzer, with the steps that the metric adds by default."""
     fields: dict[str, str] = field(default_factory=dict)
     """Each field's type: "int", "float", "text", "bool", "timestamp" or "tags"."""
     metadata: dict[str, str] = field(default_factory=dict)

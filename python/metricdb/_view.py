@@ -28,6 +28,7 @@ class JoinSettings(NamedTuple):
     """How the native module is to run a join."""
 
     radius: float
+    min_similarity: float | None
     k: int | None
     objects: bool
     scan: bool
@@ -39,6 +40,25 @@ class JoinSettings(NamedTuple):
 def _limit(timeout: float | None) -> timedelta | None:
     seconds = optional_seconds(timeout, "timeout")
     return None if seconds is None else timedelta(seconds=seconds)
+
+
+def _criteria(
+    k: SupportsIndex | None,
+    radius: Any,
+    min_similarity: float | None,
+    filter: Filter | None,
+    scan: bool,
+    timeout: float | None,
+    objects: bool,
+) -> "_native.Criteria":
+    return optional_size(k, "k"), radius, min_similarity, filter, scan, _limit(timeout), objects
+
+
+def _radius(call: str, radius: float | None, min_similarity: float | None) -> float:
+    """The radius of a call that needs one of the two thresholds."""
+    if radius is None and min_similarity is None:
+        raise TypeError(f"{call} needs a radius or min_similarity")
+    return math.inf if radius is None else radius
 
 
 class View(Reader):
@@ -69,6 +89,7 @@ class View(Reader):
         k: SupportsIndex | None = None,
         *,
         radius: float | None = None,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -80,15 +101,16 @@ class View(Reader):
         """The records nearest to `query`. There are `k` hits whenever `k` records count.
 
         Args:
-            k: The most hits to return. With neither `k` nor `radius`, it is 10.
+            k: The most hits to return. With neither `k` nor a threshold, it is 10.
             radius: The greatest distance to return, inclusive.
+            min_similarity: The least `similarity` to return, from 0 to 1 and inclusive.
             filter: Takes a key and a value, and says whether the record counts. `where` and
                 `among` are much faster.
             objects: Gives each hit its `object`.
             scan: Measures every record instead of using the index.
             timeout: The seconds after which the search stops with `metricdb.TimeoutError`.
         """
-        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
         handle = self._narrowed(where, params, among)
         return self._search(handle, self._codec.pack(query), False, criteria)
 
@@ -98,6 +120,7 @@ class View(Reader):
         k: SupportsIndex | None = None,
         *,
         radius: float | None = None,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -107,7 +130,7 @@ class View(Reader):
         timeout: float | None = None,
     ) -> Hits:
         """Like `search`, around the record with this key, which is left out and need not match."""
-        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
         return self._search(self._narrowed(where, params, among), key, True, criteria)
 
     def explain(
@@ -116,6 +139,7 @@ class View(Reader):
         k: SupportsIndex | None = None,
         *,
         radius: float | None = None,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -125,7 +149,7 @@ class View(Reader):
         timeout: float | None = None,
     ) -> Explanation:
         """Runs `search`, and returns the access paths that were weighed in place of the hits."""
-        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
         handle = self._narrowed(where, params, among)
         paths, counts, table = handle.explain(self._scope(), self._codec.pack(query), criteria)
         estimates = [PathEstimate(*path) for path in paths]
@@ -134,8 +158,9 @@ class View(Reader):
     def count(
         self,
         query: Any,
-        radius: float,
+        radius: float | None = None,
         *,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -143,8 +168,9 @@ class View(Reader):
         scan: bool = False,
         timeout: float | None = None,
     ) -> int:
-        """The number of records within `radius` of `query`."""
-        criteria = (None, radius, filter, scan, _limit(timeout), False)
+        """The number of records within `radius` of `query`, or with `min_similarity`."""
+        radius = _radius("a count", radius, min_similarity)
+        criteria = _criteria(None, radius, min_similarity, filter, scan, timeout, False)
         handle = self._narrowed(where, params, among)
         return handle.count(self._scope(), self._codec.pack(query), criteria)
 
@@ -153,6 +179,7 @@ class View(Reader):
         query: Any,
         *,
         radius: float | None = None,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -162,7 +189,7 @@ class View(Reader):
         timeout: float | None = None,
     ) -> Iterator[Hit]:
         """The records as they are now, nearest first. It searches only as far as it is read."""
-        criteria = (None, radius, filter, scan, _limit(timeout), objects)
+        criteria = _criteria(None, radius, min_similarity, filter, scan, timeout, objects)
         handle = self._narrowed(where, params, among)
         hits = self._read(handle.nearest_first(self._scope(), self._codec.pack(query), criteria))
         return map(self._with_object, hits) if objects else hits
@@ -173,6 +200,7 @@ class View(Reader):
         k: SupportsIndex | None = None,
         *,
         radius: float | Iterable[float] | None = None,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -194,7 +222,7 @@ class View(Reader):
                 function gets a `BadRow` for it.
             progress: True for a progress bar, or a function of the work done and the work in all.
         """
-        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
         packed, common, settings = self._batch(queries, criteria, threads, on_bad_row)
         with reporting(progress, "search") as reporter:
             found, skipped = self._narrowed(where, params, among).search_batch(
@@ -209,6 +237,7 @@ class View(Reader):
         k: SupportsIndex | None = None,
         *,
         radius: float | Iterable[float] | None = None,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -223,7 +252,7 @@ class View(Reader):
 
         A query's hits are never split, and a piece may be empty. Each gets the whole `timeout`.
         """
-        criteria = (optional_size(k, "k"), radius, filter, scan, _limit(timeout), objects)
+        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
         arguments = self._batch(queries, criteria, threads, on_bad_row)
         cursor, skipped = self._narrowed(where, params, among).iter_batch(self._scope(), *arguments)
         report_skipped(skipped, on_bad_row)
@@ -234,6 +263,7 @@ class View(Reader):
         radius: float | None = None,
         other: "View | None" = None,
         *,
+        min_similarity: float | None = None,
         k: SupportsIndex | None = None,
         where: str | None = None,
         params: Params = None,
@@ -249,11 +279,12 @@ class View(Reader):
         `where`, `params` and `among` narrow this collection. To narrow `other`, pass a `subset`.
 
         Args:
+            min_similarity: Keeps the pairs that are at least this alike, from 0 to 1.
             k: Pairs each record here with only its `k` nearest. Without `other`, these may be
                 older or newer, so a pair can come in both orders.
             objects: Adds the arrays `left_object` and `right_object`.
         """
-        right, reach = self._right_side(other, radius, k)
+        right, reach = self._right_side(other, radius, min_similarity, k)
         with reporting(progress, "join") as reporter:
             threads = self._threads(threads)
             settings = JoinSettings(*reach, objects, scan, threads, _limit(timeout), reporter)
@@ -265,6 +296,7 @@ class View(Reader):
         radius: float | None = None,
         other: "View | None" = None,
         *,
+        min_similarity: float | None = None,
         k: SupportsIndex | None = None,
         where: str | None = None,
         params: Params = None,
@@ -278,15 +310,16 @@ class View(Reader):
 
         A piece may be empty. Each gets the whole `timeout`.
         """
-        right, reach = self._right_side(other, radius, k)
+        right, reach = self._right_side(other, radius, min_similarity, k)
         settings = JoinSettings(*reach, objects, scan, self._threads(threads), _limit(timeout))
         cursor = self._narrowed(where, params, among).iter_join(self._scope(), right, settings)
         return map(self._pairs, self._read(cursor, 1))
 
     def groups(
         self,
-        radius: float,
+        radius: float | None = None,
         *,
+        min_similarity: float | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -296,9 +329,10 @@ class View(Reader):
         progress: Progress = False,
     ) -> list[list[Any]]:
         """The keys of each set of two or more records that chains of near pairs connect."""
+        reach = _radius("finding groups", radius, min_similarity), min_similarity, None
         with reporting(progress, "groups") as reporter:
             settings = JoinSettings(
-                radius, None, False, scan, self._threads(threads), _limit(timeout), reporter
+                *reach, False, scan, self._threads(threads), _limit(timeout), reporter
             )
             return self._narrowed(where, params, among).groups(self._scope(), settings)
 
@@ -315,17 +349,17 @@ class View(Reader):
     ) -> tuple[Packed, "_native.Criteria", BatchSettings]:
         """The native module's arguments. A radius for each query moves from the criteria."""
         rows, radii = self._codec.rows(queries, "queries"), None
-        k, radius, filter, scan, timeout, objects = criteria
+        k, radius, min_similarity, filter, scan, timeout, objects = criteria
         if is_arrow(radius) or (isinstance(radius, Iterable) and getattr(radius, "ndim", 1) > 0):
             require_order(queries, "queries")
             radius, radii = None, as_list(parallel_column(radius, "radii", len(rows), "queries"))
         settings = BatchSettings(radii, self._threads(threads, filter), skips_rows(on_bad_row))
         packed = self._codec.pack_rows(rows, self._dimension)
-        return packed, (k, radius, filter, scan, timeout, objects), settings
+        return packed, (k, radius, min_similarity, filter, scan, timeout, objects), settings
 
     def _batch_hits(self, found: "_native.BatchColumns") -> BatchHits:
-        (columns, counts), fields = found
-        hits = BatchHits._of(["query", "key", "distance", "value"], columns[:4], counts)
+        ((*columns, similarity), counts), fields = found
+        hits = BatchHits._of(["query", "key", "distance", "value"], columns[:4], counts, similarity)
         if len(columns) > 4:
             hits["object"] = self._codec.unpack_column(columns[4])
         hits._stored_fields = fields
@@ -333,19 +367,23 @@ class View(Reader):
 
     @staticmethod
     def _right_side(
-        other: "View | None", radius: float | None, k: SupportsIndex | None
-    ) -> tuple["_native.Right", tuple[float, int | None]]:
-        """A join's other side, and the radius and the limit with which it is searched."""
+        other: "View | None",
+        radius: float | None,
+        min_similarity: float | None,
+        k: SupportsIndex | None,
+    ) -> tuple["_native.Right", tuple[float, float | None, int | None]]:
+        """A join's other side, and the thresholds and the limit with which it is searched."""
         if other is not None and not isinstance(other, View):
             raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
-        if radius is None and k is None:
-            raise TypeError("a join needs a radius or k")
+        if radius is None and min_similarity is None and k is None:
+            raise TypeError("a join needs a radius or k, or min_similarity")
         right = None if other is None else (other._handle, other._scope())
-        return right, (math.inf if radius is None else radius, optional_size(k, "k"))
+        radius = math.inf if radius is None else radius
+        return right, (radius, min_similarity, optional_size(k, "k"))
 
     def _pairs(self, found: "_native.Table") -> Pairs:
-        columns, counts = found
-        pairs = Pairs._of(["left", "right", "distance"], columns[:3], counts)
+        (*columns, similarity), counts = found
+        pairs = Pairs._of(["left", "right", "distance"], columns[:3], counts, similarity)
         for name, column in zip(["left_object", "right_object"], columns[3:], strict=False):
             pairs[name] = self._codec.unpack_column(column)
         return pairs

@@ -38,7 +38,8 @@ pub(crate) struct Answers {
 }
 
 impl Answers {
-    /// The query's position, the key, the distance, the value and, on request, the object.
+    /// The query's position, the key, the distance, the value, the object on request, and the
+    /// similarity.
     pub(crate) fn columns<'py>(self, py: Python<'py>, of: &Collection) -> Outcome<Columns<'py>> {
         let mut stats = Stats::default();
         self.hits.iter().for_each(|hits| stats += hits.stats());
@@ -54,6 +55,7 @@ impl Answers {
         if self.has_objects {
             columns.push(objects::list(py, hits().map(|hit| results::object_of(of, hit)))?);
         }
+        columns.push(results::similarities(py, hits().map(Hit::similarity))?);
         let Self { schema, hits: answers, .. } = self;
         let fields = (!schema.is_empty()).then_some(BatchFields { schema, answers });
         Ok(((columns, counts(stats)), fields))

@@ -47,6 +47,7 @@ pub(crate) fn describe<'py>(
     attributes.set_item("layout", layout)?;
     attributes.set_item("normalize", info.normalizes())?;
     attributes.set_item("fold_case", info.folds_case())?;
+    attributes.set_item("analyzer", info.analyzer().map(|analyzer| analyzer.to_string()))?;
     attributes.set_item("dtype", info.dtype().map(Dtype::name))?;
     let fields = info.fields().map(|(name, field_type)| (name, field_type.name()));
     attributes.set_item("fields", fields.into_py_dict(py)?)?;
@@ -169,8 +170,13 @@ impl Database {
         name: &str,
         metric: &Bound<PyAny>,
         types: [Bound<PyType>; 2],
+        analyzer: Option<&str>,
     ) -> Outcome<Collection> {
-        Collection::new(self.0.collection(name, metric::parse(metric)?)?, &types)
+        let handle = self.0.collection(name, metric::parse(metric)?)?;
+        if let Some(analyzer) = analyzer {
+            handle.info(dynamic::Scope::Latest)?.require_analyzer(analyzer.parse()?)?;
+        }
+        Collection::new(handle, &types)
     }
 
     /// `None` if another writer has the turn throughout `timeout` seconds.

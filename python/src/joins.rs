@@ -13,13 +13,14 @@ use crate::columns::{ResultType, array};
 use crate::cursor::{Cursor, Item};
 use crate::errors::Outcome;
 use crate::objects;
-use crate::results::{Table, counts};
+use crate::results::{Table, counts, similarities};
 use crate::selection::scope;
 
 /// The Python `JoinSettings`.
 #[derive(FromPyObject)]
 pub(crate) struct JoinSettings {
     radius: f64,
+    min_similarity: Option<f64>,
     k: Option<usize>,
     objects: bool,
     scan: bool,
@@ -36,6 +37,7 @@ impl JoinSettings {
         let radius = self.radius;
         let join = right.map_or_else(|| left.join(radius), |right| left.join_with(right, radius));
         let join = self.timeout.into_iter().fold(join, Join::timeout);
+        let join = self.min_similarity.into_iter().fold(join, Join::min_similarity);
         let join = self.k.into_iter().fold(join, Join::nearest);
         join.objects(self.objects).scan(self.scan).threads(self.threads)
     }
@@ -49,7 +51,7 @@ pub(crate) struct Matches {
 }
 
 impl Matches {
-    /// The left key, the right key, the distance and, on request, the two objects.
+    /// The left key, the right key, the distance, the two objects on request, and the similarity.
     pub(crate) fn columns<'py>(&self, py: Python<'py>, left: &Collection) -> Outcome<Table<'py>> {
         let pairs = || self.pairs.iter();
         let mut columns = vec![
@@ -62,6 +64,7 @@ impl Matches {
                 |pair: Pair| Ok(pair.objects(left.handle.get()?)?[side].clone().into_owned());
             columns.push(objects::list(py, pairs().map(object))?);
         }
+        columns.push(similarities(py, pairs().map(|pair| pair.similarity()))?);
         Ok((columns, counts(self.pairs.stats())))
     }
 }

@@ -36,7 +36,7 @@ mod _native {
     #[pymodule_export]
     use crate::database::{Database, Turn};
     #[pymodule_export]
-    use crate::metric::builtin_metrics;
+    use crate::metric::{analyze, builtin_metrics};
     #[pymodule_export]
     use crate::results::{BatchFields, HitFields};
     #[pymodule_export]

@@ -2,11 +2,12 @@
 
 use metricdb::Metric;
 use metricdb::dynamic::{CallbackMetric, MetricChoice};
-use metricdb::metric::{Builtin, Object};
+use metricdb::metric::{Analysis, Analyzer, Builtin, Object};
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyWeakrefReference};
 
-use crate::calls::callback;
+use crate::calls::{callback, without_gil};
 use crate::errors::Outcome;
 use crate::errors::raised::ClosedError;
 use crate::objects;
@@ -14,6 +15,15 @@ use crate::objects;
 #[pyfunction]
 pub(crate) fn builtin_metrics() -> Vec<&'static str> {
     Builtin::KNOWN.iter().map(Metric::name).collect()
+}
+
+#[pyfunction]
+pub(crate) fn analyze<'py>(py: Python<'py>, text: &str, steps: &str) -> Outcome<Bound<'py, PyAny>> {
+    let analyzer: Analyzer = steps.parse()?;
+    Ok(match without_gil(py, || Ok(analyzer.analyze(text)?))? {
+        Analysis::Text(text) => text.into_bound_py_any(py)?,
+        Analysis::Tokens(tokens) => tokens.into_bound_py_any(py)?,
+    })
 }
 
 /// A built-in metric's name with that of its stored type, or a `CustomMetric`.

@@ -13,11 +13,12 @@ use crate::errors::Outcome;
 use crate::objects;
 use crate::results::{self, Counts, counts};
 
-/// The limit, the radius, the filter, whether to scan, the timeout, and whether hits carry their
-/// objects.
+/// The limit, the radius, the minimum similarity, the filter, whether to scan, the timeout, and
+/// whether hits carry their objects.
 #[derive(FromPyObject)]
 pub(crate) struct Criteria(
     pub(crate) Option<usize>,
+    pub(crate) Option<f64>,
     pub(crate) Option<f64>,
     pub(crate) Option<Py<PyAny>>,
     pub(crate) bool,
@@ -33,7 +34,7 @@ pub(crate) type Explained = (Vec<(&'static str, Option<f64>, &'static str)>, Cou
 /// Applies `Criteria` to a `Search` or a `Batch`, which have the same methods but no common trait.
 macro_rules! with_criteria {
     ($builder:expr, $collection:expr, $criteria:expr) => {{
-        let Criteria(limit, radius, filter, scan, timeout, objects) = $criteria;
+        let Criteria(limit, radius, min_similarity, filter, scan, timeout, objects) = $criteria;
         let mut builder =
             $builder.scan(scan).objects(objects).cancel_if(crate::calls::is_interrupted);
         if let Some(limit) = limit {
@@ -41,6 +42,9 @@ macro_rules! with_criteria {
         }
         if let Some(radius) = radius {
             builder = builder.within(radius);
+        }
+        if let Some(threshold) = min_similarity {
+            builder = builder.min_similarity(threshold);
         }
         if let Some(filter) = filter {
             builder = builder.filter(crate::queries::accepts($collection, filter));
@@ -55,11 +59,12 @@ pub(crate) use with_criteria;
 
 impl Criteria {
     pub(crate) fn has_objects(&self) -> bool {
-        self.5
+        self.6
     }
 
     pub(crate) fn with_default_limit(mut self, has_radii: bool) -> Self {
-        self.0 = metricdb::dynamic::default_limit(self.0, self.1.is_some() || has_radii);
+        let has_threshold = self.1.is_some() || self.2.is_some() || has_radii;
+        self.0 = metricdb::dynamic::default_limit(self.0, has_threshold);
         self
     }
 }

@@ -9,6 +9,7 @@ use pyo3::types::{PyDict, PyList, PyTuple, PyType};
 use pyo3::{IntoPyObjectExt, intern};
 
 use crate::collection::Collection;
+use crate::columns::array;
 use crate::errors::Outcome;
 use crate::{fields, objects};
 
@@ -69,6 +70,9 @@ pub(crate) fn hit<'py>(
     let find_new = || py.get_type::<PyTuple>().getattr("__new__").map(Bound::unbind);
     let arguments = (HIT.import(py, "metricdb._results", "Hit")?, (key, hit.distance(), value));
     let result = NEW_TUPLE.get_or_try_init(py, find_new)?.bind(py).call1(arguments)?;
+    if let Some(similarity) = hit.similarity() {
+        result.setattr(intern!(py, "similarity"), similarity)?;
+    }
     if has_object {
         let object = objects::to_python(py, &object_of(collection, &hit)?)?;
         result.setattr(intern!(py, "object"), object)?;
@@ -77,6 +81,17 @@ pub(crate) fn hit<'py>(
         result.setattr(intern!(py, "_stored_fields"), HitFields(hit))?;
     }
     Ok(result)
+}
+
+/// An array, or `None` if the metric has no similarity.
+pub(crate) fn similarities<'py>(
+    py: Python<'py>,
+    each: impl Iterator<Item = Option<f64>> + Clone,
+) -> PyResult<Bound<'py, PyAny>> {
+    if each.clone().next() == Some(None) {
+        return Ok(py.None().into_bound(py));
+    }
+    Ok(array(py, each.map(|similarity| similarity.unwrap_or(f64::NAN).to_ne_bytes()))?.into_any())
 }
 
 pub(crate) fn object_of(collection: &Collection, hit: &Hit) -> Outcome<Object> {

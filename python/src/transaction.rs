@@ -59,10 +59,12 @@ impl Transaction {
         metric: &Bound<PyAny>,
         types: [Bound<PyType>; 2],
         index: IndexChoice,
-        text: (bool, bool),
+        text: (bool, bool, Option<String>),
     ) -> Outcome<Collection> {
         let options = CollectionOptions::new().index(index_options(index)?);
         let options = options.normalize(text.0).fold_case(text.1);
+        let analyzer = text.2.map(|steps| steps.parse()).transpose()?;
+        let options = analyzer.into_iter().fold(options, CollectionOptions::analyzer);
         let (py, metric) = (metric.py(), metric::parse(metric)?);
         let handle = without_gil(py, || Ok(self.handle.collection(name, metric, &options)?))?;
         Collection::new(handle, &types)
