@@ -3,7 +3,7 @@
 import operator
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, SupportsIndex, TypeAlias
 
 from ._errors import InvalidInputError
@@ -33,3 +33,14 @@ def optional_seconds(seconds: float | None, name: str) -> float | None:
     if seconds is not None and not seconds >= 0:
         raise InvalidInputError(f"{name} must be zero or more seconds, not {seconds}")
     return None if seconds is None else float(min(seconds, _CENTURY))
+
+
+def index_choice(
+    kind: str, options: Mapping[str, object] | None
+) -> tuple[str, list[tuple[str, str]]]:
+    """An index kind with its parameters, as the native module takes them."""
+
+    def text(value: object) -> str:
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+    return kind, [(name, text(value)) for name, value in (options or {}).items()]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._arguments import Key
+from ._arguments import Key, index_choice
 from ._arrow import is_arrow
 from ._errors import NotFoundError, warn
 from ._fields import field_columns, field_dict
@@ -157,6 +157,34 @@ class Collection(View):
         with self._change() as transaction:
             if not transaction.set_value(self._handle, key, value):
                 raise NotFoundError(f"there is no record with the key {key!r}")
+
+    def create_index(
+        self,
+        field: str,
+        metric: str,
+        *,
+        analyzer: str | None = None,
+        index: str = "auto",
+        index_parameters: Mapping[str, object] | None = None,
+    ) -> None:
+        """Indexes a text field, for `on=` and `search_hybrid`. The index changes with the records.
+
+        A field has at most one index, and creating the same one again does nothing.
+
+        Args:
+            metric: A built-in metric that takes text, such as "bm25". The other arguments are those
+                of `Database.collection`.
+        """
+        if not isinstance(metric, str):
+            raise TypeError(f"a field's index needs a built-in metric's name, not {metric!r}")
+        with self._change() as transaction:
+            kind = index_choice(index, index_parameters)
+            transaction.create_index(self._handle, (field, metric, analyzer), kind)
+
+    def drop_index(self, field: str) -> bool:
+        """Removes a field's index, and says whether there was one. The field stays."""
+        with self._change() as transaction:
+            return transaction.drop_index(self._handle, field)
 
     def set_metadata(self, metadata: Mapping[str, str]) -> None:
         """Replaces the texts that describe the collection, such as the name of a model."""

@@ -7,8 +7,7 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import DTypeLike
 
-from . import _native
-from ._arguments import Path
+from ._arguments import Path, index_choice
 from ._collection import Collection
 from ._errors import NotFoundError
 from ._metrics import CustomMetric, Metric, named, with_dtype
@@ -19,13 +18,6 @@ from ._session import Session
 from ._transaction import Snapshot, Transaction
 
 ResultType: TypeAlias = type[str] | type[bytes] | type[int]
-
-
-def _index(kind: str, options: Mapping[str, object] | None) -> "_native.IndexChoice":
-    def text(value: object) -> str:
-        return str(value).lower() if isinstance(value, bool) else str(value)
-
-    return kind, [(name, text(value)) for name, value in (options or {}).items()]
 
 
 class Database:
@@ -86,7 +78,7 @@ class Database:
             with self._writer.change(chosen) as transaction:
                 text = (normalize, fold_case, analyzer)
                 handle = transaction.collection(
-                    name, typed, types, _index(index, index_parameters), text
+                    name, typed, types, index_choice(index, index_parameters), text
                 )
         return Collection(self._session, Binding(name, chosen, *types), handle)
 
@@ -148,7 +140,7 @@ class Database:
                     raise NotFoundError(f"there is no collection named {name!r}")
                 index = stored.index
                 index_parameters = {**stored.index_parameters, **(index_parameters or {})}
-            self._handle.reindex(name, _index(index, index_parameters), reporter)
+            self._handle.reindex(name, index_choice(index, index_parameters), reporter)
 
     def check(self, *, progress: Progress = False) -> CheckReport:
         """Verifies every page, record and index of the latest commit."""

@@ -244,6 +244,15 @@ class Pairs(_Columns):
         return self._requested("right_object")
 
 
+class FieldIndexInfo(NamedTuple):
+    """The index on a text field, and how many records have the field."""
+
+    metric: str
+    analyzer: str | None
+    kind: str
+    records: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class CollectionInfo:
     """What the file records about a collection."""
@@ -265,6 +274,13 @@ class CollectionInfo:
     """Each field's type: "int", "float", "text", "bool", "timestamp" or "tags"."""
     metadata: dict[str, str] = field(default_factory=dict)
     """What `Collection.set_metadata` recorded."""
+    field_indexes: dict[str, FieldIndexInfo] = field(default_factory=dict)
+    """The index of each text field that has one."""
+
+    def __post_init__(self) -> None:
+        for name, index in self.field_indexes.items():
+            self.field_indexes[name] = FieldIndexInfo(*index)
+
     layout: tuple[str, ...] = field(default=(), compare=False)
     """The structures that the index keeps, such as "lists". With none, searches scan."""
     cache_size: int | None = field(default=None, compare=False)

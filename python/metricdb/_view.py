@@ -1,17 +1,17 @@
 """Searching a collection."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
 from typing import Any, NamedTuple, SupportsIndex
 
 from . import _native
 from ._arguments import Filter, Key, non_negative, optional_seconds, optional_size
 from ._arrow import is_arrow
-from ._objects import Packed
+from ._objects import CODECS, Packed
 from ._progress import Progress, Reporter, reporting
 from ._reader import Among, Params, Reader, restriction
-from ._results import BatchHits, Explanation, Hit, Hits, Pairs, PathEstimate, stats_of
+from ._results import BatchHits, Counts, Explanation, Hit, Hits, Pairs, PathEstimate, stats_of
 from ._rows import OnBadRow, as_list, parallel_column, report_skipped, require_order, skips_rows
 
 
@@ -61,6 +61,12 @@ def _radius(call: str, radius: float | None, min_similarity: float | None) -> fl
     return math.inf if radius is None else radius
 
 
+def _searching(
+    handle: _native.Collection, on: str | None, per: str | None = None
+) -> _native.Collection:
+    return handle if on is None and per is None else handle.searching(on, per)
+
+
 class View(Reader):
     """A collection to read and search. `Snapshot.view` gives one that never changes.
 
@@ -90,6 +96,8 @@ class View(Reader):
         *,
         radius: float | None = None,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -104,6 +112,8 @@ class View(Reader):
             k: The most hits to return. With neither `k` nor a threshold, it is 10.
             radius: The greatest distance to return, inclusive.
             min_similarity: The least `similarity` to return, from 0 to 1 and inclusive.
+            on: A text field with an index, which measures in place of the objects.
+            per: A field, for each value of which only the nearest record counts.
             filter: Takes a key and a value, and says whether the record counts. `where` and
                 `among` are much faster.
             objects: Gives each hit its `object`.
@@ -111,8 +121,8 @@ class View(Reader):
             timeout: The seconds after which the search stops with `metricdb.TimeoutError`.
         """
         criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        handle = self._narrowed(where, params, among)
-        return self._search(handle, self._codec.pack(query), False, criteria)
+        handle = _searching(self._narrowed(where, params, among), on, per)
+        return self._search(handle, CODECS[handle.kind].pack(query), False, criteria)
 
     def search_like(
         self,
@@ -121,6 +131,8 @@ class View(Reader):
         *,
         radius: float | None = None,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -131,7 +143,44 @@ class View(Reader):
     ) -> Hits:
         """Like `search`, around the record with this key, which is left out and need not match."""
         criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        return self._search(self._narrowed(where, params, among), key, True, criteria)
+        return self._search(
+            _searching(self._narrowed(where, params, among), on, per), key, True, criteria
+        )
+
+    def search_hybrid(
+        self,
+        query: Any,
+        texts: Mapping[str, str],
+        k: SupportsIndex | None = None,
+        *,
+        depth: SupportsIndex | None = None,
+        per: str | None = None,
+        where: str | None = None,
+        params: Params = None,
+        among: Among = None,
+        filter: Filter | None = None,
+        objects: bool = False,
+        scan: bool = False,
+        timeout: float | None = None,
+    ) -> Hits:
+        """Searches by an object and by texts in one commit, and fuses the ranks.
+
+        A record's distance is minus the sum of 1 / (60 + rank) over the queries that found it.
+
+        Args:
+            query: An object, or None to search by the texts alone.
+            texts: A query for each of some fields that have an index.
+            depth: How many records each query finds. By default 100, or `k` if that is greater.
+            per: As in `search`. It applies after the fusion.
+        """
+        criteria = _criteria(k, None, None, filter, scan, timeout, objects)
+        handle = _searching(self._narrowed(where, params, among), None, per)
+        packed, depth = (
+            None if query is None else self._codec.pack(query),
+            optional_size(depth, "depth"),
+        )
+        found = handle.search_hybrid(self._scope(), packed, list(texts.items()), depth, criteria)
+        return self._hits(*found, objects)
 
     def explain(
         self,
@@ -140,6 +189,8 @@ class View(Reader):
         *,
         radius: float | None = None,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -150,8 +201,10 @@ class View(Reader):
     ) -> Explanation:
         """Runs `search`, and returns the access paths that were weighed in place of the hits."""
         criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        handle = self._narrowed(where, params, among)
-        paths, counts, table = handle.explain(self._scope(), self._codec.pack(query), criteria)
+        handle = _searching(self._narrowed(where, params, among), on, per)
+        paths, counts, table = handle.explain(
+            self._scope(), CODECS[handle.kind].pack(query), criteria
+        )
         estimates = [PathEstimate(*path) for path in paths]
         return Explanation(estimates=estimates, stats=stats_of(counts), _table=table)
 
@@ -161,6 +214,8 @@ class View(Reader):
         radius: float | None = None,
         *,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -171,8 +226,8 @@ class View(Reader):
         """The number of records within `radius` of `query`, or with `min_similarity`."""
         radius = _radius("a count", radius, min_similarity)
         criteria = _criteria(None, radius, min_similarity, filter, scan, timeout, False)
-        handle = self._narrowed(where, params, among)
-        return handle.count(self._scope(), self._codec.pack(query), criteria)
+        handle = _searching(self._narrowed(where, params, among), on, per)
+        return handle.count(self._scope(), CODECS[handle.kind].pack(query), criteria)
 
     def nearest_first(
         self,
@@ -180,6 +235,8 @@ class View(Reader):
         *,
         radius: float | None = None,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -190,8 +247,10 @@ class View(Reader):
     ) -> Iterator[Hit]:
         """The records as they are now, nearest first. It searches only as far as it is read."""
         criteria = _criteria(None, radius, min_similarity, filter, scan, timeout, objects)
-        handle = self._narrowed(where, params, among)
-        hits = self._read(handle.nearest_first(self._scope(), self._codec.pack(query), criteria))
+        handle = _searching(self._narrowed(where, params, among), on, per)
+        hits = self._read(
+            handle.nearest_first(self._scope(), CODECS[handle.kind].pack(query), criteria)
+        )
         return map(self._with_object, hits) if objects else hits
 
     def search_batch(
@@ -201,6 +260,8 @@ class View(Reader):
         *,
         radius: float | Iterable[float] | None = None,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -223,9 +284,10 @@ class View(Reader):
             progress: True for a progress bar, or a function of the work done and the work in all.
         """
         criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        packed, common, settings = self._batch(queries, criteria, threads, on_bad_row)
+        handle = _searching(self._narrowed(where, params, among), on, per)
+        packed, common, settings = self._batch(handle, queries, criteria, threads, on_bad_row)
         with reporting(progress, "search") as reporter:
-            found, skipped = self._narrowed(where, params, among).search_batch(
+            found, skipped = handle.search_batch(
                 self._scope(), packed, common, settings._replace(reporter=reporter)
             )
         report_skipped(skipped, on_bad_row)
@@ -238,6 +300,8 @@ class View(Reader):
         *,
         radius: float | Iterable[float] | None = None,
         min_similarity: float | None = None,
+        on: str | None = None,
+        per: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -253,8 +317,9 @@ class View(Reader):
         A query's hits are never split, and a piece may be empty. Each gets the whole `timeout`.
         """
         criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        arguments = self._batch(queries, criteria, threads, on_bad_row)
-        cursor, skipped = self._narrowed(where, params, among).iter_batch(self._scope(), *arguments)
+        handle = _searching(self._narrowed(where, params, among), on, per)
+        arguments = self._batch(handle, queries, criteria, threads, on_bad_row)
+        cursor, skipped = handle.iter_batch(self._scope(), *arguments)
         report_skipped(skipped, on_bad_row)
         return map(self._batch_hits, self._read(cursor, 1))
 
@@ -265,6 +330,7 @@ class View(Reader):
         *,
         min_similarity: float | None = None,
         k: SupportsIndex | None = None,
+        on: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -282,13 +348,14 @@ class View(Reader):
             min_similarity: Keeps the pairs that are at least this alike, from 0 to 1.
             k: Pairs each record here with only its `k` nearest. Without `other`, these may be
                 older or newer, so a pair can come in both orders.
+            on: A text field with an index on both sides, which measures in place of the objects.
             objects: Adds the arrays `left_object` and `right_object`.
         """
-        right, reach = self._right_side(other, radius, min_similarity, k)
+        right, reach = self._right_side(other, on, radius, min_similarity, k)
         with reporting(progress, "join") as reporter:
             threads = self._threads(threads)
             settings = JoinSettings(*reach, objects, scan, threads, _limit(timeout), reporter)
-            handle = self._narrowed(where, params, among)
+            handle = _searching(self._narrowed(where, params, among), on)
             return self._pairs(handle.join(self._scope(), right, settings))
 
     def iter_join(
@@ -298,6 +365,7 @@ class View(Reader):
         *,
         min_similarity: float | None = None,
         k: SupportsIndex | None = None,
+        on: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -310,9 +378,11 @@ class View(Reader):
 
         A piece may be empty. Each gets the whole `timeout`.
         """
-        right, reach = self._right_side(other, radius, min_similarity, k)
+        right, reach = self._right_side(other, on, radius, min_similarity, k)
         settings = JoinSettings(*reach, objects, scan, self._threads(threads), _limit(timeout))
-        cursor = self._narrowed(where, params, among).iter_join(self._scope(), right, settings)
+        cursor = _searching(self._narrowed(where, params, among), on).iter_join(
+            self._scope(), right, settings
+        )
         return map(self._pairs, self._read(cursor, 1))
 
     def groups(
@@ -320,6 +390,7 @@ class View(Reader):
         radius: float | None = None,
         *,
         min_similarity: float | None = None,
+        on: str | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -334,27 +405,36 @@ class View(Reader):
             settings = JoinSettings(
                 *reach, False, scan, self._threads(threads), _limit(timeout), reporter
             )
-            return self._narrowed(where, params, among).groups(self._scope(), settings)
+            return _searching(self._narrowed(where, params, among), on).groups(
+                self._scope(), settings
+            )
 
     def _search(
         self, handle: _native.Collection, query: Any, by_key: bool, criteria: "_native.Criteria"
     ) -> Hits:
-        found, counts = handle.search(self._scope(), query, by_key, criteria)
-        hits = Hits(map(self._with_object, found) if criteria[-1] else found)
+        return self._hits(*handle.search(self._scope(), query, by_key, criteria), criteria[-1])
+
+    def _hits(self, found: list[Hit], counts: Counts, objects: bool) -> Hits:
+        hits = Hits(map(self._with_object, found) if objects else found)
         hits._counts = counts
         return hits
 
     def _batch(
-        self, queries: Any, criteria: Any, threads: int | None, on_bad_row: OnBadRow | None
+        self,
+        handle: _native.Collection,
+        queries: Any,
+        criteria: Any,
+        threads: int | None,
+        on_bad_row: OnBadRow | None,
     ) -> tuple[Packed, "_native.Criteria", BatchSettings]:
         """The native module's arguments. A radius for each query moves from the criteria."""
-        rows, radii = self._codec.rows(queries, "queries"), None
+        rows, radii = CODECS[handle.kind].rows(queries, "queries"), None
         k, radius, min_similarity, filter, scan, timeout, objects = criteria
         if is_arrow(radius) or (isinstance(radius, Iterable) and getattr(radius, "ndim", 1) > 0):
             require_order(queries, "queries")
             radius, radii = None, as_list(parallel_column(radius, "radii", len(rows), "queries"))
         settings = BatchSettings(radii, self._threads(threads, filter), skips_rows(on_bad_row))
-        packed = self._codec.pack_rows(rows, self._dimension)
+        packed = CODECS[handle.kind].pack_rows(rows, self._dimension)
         return packed, (k, radius, min_similarity, filter, scan, timeout, objects), settings
 
     def _batch_hits(self, found: "_native.BatchColumns") -> BatchHits:
@@ -368,6 +448,7 @@ class View(Reader):
     @staticmethod
     def _right_side(
         other: "View | None",
+        on: str | None,
         radius: float | None,
         min_similarity: float | None,
         k: SupportsIndex | None,
@@ -377,7 +458,7 @@ class View(Reader):
             raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
         if radius is None and min_similarity is None and k is None:
             raise TypeError("a join needs a radius or k, or min_similarity")
-        right = None if other is None else (other._handle, other._scope())
+        right = None if other is None else (_searching(other._handle, on), other._scope())
         radius = math.inf if radius is None else radius
         return right, (radius, min_similarity, optional_size(k, "k"))
 

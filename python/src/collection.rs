@@ -30,6 +30,8 @@ pub(crate) struct Collection {
     pub(crate) keys: ResultType,
     pub(crate) values: ResultType,
     pub(crate) rounding: Option<Mutex<RoundingWatch>>,
+    /// The field whose values each get one hit in a search.
+    pub(crate) per: Option<String>,
     has_raw_uuids: OnceLock<bool>,
 }
 
@@ -39,7 +41,20 @@ impl Collection {
         let object_kind = metric.object_kind();
         let rounding = metric.builtin().map(|metric| RoundingWatch::new(metric).into());
         let (keys, values) = (ResultType::of(&types[0])?, ResultType::of(&types[1])?);
-        Ok(Self { handle, object_kind, keys, values, rounding, has_raw_uuids: OnceLock::new() })
+        Ok(Self {
+            handle,
+            object_kind,
+            keys,
+            values,
+            rounding,
+            per: None,
+            has_raw_uuids: OnceLock::new(),
+        })
+    }
+
+    fn reading_through(&self, handle: dynamic::Collection) -> Self {
+        let has_raw_uuids = self.has_raw_uuids.clone();
+        Self { handle, rounding: None, per: None, has_raw_uuids, ..*self }
     }
 
     /// The stored form of a key. A UUID is its usual text, unless the collection's oldest key shows
@@ -131,7 +146,24 @@ impl Collection {
     /// A handle that reads only those of this one's records that pass `restriction`.
     fn subset(&self, restriction: Restriction) -> Outcome<Self> {
         let handle = self.handle.subset(selection::from_python(self, restriction)?)?;
-        Ok(Self { handle, rounding: None, has_raw_uuids: self.has_raw_uuids.clone(), ..*self })
+        Ok(self.reading_through(handle))
+    }
+
+    /// A handle whose searches measure by the index `on` a field, and keep one hit `per` value of one.
+    fn searching(&self, on: Option<&str>, per: Option<String>) -> Outcome<Self> {
+        let object_kind = if on.is_some() { ObjectKind::Text } else { self.object_kind };
+        Ok(Self { object_kind, per, ..self.reading_through(self.handle.on(on)?) })
+    }
+
+    fn search_hybrid<'py>(
+        &self,
+        at: &Bound<'py, PyAny>,
+        query: Option<Bound<PyAny>>,
+        texts: Vec<(String, String)>,
+        depth: Option<usize>,
+        criteria: Criteria,
+    ) -> Outcome<queries::Found<'py>> {
+        queries::search_hybrid(self, at, (query, texts), depth, criteria)
     }
 
     fn take_rounding_warning(&self, rows: usize) -> Option<String> {

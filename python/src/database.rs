@@ -51,6 +51,11 @@ pub(crate) fn describe<'py>(
     attributes.set_item("dtype", info.dtype().map(Dtype::name))?;
     let fields = info.fields().map(|(name, field_type)| (name, field_type.name()));
     attributes.set_item("fields", fields.into_py_dict(py)?)?;
+    let field_indexes = info.field_indexes().iter().map(|index| {
+        let analyzer = index.analyzer().map(|analyzer| analyzer.to_string());
+        (index.field(), (index.metric(), analyzer, index.index().kind().name(), index.records()))
+    });
+    attributes.set_item("field_indexes", field_indexes.into_py_dict(py)?)?;
     attributes.set_item("metadata", info.metadata().into_py_dict(py)?)?;
     Ok(attributes)
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use metricdb::Search;
+use metricdb::{Hits, Hybrid, Search};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
@@ -34,17 +34,24 @@ pub(crate) type Explained = (Vec<(&'static str, Option<f64>, &'static str)>, Cou
 /// Applies `Criteria` to a `Search` or a `Batch`, which have the same methods but no common trait.
 macro_rules! with_criteria {
     ($builder:expr, $collection:expr, $criteria:expr) => {{
-        let Criteria(limit, radius, min_similarity, filter, scan, timeout, objects) = $criteria;
+        let (mut builder, criteria) = ($builder, $criteria);
+        if let Some(radius) = criteria.1 {
+            builder = builder.within(radius);
+        }
+        if let Some(threshold) = criteria.2 {
+            builder = builder.min_similarity(threshold);
+        }
+        with_criteria!(@without_thresholds builder, $collection, criteria)
+    }};
+    (@without_thresholds $builder:expr, $collection:expr, $criteria:expr) => {{
+        let Criteria(limit, _, _, filter, scan, timeout, objects) = $criteria;
         let mut builder =
             $builder.scan(scan).objects(objects).cancel_if(crate::calls::is_interrupted);
         if let Some(limit) = limit {
             builder = builder.limit(limit);
         }
-        if let Some(radius) = radius {
-            builder = builder.within(radius);
-        }
-        if let Some(threshold) = min_similarity {
-            builder = builder.min_similarity(threshold);
+        if let Some(field) = &$collection.per {
+            builder = builder.per(field);
         }
         if let Some(filter) = filter {
             builder = builder.filter(crate::queries::accepts($collection, filter));
@@ -110,6 +117,35 @@ pub(crate) fn search<'py>(
     } else {
         around(collection, at, query, criteria, |search| search.run())?
     };
+    to_python(py, collection, hits, has_objects)
+}
+
+pub(crate) fn search_hybrid<'py>(
+    collection: &Collection,
+    at: &Bound<'py, PyAny>,
+    (query, texts): (Option<Bound<PyAny>>, Vec<(String, String)>),
+    depth: Option<usize>,
+    criteria: Criteria,
+) -> Outcome<Found<'py>> {
+    let query =
+        query.map(|query| objects::from_python(collection.object_kind, &query)).transpose()?;
+    let (has_objects, criteria) = (criteria.has_objects(), criteria.with_default_limit(false));
+    let hits = collection.detached(at, |handle, scope| {
+        Ok(handle.search_hybrid(scope, |view| {
+            let search =
+                depth.into_iter().fold(view.search_hybrid(query.as_ref(), texts), Hybrid::depth);
+            with_criteria!(@without_thresholds search, collection, criteria)
+        })?)
+    })?;
+    to_python(at.py(), collection, hits, has_objects)
+}
+
+fn to_python<'py>(
+    py: Python<'py>,
+    collection: &Collection,
+    hits: Hits,
+    has_objects: bool,
+) -> Outcome<Found<'py>> {
     let (found, counts) = (PyList::empty(py), counts(hits.stats()));
     let mut pace = Pace::default();
     for hit in hits {

@@ -87,6 +87,28 @@ impl Transaction {
         without_gil(py, || Ok(self.handle.rename_collection(old, new)?))
     }
 
+    fn create_index(
+        &self,
+        py: Python,
+        collection: &Collection,
+        measure: (String, String, Option<String>),
+        index: IndexChoice,
+    ) -> Outcome<()> {
+        let (field, metric, analyzer) = measure;
+        let (collection, metric) = (collection.handle.get()?, metric.parse()?);
+        let analyzer = analyzer.map(|steps| steps.parse()).transpose()?;
+        let options = CollectionOptions::new().index(index_options(index)?);
+        let options = analyzer.into_iter().fold(options, CollectionOptions::analyzer);
+        self.run(py, |transaction| {
+            Ok(transaction.create_index(collection, &field, metric, &options)?)
+        })
+    }
+
+    fn drop_index(&self, py: Python, collection: &Collection, field: &str) -> Outcome<bool> {
+        let collection = collection.handle.get()?;
+        self.run(py, |transaction| Ok(transaction.drop_index(collection, field)?))
+    }
+
     fn set_metadata(
         &self,
         py: Python,

@@ -55,8 +55,8 @@ impl Collection {
     }
 
     /// A handle whose views are [on a field](super::on_field).
-    pub fn on(&self, field: &str) -> Result<Self> {
-        Ok(Self { subset: self.subset.clone(), field: Some(field.into()), ..self.whole()? })
+    pub fn on(&self, field: Option<&str>) -> Result<Self> {
+        Ok(Self { subset: self.subset.clone(), field: field.map(Into::into), ..self.whole()? })
     }
 
     /// Runs `work` on the selected records as `scope` sees them.
