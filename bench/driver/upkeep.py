@@ -57,7 +57,8 @@ def embeddings(count: int, axes: int, seed: int) -> Array:
     """A decaying spectrum under the random rotation number `axes`."""
     rotation = np.linalg.qr(np.random.default_rng(axes).normal(size=(DIMENSION, DIMENSION)))[0]
     spread = (rotation / np.arange(4, DIMENSION + 4)[:, None]).astype(np.float32)
-    return np.random.default_rng(seed).standard_normal((count, DIMENSION), np.float32) @ spread
+    draws = np.random.default_rng(seed).standard_normal((count, DIMENSION), np.float32)
+    return np.asarray(draws @ spread)
 
 
 def drift(bench: Bench, count: int) -> tuple[float, float, float]:
