@@ -64,6 +64,18 @@ pub(crate) const LONE_ROW: Cost = Cost::new(50.0, 0.1);
 /// Turning the product of a query and a row into bounds.
 pub(crate) const ROW_BOUND: f64 = 0.72;
 
+// Texts by length.
+
+/// Preparing a query, and finding the pages of its classes.
+pub(crate) const TEXT_SEARCH_START: f64 = 1000.0;
+/// Bounding the texts of a page by their counts; and getting to it, which a batch does only once.
+pub(crate) const TEXT_PAGE: f64 = 25.0;
+pub(crate) const COLD_TEXT_PAGE: f64 = 100.0;
+/// Comparing one character of the query with 16 of each text of a group.
+pub(crate) const LANE_STEP: f64 = 3.5;
+/// Copying 16 characters of a text into a group.
+pub(crate) const GATHERED_STRIPE: f64 = 3.0;
+
 // Inverted lists.
 
 /// Finding a term's page, and the term in it.

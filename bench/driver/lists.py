@@ -13,6 +13,8 @@ from typing import Any
 import faiss
 import numpy as np
 import symscan
+from rapidfuzz import process
+from rapidfuzz.distance import Levenshtein
 from scipy.sparse import csr_matrix
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sparse_dot_topn import sp_matmul_topn
@@ -22,7 +24,7 @@ import metricdb
 from .bench import OUR_FILE, Bench
 from .data import Array
 from .report import Row, milliseconds, race, speedup
-from .words import extract
+from .scores import PEER, within
 
 K = 10
 DNA = "ACGT"
@@ -99,6 +101,15 @@ def _misspelt(strings: list[str], count: int, edits: int) -> list[str]:
     return queries
 
 
+def one_letter_changed(words: list[str]) -> list[str]:
+    random, queries = np.random.default_rng(0), []
+    for position in random.choice(len(words), 1000):
+        word, letter = words[position], chr(ord("a") + random.integers(26))
+        at = random.integers(len(word))
+        queries.append(word[:at] + letter + word[at + 1 :])
+    return queries
+
+
 def barcodes(count: int) -> list[str]:
     return _random_strings(DNA, np.full(count, 16), np.random.default_rng(0))
 
@@ -126,6 +137,8 @@ def against_symscan(bench: Bench) -> Iterator[Row]:
     yield from _against_symscan(bench, "700,000 DNA 16-mers", strings, _misspelt(strings, 1000, 2))
     words = [word for word in bench.data.lines("words") if word.isascii()]
     yield from _against_symscan(bench, "662,000 words", words, bench.data.lines("misspellings"))
+    name = "662,000 words, one letter changed"
+    yield from _against_symscan(bench, name, words, one_letter_changed(words))
 
 
 def _abstracts(bench: Bench) -> list[str]:
@@ -133,23 +146,17 @@ def _abstracts(bench: Bench) -> list[str]:
     return [line.split("\t", 1)[1] for line in lines]
 
 
-def _extract_each(strings: list[str], queries: list[str], _: None) -> Any:
-    found = [(row, key) for row, query in enumerate(queries) for key in extract(strings, 10, query)]
-    return list(zip(*found, strict=True))
-
-
-def _against_extract(bench: Bench, name: str, strings: list[str], target: float) -> Iterator[Row]:
-    queries = _misspelt(strings, 200, 10)
-    search = partial(_extract_each, strings, queries)
-    races = [Race("r = 10", {"radius": 10}, target, lambda: None, search, _same_pairs)]
-    return _compare(bench, name, "RapidFuzz extract", ("levenshtein", strings, queries), races)
+def _against_matcher(bench: Bench, name: str, strings: list[str], target: float) -> Iterator[Row]:
+    peer, queries = process.Matcher(strings, Levenshtein.distance), _misspelt(strings, 200, 10)
+    with bench.loaded("levenshtein", strings) as ours:
+        yield speedup(f"{name}, r = 10", PEER, within(ours, peer, queries, 10), target)
 
 
 def on_long_strings(bench: Bench) -> Iterator[Row]:
     random = np.random.default_rng(0)
     proteins = _random_strings(AMINO_ACIDS, random.integers(50, 600, 20_000), random)
-    yield from _against_extract(bench, "20,000 random proteins", proteins, 5)
-    yield from _against_extract(bench, "1,398 abstracts", _abstracts(bench), 1)
+    yield from _against_matcher(bench, "20,000 random proteins", proteins, 5)
+    yield from _against_matcher(bench, "1,398 abstracts", _abstracts(bench), 1)
 
 
 def _weighted_terms(matrix: Any, terms: Array) -> list[dict[str, float]]:

@@ -95,6 +95,7 @@ impl IndexOptions {
     /// The first format version that has these options. An older release would refuse them.
     pub(super) fn format_version(&self) -> u32 {
         let versions = self.parameters().map(|option| match option {
+            ("layout", "lengths") => 3,
             ("layout" | "lists", _) => 2,
             _ => 1,
         });

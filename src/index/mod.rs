@@ -7,6 +7,7 @@ mod dsacl;
 mod explanation;
 mod heads;
 mod kind;
+mod lengths;
 mod lists;
 mod open;
 mod options;

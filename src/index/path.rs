@@ -34,6 +34,8 @@ pub(crate) struct Workload<'a> {
     pub(super) selected: f64,
     /// The cost of one distance with a cut-off.
     pub(super) distance_cost: f64,
+    /// How many queries are answered together.
+    pub(super) batch: f64,
     pub(super) shares: Shares,
 }
 
@@ -50,7 +52,7 @@ impl<'a> Workload<'a> {
     /// An index with no sketches is taken to measure this share of the records.
     const MEASURED_SHARE: f64 = 1.0 / 16.0;
 
-    pub(super) fn new(reading: &'a ReadContext<'a>, query: &'a Query<'a>) -> Self {
+    pub(super) fn new(reading: &'a ReadContext<'a>, query: &'a Query<'a>, batch: usize) -> Self {
         let records = reading.objects.len();
         let bytes = query.object().len() as f64 * cost::SHARE_BEFORE_CUTOFF;
         let selected = match (query.goal().selection, query.goal().condition) {
@@ -64,6 +66,7 @@ impl<'a> Workload<'a> {
             records: records as f64,
             selected,
             distance_cost: reading.space.properties().distance_cost.of(bytes as usize),
+            batch: batch as f64,
             shares: Shares::default(),
         }
     }

@@ -36,7 +36,8 @@ struct Choice {
 
 impl Planner<'_> {
     pub(super) fn run(&self, queries: &mut [Query]) -> Result<()> {
-        queries.iter_mut().try_for_each(|query| self.route(query, 0, 0.0))?;
+        let batch = queries.len();
+        queries.iter_mut().try_for_each(|query| self.route(query, batch, 0, 0.0))?;
         for (position, path) in self.paths.iter().enumerate() {
             with_chosen(queries, |query| query.route.path == position, &mut |chosen| {
                 path.search(self.reading, chosen)?;
@@ -46,7 +47,7 @@ impl Planner<'_> {
                         continue;
                     };
                     query.restart();
-                    self.route(query, position + 1, reach)?;
+                    self.route(query, batch, position + 1, reach)?;
                 }
                 Ok(())
             })?;
@@ -55,13 +56,13 @@ impl Planner<'_> {
     }
 
     /// Chooses among the paths from position `first` on.
-    fn route(&self, query: &mut Query, first: usize, reach: f64) -> Result<()> {
+    fn route(&self, query: &mut Query, batch: usize, first: usize, reach: f64) -> Result<()> {
         let is_explained = query.goal().is_explained;
         if first + 1 == self.paths.len() && !is_explained {
             (query.route.path, query.route.budget) = (first, f64::INFINITY);
             return Ok(());
         }
-        let mut workload = Workload::new(self.reading, query);
+        let mut workload = Workload::new(self.reading, query, batch);
         let mut choice = self.cheapest(&workload, first)?;
         // The sample costs more than many a search of the lists, which are safe without it.
         if !self.paths[choice.path].keeps_to_budget()

@@ -21,13 +21,16 @@ pub enum AccessPath {
     Partition,
     /// `scan`: measuring every record, or every record that is not indexed yet.
     Scan,
+    /// `lengths`: the columns in which `auto` keeps texts by their length.
+    Lengths,
 }
 
 impl AccessPath {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
         Self::Lists,
         Self::Clusters,
         Self::Heads,
+        Self::Lengths,
         Self::Tree,
         Self::Selection,
         Self::Partition,
@@ -40,6 +43,7 @@ impl AccessPath {
             Self::Lists => "lists",
             Self::Clusters => "clusters",
             Self::Heads => "heads",
+            Self::Lengths => "lengths",
             Self::Tree => "tree",
             Self::Selection => "selection",
             Self::Partition => "partition",
@@ -47,7 +51,7 @@ impl AccessPath {
         }
     }
 
-    fn bit(self) -> u8 {
+    fn bit(self) -> u16 {
         1 << self as u8
     }
 }
@@ -66,7 +70,7 @@ pub struct Stats {
     pub(super) sketches: u64,
     pub(super) pages: u64,
     /// One bit for each `AccessPath` taken.
-    paths: u8,
+    paths: u16,
 }
 
 impl Stats {

@@ -32,7 +32,7 @@ pub(crate) mod sketch;
 pub(crate) mod space;
 #[cfg(test)]
 mod tests;
-mod text;
+pub(crate) mod text;
 mod text_form;
 mod typed_builtin;
 pub(crate) mod vector;

@@ -8,6 +8,7 @@ use std::fmt;
 use super::Metric;
 use super::similarity::Similarity;
 use super::space::{Norm, Scale};
+use super::text::TextMeasure;
 use crate::cost::{self, Cost};
 use crate::{Error, Result};
 
@@ -19,6 +20,8 @@ pub(crate) struct Properties {
     pub(crate) similarity: Option<Similarity>,
     pub(crate) terms: Option<Terms>,
     pub(crate) cells: Option<CellKind>,
+    /// How objects are compared, if they are texts that the kernels on columns of them can measure.
+    pub(crate) text_measure: Option<TextMeasure>,
     /// Whether objects are plain bit strings, which a kernel can measure by their signatures' rule.
     pub(crate) has_plain_bits: bool,
     /// The cost of one distance, by the size of an object.
@@ -67,6 +70,7 @@ impl Properties {
         similarity: None,
         terms: None,
         cells: None,
+        text_measure: None,
         has_plain_bits: false,
         distance_cost: cost::CUSTOM_DISTANCE,
     };

@@ -24,7 +24,8 @@ pub fn specimen(choice: u8, closed: bool) -> SimulatedDisk {
         let auto = IndexOptions::new(IndexKind::Auto);
         let heads = auto.clone().set("layout", "heads").set("cluster-size", 24);
         let plain = IndexKind::ALL.iter().map(|&kind| [kind.into(), kind.into()]);
-        let all = plain.chain([[heads, auto.set("lists", "always")]]).zip(0..);
+        let lengths = [auto.clone(), auto.clone().set("layout", "lengths")];
+        let all = plain.chain([[heads, auto.set("lists", "always")], lengths]).zip(0..);
         all.map(|(indexes, seed)| build(&indexes, seed).unwrap()).collect()
     });
     built[usize::from(choice) % built.len()][usize::from(closed)].after_power_cut(0)

@@ -6,6 +6,7 @@ use crate::Result;
 use crate::decoder::Decoder;
 use crate::index::clusters::Clusters;
 use crate::index::heads::{self, Heads, Preference, Review, usual_segment_size};
+use crate::index::lengths::Lengths;
 use crate::index::lists::Policy;
 use crate::index::{Index, WriteContext};
 use crate::metric::properties::Terms;
@@ -16,6 +17,7 @@ use crate::store::{RecordId, free_visited};
 /// The heads have the bytes 1 and 3.
 const OTHER_LAYOUT: [u8; 4] = [0xff; 4];
 const NO_LAYOUT: u8 = 0;
+const LENGTHS: u8 = 2;
 const CHANGING: u8 = 4;
 
 /// A collection of up to this many segments is rebuilt in one commit, which leaves better clusters.
@@ -26,6 +28,7 @@ const MAX_SEGMENTS_AT_ONCE: u64 = 4;
 pub(super) enum Layout {
     Clusters(Clusters),
     Heads(Heads),
+    Lengths(Lengths),
     Changing(Box<Change>),
     /// The lists, if there are any, and a scan serve all queries.
     None,
@@ -41,6 +44,7 @@ impl Layout {
         let mut decoder = Decoder::new(state, "the state of an index");
         Ok(match decoder.u8()? {
             NO_LAYOUT => Self::None,
+            LENGTHS => Self::Lengths(Lengths::open(&mut decoder)?),
             CHANGING => Self::Changing(Box::new(Change::open(&mut decoder, settings)?)),
             other => Self::Heads(Heads::open(other, &mut decoder)?),
         })
@@ -50,6 +54,7 @@ impl Layout {
         match self {
             Self::Clusters(clusters) => clusters.state(),
             Self::Heads(heads) => [&OTHER_LAYOUT[..], &heads.state()].concat(),
+            Self::Lengths(lengths) => [&OTHER_LAYOUT[..], &[LENGTHS], &lengths.state()].concat(),
             Self::Changing(change) => [&OTHER_LAYOUT[..], &[CHANGING], &change.state()].concat(),
             Self::None => [&OTHER_LAYOUT[..], &[NO_LAYOUT]].concat(),
         }
@@ -59,6 +64,7 @@ impl Layout {
         match self {
             Self::Clusters(clusters) => Some(clusters),
             Self::Heads(heads) => Some(heads),
+            Self::Lengths(lengths) => Some(lengths),
             Self::Changing(change) => Some(&**change),
             Self::None => None,
         }
@@ -68,6 +74,7 @@ impl Layout {
         match self {
             Self::Clusters(clusters) => Some(clusters),
             Self::Heads(heads) => Some(heads),
+            Self::Lengths(lengths) => Some(lengths),
             Self::Changing(change) => Some(&mut **change),
             Self::None => None,
         }
@@ -126,6 +133,12 @@ impl Layout {
             || total <= MAX_SEGMENTS_AT_ONCE * usual_segment_size(size) as u64
             || writing.pages.format_version() < 3;
         let review = match &*self {
+            Self::Lengths(_) => return Ok(false),
+            _ if Lengths::is_due(writing, count, settings.layout) => {
+                self.clear(writing, settings)?;
+                *self = Self::Lengths(Lengths::create(writing.pages)?);
+                return Ok(true);
+            }
             Self::Changing(_) if !is_large => return Ok(false),
             Self::Heads(heads) if is_due || heads.has_too_many_models() => {
                 heads::review(writing, Some(heads), settings.layout)?

@@ -1,8 +1,9 @@
 //! The default index, which keeps the structures that suit the metric and the data.
 //!
 //! Its [layout] holds every record: heads for long vectors where a trial says that they are faster,
-//! and clusters otherwise. Strings, hashes and sets also get inverted lists, and sparse vectors get
-//! only those. The layout is reviewed as the collection grows or its records are replaced.
+//! lengths for texts, and clusters otherwise. Strings, hashes and sets also get inverted lists, and
+//! sparse vectors get only those. The layout is reviewed as the collection grows or its records
+//! are replaced.
 
 mod change;
 mod layout;
@@ -87,7 +88,13 @@ impl Index for Auto {
     fn paths(&self, records: u64) -> Paths<'_> {
         let mut paths: Paths = self.lists.iter().map(|lists| lists as _).collect();
         paths.extend(self.layout.index().into_iter().flat_map(|layout| layout.paths(records)));
-        if records >= MIN_RECORDS_TO_WEIGH_A_SCAN || matches!(self.layout, Layout::None) {
+        let weighs_a_scan = match self.layout {
+            Layout::None => true,
+            // At their worst the lengths measure every record, as a scan does.
+            Layout::Lengths(_) => false,
+            _ => records >= MIN_RECORDS_TO_WEIGH_A_SCAN,
+        };
+        if weighs_a_scan {
             paths.push(&Scan);
         }
         paths

@@ -25,8 +25,9 @@ impl Settings {
     pub(super) fn parse(options: &[(String, String)]) -> Result<Self> {
         use Preference::*;
         let mut reader = OptionReader::new(options);
-        let layout = reader
-            .choice(LAYOUT, &[("auto", Fastest), ("clusters", Clusters), ("heads", Heads)])?;
+        let layouts =
+            [("auto", Fastest), ("clusters", Clusters), ("heads", Heads), ("lengths", Lengths)];
+        let layout = reader.choice(LAYOUT, &layouts)?;
         let policies =
             [("true", Policy::IfCheapest), ("false", Policy::Never), ("always", Policy::Always)];
         let lists = reader.choice(LISTS, &policies)?.unwrap_or(Policy::IfCheapest);

@@ -11,11 +11,11 @@ use crate::index::{Match, Measured, Query};
 use crate::store::RecordId;
 use crate::{Result, cost};
 
-/// A search at the next radius costs at least this many times as much.
-const GROWTH: f64 = 3.0;
-
 /// One query, prepared for the lists of scheme `S`.
 pub(super) trait Pieces<S> {
+    /// A search at the next radius costs at least this many times as much.
+    const GROWTH: f64 = 3.0;
+
     /// The next radius worth a search when `radius` was too small, or the first after zero.
     fn widen(&self, radius: usize) -> usize;
 
@@ -107,9 +107,9 @@ pub(super) fn first_radius(query: &Query) -> usize {
 }
 
 /// Searches at the query's radius, or with a limit at growing radii until one holds the answers.
-fn widen<S: Scheme>(
+fn widen<S: Scheme, P: Pieces<S>>(
     lists: &Searcher<S>,
-    pieces: &impl Pieces<S>,
+    pieces: &P,
     found: &mut Collector,
 ) -> Result<()> {
     let (is_limited, first) = (found.query.is_limited(), found.query.goal().first);
@@ -139,7 +139,7 @@ fn widen<S: Scheme>(
         offered.extend(candidates.iter().map(|(id, _)| *id));
         offered.sort();
         next = pieces.widen(radius);
-        if !found.can_afford((found.cost - cost_before) * GROWTH) {
+        if !found.can_afford((found.cost - cost_before) * P::GROWTH) {
             found.query.give_up((radius + 1) as f64);
             return Ok(());
         }

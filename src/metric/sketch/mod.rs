@@ -7,6 +7,7 @@ mod neon;
 pub(crate) mod point;
 mod signature;
 mod simd;
+pub(crate) mod text;
 mod vector;
 
 #[cfg(test)]

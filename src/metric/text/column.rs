@@ -45,6 +45,8 @@ pub(in crate::metric) type Carry<W> = [W; 5];
 
 /// One stripe of a column.
 pub(in crate::metric) trait Column<W: Word> {
+    /// How many words of a [`Carry`] it uses.
+    const CARRIES: usize = 2;
     /// The edits that it takes to change one character into another.
     const SUBSTITUTION: usize = 1;
 
@@ -122,6 +124,8 @@ pub(in crate::metric) struct WithSwaps<W> {
 }
 
 impl<W: Word> Column<W> for WithSwaps<W> {
+    const CARRIES: usize = 5;
+
     #[inline(always)]
     fn first() -> Self {
         let zero = W::zero();

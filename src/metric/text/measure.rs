@@ -1,5 +1,7 @@
 //! The arithmetic of the text metrics: from counts to distances, and from counts to bounds.
 
+use std::ops::RangeInclusive;
+
 /// How a text metric compares two sequences of code points.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum TextMeasure {
@@ -42,6 +44,45 @@ impl TextMeasure {
         }
     }
 
+    /// The least distance from a text of `length` to any text of these `lengths`.
+    #[inline]
+    pub(crate) fn least_by_length(self, length: usize, lengths: &RangeInclusive<usize>) -> f64 {
+        self.least_among(length.min(*lengths.end()), Jaro::MAX_PREFIX, length, lengths)
+    }
+
+    /// The fewest characters that a text of these `lengths` must share with one of `length` in
+    /// order to lie within `cutoff`, if any number will do.
+    pub(crate) fn min_shared(
+        self,
+        length: usize,
+        lengths: &RangeInclusive<usize>,
+        prefix: usize,
+        cutoff: f64,
+    ) -> Option<usize> {
+        let most = length.min(*lengths.end());
+        let (mut low, mut high) = (0, most + 1);
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.least_among(middle, prefix, length, lengths) <= cutoff {
+                true => high = middle,
+                false => low = middle + 1,
+            }
+        }
+        (low <= most).then_some(low)
+    }
+
+    /// Of the texts that share so many characters, the shortest is the nearest.
+    #[inline]
+    fn least_among(
+        self,
+        shared: usize,
+        prefix: usize,
+        length: usize,
+        lengths: &RangeInclusive<usize>,
+    ) -> f64 {
+        self.least(shared, prefix, (length, shared.max(*lengths.start())))
+    }
+
     #[inline]
     fn divisor(self, (a, b): LengthPair) -> usize {
         match self {
@@ -67,7 +108,7 @@ impl Jaro {
 
     /// How far apart two characters may lie and still match.
     #[inline]
-    pub(super) fn window((a, b): LengthPair) -> usize {
+    pub(crate) fn window((a, b): LengthPair) -> usize {
         (a.max(b) / 2).saturating_sub(1)
     }
 

@@ -18,6 +18,7 @@ pub use jaro_winkler::JaroWinkler;
 pub use levenshtein::Levenshtein;
 pub(crate) use measure::{Jaro, TextMeasure};
 pub use ratio::{LevenshteinRatio, Ratio};
+pub(super) use signature::{CLASSES, class_of};
 
 use self::column::Column;
 use self::jaro_winkler::Occurrences;
@@ -52,12 +53,12 @@ impl<'a> Text<'a> {
     }
 
     #[inline]
-    fn read(bytes: &'a [u8]) -> Result<Self> {
+    pub(super) fn read(bytes: &'a [u8]) -> Result<Self> {
         if is_ascii(bytes) { Ok(Self::Ascii(bytes)) } else { utf8(bytes).map(Self::Unicode) }
     }
 
     #[inline]
-    fn code_points(self) -> usize {
+    pub(super) fn code_points(self) -> usize {
         match self {
             Self::Ascii(bytes) => bytes.len(),
             Self::Unicode(text) => text.chars().count(),
@@ -65,7 +66,7 @@ impl<'a> Text<'a> {
     }
 
     #[inline(always)]
-    fn for_each(self, visit: impl FnMut(char)) {
+    pub(super) fn for_each(self, visit: impl FnMut(char)) {
         match self {
             // The mask changes nothing, but spares every user of the character a range check.
             Self::Ascii(bytes) => bytes.iter().map(|byte| char::from(byte & 0x7f)).for_each(visit),
@@ -229,6 +230,7 @@ impl<M: TextMetric> Space for TextSpace<M> {
             similarity: edits.is_none().then_some(Similarity::Complement),
             terms: edits.map(Terms::Text),
             cells: edits.map(CellKind::Text),
+            text_measure: Some(M::MEASURE),
             distance_cost: cost::EDIT_DISTANCE,
             ..Properties::METRIC
         }

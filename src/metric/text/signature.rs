@@ -3,7 +3,7 @@
 use super::Text;
 use crate::metric::space::Signature;
 
-const CLASSES: u32 = 32;
+pub(in crate::metric) const CLASSES: usize = 32;
 
 /// Bit c says that the text has a character of class c, and bit 32 + c that it has two.
 ///
@@ -12,7 +12,7 @@ const CLASSES: u32 = 32;
 pub(super) fn of(text: Text) -> Signature {
     let (mut once, mut twice) = (0_u64, 0_u64);
     text.for_each(|character| {
-        let bit = 1 << class(character);
+        let bit = 1 << class_of(character);
         twice |= once & bit;
         once |= bit;
     });
@@ -21,7 +21,7 @@ pub(super) fn of(text: Text) -> Signature {
 
 /// Keeps the characters of one alphabet apart, since those are what a text mixes.
 #[inline]
-fn class(character: char) -> u32 {
+pub(in crate::metric) fn class_of(character: char) -> usize {
     let code = u32::from(character);
     let class = match character {
         'a'..='z' => code - u32::from('a'),
@@ -32,5 +32,5 @@ fn class(character: char) -> u32 {
         // The second term spreads scripts whose common characters lie at even strides, as Hangul's do.
         _ => code + code / 128,
     };
-    class % CLASSES
+    class as usize % CLASSES
 }

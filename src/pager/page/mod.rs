@@ -63,6 +63,8 @@ pub(crate) enum PageKind {
     HeadRows = 9,
     /// Inverted lists.
     Postings = 10,
+    /// Texts of about one length, in columns.
+    Texts = 11,
 }
 
 impl PageKind {
@@ -79,6 +81,7 @@ impl PageKind {
             Heads,
             HeadRows,
             Postings,
+            Texts,
         ]
         .into_iter()
         .find(|kind| *kind as u8 == byte)

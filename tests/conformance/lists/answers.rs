@@ -56,7 +56,7 @@ fn compare(families: &Families, records: Key, radii: &[f64]) {
 }
 
 /// Searches that leave out one record, that keep to some, and that leave out all older ones.
-fn compare_around_records(listed: &Listed, radius: f64) {
+pub fn compare_around_records(listed: &Listed, radius: f64) {
     let records: Vec<_> = listed.scan.records().collect();
     let mut pairs = Vec::new();
     let keep =

@@ -13,11 +13,12 @@ use crate::support::Change;
 #[expect(dead_code, reason = "only its access to whole pages is needed here")]
 mod image;
 
-use self::image::{Image, PAGE_SIZE};
+pub use self::image::Image;
+use self::image::PAGE_SIZE;
 
 const POSTINGS: u8 = 10;
 
-fn open(path: &Path) -> Database {
+pub fn open(path: &Path) -> Database {
     Options::new().page_size(PAGE_SIZE).durability(Durability::Relaxed).open(path).unwrap()
 }
 

@@ -3,6 +3,7 @@
 mod answers;
 mod damage;
 mod families;
+mod lengths;
 mod upkeep;
 
 use std::ops::Range;

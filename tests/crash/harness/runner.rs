@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 
 use metricdb::metric::{Bm25, Builtin, L2, Levenshtein};
 use metricdb::{
-    CollectionOptions, Database, Fields, IndexKind, IndexOptions, Options, Snapshot, Transaction,
-    field,
+    CollectionOptions, Database, Fields, IndexOptions, Options, Snapshot, Transaction, field,
 };
 
 use super::state::{KEY_FIELD, MARK, MARKS, POINTS, TEXTS, WORDS, words_of};
@@ -114,8 +113,8 @@ impl<'a> Runner<'a> {
             }
         }
         if self.workload.has_words() {
-            let lists = IndexOptions::new(IndexKind::Auto).set("lists", "always");
-            let words = transaction.collection_with(WORDS, Levenshtein, &options(lists))?;
+            let index = options(self.workload.word_index());
+            let words = transaction.collection_with(WORDS, Levenshtein, &index)?;
             for change in changes {
                 match change {
                     Change::Put(row) => words_of(&row.key).try_for_each(|word| {

@@ -106,6 +106,12 @@ impl Workload {
         }
     }
 
+    /// The words lie in clusters or by length, beside their lists.
+    pub fn word_index(&self) -> IndexOptions {
+        let layout = if (self.seed / 12).is_multiple_of(2) { "clusters" } else { "lengths" };
+        IndexOptions::new(IndexKind::Auto).set("lists", "always").set("layout", layout)
+    }
+
     pub fn options(&self) -> Options {
         Options::new()
             .format_version(if self.has_fields() || self.seed % 4 == 1 { 2 } else { 1 })

@@ -32,7 +32,7 @@ const LEAST_VARIANCE_SHARE: f32 = 0.5;
 const AXIS_COUNTS: [usize; 19] =
     [0, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 480, 640, 960];
 
-/// Which layout vectors get.
+/// Which layout a collection gets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::index) enum Preference {
     /// Whichever a trial finds faster.
@@ -40,6 +40,8 @@ pub(in crate::index) enum Preference {
     Clusters,
     /// Heads wherever they are possible, however few or short the vectors are.
     Heads,
+    /// Texts by length, however few they are. For other objects it is the same as `Fastest`.
+    Lengths,
 }
 
 pub(in crate::index) enum Review {
@@ -126,7 +128,7 @@ fn vectors_for_heads(
     let (fewest_records, fewest_dimensions) = match preference {
         Preference::Heads => (1, 1),
         _ if !is_metric => (FEWEST_RECORDS_TO_BEAT_A_SCAN, 1),
-        Preference::Fastest => (FEWEST_RECORDS, FEWEST_DIMENSIONS),
+        Preference::Fastest | Preference::Lengths => (FEWEST_RECORDS, FEWEST_DIMENSIONS),
         Preference::Clusters => return Ok(None),
     };
     if records < fewest_records || writing.pages.format_version() < 2 {

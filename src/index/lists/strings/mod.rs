@@ -191,6 +191,8 @@ fn avoiding_common_windows(
 }
 
 impl Pieces<Strings> for StringQuery {
+    const GROWTH: f64 = 10.0;
+
     fn widen(&self, radius: usize) -> usize {
         if self.codes.len() <= LONGEST_SHORT + MOST_EDITS {
             radius + 1
