@@ -69,8 +69,8 @@ pub(crate) const ROW_BOUND: f64 = 0.72;
 /// Preparing a query, and finding the pages of its classes.
 pub(crate) const TEXT_SEARCH_START: f64 = 1000.0;
 /// Bounding the texts of a page by their counts; and getting to it, which a batch does only once.
-pub(crate) const TEXT_PAGE: f64 = 25.0;
-pub(crate) const COLD_TEXT_PAGE: f64 = 100.0;
+pub(crate) const TEXT_PAGE: f64 = 60.0;
+pub(crate) const COLD_TEXT_PAGE: f64 = 120.0;
 /// Comparing one character of the query with 16 of each text of a group.
 pub(crate) const LANE_STEP: f64 = 3.5;
 /// Copying 16 characters of a text into a group.
@@ -80,8 +80,12 @@ pub(crate) const GATHERED_STRIPE: f64 = 3.0;
 
 /// Finding a term's page, and the term in it.
 pub(crate) const LIST_LOOKUP: f64 = 150.0;
+/// A lookup that leads into a walk of short strings, for each edit that the walk allows.
+pub(crate) const STRING_LOOKUP_PER_EDIT: f64 = 240.0;
 /// Matching one term of a string against the query.
 pub(crate) const STRING_TERM: f64 = 30.0;
+/// Testing a whole term for a single edit.
+pub(crate) const WHOLE_STRING_TERM: f64 = 3.0;
 /// Preparing the walk of one window of long strings, and reaching its first term.
 pub(crate) const LONG_STRING_WALK: f64 = 500.0;
 /// Adding a posting to its record's score, or comparing its payload with the query.

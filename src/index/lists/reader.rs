@@ -67,6 +67,18 @@ impl<'a, S: Scheme> RunReader<'a, S> {
         (skipped < rest.len()).then_some(from + skipped)
     }
 
+    /// Whether no page from place `end` on has `term` or a lesser one.
+    #[inline]
+    pub(super) fn ends_before(&self, term: S::Term, end: usize) -> bool {
+        let lasts = &self.directory.last_terms;
+        end >= lasts.len() || lasts[end - 1] > term.into()
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, place: usize) {
+        self.pages.prefetch(self.directory.pages[place]);
+    }
+
     /// The page at a place that `place_of` gave.
     #[inline]
     pub(super) fn page(&self, place: usize) -> Result<PostingsPage<S>> {
@@ -92,7 +104,7 @@ impl<'a, S: Scheme> RunReader<'a, S> {
         let (mut lists, mut firsts) = (Vec::with_capacity(places.len()), Vec::new());
         for window in places.chunks(WINDOW) {
             let starts = || window.iter().map(|(_, pages)| pages.clone().next());
-            starts().flatten().for_each(|place| self.pages.prefetch(self.directory.pages[place]));
+            starts().flatten().for_each(|place| self.prefetch(place));
             for (start, (term, _)) in starts().zip(window) {
                 firsts.push(start.map(|place| self.page_near(place, *term)).transpose()?);
             }

@@ -107,6 +107,20 @@ fn characters_that_share_a_code() {
     compare_strings(["", "a\tèħ\0\u{7f}語", ""], 2..12, 2, &[0.0, 1.0, 2.0, 3.0]);
 }
 
+/// The terms that share half of a query fill part of a page, two pages, or many.
+#[test]
+fn one_edit_among_strings_with_a_common_half() {
+    let random = &mut Rng::with_seed(1);
+    for (prefix, records) in [("", 900), ("numbered", 900), ("numbered", 4000)] {
+        let families =
+            Families::affixed(Levenshtein, [prefix, "0123", ""], 5..9, 1).numbering(2000);
+        let listed = loaded(&families, records, random);
+        for _ in 0..40 {
+            assert_eq!(listed.path_within(&families.draw(random), 1.0), AccessPath::Lists);
+        }
+    }
+}
+
 #[test]
 fn lengths_around_each_change_of_windows() {
     compare_strings(["", "ab", ""], 14..42, 3, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0]);

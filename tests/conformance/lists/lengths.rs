@@ -142,6 +142,16 @@ fn a_collection_gets_the_layout_as_it_grows_and_its_pages_follow_its_size() {
 }
 
 #[test]
+fn the_lists_answer_only_where_they_are_cheaper() {
+    let (mut listed, random) = (Listed::new(Builtin::Levenshtein, "true"), &mut Rng::with_seed(1));
+    let words = Families::strings(Builtin::Levenshtein, LETTERS, 10..14, 1).numbering(1000);
+    listed.fill(0..5000, &words, random);
+    let query = words.draw(random);
+    let paths = [1.0, 3.0, 14.0].map(|radius| listed.path_within(&query, radius));
+    assert_eq!(paths, [AccessPath::Lists, AccessPath::Lengths, AccessPath::Lengths]);
+}
+
+#[test]
 fn an_older_file_keeps_its_clusters_until_reindex() {
     let old = Options::new().format_version(2).open_in_memory().unwrap();
     let (mut listed, random) =

@@ -15,13 +15,19 @@ fn barcodes() -> Families {
     Families::strings(Builtin::Levenshtein, "ACGT", 16..17, 1).numbering(u64::MAX)
 }
 
+/// In a file of format 2, strings have clusters at any size, and so three paths.
+fn with_clusters(metric: Builtin) -> Listed {
+    let old = Options::new().page_size(4096).format_version(2).open_in_memory().unwrap();
+    Listed::create(old, metric, "true")
+}
+
 #[test]
 fn a_query_goes_by_the_lists_only_while_they_are_cheapest() {
     let (words, random) = (
         Families::strings(Builtin::Levenshtein, "abcdefghijklmnopqrstuvwxyz", 10..14, 1),
         &mut Rng::with_seed(1),
     );
-    let mut listed = Listed::new(words.metric, "true");
+    let mut listed = with_clusters(words.metric);
     listed.fill(0..5000, &words.numbering(1000), random);
     let query = &listed.scan.records().next().unwrap().1;
     let paths = [1.0, 6.0, 14.0].map(|radius| listed.path_within(query, radius));
@@ -35,7 +41,7 @@ fn a_query_goes_by_the_lists_only_while_they_are_cheapest() {
 fn explain_names_the_path_that_a_search_takes_and_why() {
     use Verdict::{Chosen, Costlier, GaveUp, Unable};
     let (words, random) = (barcodes(), &mut Rng::with_seed(1));
-    let mut listed = Listed::new(words.metric, "true");
+    let mut listed = with_clusters(words.metric);
     listed.fill(0..5000, &words, random);
     let (query, info) = (words.draw(random), listed.database.collection_info("listed").unwrap());
     assert_eq!(info.unwrap().layout(), [AccessPath::Lists, AccessPath::Clusters]);

@@ -4,8 +4,11 @@
 //! string and a share of the edits, and [walks](walk) its terms with an [automaton].
 
 mod automaton;
+mod one_edit;
 mod terms;
 mod walk;
+
+use std::cell::OnceCell;
 
 use self::automaton::{Band, Pattern, REACH, Rules, diagonals};
 use self::terms::{LONGEST_SHORT, LengthClass, WIDTH};
@@ -50,16 +53,22 @@ impl Scheme for Strings {
             return None;
         }
         let lookups = if is_short { (2 * radius + 1) * (radius + 1).pow(2) } else { radius + 1 };
-        Some(lookups as f64 * cost::LIST_LOOKUP + workload.passed_over() * cost::FETCH.fixed_ns)
+        let per_lookup = if is_short && radius > 1 {
+            // A walk meets more terms as the strings fill the space that their length leaves.
+            let crowding = workload.records / (32_u64 << workload.object_size()) as f64;
+            radius as f64 * cost::STRING_LOOKUP_PER_EDIT * (1.0 + crowding.sqrt())
+        } else {
+            cost::LIST_LOOKUP
+        };
+        Some(lookups as f64 * per_lookup + workload.passed_over() * cost::FETCH.fixed_ns)
     }
 
     fn search(lists: &Searcher<Self>, queries: &mut [Query]) -> Result<()> {
         let swaps = lists.reading.space.properties().terms == Some(Terms::Text(Edits::WithSwaps));
         pigeonhole::search(lists, queries, |object| {
             let codes = terms::encode(object)?;
-            let ends = [Pattern::new(codes.iter().rev(), 0), Pattern::new(codes.iter(), 0)];
             let is_exact = !swaps && codes.iter().all(|code| terms::is_exact(*code));
-            Ok(StringQuery { codes, ends, swaps, is_exact })
+            Ok(StringQuery { codes, ends: OnceCell::new(), swaps, is_exact })
         })
     }
 }
@@ -67,7 +76,7 @@ impl Scheme for Strings {
 struct StringQuery {
     codes: Vec<u8>,
     /// The patterns for the backward and the forward window of short strings.
-    ends: [Pattern; 2],
+    ends: OnceCell<Box<[Pattern; 2]>>,
     swaps: bool,
     /// Whether aligning codes gives the distance: no other character has any of the query's.
     is_exact: bool,
@@ -96,6 +105,9 @@ impl StringQuery {
         length: usize,
         found: &mut Collector,
     ) -> Result<Option<usize>> {
+        let ends = self.ends.get_or_init(|| {
+            Box::new([Pattern::new(self.codes.iter().rev(), 0), Pattern::new(self.codes.iter(), 0)])
+        });
         let radius = group.radius;
         let mut uncut = length.saturating_sub(self.gap());
         for (&nth, shares) in group.windows.iter().zip(deal(radius + 1, group.windows.len())) {
@@ -106,7 +118,7 @@ impl StringQuery {
             };
             uncut -= piece;
             let rules = Rules {
-                pattern: &self.ends[nth],
+                pattern: &ends[nth],
                 swaps: self.swaps,
                 starts: diagonals(0..=0),
                 piece,
@@ -207,6 +219,10 @@ impl Pieces<Strings> for StringQuery {
         radius: usize,
         found: &mut Collector,
     ) -> Result<()> {
+        let is_one_edit = radius == 1 && !self.swaps && self.codes.len() <= one_edit::MAX_LENGTH;
+        if is_one_edit && one_edit::collect(run, &self.codes, self.is_exact, found)? {
+            return Ok(());
+        }
         let (least, most) = (self.codes.len().saturating_sub(radius), self.codes.len() + radius);
         let is_too_wide = |class: LengthClass| radius >= class.windows() * MOST_LONG_SHARES;
         if radius > if least <= LONGEST_SHORT { MOST_EDITS } else { REACH }

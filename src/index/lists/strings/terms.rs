@@ -63,6 +63,18 @@ pub(super) fn branch(term: u128, depth: usize, code: u8) -> u128 {
     (term >> shift_of(depth) & !(CODES as u128 - 1) | u128::from(code)) << shift_of(depth)
 }
 
+/// The least and the greatest term that share their window and first `depth` codes with `term`.
+pub(super) fn sharing(term: u128, depth: usize) -> (u128, u128) {
+    let rest = (1 << (WINDOW_SHIFT - CODE_BITS * depth)) - 1;
+    (term & !rest, term | rest)
+}
+
+/// A term's codes from `depth` on, moved to the top.
+#[inline(always)]
+pub(super) fn codes_from(term: u128, depth: usize) -> u128 {
+    term << (128 - WINDOW_SHIFT) << (CODE_BITS * depth)
+}
+
 /// How many codes two terms of one window share at their start.
 #[inline(always)]
 pub(super) fn shared_codes(a: u128, b: u128) -> usize {
