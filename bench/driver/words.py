@@ -18,5 +18,7 @@ def against_rapidfuzz(bench: Bench) -> Iterator[Row]:
         for radius, target in ((1, 20), (2, 3), (3, 1.5)):
             yield speedup(f"words, r = {radius}", PEER, within(ours, peer, queries, radius), target)
 
-    times = self_join(bench, "levenshtein", bench.data.lines("sisap-english"), Levenshtein.distance, 1)
+    times = self_join(
+        bench, "levenshtein", bench.data.lines("sisap-english"), Levenshtein.distance, 1
+    )
     yield speedup("self-join of 69,069 words, r = 1", PEER, times, 1)

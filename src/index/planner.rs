@@ -76,7 +76,7 @@ impl Planner<'_> {
         let tests = workload.candidates() + workload.passed_over();
         if query.goal().condition.is_some_and(|it| !it.is_worth_testing(tests, choice.cost)) {
             query.make_selection()?;
-            return self.route(query, first, reach);
+            return self.route(query, batch, first, reach);
         }
         let estimates =
             is_explained.then(|| self.explain(&workload, first, &choice)).transpose()?;
