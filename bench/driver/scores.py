@@ -15,7 +15,7 @@ from .report import Row, race, speedup
 PEER = "RapidFuzz Matcher"
 QUERIES = 256
 # Each radius lies just inside a round one, at which the peer's rounding would decide.
-SCORES = {
+SCORES: dict[str, tuple[Any, float]] = {
     "ratio": (Indel.normalized_distance, 0.19999),
     "levenshtein-ratio": (Levenshtein.normalized_distance, 0.19999),
     "jaro-winkler": (JaroWinkler.normalized_distance, 0.09999),
