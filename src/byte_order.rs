@@ -1,4 +1,5 @@
-//! Comparing short byte strings without a call to `memcmp`, which costs more than they do.
+//! Comparing and copying short byte strings without a call to `memcmp` or `memcpy`, which costs
+//! more than they do.
 
 use std::cmp::Ordering;
 
@@ -29,6 +30,13 @@ pub(crate) fn leading_word(bytes: &[u8]) -> u64 {
     let Some(last) = bytes.len().checked_sub(1) else { return 0 };
     let placed = |index: usize| u64::from(bytes[index]) << (56 - 8 * index);
     placed(0) | placed(last / 2) | placed(last)
+}
+
+/// Appends the first `len` bytes of a word.
+#[inline]
+pub(crate) fn push_cut(bytes: &mut Vec<u8>, word: [u8; 8], len: usize) {
+    bytes.extend_from_slice(&word);
+    bytes.truncate(bytes.len() - (8 - len));
 }
 
 #[cfg(test)]

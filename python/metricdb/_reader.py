@@ -1,6 +1,7 @@
 """Reading the records of a collection, or of a part of it."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple, Self, SupportsIndex, TypeAlias
 
 from . import _native
@@ -203,5 +204,6 @@ class Reader:
             yield from items
 
     def _records(self, handle: _native.Collection, listing: Listing) -> Iterator[Record]:
-        rows = self._read(handle.records(self._scope(), listing))
+        # The slice saves the call that would only find the end.
+        rows = islice(self._read(handle.records(self._scope(), listing)), listing.limit)
         return (self._record(row, listing.objects) for row in rows)

@@ -25,7 +25,7 @@ impl Explanation {
     }
 
     /// How many records the search's condition was tested on, one by one. It is zero if the records
-    /// that pass were looked up beforehand, by their values.
+    /// that pass were all looked up beforehand, by their values.
     pub fn tested_candidates(&self) -> u64 {
         self.tested_candidates
     }

@@ -3,13 +3,13 @@
 use std::ops::Bound;
 
 use super::columns::{self, Columns, Segment};
-use super::row::{self, MAX_INLINE_SIZE, Slot, Slots};
+use super::row::{self, MAX_INLINE_SIZE, Slot, Slots, TAG_END};
 use super::rows::{RowKey, Rows};
 use super::{FieldStore, Layout};
 use crate::fields::Resolved;
 use crate::pager::Pages;
 use crate::store::{IdSet, RecordId};
-use crate::{Error, Result};
+use crate::{Error, FieldType, Result};
 
 impl FieldStore {
     /// Verifies every value, and that the fields describe exactly the records in `live`.
@@ -70,8 +70,10 @@ impl FieldStore {
 
     fn check_value(&self, field: usize, stored: &[u8]) -> Result<()> {
         let field_type = self.schema.type_at(field)?;
-        if !row::terms(field_type, stored).is_sorted_by(|a, b| a < b) {
-            return Err(Error::damaged("a field's tags are out of order"));
+        let is_cut =
+            field_type == FieldType::Tags && stored.last().is_some_and(|it| *it != TAG_END);
+        if is_cut || !row::terms(field_type, stored).is_sorted_by(|a, b| a < b) {
+            return Err(Error::damaged("a field's tags are cut short or out of order"));
         }
         row::decode(field_type, stored).map(drop)
     }

@@ -54,7 +54,8 @@ impl FieldStore {
         let mut copy = Self::create(pages, self.schema.clone())?;
         for Run { old, new, len } in renumbering.runs {
             for (old, new) in (old..old + len).zip(new..) {
-                copy.append(pages, RecordId(new), &self.read(old_pages, RecordId(old))?)?;
+                let fields = self.read(old_pages, RecordId(old))?;
+                copy.append(pages, RecordId(new), &self.schema.assignments(&fields)?)?;
             }
         }
         copy.flush(pages, records).map(|()| copy)

@@ -20,6 +20,7 @@ use self::columns::Columns;
 use self::index::ValueIndex;
 use self::recent::RecentSelections;
 use self::rows::Rows;
+use self::schema::Assignment;
 use super::{BTree, Objects, PageVisitor, RecordId, free_visited};
 use crate::decoder::Decoder;
 use crate::pager::{PageId, PageWriter, Pages};
@@ -119,9 +120,9 @@ impl FieldStore {
         id: RecordId,
         fields: &Fields,
     ) -> Result<()> {
-        self.schema.learn(fields)?;
+        let assignments = self.schema.learn(fields)?;
         self.prepare_change(pages, records, id)?;
-        self.append(pages, id, fields)
+        self.append(pages, id, &assignments)
     }
 
     /// Changes some of a record's fields. They have passed [`Schema::validate`].
@@ -132,10 +133,10 @@ impl FieldStore {
         id: RecordId,
         fields: &Fields,
     ) -> Result<()> {
-        self.schema.learn(fields)?;
+        let assignments = self.schema.learn(fields)?;
         self.prepare_change(pages, records, records.next_id())?;
         let Self { schema, layout: Layout::Rows(rows, index), .. } = self else { return Ok(()) };
-        rows.update(pages, id, &schema.assignments(fields)?, &mut |field, [old, new]| {
+        rows.update(pages, id, &assignments, &mut |field, [old, new]| {
             if old != new {
                 index.change(id, (field, schema.type_at(field)?), [old, new]);
             }
@@ -267,20 +268,23 @@ impl FieldStore {
     ) -> Result<()> {
         let old = std::mem::replace(self, Self::create(pages, schema)?);
         for id in records.ids(pages)?.iter().take_while(|id| *id < end) {
-            let fields = old.read(pages, id)?;
-            self.append(pages, id, &fields)?;
+            let assignments = self.schema.assignments(&old.read(pages, id)?)?;
+            self.append(pages, id, &assignments)?;
         }
         free_visited(pages, |pages, visit| old.visit_pages(pages, visit))
     }
 
-    /// Adds a record with those of `fields` that have a type.
     #[inline]
-    fn append(&mut self, pages: &mut PageWriter, id: RecordId, fields: &Fields) -> Result<()> {
+    fn append(
+        &mut self,
+        pages: &mut PageWriter,
+        id: RecordId,
+        assignments: &[Assignment],
+    ) -> Result<()> {
         let Self { schema, layout: Layout::Rows(rows, index), .. } = self else { return Ok(()) };
-        let assignments = schema.assignments(fields)?;
-        rows.insert(pages, id, &assignments)?;
+        rows.insert(pages, id, assignments)?;
         index.insert(id);
-        for (field, stored) in &assignments {
+        for (field, stored) in assignments {
             index.change(id, (*field, schema.type_at(*field)?), [None, stored.as_deref()]);
         }
         index.write_changes_if_full(pages)

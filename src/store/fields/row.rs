@@ -2,8 +2,7 @@
 //!
 //! A *stored value* is the value's term or, for tags, each term followed by [`TAG_END`].
 
-use smallvec::SmallVec;
-
+use crate::byte_order::{leading_word, push_cut};
 use crate::store::varint::Varint;
 use crate::{Error, FieldType, FieldValue, Result};
 
@@ -68,8 +67,7 @@ impl<'a> Slots<'a> {
         let (header, mut rest) = Varint::split(self.rest)?;
         let slot = match header % (1 << FORM_BITS) {
             size @ ..INLINE => {
-                let bytes = rest.split_off(..size)?.iter();
-                let packed = bytes.rfold(0, |word, byte| word << 8 | u64::from(*byte));
+                let packed = leading_word(rest.split_off(..size)?).swap_bytes();
                 Slot::Word((packed >> 1 ^ (packed & 1).wrapping_neg() ^ SIGN).to_be_bytes())
             }
             INLINE => {
@@ -87,33 +85,41 @@ impl<'a> Slots<'a> {
 }
 
 /// Takes a row's slots in the order of their fields.
-#[derive(Default)]
 pub(super) struct RowBuilder {
-    pub(super) bytes: SmallVec<[u8; 256]>,
+    pub(super) bytes: Vec<u8>,
     next_field: usize,
 }
 
 impl RowBuilder {
+    pub(super) fn with_capacity(bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), next_field: 0 }
+    }
+
     #[inline]
     pub(super) fn push(&mut self, field: usize, slot: Slot) {
         let skipped = field - std::mem::replace(&mut self.next_field, field + 1);
-        let header = |form| Varint::new(skipped << FORM_BITS | form);
+        let header = |form| skipped << FORM_BITS | form;
         match slot {
             Slot::Word(word) => {
                 // Zigzag coding gives the ints near zero few bytes, whatever their sign.
                 let int = (u64::from_be_bytes(word) ^ SIGN).cast_signed();
                 let packed = (int << 1 ^ int >> 63).cast_unsigned();
                 let size = 8 - packed.leading_zeros() as usize / 8;
-                self.bytes.extend_from_slice(&header(size));
-                self.bytes.extend_from_slice(&packed.to_le_bytes()[..size]);
+                self.push_varint(header(size));
+                push_cut(&mut self.bytes, packed.to_le_bytes(), size);
             }
             Slot::Inline(stored) => {
-                self.bytes.extend_from_slice(&header(INLINE));
-                self.bytes.extend_from_slice(&Varint::new(stored.len()));
+                self.push_varint(header(INLINE));
+                self.push_varint(stored.len());
                 self.bytes.extend_from_slice(stored);
             }
-            Slot::Outside => self.bytes.extend_from_slice(&header(OUTSIDE)),
+            Slot::Outside => self.push_varint(header(OUTSIDE)),
         }
+    }
+
+    #[inline]
+    fn push_varint(&mut self, value: usize) {
+        Varint::new(value).iter().for_each(|byte| self.bytes.push(*byte));
     }
 }
 

@@ -181,7 +181,7 @@ impl Rows {
         id: RecordId,
         assignments: &[Assignment],
     ) -> Result<()> {
-        let mut row = RowBuilder::default();
+        let mut row = RowBuilder::with_capacity(16 * assignments.len());
         for (field, stored) in assignments {
             self.assign(pages, (id, *field), stored.as_deref(), &mut row)?;
         }
@@ -203,7 +203,8 @@ impl Rows {
     ) -> Result<()> {
         self.hint = LeafHint::default();
         let old_row = self.with_row(pages, id, |row| Ok(row.bytes.to_vec()))?;
-        let (mut slots, mut row) = (Slots::new(&old_row), RowBuilder::default());
+        let mut row = RowBuilder::with_capacity(old_row.len() + 16 * assignments.len());
+        let mut slots = Slots::new(&old_row);
         let mut next = slots.next()?;
         for (field, new) in assignments {
             while let Some((kept, slot)) = next.filter(|(held, _)| held < field) {

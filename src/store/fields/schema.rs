@@ -16,6 +16,7 @@ const MAX_FIELD_SIZE: usize = 1 << 20;
 
 /// A field's position with its new stored value, or with `None` to remove the value.
 pub(super) type Assignment = (usize, Option<SmallVec<[u8; 24]>>);
+pub(super) type Assignments = SmallVec<[Assignment; 8]>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Schema {
@@ -95,8 +96,14 @@ impl Schema {
         }
     }
 
-    /// Adds the new names among `fields`, which have passed `validate`.
-    pub(super) fn learn(&mut self, fields: &Fields) -> Result<()> {
+    /// Adds the new names among `fields`, which have passed `validate`, and returns their
+    /// [`assignments`](Self::assignments).
+    #[inline]
+    pub(super) fn learn(&mut self, fields: &Fields) -> Result<Assignments> {
+        let known = self.assignments(fields)?;
+        if known.len() == fields.len() {
+            return Ok(known);
+        }
         let new: Vec<_> = self.positions(fields).filter(|(held, ..)| held.is_none()).collect();
         for (_, name, value) in new {
             if let Some(field_type) = value.field_type() {
@@ -105,12 +112,12 @@ impl Schema {
                 self.untyped = self.untyped.iter().cloned().chain([name.into()]).collect();
             }
         }
-        Ok(())
+        self.assignments(fields)
     }
 
     /// The stored values of those of `fields` that have a type, by position.
-    pub(super) fn assignments(&self, fields: &Fields) -> Result<Vec<Assignment>> {
-        let mut assignments = Vec::with_capacity(fields.len());
+    pub(super) fn assignments(&self, fields: &Fields) -> Result<Assignments> {
+        let mut assignments = Assignments::with_capacity(fields.len());
         for (position, name, value) in self.positions(fields) {
             let Some(position) = position else { continue };
             if matches!(value, FieldValue::Null) {
@@ -118,11 +125,9 @@ impl Schema {
                 continue;
             }
             let (field_type, mut stored) = (self.typed[position].1, SmallVec::new());
-            let encoded = field_type.encode(value, |term| {
-                stored.extend_from_slice(term);
-                if field_type == FieldType::Tags {
-                    stored.push(TAG_END);
-                }
+            let encoded = field_type.encode(value, |term| match field_type {
+                FieldType::Tags => stored.extend(term.iter().copied().chain([TAG_END])),
+                _ => stored = SmallVec::from_slice(term),
             });
             encoded.map_err(|reason| Error::invalid_field(name, reason))?;
             assignments.push((position, Some(stored)));
@@ -160,6 +165,11 @@ impl Schema {
         Ok(Self { typed: fields.into(), untyped: names.into() })
     }
 
+    fn position_from(&self, first: usize, name: &str) -> Option<usize> {
+        let mut order = (first..self.typed.len()).chain(0..first);
+        order.find(|position| *self.typed[*position].0 == *name)
+    }
+
     /// Each field with its position. Records usually name their fields in the schema's order, so
     /// the search starts after the last one.
     fn positions<'f>(
@@ -168,8 +178,8 @@ impl Schema {
     ) -> impl Iterator<Item = (Option<usize>, &'f str, &'f FieldValue)> {
         let mut next = 0;
         fields.iter().map(move |(name, value)| {
-            let mut order = (next..self.typed.len()).chain(0..next);
-            let position = order.find(|position| *self.typed[*position].0 == *name);
+            let is_next = self.typed.get(next).is_some_and(|(held, _)| **held == *name);
+            let position = if is_next { Some(next) } else { self.position_from(next, name) };
             next = position.map_or(next, |position| position + 1);
             (position, name, value)
         })

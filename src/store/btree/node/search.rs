@@ -91,10 +91,10 @@ impl Node<&[u8]> {
         Ok(Position { index, found: false })
     }
 
-    /// The result of `count_below` by interpolation, which works in an id tree without gaps.
+    /// The result of `count_below` by interpolation, which works in a tree of ids without gaps.
     #[inline]
     fn guess(&self, abbreviation: u32) -> Option<usize> {
-        if !self.has_role(Role::Ids) {
+        if !self.has_role(Role::Ids) && !self.has_role(Role::Fields) {
             return None;
         }
         let slots = self.slots();

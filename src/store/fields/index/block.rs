@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::postings::{Posting, Postings, Term, Terms};
-use crate::byte_order::compare_bytes;
+use crate::byte_order::{compare_bytes, leading_word, push_cut};
 use crate::decoder::Decoder;
 use crate::fields::TermRange;
 use crate::store::RecordId;
@@ -85,12 +85,11 @@ impl<'a> Block<'a> {
         if groups.len() != postings.len() {
             push_ends(&mut bytes, groups.iter().map(|group| group.len()));
         }
-        suffixes.for_each(|suffix| bytes.extend_from_slice(suffix));
-        for id in ids {
-            // Eight bytes are quicker to copy than a number of them that varies.
-            bytes.extend_from_slice(&(id - least).to_le_bytes());
-            bytes.truncate(bytes.len() - (8 - offset_size));
-        }
+        suffixes.for_each(|suffix| match suffix.len() {
+            len @ ..=8 => push_cut(&mut bytes, leading_word(suffix).to_be_bytes(), len),
+            _ => bytes.extend_from_slice(suffix),
+        });
+        ids.for_each(|id| push_cut(&mut bytes, (id - least).to_le_bytes(), offset_size));
         bytes
     }
 

@@ -22,6 +22,7 @@ pub(super) use self::postings::{MAX_WHOLE_TERM, NO_TAGS, Term, for_each_term};
 use self::postings::{Postings, are_exact};
 use self::run::RunField;
 use super::Schema;
+use super::row::terms;
 use super::rows::Rows;
 use crate::decoder::Decoder;
 use crate::fields::{Predicate, TermRange};
@@ -33,8 +34,8 @@ use crate::{Error, FieldType, Result};
 /// The tail becomes a run when it has had this many records, or this many postings.
 const MAX_TAIL_IDS: u64 = 128;
 const MAX_TAIL_POSTINGS: u64 = 4096;
-/// The memory that changes may take while they wait.
-const MAX_CHANGE_BYTES: usize = 512 << 10;
+/// Changes wait in a 32nd of the cache, within these limits. Each batch may rewrite every block.
+const CHANGE_BYTES: Range<usize> = 512 << 10..8 << 20;
 /// The memory for the postings of a new run is a quarter of the cache, within these limits.
 const RUN_BYTES: Range<usize> = 64 << 10..64 << 20;
 
@@ -121,7 +122,7 @@ impl ValueIndex {
         [old, new]: [Option<&[u8]>; 2],
     ) {
         if id >= self.end() {
-            let count = new.map_or(0, |new| super::row::terms(field_type, new).count());
+            let count = new.map_or(0, |new| terms(field_type, new).count());
             self.tail_postings = self.tail_postings.saturating_add(count as u64);
             self.traffic += count as u64;
             return;
@@ -138,7 +139,9 @@ impl ValueIndex {
 
     #[inline]
     pub(super) fn write_changes_if_full(&mut self, pages: &mut PageWriter) -> Result<()> {
-        let is_full = self.change_bytes + self.live.unwritten_bytes() >= MAX_CHANGE_BYTES;
+        let bytes = self.change_bytes + self.live.unwritten_bytes();
+        let is_full = bytes >= CHANGE_BYTES.start
+            && bytes >= (pages.memory_budget() / 32).min(CHANGE_BYTES.end);
         if is_full { self.write_changes(pages) } else { Ok(()) }
     }
 
@@ -187,11 +190,11 @@ impl ValueIndex {
         let (ranges, mut term) = (index_ranges(&predicate.ranges), Term::new());
         let [mut certain, mut doubtful] = [(); 2].map(|()| IdSetBuilder::new(self.end()));
         for run in self.run_fields(field) {
-            run.search(pages, &ranges, |block, terms| {
+            run.search(pages, &ranges, |block, numbers| {
                 if is_exact {
-                    return certain.extend(block.ids(terms));
+                    return certain.extend(block.ids(numbers));
                 }
-                for number in terms {
+                for number in numbers {
                     block.read_term(number, &mut term);
                     if term.len() > MAX_WHOLE_TERM {
                         doubtful.extend(block.ids(number..number + 1));
