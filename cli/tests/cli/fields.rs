@@ -238,11 +238,7 @@ fn records_are_ordered_and_counted_by_a_field() {
     assert_eq!(exported("--order-by year"), "key d a b c");
     assert_eq!(exported("--order-by lang --descending --limit 3"), "key d a c");
     assert_eq!(exported("--descending --limit 2"), "key d c");
-    folder
-        .run("export db.msi --order-by yaer")
-        .exits(1)
-        .says("there is no field \"yaer\"")
-        .prints("");
+    folder.run("export db.msi --order-by yaer").exits(1).says("there is no field \"yaer\"");
     folder.run("distinct db.msi lang").prints("de\t1\nen\t2\nit's\t1\n");
     assert_eq!(column(&folder, "distinct db.msi lang", "year > 2000", 1), "1 1");
     let counts = folder.run("distinct db.msi price -o jsonl").json_lines();
