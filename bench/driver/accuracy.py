@@ -7,8 +7,9 @@ import csv
 import sys
 from pathlib import Path
 
-import metricdb
 import numpy as np
+
+import metricdb
 
 # The queries' file and column, those of the records, and the file of true pairs.
 SETS = {

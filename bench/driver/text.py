@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any
 
 import apsw
-import metricdb
 import numpy as np
 import tantivy
 from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
 from sparse_dot_topn import sp_matmul_topn
+
+import metricdb
 
 from .bench import Bench
 from .report import Row, race, speedup

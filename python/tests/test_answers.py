@@ -85,7 +85,8 @@ METRICS = {
 
 
 def test_no_metric_is_left_out():
-    assert sorted(METRICS) == sorted(metricdb._native.builtin_metrics())
+    # BM25 is no function of two objects, so test_text.py has it.
+    assert sorted([*METRICS, "bm25"]) == sorted(metricdb._native.builtin_metrics())
 
 
 @pytest.mark.parametrize("index", INDEXES)

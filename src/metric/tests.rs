@@ -51,9 +51,14 @@ fn space(metric: Builtin) -> Arc<dyn Space> {
     space_of(&Arc::new(metric))
 }
 
+/// The space of BM25 takes analyzed records and weighted queries, not what the metric encodes.
+fn pairwise_metrics() -> impl Iterator<Item = Builtin> {
+    Builtin::KNOWN.iter().copied().filter(|metric| *metric != Builtin::Bm25)
+}
+
 /// Calls `check` with each metric, its space, two encoded objects and their distance.
 fn for_all_pairs(mut check: impl FnMut(Builtin, &dyn Space, &[u8], &[u8], f64)) {
-    for &metric in Builtin::KNOWN {
+    for metric in pairwise_metrics() {
         for size in [1, 3, 8, 21, 32, 33, 111, 300] {
             let (space, objects) = (space(metric), objects(metric, size));
             for (a, b) in objects.iter().flat_map(|a| objects.iter().map(move |b| (a, b))) {
@@ -188,7 +193,7 @@ fn signatures_are_as_documented() {
 #[test]
 fn damaged_bytes_give_an_error_or_a_distance() {
     let mut rng = Rng::with_seed(1);
-    for &metric in Builtin::KNOWN {
+    for metric in pairwise_metrics() {
         let (space, sound) = (space(metric), encoded(metric, &objects(metric, 21)[0]));
         let mut refused = 0;
         for _ in 0..2000 {

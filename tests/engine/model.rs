@@ -9,7 +9,9 @@ use metricdb::{
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::support::{Model, assert_sound, can_index, found, random_object, within};
+use crate::support::{
+    Model, assert_sound, can_index, found, pairwise_metrics, random_object, within,
+};
 
 const KEYS: usize = 500;
 
@@ -132,7 +134,7 @@ proptest! {
 
     #[test]
     fn any_history_leaves_what_the_model_has(
-        metric in prop::sample::select(Builtin::KNOWN),
+        metric in prop::sample::select(pairwise_metrics().copied().collect::<Vec<_>>()),
         kind in prop_oneof![Just(IndexKind::Auto), prop::sample::select(IndexKind::ALL)],
         cluster_size in prop::option::of(2..60_usize),
         page_size in prop::sample::select(&[4096, 4096, 65536][..]),

@@ -98,9 +98,14 @@ pub fn small_pages() -> Database {
     Options::new().page_size(4096).open_in_memory().unwrap()
 }
 
+/// The built-ins that a `Model` can stand for. A BM25 score depends on the other records too.
+pub fn pairwise_metrics() -> impl Iterator<Item = &'static Builtin> {
+    Builtin::KNOWN.iter().filter(|metric| **metric != Builtin::Bm25)
+}
+
 pub fn every_metric_and_index() -> impl Iterator<Item = (Builtin, IndexKind)> {
     let pairs = |&metric| IndexKind::ALL.iter().map(move |&kind| (metric, kind));
-    Builtin::KNOWN.iter().flat_map(pairs).filter(|&(metric, kind)| can_index(kind, metric))
+    pairwise_metrics().flat_map(pairs).filter(|&(metric, kind)| can_index(kind, metric))
 }
 
 /// The inner product and the string scores are no metrics, so only `auto` takes them.

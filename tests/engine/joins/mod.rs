@@ -11,7 +11,7 @@ use metricdb::metric::{Builtin, L2, Levenshtein};
 use metricdb::{CollectionOptions, Database, Error, Fields, IndexKind, field};
 
 use self::nested_loop::{components, cross_join, nearest_others, pairs, self_join};
-use crate::support::{Model, every_metric_and_index, small_pages};
+use crate::support::{Model, every_metric_and_index, pairwise_metrics, small_pages};
 
 #[test]
 fn joins_give_each_pair_once_on_every_metric_and_index() {
@@ -60,9 +60,7 @@ fn each_record_gets_its_nearest_partners_on_every_metric_and_index() {
 #[test]
 fn pairs_carry_their_objects_on_request() {
     let mut random = Rng::with_seed(5);
-    for (&metric, scan) in
-        Builtin::KNOWN.iter().flat_map(|metric| [(metric, false), (metric, true)])
-    {
+    for (&metric, scan) in pairwise_metrics().flat_map(|metric| [(metric, false), (metric, true)]) {
         let model = Model::random(metric, 150, &mut random);
         let things = model.store(&small_pages(), "things", IndexKind::Auto);
         let radius = model.scan(&model.records[0].1)[3].1;
