@@ -5,13 +5,14 @@ use std::rc::Rc;
 use std::{fmt, io};
 
 use anyhow::{Result, anyhow};
+use metricdb::dynamic::is_raw_uuid;
 use metricdb::metric::{Object, TypedBuiltin};
 use metricdb::{FieldType, Metric, View};
 
 use crate::escape::quoted;
 use crate::input::{Input, InputError, InputOptions, Level, Remedy, Request, Row, Source, Target};
 use crate::messages::{Messages, counted};
-use crate::notation::{DateOrder, uuid};
+use crate::notation::DateOrder;
 
 const ROWS_BETWEEN_PROGRESS: u64 = 256;
 
@@ -126,7 +127,7 @@ impl Rows<'_> {
         // Raw UUIDs spread over all first bytes, so they sort both before and after keys of text.
         let (first, high) = (records.range(..), records.range([0x80_u8]..));
         for record in first.take(KEYS_COMPARED).chain(high.take(KEYS_COMPARED)) {
-            self.packs_uuids |= uuid::is_raw(record?.key());
+            self.packs_uuids |= is_raw_uuid(record?.key());
         }
         Ok(())
     }

@@ -18,8 +18,3 @@ pub(crate) fn to_bytes(text: &[u8]) -> Option<Vec<u8>> {
     push_hex_bytes(&str::from_utf8(text).ok()?.replace('-', ""), &mut bytes).ok()?;
     Some(bytes)
 }
-
-/// Whether a key has the length of a UUID's bytes, and is not text.
-pub(crate) fn is_raw(key: &[u8]) -> bool {
-    key.len() == 16 && !str::from_utf8(key).is_ok_and(|text| !text.contains(char::is_control))
-}
