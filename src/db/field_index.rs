@@ -156,9 +156,9 @@ impl FieldIndex {
         while let Some(record) = cursor.next(pages)? {
             let Some(text) = self.text_of(pages, fields, record.id())? else { continue };
             let expected = self.text.encode_again(self.space.as_ref(), text.as_bytes())?;
+            let given = expected.text().unwrap_or(&expected.object);
             let is_right = objects.next(pages)?.is_some_and(|held| {
-                (held.id(), held.key(), held.given())
-                    == (record.id(), record.key(), text.as_bytes())
+                (held.id(), held.key(), held.given()) == (record.id(), record.key(), given)
                     && held.id() < self.entry.objects.next_id()
                     && (held.object() == expected.object || self.text.has_other_version())
             });

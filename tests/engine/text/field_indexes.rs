@@ -234,3 +234,22 @@ fn a_hybrid_search_ranks_by_exact_sums_of_reciprocal_ranks() {
         assert_eq!(keys(&grouped), keys(&one_per_doc(&hits))[..grouped.len().max(1)]);
     }
 }
+
+#[test]
+fn an_index_that_folds_or_normalises_its_texts_is_sound() {
+    let plain = CollectionOptions::new;
+    for options in
+        [plain().fold_case(true), plain().normalize(true), options("fold").normalize(true)]
+    {
+        let db = Database::in_memory().unwrap();
+        let docs = db.collection("docs", L1).unwrap();
+        docs.create_index("name", Builtin::Levenshtein, &options).unwrap();
+        let fields = Fields::new().with("name", "Mu\u{308}ller");
+        docs.insert_with_fields("1", &[0.0], b"", &fields).unwrap();
+        assert_eq!(
+            docs.on("name").unwrap().search("Mu\u{308}ller").within(0.0).count().unwrap(),
+            1
+        );
+        assert_sound(&db);
+    }
+}
