@@ -20,8 +20,18 @@ pub struct CollectionInfo {
     fields: Vec<(Arc<str>, FieldType)>,
     records: u64,
     options: CollectionOptions,
-    layout: Vec<AccessPath>,
+    layout: Layout,
     field_indexes: Vec<FieldIndexInfo>,
+}
+
+/// Compacting may choose another layout for the same collection, so comparisons leave it out.
+#[derive(Clone, Debug)]
+struct Layout(Vec<AccessPath>);
+
+impl PartialEq for Layout {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 /// What the file records about the index on a text field.
@@ -83,7 +93,7 @@ impl CollectionInfo {
             fields: table.entry.fields.schema().typed().to_vec(),
             records: table.entry.records.len(),
             options: table.options(),
-            layout: table.index.layout(),
+            layout: Layout(table.index.layout()),
             field_indexes: table.field_indexes.iter().map(FieldIndexInfo::new).collect(),
         }
     }
@@ -157,9 +167,9 @@ impl CollectionInfo {
     }
 
     /// The structures that the index keeps, such as lists and clusters. `auto` chooses them to suit
-    /// the metric and the data. With none, searches scan.
+    /// the metric and the data. With none, searches scan. `==` does not compare them.
     pub fn layout(&self) -> &[AccessPath] {
-        &self.layout
+        &self.layout.0
     }
 
     /// Whether text is brought to Unicode NFC.
