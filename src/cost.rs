@@ -58,6 +58,8 @@ pub(crate) const FETCH: Cost =
 pub(crate) const SEARCH_START: f64 = 3500.0;
 /// Bounding a member of a cluster by its sketch.
 pub(crate) const SKETCH: Cost = Cost::new(0.1, 0.035);
+/// Getting to the object of a member that its sketch has let through.
+pub(crate) const PICKED_MEMBER: f64 = 15.0;
 /// Bounding a vector by its row, out of order, among other rows of its page or as the only one.
 pub(crate) const PICKED_ROW: Cost = Cost::new(9.0, 0.06);
 pub(crate) const LONE_ROW: Cost = Cost::new(50.0, 0.1);

@@ -57,6 +57,12 @@ impl IndexOptions {
         self.set("bulk-load", bulk_load)
     }
 
+    /// The number of pivots, up to 64, whose distances each record keeps. `dsc` and `dlc` have none
+    /// by default, and `auto` chooses the number for a metric without sketches.
+    pub fn pivots(self, pivots: usize) -> Self {
+        self.set("pivots", pivots)
+    }
+
     /// Whether `auto` keeps inverted lists of strings, hashes and sets.
     pub fn lists(self, lists: bool) -> Self {
         self.set("lists", lists)
@@ -95,7 +101,7 @@ impl IndexOptions {
     /// The first format version that has these options. An older release would refuse them.
     pub(super) fn format_version(&self) -> u32 {
         let versions = self.parameters().map(|option| match option {
-            ("layout", "lengths") => 3,
+            ("layout", "lengths") | ("pivots", _) => 3,
             ("layout" | "lists", _) => 2,
             _ => 1,
         });

@@ -3,6 +3,7 @@
 
 mod bit_strings;
 mod long_strings;
+mod pivots;
 mod points;
 
 use metricdb::metric::{Builtin, Object};

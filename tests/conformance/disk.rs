@@ -11,6 +11,7 @@ use crate::trial::{Design, Subject};
 conformance!(auto: [IndexOptions::new(IndexKind::Auto)]);
 conformance!(dsc: [IndexOptions::new(IndexKind::Dsc).set("bulk-load", false)]);
 conformance!(dlc: [IndexOptions::new(IndexKind::Dlc)]);
+conformance!(pivots: pivots() => graph_metrics objects_of_any_size tiny_sets equal_objects equidistant_objects);
 conformance!(dsat_star: [IndexOptions::new(IndexKind::DsatStar)]);
 conformance!(dsat_plus: [IndexOptions::new(IndexKind::DsatPlus)]);
 conformance!(dsacl_star: [IndexOptions::new(IndexKind::DsaclStar)]);
@@ -46,6 +47,16 @@ fn cluster_options() -> Vec<IndexOptions> {
     let with = |kind| options.map(|(name, value)| IndexOptions::new(kind).set(name, value));
     let tiny_auto = IndexOptions::new(IndexKind::Auto).set("cluster-size", 8);
     [IndexKind::Dsc, IndexKind::Dlc].into_iter().flat_map(with).chain([tiny_auto]).collect()
+}
+
+/// `auto` would go without pivots on many of these spaces.
+fn pivots() -> [IndexOptions; 3] {
+    let with = |kind, pivots| IndexOptions::new(kind).pivots(pivots);
+    [
+        with(IndexKind::Auto, 17).bulk_load(false),
+        with(IndexKind::Dsc, 5).bulk_load(false),
+        with(IndexKind::Dlc, 1),
+    ]
 }
 
 fn tree_options() -> Vec<IndexOptions> {

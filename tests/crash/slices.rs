@@ -1,4 +1,4 @@
-//! Power cuts and I/O faults between and within the slices of a merge, a renewal of axes and a
+//! Power cuts and I/O faults between and within the slices of a merge, a renewal of axes or pivots, and a
 //! change of layout.
 
 use std::io::ErrorKind;
@@ -36,7 +36,20 @@ fn embedding(number: usize, first: usize) -> Object {
     Object::Vector((0..24).map(|axis| (random.f32() - 0.5) * width(axis)).collect())
 }
 
-const CASES: [Case; 3] = [
+/// The later records have other terms, and so are all equally far from the first pivots.
+fn terms(number: usize) -> Object {
+    let mut random = Rng::with_seed(number as u64);
+    let terms = if number < 1100 { ["a", "b", "c"] } else { ["x", "y", "z"] };
+    Object::Terms(terms.into_iter().map(|term| (term.to_owned(), 0.01 + random.f32())).collect())
+}
+
+const CASES: [Case; 4] = [
+    Case {
+        metric: Builtin::SparseAngular,
+        options: [("lists", "false"), ("pivots", "8")],
+        loads: &[1100, 250, 250, 250, 100],
+        object: terms,
+    },
     Case {
         metric: Builtin::Hamming,
         options: [("lists", "always"), ("layout", "auto")],

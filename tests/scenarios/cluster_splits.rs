@@ -21,8 +21,10 @@ const SKETCHED: [Builtin; 7] = [
 ];
 const MAGNITUDES: [f32; 8] = [1.0, 1.0, 1.0, 1.0, 1e-3, 1e-42, 1e20, 1e36];
 
-/// The values of the first byte: `auto` under each sketched metric, then the DSC and the DLC.
-pub const KINDS: u8 = SKETCHED.len() as u8 + 5;
+/// The values of the first byte: `auto` under each sketched metric, then the DSC and the DLC, and
+/// from `WITH_PIVOTS` on all three with pivots.
+pub const KINDS: u8 = WITH_PIVOTS + 3;
+const WITH_PIVOTS: u8 = SKETCHED.len() as u8 + 5;
 
 /// The first three bytes pick the index, and the rest are the workload.
 pub fn run(input: &[u8]) -> workload::Reached {
@@ -39,6 +41,15 @@ pub fn run(input: &[u8]) -> workload::Reached {
             metric,
             |bytes| sketched_object(metric, dimension, bytes),
             index(IndexKind::Auto),
+            script,
+        );
+    }
+    if let Some(kind) = (kind % usize::from(KINDS)).checked_sub(WITH_PIVOTS.into()) {
+        let index = index([IndexKind::Auto, IndexKind::Dsc, IndexKind::Dlc][kind]);
+        return workload::run(
+            grid::Grid,
+            grid::padded_point,
+            index.pivots(1 + policy % 64),
             script,
         );
     }

@@ -25,7 +25,8 @@ pub fn specimen(choice: u8, closed: bool) -> SimulatedDisk {
         let heads = auto.clone().set("layout", "heads").set("cluster-size", 24);
         let plain = IndexKind::ALL.iter().map(|&kind| [kind.into(), kind.into()]);
         let lengths = [auto.clone(), auto.clone().set("layout", "lengths")];
-        let all = plain.chain([[heads, auto.set("lists", "always")], lengths]).zip(0..);
+        let pivots = [IndexKind::Dsc, IndexKind::Dlc].map(|kind| IndexOptions::new(kind).pivots(5));
+        let all = plain.chain([[heads, auto.set("lists", "always")], lengths, pivots]).zip(0..);
         all.map(|(indexes, seed)| build(&indexes, seed).unwrap()).collect()
     });
     built[usize::from(choice) % built.len()][usize::from(closed)].after_power_cut(0)

@@ -11,7 +11,7 @@ use super::spill::{Part, Spill};
 use crate::Result;
 use crate::index::{ReadContext, WriteContext};
 use crate::metric::space::Space;
-use crate::store::RecordId;
+use crate::store::{RecordId, free_visited};
 
 /// The least share of its rows that a cut leaves on each side, which bounds the depth.
 const LEAST_SHARE: f64 = 1.0 / 16.0;
@@ -23,7 +23,10 @@ const SAMPLE_SIZE: usize = 4096;
 const MOST_PARTS: usize = 64;
 const ROWS_BETWEEN_REPORTS: usize = 1 << 14;
 
-pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext) -> Result<()> {
+/// Clusters that have the right codes for the records before an id. A load reads and frees them.
+pub(super) type Coded = Option<(ClusterSet, RecordId)>;
+
+pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext, coded: Coded) -> Result<()> {
     let loan = writing.pages.borrow_memory()?;
     let mut loader = Loader {
         capacity: set.geometry.capacity(writing.objects.len()),
@@ -32,7 +35,10 @@ pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext) -> Result<(
         random: Rng::with_seed(writing.objects.len()),
         spill: Spill::default(),
     };
-    let mut sources = vec![Source::Records];
+    let mut sources = vec![match loader.set.pivots {
+        Some(_) => Source::Part(loader.gather_coded_rows(writing, coded)?),
+        None => Source::Records,
+    }];
     while let Some(source) = sources.pop() {
         let summary = loader.summarize(writing, &source)?;
         if summary.memory() <= loader.budget || summary.count <= FEWEST_TO_SPILL {
@@ -104,6 +110,31 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
+    /// A source is read more than once, and codes cost too many calls to be made each time.
+    fn gather_coded_rows(&mut self, writing: &mut WriteContext, coded: Coded) -> Result<Part> {
+        let (mut part, mut row_bytes) = (Part::new(self.budget / 8), Vec::new());
+        let mut push = |writing: &WriteContext, row: Row| {
+            if part.is_filled_by(row) {
+                self.spill.open(writing.pages)?;
+            }
+            part.push(&mut self.spill, row)
+        };
+        if let Some((old, _)) = &coded {
+            for cluster in old.directory.iter() {
+                let rows = old.rows_of(&writing.reading(), cluster)?;
+                rows.iter().try_for_each(|row| push(writing, row))?;
+                writing.advance(0)?;
+            }
+            free_visited(writing.pages, |pages, visit| old.directory.visit_pages(pages, visit))?;
+        }
+        let first = coded.map_or(RecordId(0), |(_, first)| first);
+        writing.for_each_record(first, |writing, id, object| {
+            self.set.geometry.make_row(writing.space, object, &mut row_bytes)?;
+            push(writing, Row::new(id, &row_bytes))
+        })?;
+        Ok(part)
+    }
+
     /// Cuts rows in two until each group makes a cluster.
     fn divide(&mut self, writing: &mut WriteContext, rows: &mut [Row]) -> Result<()> {
         let mut groups = vec![rows];
@@ -111,7 +142,8 @@ impl Loader<'_> {
             let fits = |load| self.capacity.share(load, rows.len()) <= self.capacity.bulk_share;
             if rows.len() == 1 || (fits(0) && fits(self.set.load_of(rows))) {
                 self.set.add_cluster(writing, rows)?;
-                writing.advance(rows.len() as u64)?;
+                // With pivots, a record was counted when it got its codes.
+                writing.advance(if self.set.pivots.is_some() { 0 } else { rows.len() as u64 })?;
             } else if let Some(copies) = self.set.split_off_copies(rows, 1) {
                 let (copies, others) = rows.split_at_mut(copies);
                 groups.extend([others, copies]);

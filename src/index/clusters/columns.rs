@@ -1,7 +1,7 @@
 //! Which columns a cluster page has, and how much room a member takes.
 
 use super::layout::ClusterLayout;
-use crate::metric::sketch::{LANES, VectorSketches};
+use crate::metric::sketch::{LANES, VectorSketches, pivots};
 use crate::store::RecordId;
 
 /// The count, the capacity, the start of the objects, a flag and a spare byte.
@@ -35,16 +35,27 @@ impl Columns {
                 signatures.size()
             }
             ClusterLayout::Means(sketches) => sketches.size(),
+            ClusterLayout::PivotBoxes(count) | ClusterLayout::PivotBalls(count) => {
+                pivots::code_size(count)
+            }
         }
     }
 
+    /// The size of a sketch that is the codes of pivots, and otherwise 0.
+    #[inline]
+    pub(super) fn code_size(&self) -> usize {
+        self.layout.pivots().map_or(0, pivots::code_size)
+    }
+
     pub(super) fn distance_size(&self) -> usize {
-        if matches!(self.layout, ClusterLayout::Balls(_)) { DISTANCE_SIZE } else { 0 }
+        if self.layout.has_balls() { DISTANCE_SIZE } else { 0 }
     }
 
     pub(super) fn has_objects(&self) -> bool {
         match self.layout {
-            ClusterLayout::Balls(_) => true,
+            ClusterLayout::Balls(_)
+            | ClusterLayout::PivotBoxes(_)
+            | ClusterLayout::PivotBalls(_) => true,
             ClusterLayout::Boxes(signatures) => !signatures.are_whole,
             ClusterLayout::Means(_) => false,
         }

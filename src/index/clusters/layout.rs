@@ -1,11 +1,14 @@
 //! Which geometry and which sketches an index uses. It is chosen at each build and then stored.
 
 use super::columns::Columns;
+use super::pivots::StoredPivots;
 use super::settings::{Settings, Variant};
 use crate::decoder::Decoder;
 use crate::index::{ReadContext, Workload};
 use crate::metric::sketch::VectorSketches;
+use crate::metric::sketch::pivots::MAX_PIVOTS;
 use crate::metric::space::{Norm, Signature, SignatureRule, Sketching};
+use crate::pager::Pages;
 use crate::store::RecordId;
 use crate::{Error, Result, cost};
 
@@ -34,9 +37,17 @@ pub(super) enum ClusterLayout {
     Means(VectorSketches),
     /// Each centre is what its members' signatures have in common.
     Boxes(Signatures),
+    /// Each centre is the box around its members' codes for this many pivots.
+    PivotBoxes(usize),
+    /// Balls whose members have codes for this many pivots.
+    PivotBalls(usize),
 }
 
 impl ClusterLayout {
+    /// Balls whose members have no sketch.
+    pub(super) const PLAIN: Self = Self::Balls(None);
+
+    /// The layout that suits the metric, leaving pivots aside.
     pub(super) fn choose(reading: &ReadContext, settings: &Settings) -> Result<Self> {
         reading.space.properties().require_metric("a cluster index", "this distance")?;
         let mut records = reading.objects.scan(RecordId(0));
@@ -63,10 +74,43 @@ impl ClusterLayout {
         })
     }
 
+    /// Whether a trial is to say if pivots are used. They serve where there are no other sketches.
+    pub(super) fn may_have_pivots(self, settings: &Settings, pages: &dyn Pages) -> bool {
+        (self == Self::PLAIN || self.pivots().is_some())
+            && settings.pivots != Some(0)
+            && pages.format_version() >= 3
+    }
+
+    pub(super) fn with_pivots(settings: &Settings, count: usize) -> Self {
+        match settings.variant {
+            Variant::Auto => Self::PivotBoxes(count),
+            Variant::Dsc | Variant::Dlc => Self::PivotBalls(count),
+        }
+    }
+
+    /// The number of pivots, if there are any.
+    #[inline]
+    pub(super) fn pivots(self) -> Option<usize> {
+        match self {
+            Self::PivotBoxes(count) | Self::PivotBalls(count) => Some(count),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn has_balls(self) -> bool {
+        matches!(self, Self::Balls(_) | Self::PivotBalls(_))
+    }
+
     /// What a search of such clusters costs.
-    pub(super) fn estimate(self, workload: &Workload) -> f64 {
+    pub(super) fn estimate(self, workload: &Workload, pivots: Option<&StoredPivots>) -> f64 {
         let sketch_size = match self {
             Self::Balls(_) => return workload.metric_index_cost(),
+            Self::PivotBoxes(_) | Self::PivotBalls(_) => {
+                let columns = Columns::new(self, workload.reading.pages.body_size());
+                let holds_objects = columns.inline(workload.query.object()).is_some();
+                return pivots.map_or(0.0, |pivots| pivots.estimate(workload, holds_objects));
+            }
             // A search reads about half of the clusters.
             Self::Means(VectorSketches { dimension, .. }) => dimension / 2,
             Self::Boxes(Signatures { words, .. }) => 8 * words,
@@ -107,6 +151,8 @@ impl ClusterLayout {
             Self::Means(VectorSketches { norm, dimension, interleaved }) => {
                 (if interleaved { 3 } else { 4 }, NORMS.iter().position(|n| *n == norm), dimension)
             }
+            Self::PivotBoxes(count) => (6, None, count),
+            Self::PivotBalls(count) => (7, None, count),
         };
         bytes.extend([tag, variant.unwrap_or(0) as u8]);
         bytes.extend((size as u16).to_le_bytes());
@@ -123,11 +169,14 @@ impl ClusterLayout {
             dimension: size,
             interleaved: tag == 3,
         });
+        let pivots = Some(size).filter(|count| variant == 0 && (1..=MAX_PIVOTS).contains(count));
         match tag {
             0 => Some(Self::Balls(None)),
             1 => signatures.map(|signatures| Self::Balls(Some(signatures))),
             2 | 5 => signatures.map(Self::Boxes),
             3 | 4 => vectors.map(Self::Means),
+            6 => pivots.map(Self::PivotBoxes),
+            7 => pivots.map(Self::PivotBalls),
             _ => None,
         }
         .ok_or_else(|| Error::unsupported(format!("the cluster layout {tag}.{variant}.{size}")))

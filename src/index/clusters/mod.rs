@@ -16,7 +16,9 @@ mod geometry;
 mod layout;
 mod means;
 mod page;
+mod pivots;
 mod remove;
+mod renewal;
 mod rows;
 mod set;
 mod settings;
@@ -25,19 +27,17 @@ mod state;
 mod sweep;
 mod write;
 
-use std::sync::OnceLock;
-
 use smallvec::smallvec;
 
 pub(super) use settings::Variant;
 
-use self::directory::Directory;
-use self::set::ClusterSet;
+use self::layout::ClusterLayout;
 use self::settings::Settings;
-use self::state::StoredState;
+use self::state::StoredSet;
 use super::{AccessPath, Index, Path, Paths, Query, ReadContext, Workload, WriteContext};
+use crate::decoder::Decoder;
 use crate::pager::Pages;
-use crate::store::{PageVisitor, RecordId, free_visited};
+use crate::store::{PageVisitor, RecordId};
 use crate::{Error, Result};
 
 /// A bulk load is several times cheaper per record than an insertion, and leaves better clusters.
@@ -49,9 +49,9 @@ const SETTLED_SIZE: u64 = 1024;
 pub(super) struct Clusters {
     settings: Settings,
     /// `None` while the index is empty.
-    stored: Option<StoredState>,
-    /// Read on first use. Each later commit inherits it from the one before.
-    loaded: OnceLock<ClusterSet>,
+    current: Option<Box<StoredSet>>,
+    /// The members that a [renewal] has yet to move.
+    retiring: Option<Box<StoredSet>>,
 }
 
 impl Clusters {
@@ -60,29 +60,35 @@ impl Clusters {
         options: &[(String, String)],
         state: &[u8],
     ) -> Result<Self> {
-        let stored = (!state.is_empty()).then(|| StoredState::decode(state)).transpose()?;
-        Ok(Self { settings: Settings::parse(variant, options)?, stored, loaded: OnceLock::new() })
+        let settings = Settings::parse(variant, options)?;
+        let mut decoder = Decoder::new(state, "a cluster index's state");
+        let mut next =
+            || (!decoder.is_empty()).then(|| StoredSet::decode(&mut decoder, settings)).transpose();
+        Ok(Self { settings, current: next()?.map(Box::new), retiring: next()?.map(Box::new) })
     }
 
-    fn set(&self, reading: &ReadContext) -> Result<Option<&ClusterSet>> {
-        let Some(stored) = &self.stored else { return Ok(None) };
-        if self.loaded.get().is_none() {
-            let set = ClusterSet::load(reading, self.settings, stored)?;
-            return Ok(Some(self.loaded.get_or_init(|| set)));
+    fn sets(&self) -> impl Iterator<Item = &StoredSet> {
+        self.current.as_deref().into_iter().chain(self.retiring.as_deref())
+    }
+
+    fn sets_mut(&mut self) -> impl Iterator<Item = &mut StoredSet> {
+        self.current.as_deref_mut().into_iter().chain(self.retiring.as_deref_mut())
+    }
+
+    /// The set that new records join. An empty index chooses a layout for the records at hand.
+    fn started(&mut self, writing: &mut WriteContext) -> Result<&mut StoredSet> {
+        match &mut self.current {
+            Some(set) => Ok(set.as_mut()),
+            current => {
+                let layout = ClusterLayout::choose(&writing.reading(), &self.settings)?;
+                let pivots = match layout.may_have_pivots(&self.settings, writing.pages) {
+                    true => pivots::choose(writing, self.settings.pivots)?,
+                    false => None,
+                };
+                let set = StoredSet::create(writing, self.settings, layout, pivots)?;
+                Ok(current.insert(Box::new(set)).as_mut())
+            }
         }
-        Ok(self.loaded.get())
-    }
-
-    fn set_mut(&mut self, reading: &ReadContext) -> Result<&mut ClusterSet> {
-        self.set(reading)?;
-        self.loaded
-            .get_mut()
-            .ok_or_else(|| Error::damaged("a cluster index is empty, but should hold records"))
-    }
-
-    fn start(&mut self, writing: &mut WriteContext) -> Result<&mut ClusterSet> {
-        self.stored = Some(StoredState::create(writing, &self.settings)?);
-        self.set_mut(&writing.reading())
     }
 
     pub(super) fn insert(
@@ -91,16 +97,43 @@ impl Clusters {
         id: RecordId,
         object: &[u8],
     ) -> Result<()> {
-        let set = match self.stored {
-            None => self.start(writing)?,
-            Some(_) => self.set_mut(&writing.reading())?,
-        };
-        set.insert(writing, id, object)
+        self.started(writing)?.get_mut(&writing.reading())?.insert(writing, id, object)
     }
 
-    fn clear(&mut self, writing: &mut WriteContext) -> Result<()> {
-        free_visited(writing.pages, |pages, visit| self.visit_pages(pages, visit))?;
-        (self.stored, self.loaded) = (None, OnceLock::new());
+    /// Builds all clusters anew, after `count` records from `first` on were added.
+    fn rebuild(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()> {
+        let mut coded = None;
+        if self.keeps_pivots(writing, count)? {
+            coded = Some((self.started(writing)?.take_clusters(writing)?, first));
+        } else {
+            let old = [self.current.take(), self.retiring.take()];
+            old.into_iter().flatten().try_for_each(|set| set.free(writing.pages))?;
+        }
+        bulk::load(self.started(writing)?.get_mut(&writing.reading())?, writing, coded)
+    }
+
+    /// See [`ClusterSet::remove`](set::ClusterSet::remove).
+    fn remove_member(
+        &mut self,
+        writing: &mut WriteContext,
+        record: (RecordId, &[u8]),
+        anywhere: bool,
+    ) -> Result<bool> {
+        for set in self.sets_mut() {
+            if set.get_mut(&writing.reading())?.remove(writing, record, anywhere)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn free_emptied(&mut self, writing: &mut WriteContext) -> Result<()> {
+        for set in [&mut self.current, &mut self.retiring] {
+            set.take_if(|set| set.is_emptied()).map_or(Ok(()), |set| set.free(writing.pages))?;
+        }
+        if self.current.is_none() {
+            self.current = self.retiring.take();
+        }
         Ok(())
     }
 }
@@ -111,16 +144,19 @@ impl Index for Clusters {
     }
 
     fn state(&self) -> Vec<u8> {
-        self.stored.as_ref().map(StoredState::encode).unwrap_or_default()
+        let mut state = Vec::new();
+        self.sets().for_each(|set| set.encode(&mut state));
+        state
     }
 
     fn remove(&mut self, writing: &mut WriteContext, id: RecordId, object: &[u8]) -> Result<()> {
-        let set = self.set_mut(&writing.reading())?;
-        set.remove(writing, id, object)?;
-        if set.directory.len() == 0 {
-            self.clear(writing)?;
+        // A user's metric that breaks the rules must not make a record impossible to delete.
+        match self.remove_member(writing, (id, object), false)?
+            || self.remove_member(writing, (id, object), true)?
+        {
+            true => self.free_emptied(writing),
+            false => Err(Error::damaged(format!("record {} is not in its index", id.0))),
         }
-        Ok(())
     }
 
     fn extend(&mut self, writing: &mut WriteContext, first: RecordId, count: u64) -> Result<()> {
@@ -130,14 +166,15 @@ impl Index for Clusters {
         if self.settings.bulk_load
             && (count >= held.div_ceil(REBUILD_AT_GROWTH).max(16) || has_doubled)
         {
-            self.clear(writing)?;
-            return bulk::load(self.start(writing)?, writing);
+            return self.rebuild(writing, first, count);
         }
-        writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))
+        self.renew_if_due(writing, first)?;
+        writing.for_each_record(first, |writing, id, object| self.insert(writing, id, object))?;
+        self.move_retiring(writing, first)
     }
 
     fn flush(&mut self, writing: &mut WriteContext) -> Result<()> {
-        self.loaded.get_mut().map_or(Ok(()), |set| set.directory.flush(writing.pages))
+        self.sets_mut().try_for_each(|set| set.flush(writing.pages))
     }
 
     fn paths(&self, _: u64) -> Paths<'_> {
@@ -145,13 +182,7 @@ impl Index for Clusters {
     }
 
     fn visit_pages(&self, pages: &dyn Pages, visit: &mut PageVisitor) -> Result<()> {
-        match (self.loaded.get(), &self.stored) {
-            (Some(set), _) => set.directory.visit_pages(pages, visit),
-            (None, Some(stored)) => {
-                Directory::load(pages, stored.directory)?.visit_pages(pages, visit)
-            }
-            (None, None) => Ok(()),
-        }
+        self.sets().try_for_each(|set| set.visit_pages(pages, visit))
     }
 
     fn check(
@@ -159,11 +190,7 @@ impl Index for Clusters {
         reading: &ReadContext,
         found: &mut dyn FnMut(RecordId) -> Result<()>,
     ) -> Result<()> {
-        let Some(state) = &self.stored else { return Ok(()) };
-        // The file's copy is checked first, and then the copy in memory is compared with it.
-        let stored = ClusterSet::load(reading, self.settings, state)?;
-        stored.check(reading, found)?;
-        self.loaded.get().map_or(Ok(()), |loaded| loaded.check_against(reading, &stored))
+        self.sets().try_for_each(|set| set.check(reading, found))
     }
 }
 
@@ -172,11 +199,16 @@ impl Path for Clusters {
         AccessPath::Clusters
     }
 
+    /// During a renewal each set holds some of the records, so it is the mean of the two.
     fn estimate(&self, workload: &Workload) -> Result<Option<f64>> {
-        Ok(Some(self.stored.as_ref().map_or(0.0, |stored| stored.layout.estimate(workload))))
+        let estimates = self.sets().map(|set| set.estimate(workload));
+        Ok(Some(estimates.reduce(f64::midpoint).unwrap_or(0.0)))
     }
 
     fn search(&self, reading: &ReadContext, queries: &mut [Query]) -> Result<()> {
-        self.set(reading)?.map_or(Ok(()), |set| set.centres.search(reading, set, queries))
+        self.sets().try_for_each(|set| {
+            let set = set.get(reading)?;
+            set.centres.search(reading, set, queries)
+        })
     }
 }

@@ -149,6 +149,12 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
         sketches.columns(bytes, (count, self.capacity), ahead)
     }
 
+    /// The members' codes for the pivots, one member after another. Empty if there are no pivots.
+    #[inline]
+    pub(super) fn codes(&self) -> &[u8] {
+        &self.body.as_ref()[self.first_column..][..self.count * self.columns.code_size()]
+    }
+
     /// Ids and pointers follow these columns, so a last block that overruns stays in the page.
     #[inline(always)]
     pub(super) fn signatures(&self, used: usize, ahead: PrefetchOffset) -> SignatureColumns<'_> {
@@ -221,6 +227,9 @@ impl<B: AsRef<[u8]>> MemberPage<B> {
             ClusterLayout::Balls(Some(signatures)) | ClusterLayout::Boxes(signatures) => {
                 (0..signatures.words).for_each(|word| visit(self.cell(word * 8, 8, index)));
                 visit(self.cell(signatures.words * 8, 2, index));
+            }
+            ClusterLayout::PivotBoxes(_) | ClusterLayout::PivotBalls(_) => {
+                visit(self.cell(0, self.columns.code_size(), index));
             }
             ClusterLayout::Means(sketches) => {
                 sketches.for_each_piece(self.capacity, index, |piece| {

@@ -1,16 +1,15 @@
 //! Deletion: the member leaves its page, and a cluster that gets too small is dissolved.
 
 use super::directory::PageSummary;
-use super::layout::ClusterLayout;
 use super::page::MemberPage;
-use super::rows::Row;
+use super::rows::{Row, Rows};
 use super::set::ClusterSet;
 use super::settings::Variant;
+use crate::Result;
 use crate::index::{ReadContext, WriteContext};
 use crate::metric::space::Space;
 use crate::pager::PageKind;
 use crate::store::RecordId;
-use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
 struct MemberPosition {
@@ -21,15 +20,20 @@ struct MemberPosition {
 }
 
 impl ClusterSet {
+    /// Says whether the record was a member. With `anywhere` it is sought in all clusters, and not
+    /// only in those that should hold its object.
     pub(super) fn remove(
         &mut self,
         writing: &mut WriteContext,
-        id: RecordId,
-        object: &[u8],
-    ) -> Result<()> {
+        (id, object): (RecordId, &[u8]),
+        anywhere: bool,
+    ) -> Result<bool> {
         let mut row_bytes = Vec::new();
         self.geometry.make_row(writing.space, object, &mut row_bytes)?;
-        let position = self.locate(&writing.reading(), Row::new(id, &row_bytes))?;
+        let row = Row::new(id, &row_bytes);
+        let Some(position) = self.locate(&writing.reading(), row, anywhere)? else {
+            return Ok(false);
+        };
 
         let mut cluster = self.directory.get(position.slot)?.clone();
         let mut pages = cluster.pages.to_vec();
@@ -48,17 +52,21 @@ impl ClusterSet {
             self.capacity().share(cluster.load(), cluster.count()) < self.settings.min_fill;
         let is_scattered = cluster.pages.len() > 2 * cluster.load().div_ceil(self.columns.room());
         if cluster.pages.is_empty() || (is_underfull && self.directory.len() > 1) {
-            self.dissolve(writing, position.slot)
+            self.dissolve(writing, position.slot)?;
         } else if is_scattered || self.geometry.centre_record(&cluster.centre) == Some(id) {
-            self.rebuild(writing, position.slot, &[], None)
-        } else {
-            Ok(())
+            self.rebuild(writing, position.slot, &[], None)?;
         }
+        Ok(true)
     }
 
     /// Finds a member. There is no map from ids to clusters, which every split would have to update.
     /// The summaries' ranges of distances and ids narrow the search to a page or two.
-    fn locate(&self, reading: &ReadContext, row: Row) -> Result<MemberPosition> {
+    fn locate(
+        &self,
+        reading: &ReadContext,
+        row: Row,
+        anywhere: bool,
+    ) -> Result<Option<MemberPosition>> {
         let look_in = |slot: usize, distance: Option<f64>| -> Result<Option<MemberPosition>> {
             for (page, summary) in self.directory.get(slot)?.pages.iter().enumerate() {
                 if (summary.oldest..=summary.newest).contains(&row.id)
@@ -70,6 +78,10 @@ impl ClusterSet {
             }
             Ok(None)
         };
+        if anywhere {
+            let mut slots = 0..self.directory.len();
+            return slots.find_map(|slot| look_in(slot, None).transpose()).transpose();
+        }
         let mut found = None;
         self.centres.covering(
             reading.space,
@@ -80,11 +92,7 @@ impl ClusterSet {
                 Ok(found.is_some())
             },
         )?;
-        // A user's metric that breaks the rules must not make a record impossible to delete.
-        let anywhere =
-            || (0..self.directory.len()).find_map(|slot| look_in(slot, None).transpose());
-        let missing = || Err(Error::damaged(format!("record {} is not in its index", row.id.0)));
-        found.map(Ok).or_else(anywhere).unwrap_or_else(missing)
+        Ok(found)
     }
 
     /// Returns whether the page has members left.
@@ -107,7 +115,8 @@ impl ClusterSet {
         Ok(page.len() > 0)
     }
 
-    fn dissolve(&mut self, writing: &mut WriteContext, slot: usize) -> Result<()> {
+    /// Drops a cluster, and returns its members.
+    pub(super) fn take_cluster(&mut self, writing: &mut WriteContext, slot: usize) -> Result<Rows> {
         let (space, cluster) = (writing.space, self.directory.get(slot)?.clone());
         let members = self.rows_of(&writing.reading(), &cluster)?;
         cluster.pages.iter().try_for_each(|summary| writing.pages.free(summary.page))?;
@@ -118,7 +127,11 @@ impl ClusterSet {
         if slot != last {
             self.put(space, slot, moved)?;
         }
+        Ok(members)
+    }
 
+    fn dissolve(&mut self, writing: &mut WriteContext, slot: usize) -> Result<()> {
+        let (space, members) = (writing.space, self.take_cluster(writing, slot)?);
         let rows: Vec<Row> = members.iter().collect();
         let Some(target) = self.cluster_for_group(space, &rows)? else {
             return rows.into_iter().try_for_each(|row| self.insert_row(writing, row));
@@ -140,8 +153,7 @@ impl ClusterSet {
             return Ok(Some(slot));
         }
         // In a DSC the members are near each other, so one search and one rewrite serve them all.
-        let is_dsc = matches!(self.columns.layout, ClusterLayout::Balls(_))
-            && self.settings.variant != Variant::Dlc;
+        let is_dsc = self.columns.layout.has_balls() && self.settings.variant != Variant::Dlc;
         is_dsc
             .then(|| self.centres.choose_cluster(space, &self.directory, central.bytes))
             .transpose()

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::balls::{Balls, DlcCentres, DscCentres};
+use super::balls::Balls;
 use super::boxes::{BoxList, Boxes};
 use super::columns::Columns;
 use super::directory::{Cluster, Directory};
@@ -12,9 +12,10 @@ use super::geometry::{Capacity, Centres, Geometry, LEAST_SPLIT_SHARE};
 use super::layout::ClusterLayout;
 use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
+use super::pivots::{PivotBoxList, PivotBoxes, Pivots};
 use super::rows::{Row, Rows};
-use super::settings::{Settings, Variant};
-use super::state::StoredState;
+use super::settings::Settings;
+use super::state::StoredSet;
 use crate::index::{PreparedDistance, ReadContext, WriteContext};
 use crate::metric::rounding::StoredDistance;
 use crate::metric::space::Space;
@@ -28,12 +29,14 @@ pub(super) struct ClusterSet {
     pub(super) geometry: Arc<dyn Geometry>,
     pub(super) centres: Box<dyn Centres>,
     pub(super) directory: Directory,
+    pub(super) pivots: Option<Arc<Pivots>>,
 }
 
 impl Clone for ClusterSet {
     fn clone(&self) -> Self {
         let (geometry, directory) = (self.geometry.clone(), self.directory.clone());
-        Self { geometry, centres: self.centres.fork(), directory, ..*self }
+        let (centres, pivots) = (self.centres.fork(), self.pivots.clone());
+        Self { geometry, centres, directory, pivots, ..*self }
     }
 }
 
@@ -47,48 +50,46 @@ impl AsRef<[u8]> for PageBody {
     }
 }
 
-/// A callback that gets a member's id and object, and returns whether to go on.
-type MemberVisitor<'a> = dyn FnMut(RecordId, &[u8]) -> Result<bool> + 'a;
+/// A callback that gets a member's id, its codes if any, and its object, and returns whether to go on.
+type MemberVisitor<'a> = dyn FnMut(RecordId, &[u8], &[u8]) -> Result<bool> + 'a;
 
 impl ClusterSet {
     /// Reads the directory, and arranges its centres.
-    pub(super) fn load(
-        reading: &ReadContext,
-        settings: Settings,
-        state: &StoredState,
-    ) -> Result<Self> {
-        let (layout, directory) = (state.layout, Directory::load(reading.pages, state.directory)?);
+    pub(super) fn load(reading: &ReadContext, state: &StoredSet) -> Result<Self> {
+        let StoredSet { settings, layout, .. } = *state;
+        let directory = Directory::load(reading.pages, state.directory)?;
+        let pivots =
+            state.pivots.map(|pivots| pivots.load(reading.pages)).transpose()?.map(Arc::new);
         let columns = Columns::new(layout, reading.pages.body_size());
-        let (geometry, mut centres): (Arc<dyn Geometry>, Box<dyn Centres>) = match layout {
-            ClusterLayout::Means(sketches) => {
-                let (cluster_size, origin) = (settings.cluster_size, state.origin.clone());
-                let means = Means { sketches, columns, cluster_size, origin };
-                (Arc::new(means.clone()), Box::new(MeanBlocks::new(means)))
-            }
-            ClusterLayout::Boxes(signatures) => {
-                let boxes = Boxes { signatures, columns, cluster_size: settings.cluster_size };
-                (Arc::new(boxes), Box::new(BoxList::new(boxes)))
-            }
-            ClusterLayout::Balls(signatures) => {
-                let balls = Balls { signatures, columns, settings };
-                match settings.variant {
-                    Variant::Dlc => (Arc::new(balls), Box::new(DlcCentres(balls))),
-                    Variant::Auto if balls.are_strings() => {
-                        (Arc::new(balls), Box::new(DlcCentres(balls)))
-                    }
-                    Variant::Dsc | Variant::Auto => {
-                        (Arc::new(balls), Box::new(DscCentres::new(balls)))
-                    }
+        let (geometry, mut centres): (Arc<dyn Geometry>, Box<dyn Centres>) =
+            match (layout, pivots.clone()) {
+                (ClusterLayout::Means(sketches), _) => {
+                    let (cluster_size, origin) = (settings.cluster_size, state.origin.clone());
+                    let means = Means { sketches, columns, cluster_size, origin };
+                    (Arc::new(means.clone()), Box::new(MeanBlocks::new(means)))
                 }
-            }
-        };
+                (ClusterLayout::Boxes(signatures), _) => {
+                    let boxes = Boxes { signatures, columns, cluster_size: settings.cluster_size };
+                    (Arc::new(boxes), Box::new(BoxList::new(boxes)))
+                }
+                (ClusterLayout::PivotBoxes(_), Some(pivots)) => {
+                    let boxes = PivotBoxes { pivots, columns, cluster_size: settings.cluster_size };
+                    (Arc::new(boxes.clone()), Box::new(PivotBoxList::new(boxes)))
+                }
+                (ClusterLayout::Balls(signatures), _) => {
+                    Balls { signatures, pivots: None, columns, settings }.with_its_centres()
+                }
+                (ClusterLayout::PivotBalls(_) | ClusterLayout::PivotBoxes(_), pivots) => {
+                    Balls { signatures: None, pivots, columns, settings }.with_its_centres()
+                }
+            };
         if columns.most_members() == 0
             || !directory.iter().all(|cluster| geometry.is_centre(&cluster.centre))
         {
             return Err(Error::damaged("a cluster index's centres do not fit its layout"));
         }
         (0..directory.len()).try_for_each(|slot| centres.add(reading.space, &directory, slot))?;
-        Ok(Self { settings, columns, geometry, centres, directory })
+        Ok(Self { settings, columns, geometry, centres, directory, pivots })
     }
 
     #[inline]
@@ -195,8 +196,14 @@ impl ClusterSet {
 
     pub(super) fn rows_of(&self, reading: &ReadContext, cluster: &Cluster) -> Result<Rows> {
         let (mut rows, mut row_bytes) = (Rows::default(), Vec::new());
-        self.for_each_member(reading, cluster, &mut |id, object| {
-            self.geometry.make_row(reading.space, object, &mut row_bytes)?;
+        self.for_each_member(reading, cluster, &mut |id, codes, object| {
+            if codes.is_empty() {
+                self.geometry.make_row(reading.space, object, &mut row_bytes)?;
+            } else {
+                // Each code would cost a call of the metric to make again.
+                codes.clone_into(&mut row_bytes);
+                row_bytes.extend_from_slice(object);
+            }
             rows.push(id, &row_bytes);
             Ok(true)
         })?;
@@ -218,10 +225,11 @@ impl ClusterSet {
         for summary in cluster.pages.iter().rev() {
             let page = self.read(reading.pages, summary.page)?;
             for index in (0..page.len()).rev() {
-                let id = page.id(index);
+                let size = self.columns.code_size();
+                let (id, codes) = (page.id(index), &page.codes()[index * size..][..size]);
                 let go_on = match page.inline(index)? {
-                    Some(object) => visit(id, object)?,
-                    None => visit(id, reading.fetch(id)?.object())?,
+                    Some(object) => visit(id, codes, object)?,
+                    None => visit(id, codes, reading.fetch(id)?.object())?,
                 };
                 if !go_on {
                     return Ok(false);
@@ -247,6 +255,10 @@ impl ClusterSet {
             return Ok(false);
         }
         let mut prepared = PreparedDistance::new(reading.space, self.geometry.object(row.bytes))?;
-        self.for_each_member(reading, cluster, &mut |_, object| Ok(prepared.to(object)? < radius))
+        self.for_each_member(
+            reading,
+            cluster,
+            &mut |_, _, object| Ok(prepared.to(object)? < radius),
+        )
     }
 }

@@ -3,6 +3,7 @@
 use super::balls::{Insertion, Partition, Selection};
 use crate::Result;
 use crate::index::OptionReader;
+use crate::metric::sketch::pivots::MAX_PIVOTS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::index) enum Variant {
@@ -17,6 +18,8 @@ pub(super) struct Settings {
     pub(super) bulk_load: bool,
     /// The most members of a cluster. Without it, `auto` decides from the number of records.
     pub(super) cluster_size: Option<usize>,
+    /// The number of pivots. Without it, `auto` decides by a trial.
+    pub(super) pivots: Option<usize>,
     pub(super) cluster_pages: usize,
     /// A deletion dissolves a cluster that it leaves below this share of its capacity.
     pub(super) min_fill: f64,
@@ -37,6 +40,7 @@ impl Settings {
             variant,
             bulk_load: reader.flag("bulk-load")?.unwrap_or(true),
             cluster_size: reader.number("cluster-size", 2..=1_000_000)?,
+            pivots: reader.number("pivots", 0..=MAX_PIVOTS)?,
             cluster_pages: 1,
             min_fill: if variant == Variant::Auto { 0.1 } else { 0.2 },
             arity: 8,
@@ -58,6 +62,7 @@ impl Settings {
     }
 
     fn read_policies(&mut self, reader: &mut OptionReader) -> Result<()> {
+        self.pivots = self.pivots.or(Some(0));
         self.cluster_pages = reader.number("cluster-pages", 1..=64)?.unwrap_or(self.cluster_pages);
         self.min_fill = reader.number("min-fill", 0.0..=0.5)?.unwrap_or(self.min_fill);
         self.insertion = reader.choice("insertion", Insertion::NAMED)?.unwrap_or(self.insertion);

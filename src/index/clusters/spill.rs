@@ -29,7 +29,7 @@ struct Chunk {
     checksum: u32,
 }
 
-/// Some rows, in chunks all over the scratch file.
+/// Some rows, in chunks all over the scratch file. Until it is finished, the last are in memory.
 pub(super) struct Part {
     chunks: Vec<Chunk>,
     unwritten: Rows,
@@ -41,9 +41,15 @@ impl Part {
         Self { chunks: Vec::new(), unwritten: Rows::default(), chunk_size }
     }
 
+    /// Whether pushing this row would write to the scratch file.
+    pub(super) fn is_filled_by(&self, row: Row) -> bool {
+        self.unwritten.packed.len() + Rows::OVERHEAD + row.bytes.len() >= self.chunk_size
+    }
+
     pub(super) fn push(&mut self, spill: &mut Spill, row: Row) -> Result<()> {
+        let is_filled = self.is_filled_by(row);
         self.unwritten.push(row.id, row.bytes);
-        if self.unwritten.packed.len() >= self.chunk_size { self.write(spill) } else { Ok(()) }
+        if is_filled { self.write(spill) } else { Ok(()) }
     }
 
     pub(super) fn finish(&mut self, spill: &mut Spill) -> Result<()> {
@@ -66,7 +72,7 @@ impl Part {
             }
             rows.iter().try_for_each(|row| visit(spill, row))?;
         }
-        Ok(())
+        self.unwritten.iter().try_for_each(|row| visit(spill, row))
     }
 
     fn write(&mut self, spill: &mut Spill) -> Result<()> {

@@ -4,6 +4,7 @@ pub(crate) mod heads;
 mod isa;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+pub(crate) mod pivots;
 pub(crate) mod point;
 mod signature;
 mod simd;

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::index::clusters::boxes::scan_all_pages;
 use crate::index::clusters::candidate::{Candidate, inspect_covering};
 use crate::index::clusters::directory::Directory;
-use crate::index::clusters::geometry::{Centres, Inspect};
+use crate::index::clusters::geometry::{Centres, Geometry, Inspect};
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::Sweep;
 use crate::index::{Query, ReadContext};
@@ -15,12 +15,12 @@ use crate::memory::SlotVisitor;
 use crate::metric::space::Space;
 
 /// The DLC's centres: the directory itself, measured one after another.
-#[derive(Clone, Copy)]
-pub(in crate::index::clusters) struct DlcCentres(pub(in crate::index::clusters) Balls);
+#[derive(Clone)]
+pub(super) struct DlcCentres(pub(super) Balls);
 
 impl Centres for DlcCentres {
     fn fork(&self) -> Box<dyn Centres> {
-        Box::new(*self)
+        Box::new(self.clone())
     }
 
     fn add(&mut self, _: &dyn Space, _: &Directory, _slot: usize) -> Result<()> {
@@ -37,7 +37,7 @@ impl Centres for DlcCentres {
         directory: &Directory,
         row: &[u8],
     ) -> Result<usize> {
-        Nearest::new(space, directory, row)?.in_list(self.0.settings.insertion)
+        Nearest::new(space, directory, self.0.object(row))?.in_list(self.0.settings.insertion)
     }
 
     fn covering(
@@ -48,7 +48,7 @@ impl Centres for DlcCentres {
         inspect: &mut Inspect,
     ) -> Result<()> {
         let mut candidates = Vec::with_capacity(directory.len());
-        let mut covering = Covering::new(space, directory, row, inspect)?;
+        let mut covering = Covering::new(space, directory, self.0.object(row), inspect)?;
         for (slot, cluster) in directory.iter().enumerate() {
             candidates.push(Candidate::ball(slot, covering.distance(slot)?, cluster.radius()));
         }
@@ -59,7 +59,7 @@ impl Centres for DlcCentres {
         if let Some(signatures) = self.0.signatures.filter(|_| self.0.are_strings()) {
             return scan_all_pages(reading, set, signatures, queries);
         }
-        let mut sweep = Sweep::new(reading, set, BallScanner::new(self.0, reading, queries)?);
+        let mut sweep = Sweep::new(reading, set, BallScanner::new(&self.0, reading, queries)?);
         let mut candidates = Vec::new();
         for index in 0..queries.len() {
             for (slot, cluster) in set.directory.iter().enumerate() {

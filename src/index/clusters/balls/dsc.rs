@@ -6,7 +6,7 @@ use super::{Balls, centre_object};
 use crate::Result;
 use crate::index::clusters::candidate::{Candidate, inspect_covering};
 use crate::index::clusters::directory::Directory;
-use crate::index::clusters::geometry::{Centres, Inspect};
+use crate::index::clusters::geometry::{Centres, Geometry, Inspect};
 use crate::index::clusters::set::ClusterSet;
 use crate::index::clusters::sweep::{Sweep, Visit};
 use crate::index::{Query, ReadContext, index_distance};
@@ -15,14 +15,14 @@ use crate::metric::space::Space;
 
 /// The DSC's centres. The tree is never stored: it is grown again from the directory.
 #[derive(Clone)]
-pub(in crate::index::clusters) struct DscCentres {
+pub(super) struct DscCentres {
     balls: Balls,
     tree: DsatTree,
 }
 
 impl DscCentres {
-    pub(in crate::index::clusters) fn new(balls: Balls) -> Self {
-        Self { balls, tree: DsatTree::new(balls.settings.arity) }
+    pub(super) fn new(balls: Balls) -> Self {
+        Self { tree: DsatTree::new(balls.settings.arity), balls }
     }
 }
 
@@ -70,7 +70,7 @@ impl Centres for DscCentres {
         directory: &Directory,
         row: &[u8],
     ) -> Result<usize> {
-        let mut nearest = Nearest::new(space, directory, row)?;
+        let mut nearest = Nearest::new(space, directory, self.balls.object(row))?;
         match self.balls.settings.insertion {
             Insertion::Compactness => self.tree.search_points(&mut nearest).map(|()| nearest.slot),
             Insertion::Occupancy => nearest.in_list(Insertion::Occupancy),
@@ -84,7 +84,7 @@ impl Centres for DscCentres {
         row: &[u8],
         inspect: &mut Inspect,
     ) -> Result<()> {
-        let mut covering = Covering::new(space, directory, row, inspect)?;
+        let mut covering = Covering::new(space, directory, self.balls.object(row), inspect)?;
         self.tree.search(&mut covering)?;
         match covering.radius {
             STOP => Ok(()),
@@ -93,7 +93,7 @@ impl Centres for DscCentres {
     }
 
     fn search(&self, reading: &ReadContext, set: &ClusterSet, queries: &mut [Query]) -> Result<()> {
-        let mut sweep = Sweep::new(reading, set, BallScanner::new(self.balls, reading, queries)?);
+        let mut sweep = Sweep::new(reading, set, BallScanner::new(&self.balls, reading, queries)?);
         for query in 0..queries.len() {
             self.tree.search(&mut TreeSearch {
                 directory: &set.directory,
@@ -112,7 +112,7 @@ impl Centres for DscCentres {
 
 struct TreeSearch<'a, 's, 'q> {
     directory: &'a Directory,
-    sweep: &'a mut Sweep<'s, BallScanner>,
+    sweep: &'a mut Sweep<'s, BallScanner<'s>>,
     queries: &'a mut [Query<'q>],
     query: usize,
 }

@@ -1,4 +1,4 @@
-//! Balls serve every metric under `dlc` and `dsc`, and `sparse-angular` and users' metrics under `auto`.
+//! Balls serve every metric under `dlc` and `dsc`, and under `auto` what neither sketches nor pivots suit.
 //!
 //! A cluster is a ball around one of its members, and the triangle inequality prunes.
 
@@ -8,15 +8,18 @@ mod lookup;
 mod scan;
 mod split;
 
+use std::sync::Arc;
+
 use fastrand::Rng;
 
-pub(super) use self::dlc::DlcCentres;
-pub(super) use self::dsc::DscCentres;
+use self::dlc::DlcCentres;
+use self::dsc::DscCentres;
 pub(super) use self::lookup::Insertion;
 pub(super) use self::split::{Partition, Selection};
 use super::columns::Columns;
-use super::geometry::{Capacity, Geometry, Packing, sample};
+use super::geometry::{Capacity, Centres, Geometry, Packing, sample};
 use super::layout::Signatures;
+use super::pivots::Pivots;
 use super::rows::{Row, Scorer};
 use super::settings::{Settings, Variant};
 use crate::Result;
@@ -28,18 +31,34 @@ use crate::store::RecordId;
 const PIVOT_SAMPLE_SIZE: usize = 24;
 const FEWEST_AUTO_MEMBERS: usize = 64;
 
-/// A row is the object. A centre is its record's id and then its object.
-#[derive(Clone, Copy)]
+/// A row is the codes, if there are pivots, and then the object. A centre is its record's id and
+/// then its object.
+#[derive(Clone)]
 pub(super) struct Balls {
     pub(super) signatures: Option<Signatures>,
+    pub(super) pivots: Option<Arc<Pivots>>,
     pub(super) columns: Columns,
     pub(super) settings: Settings,
 }
 
 impl Balls {
+    pub(super) fn with_its_centres(self) -> (Arc<dyn Geometry>, Box<dyn Centres>) {
+        let geometry = Arc::new(self.clone());
+        match self.settings.variant {
+            Variant::Dlc => (geometry, Box::new(DlcCentres(self))),
+            Variant::Auto if self.are_strings() => (geometry, Box::new(DlcCentres(self))),
+            Variant::Dsc | Variant::Auto => (geometry, Box::new(DscCentres::new(self))),
+        }
+    }
+
+    /// The rows without their codes.
+    fn objects<'r>(&self, rows: &[Row<'r>]) -> Vec<Row<'r>> {
+        rows.iter().map(|row| Row::new(row.id, self.object(row.bytes))).collect()
+    }
+
     /// Whether these are long strings under `auto`, which only release 0.1.0 put in balls. A search
     /// ignores their centres: a whole edit distance costs more than all that it could rule out.
-    pub(super) fn are_strings(&self) -> bool {
+    fn are_strings(&self) -> bool {
         self.signatures.is_some_and(|signatures| signatures.rule == SignatureRule::Edits)
     }
 }
@@ -58,13 +77,16 @@ fn distances_from(space: &dyn Space, object: &[u8], rows: &[Row]) -> Result<Vec<
 }
 
 impl Geometry for Balls {
-    fn make_row(&self, _: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
-        object.clone_into(row);
+    fn make_row(&self, space: &dyn Space, object: &[u8], row: &mut Vec<u8>) -> Result<()> {
+        match &self.pivots {
+            Some(pivots) => pivots.make_row(space, object, row)?,
+            None => object.clone_into(row),
+        }
         Ok(())
     }
 
     fn object<'r>(&self, row: &'r [u8]) -> &'r [u8] {
-        row
+        &row[self.columns.code_size()..]
     }
 
     /// Without a sketch each member that is not ruled out costs a distance, so `auto` keeps its
@@ -87,7 +109,7 @@ impl Geometry for Balls {
 
     /// The member with the least covering radius.
     fn centre_of(&self, space: &dyn Space, rows: &[Row], random: &mut Rng) -> Result<Vec<u8>> {
-        let (mut candidates, mut witnesses) = (rows.to_vec(), rows.to_vec());
+        let (mut candidates, mut witnesses) = (self.objects(rows), self.objects(rows));
         random.shuffle(&mut candidates);
         let mut best = (f64::INFINITY, candidates[0]);
         'candidates: for candidate in candidates {
@@ -114,7 +136,7 @@ impl Geometry for Balls {
     }
 
     fn distances(&self, space: &dyn Space, centre: &[u8], rows: &[Row]) -> Result<Vec<f64>> {
-        distances_from(space, centre_object(centre), rows)
+        distances_from(space, centre_object(centre), &self.objects(rows))
     }
 
     fn sketch(
@@ -124,6 +146,7 @@ impl Geometry for Balls {
         row: &[u8],
         sketch: &mut Vec<u8>,
     ) -> Result<()> {
+        sketch.extend_from_slice(&row[..self.columns.code_size()]);
         if let Some(signatures) = self.signatures {
             signatures.encode(&space.signature(row)?, sketch);
         }
@@ -136,15 +159,17 @@ impl Geometry for Balls {
         rows: &[Row],
         random: &mut Rng,
     ) -> Result<Scorer<'s>> {
-        let sample = sample(rows, PIVOT_SAMPLE_SIZE, random);
+        let sample = self.objects(&sample(rows, PIVOT_SAMPLE_SIZE, random));
         let [first, second] = split::tightest_pivots(space, &sample)?;
         let (mut first, mut second) = (
             PreparedDistance::new(space, sample[first].bytes)?,
             PreparedDistance::new(space, sample[second].bytes)?,
         );
+        let code_size = self.columns.code_size();
         Ok(Box::new(move |rows| {
             for row in rows {
-                row.score = (first.to(row.bytes)? - second.to(row.bytes)?) as f32;
+                let object = &row.bytes[code_size..];
+                row.score = (first.to(object)? - second.to(object)?) as f32;
             }
             Ok(())
         }))
@@ -158,6 +183,7 @@ impl Geometry for Balls {
         random: &mut Rng,
     ) -> Result<(usize, [Vec<u8>; 2])> {
         let old_centre = rows.iter().position(|row| Some(row.id) == self.centre_record(centre));
-        split::split(space, &self.settings, rows, old_centre.unwrap_or(0), random)
+        let objects = self.objects(rows);
+        split::split(space, &self.settings, (rows, &objects), old_centre.unwrap_or(0), random)
     }
 }

@@ -1,4 +1,4 @@
-//! Scans a ball's members by their distances to the centre, and by their signatures if they have any.
+//! Scans a ball's members by their distances to the centre, and by any signatures or codes.
 
 use super::{Balls, centre_object};
 use crate::Result;
@@ -7,22 +7,33 @@ use crate::index::clusters::geometry::Geometry;
 use crate::index::clusters::sweep::{PageScan, Scanner, Visit, consider_member};
 use crate::index::{Query, ReadContext};
 use crate::metric::rounding::widen;
+use crate::metric::sketch::Isa;
+use crate::metric::sketch::pivots::QueryCodes;
 use crate::metric::space::{Signature, SignatureRule};
 
-pub(super) struct BallScanner {
-    balls: Balls,
-    /// One for each query, or none if the members have none.
+pub(super) struct BallScanner<'a> {
+    balls: &'a Balls,
+    /// These two have an entry for each query, or none if the members have none.
     signatures: Vec<Signature>,
+    codes: Vec<QueryCodes>,
+    /// The levels of a page's members.
+    levels: Vec<u8>,
 }
 
-impl BallScanner {
-    pub(super) fn new(balls: Balls, reading: &ReadContext, queries: &[Query]) -> Result<Self> {
-        let signed = if balls.signatures.is_some() { queries } else { &[] };
+impl<'a> BallScanner<'a> {
+    pub(super) fn new(
+        balls: &'a Balls,
+        reading: &ReadContext,
+        queries: &mut [Query],
+    ) -> Result<Self> {
+        let signed = if balls.signatures.is_some() { &*queries } else { &[] };
         let signatures = signed
             .iter()
             .map(|query| reading.space.signature(query.object()))
             .collect::<Result<_>>()?;
-        Ok(Self { balls, signatures })
+        let codes =
+            queries.iter_mut().map_while(|query| Some(balls.pivots.as_ref()?.measure(query)));
+        Ok(Self { balls, signatures, codes: codes.collect::<Result<_>>()?, levels: Vec::new() })
     }
 
     /// Measures a centre. It is a record too, so it is offered here and skipped in its page.
@@ -35,7 +46,7 @@ impl BallScanner {
     }
 }
 
-impl Scanner for BallScanner {
+impl Scanner for BallScanner<'_> {
     fn scan(&mut self, visit: Visit, queries: &mut [Query], scan: &mut PageScan) -> Result<()> {
         let query = &mut queries[visit.query];
         let PageScan { cluster, page, ahead, .. } = scan;
@@ -44,8 +55,17 @@ impl Scanner for BallScanner {
             .balls
             .signatures
             .map(|layout| (layout.rule, page.signatures(layout.words, std::mem::take(ahead))));
+        let codes = self.codes.get(visit.query);
+        if let Some(codes) = codes {
+            self.levels.clear();
+            codes.object_levels(Isa::chosen(), page.codes(), &mut self.levels);
+            query.count_sketches(page.len());
+        }
         for (index, distance) in page.distances().enumerate() {
-            let bound = distance.separation(visit.candidate.to_centre);
+            let mut bound = distance.separation(visit.candidate.to_centre);
+            if let Some(codes) = codes {
+                bound = bound.max(codes.bound(self.levels[index]));
+            }
             if bound > query.radius()
                 || Some(page.id(index)) == centre
                 || !query.could_take(page.id(index), bound)

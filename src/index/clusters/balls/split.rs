@@ -98,16 +98,16 @@ impl Pivot {
     }
 }
 
-/// Splits at least two rows, as `Geometry::split` describes.
+/// Splits at least two rows, as `Geometry::split` describes. `objects` are the rows without codes.
 pub(super) fn split(
     space: &dyn Space,
     settings: &Settings,
-    rows: &mut [Row],
+    (rows, objects): (&mut [Row], &[Row]),
     old_centre: usize,
     random: &mut Rng,
 ) -> Result<(usize, [Vec<u8>; 2])> {
-    let pivots = select(space, settings.selection, rows, old_centre, random)?;
-    let centres = pivots.each_ref().map(|pivot| centre_at(&rows[pivot.index]));
+    let pivots = select(space, settings.selection, objects, old_centre, random)?;
+    let centres = pivots.each_ref().map(|pivot| centre_at(&objects[pivot.index]));
     let turns = match settings.partition {
         Partition::Hyperplane => 0,
         Partition::Balanced => rows.len(),
