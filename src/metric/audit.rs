@@ -6,11 +6,15 @@ use std::fmt;
 use super::properties::Properties;
 use super::{Metric, rounding};
 
+/// An object's nearest neighbour is sought among this many.
+const MAX_NEIGHBOURS: usize = 1000;
+
 /// Tests `metric` on `objects`, and returns the first counter-example to anything that exact search
 /// relies on: see [`Rule`].
 ///
-/// Every triple of objects is tried if there are at most `samples` of them, and otherwise `samples`
-/// random ones, the same on every run. `None` is evidence, not proof.
+/// Every triple of objects is tried if there are at most `samples` of them. Otherwise it tries
+/// `samples` random ones, and as many in which two objects are near each other, where scores that
+/// are nearly metrics fail. They are the same on every run. `None` is evidence, not proof.
 ///
 /// ```
 /// use metricdb::metric::{Levenshtein, find_violation};
@@ -109,7 +113,28 @@ impl<M: Metric> Audit<'_, M> {
                 Some(_) => [turn / count / count, turn / count % count, turn % count],
                 None => std::array::from_fn(|_| random.usize(..count)),
             })
+        })?;
+        if triples.is_some() {
+            return Ok(());
+        }
+        let size = count.min(MAX_NEIGHBOURS);
+        (0..samples.div_ceil(size)).try_for_each(|_| {
+            let others = random.choose_multiple(0..count, size);
+            self.near_triples(random.usize(..count), &others)
         })
+    }
+
+    /// Finds the nearest neighbour of `a` among `others`, and tries the rest as the third corner.
+    fn near_triples(&self, a: usize, others: &[usize]) -> Checked {
+        let from = |a| others.iter().map(|&c| self.distance(a, c)).collect::<Checked<Vec<_>>>();
+        let from_a = from(a)?;
+        let apart = others.iter().zip(&from_a).filter(|(_, distance)| **distance > 0.0);
+        let Some((&b, &ab)) = apart.min_by(|x, y| x.1.total_cmp(y.1)) else { return Ok(()) };
+        for ((&c, &ac), bc) in others.iter().zip(&from_a).zip(from(b)?) {
+            self.triangle([a, b, c], [ab, bc, ac])?;
+            self.triangle([b, a, c], [ab, ac, bc])?;
+        }
+        Ok(())
     }
 
     fn single(&self, a: usize) -> Checked {
@@ -131,15 +156,17 @@ impl<M: Metric> Audit<'_, M> {
     fn triple(&self, [a, b, c]: [usize; 3]) -> Checked {
         let (ab, bc, ac) = (self.distance(a, b)?, self.distance(b, c)?, self.distance(a, c)?);
         self.symmetry(a, b, ab)?;
+        self.triangle([a, b, c], [ab, bc, ac])?;
+        self.cutoffs(a, b, ab, [f64::INFINITY, ab, ab.next_down().max(0.0), ab / 2.0, 0.0, ac])?;
+        self.sketch(a, b, ab)
+    }
 
+    fn triangle(&self, [a, b, c]: [usize; 3], [ab, bc, ac]: [f64; 3]) -> Checked {
         let scale = Properties::of(self.metric).scale;
         let holds = rounding::gap(scale.to_index(ac), scale.reach(ab) + scale.reach(bc)) <= 0.0;
         let evidence =
             format_args!("d(#{a}, #{c}) = {ac}, but d(#{a}, #{b}) = {ab} and d(#{b}, #{c}) = {bc}");
-        require(holds, Rule::Triangle, &[a, b, c], evidence)?;
-
-        self.cutoffs(a, b, ab, [f64::INFINITY, ab, ab.next_down().max(0.0), ab / 2.0, 0.0, ac])?;
-        self.sketch(a, b, ab)
+        require(holds, Rule::Triangle, &[a, b, c], evidence)
     }
 
     fn distance(&self, a: usize, b: usize) -> Checked<f64> {

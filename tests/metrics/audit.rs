@@ -83,6 +83,19 @@ fn each_fault_is_found() {
 }
 
 #[test]
+fn a_fault_that_needs_two_near_objects_is_found_in_few_samples() {
+    // The two bytes of a pair are 1 apart, but the even one is 2 farther from other even bytes.
+    let distance = |a: f64, b: f64| match [a as u8, b as u8] {
+        [a, b] if a / 2 == b / 2 => a.abs_diff(b).into(),
+        [a, b] if (a | b) % 2 == 0 => 12.0,
+        _ => 10.0,
+    };
+    let paired = Line { distance, bound: |_| 0.0, ..SOUND };
+    let violation = find_violation(&paired, &Vec::from_iter(0..=255), 10).unwrap();
+    assert_eq!(violation.rule(), Rule::Triangle);
+}
+
+#[test]
 fn a_counter_example_can_be_checked_by_hand() {
     let squared = Line { distance: |a, b| (a - b).powi(2), ..SOUND };
     let violation = find_violation(&squared, &[0, 3, 1], 27).unwrap();
