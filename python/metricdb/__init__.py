@@ -8,6 +8,7 @@
 [Hit(key='w1', distance=1.0, value='')]
 """
 
+from ._audit import Violation, find_violation
 from ._collection import Collection
 from ._database import Database
 from ._errors import (
@@ -81,8 +82,10 @@ __all__ = [
     "Transaction",
     "TransactionError",
     "View",
+    "Violation",
     "__version__",
     "analyze",
+    "find_violation",
     "in_memory",
     "open",
     "salvage",

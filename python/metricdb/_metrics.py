@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from . import _native
+from ._arrays import view_array
 from ._errors import InvalidInputError
 
 
@@ -16,23 +17,35 @@ class CustomMetric:
     """A Python function as a metric.
 
     Searches are exact only if it is symmetric, is 0 from an object to itself, and obeys the
-    triangle inequality.
+    triangle inequality. `find_violation` tests that.
 
     Attributes:
         name: Stored with the collection, which then refuses a metric of any other name.
         distance: Takes two objects and returns a finite number that is not negative.
-        objects: What it measures: `str` or `bytes`.
+        objects: What it measures: `str`, `bytes` or `numpy.ndarray`. Arrays hold real numbers, keep
+            their shape and dtype, and reach `distance` read-only.
     """
 
     name: str
     distance: Callable[[Any, Any], float]
-    objects: type[str] | type[bytes] = str
+    objects: type[str] | type[bytes] | type[NDArray[Any]] = str
 
     def __post_init__(self) -> None:
         if not callable(self.distance):
             raise TypeError(f"the distance must be a function, not {self.distance!r}")
-        if self.objects not in (str, bytes):
-            raise InvalidInputError(f"a custom metric measures str or bytes, not {self.objects!r}")
+        if self.objects not in (str, bytes, np.ndarray):
+            raise InvalidInputError(
+                f"a custom metric measures str or bytes or numpy.ndarray, not {self.objects!r}"
+            )
+
+    def _distance_of_arrays(self, a: bytes, b: bytes) -> float:
+        """What the native module calls in place of `distance`, with the bytes that it stores."""
+        return self.distance(view_array(a), view_array(b))
+
+
+def takes_arrays(metric: object) -> bool:
+    """Whether this is a custom metric on NumPy arrays."""
+    return isinstance(metric, CustomMetric) and metric.objects is np.ndarray
 
 
 Metric: TypeAlias = str | CustomMetric | Callable[[str, str], float]
@@ -52,7 +65,7 @@ def with_dtype(metric: str | CustomMetric | None, dtype: DTypeLike | None) -> "_
     """The metric for the native module. What is None is the existing collection's own."""
     if isinstance(metric, CustomMetric):
         if dtype is not None:
-            raise InvalidInputError("a custom metric measures str or bytes, which have no dtype")
+            raise InvalidInputError("a custom metric has no dtype: it stores objects as they are")
         return metric
     if dtype is None:
         return metric, None

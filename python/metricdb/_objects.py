@@ -37,7 +37,8 @@ Dimension: TypeAlias = Callable[[], int | None]
 _NATIVE_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 
 
-def _numbers(items: Any) -> NDArray[Any]:
+def as_numbers(items: Any) -> NDArray[Any]:
+    """An array of real numbers, of any shape."""
     array = as_array(items)
     if array.dtype.kind == "O":
         # A pandas column of vectors, or a frame of mixed or nullable columns.
@@ -51,7 +52,7 @@ def _numbers(items: Any) -> NDArray[Any]:
 
 
 def _one_row(item: Any) -> NDArray[Any]:
-    array = _numbers(item)
+    array = as_numbers(item)
     if array.ndim != 1:
         if is_sparse(item) and len(array) == 1:
             return array.ravel()
@@ -62,7 +63,7 @@ def _one_row(item: Any) -> NDArray[Any]:
 def _matrix(rows: Rows) -> NDArray[Any] | None:
     """The rows as a 2-D array of numbers, or None if some of them are bad."""
     try:
-        array = _numbers(rows.dense() if isinstance(rows, SparseRows) else rows)
+        array = as_numbers(rows.dense() if isinstance(rows, SparseRows) else rows)
     except (TypeError, InvalidInputError):
         return None
     if array.ndim == 2:
@@ -104,6 +105,16 @@ class Codec:
         if not items:
             return np.empty(0, self._empty_dtype)
         return np.fromiter(map(self.unpack, items), object, len(items))
+
+    def _pack_or_refuse(self, item: Any) -> Any:
+        if is_missing(item):
+            return InvalidInputError("the object is missing")
+        if isinstance(item, Exception):
+            return item
+        try:
+            return self.pack(item)
+        except (TypeError, InvalidInputError) as error:
+            return error.with_traceback(None)
 
     def _holds_objects(self, column: Any) -> bool:
         """Whether the cells of a frame's only column are whole objects, and not parts of them."""
@@ -163,16 +174,6 @@ class _FixedLength(Codec):
                         "the rows differ in length"
                     )
         return packed
-
-    def _pack_or_refuse(self, item: Any) -> Any:
-        if is_missing(item):
-            return InvalidInputError("the object is missing")
-        if isinstance(item, Exception):
-            return item
-        try:
-            return self.pack(item)
-        except (TypeError, InvalidInputError) as error:
-            return error.with_traceback(None)
 
 
 class _Floats(_FixedLength):

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple, Self, SupportsIndex, TypeAlias
 
 from . import _native
 from ._arguments import Key, optional_size
+from ._arrays import Arrays
 from ._errors import InvalidInputError, NotFoundError
 from ._fields import parameters
+from ._metrics import takes_arrays
 from ._objects import CODECS
 from ._results import CollectionInfo, Record
 from ._rows import as_column, as_list
@@ -74,7 +76,7 @@ class Reader:
         self._session = session
         self._binding = binding
         self._handle = handle
-        self._codec = CODECS[handle.kind]
+        self._codec = Arrays() if takes_arrays(binding.metric) else CODECS[handle.kind]
         self._fixed_scope = fixed_scope
 
     @property

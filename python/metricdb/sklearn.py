@@ -17,7 +17,7 @@ from ._arguments import Path
 from ._collection import Collection
 from ._database import Database
 from ._errors import InvalidInputError, NotFoundError
-from ._metrics import Metric
+from ._metrics import Metric, takes_arrays
 from ._opening import in_memory, open
 
 try:
@@ -104,7 +104,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         n_neighbors: The number of neighbours, which is 5 if there is no `radius` either. As in
             scikit-learn, a sample is its own neighbour, and the mode "distance" gives one more.
         radius: The greatest distance of a neighbour, inclusive.
-        metric: One of metricdb's, or scikit-learn's name for one. For a numeric matrix,
+        metric: One of metricdb's, or scikit-learn's name for one, or a `CustomMetric`; one on
+            `numpy.ndarray` gets the rows of a numeric matrix as floats. For such a matrix,
             "haversine" is in radians and "hamming" is a share of the columns, as in scikit-learn.
         mode: "distance" for distances in the graph, or "connectivity" for ones.
         path: A file for the fitted samples, which otherwise stay in memory. A fit replaces the
@@ -245,7 +246,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
 def _is_matrix(X: Any, metric: Metric) -> bool:
     """Whether the samples are the rows of a numeric matrix, and not strings, sets or hashes."""
-    if not isinstance(metric, str) or metric in _TEXT_METRICS:
+    if not (isinstance(metric, str) or takes_arrays(metric)) or metric in _TEXT_METRICS:
         return False
     if metric in _VECTOR_METRICS or metric == "haversine" or sparse.issparse(X):
         return True

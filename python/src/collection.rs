@@ -17,6 +17,7 @@ use crate::database::describe;
 use crate::errors::Outcome;
 use crate::joins::{self, JoinSettings};
 use crate::listing::{self, Listing};
+use crate::metric::{self, Violation};
 use crate::queries::{self, Criteria};
 use crate::results;
 use crate::rounding::RoundingWatch;
@@ -164,6 +165,10 @@ impl Collection {
         criteria: Criteria,
     ) -> Outcome<queries::Found<'py>> {
         queries::search_hybrid(self, at, (query, texts), depth, criteria)
+    }
+
+    fn find_violation(&self, rows: &Bound<PyAny>, samples: usize) -> Outcome<Option<Violation>> {
+        metric::find_violation(self, rows, samples)
     }
 
     fn take_rounding_warning(&self, rows: usize) -> Option<String> {
