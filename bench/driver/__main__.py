@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from . import (
+    custom,
     embeddings,
     fields,
     filters,
@@ -79,6 +80,7 @@ GROUPS: dict[str, Callable[[Bench], Iterable[Row]]] = {
     "wide-bits": points.against_binary_flat,
     "fpsim2": points.against_fpsim2,
     "joins": joins.against_symscan_and_a_tree,
+    "custom": custom.against_metric_trees,
     "list-writes": lists.cost_of_writes,
     "mixed": mixed.under_change,
     "collections": mixed.among_many_collections,
