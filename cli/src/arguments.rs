@@ -20,7 +20,8 @@ const DATA_MARK: &str = "\0";
     name = "metricdb",
     version,
     after_help = "\
-Example:
+Examples:
+  metricdb link customers.csv signups.xlsx --on name --same postcode > linked.csv
   metricdb import words.msi words.txt --metric levenshtein
   metricdb search words.msi recieve -r 2"
 )]

@@ -25,6 +25,10 @@ impl Messages {
         Self { quiet, bar: ProgressBar::hidden() }
     }
 
+    pub(crate) fn is_quiet(&self) -> bool {
+        self.quiet
+    }
+
     /// A line for scripts, exactly as given.
     pub(crate) fn line(&self, line: &str) {
         // One write, so that a reader never sees half a line. If it fails there is nobody to tell.

@@ -122,6 +122,10 @@ impl Options {
         Database::on(Pager::in_memory(&self.config())?)
     }
 
+    pub(crate) fn open_temporary(&self) -> Result<Database> {
+        Database::on(Pager::temporary(&self.config())?)
+    }
+
     pub(super) fn config(&self) -> Config {
         let access = match self {
             Self { mapped: true, .. } => Access::Mapped,

@@ -100,6 +100,17 @@ impl<'a> Source<'a> {
         self.selection.as_ref().map_or(self.reading().objects.len(), |ids| ids.len())
     }
 
+    /// The ids of the selected records.
+    pub(super) fn ids(&self) -> Result<Arc<IdSet>> {
+        let reading = self.reading();
+        self.selection.clone().map_or_else(|| reading.objects.ids(reading.pages).map(Arc::new), Ok)
+    }
+
+    /// These records in place of the selected ones.
+    pub(super) fn with_selection(&self, ids: Arc<IdSet>) -> Self {
+        Self { selection: Some(ids), ..self.clone() }
+    }
+
     pub(super) fn is_selected(&self, id: RecordId) -> bool {
         self.selection.as_ref().is_none_or(|ids| ids.contains(id))
     }

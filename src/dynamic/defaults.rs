@@ -1,10 +1,15 @@
 //! What a front end does with the arguments that its user leaves out.
 
 use super::{AnyMetric, CallbackMetric};
-use crate::metric::{Analyzer, Builtin, Dtype};
+use crate::metric::{Analyzer, Builtin, Dtype, TypedBuiltin};
 use crate::{CollectionInfo, Error, Result};
 
 const DEFAULT_LIMIT: usize = 10;
+
+/// Whether hits and pairs under this metric have a similarity to show.
+pub fn has_similarity(metric: TypedBuiltin) -> bool {
+    metric.space().properties().similarity.is_some()
+}
 
 /// The most hits of a search: `k`, or 10 if there is no radius either.
 pub fn default_limit(k: Option<usize>, has_radius: bool) -> Option<usize> {

@@ -38,7 +38,7 @@ mod transaction;
 
 pub use bits::{pack_flags, pack_integers};
 pub use collection::{Collection, Cursor, Items, Scope};
-pub use defaults::{MetricChoice, default_limit, is_bad_row};
+pub use defaults::{MetricChoice, default_limit, has_similarity, is_bad_row};
 pub use handle::callback;
 pub use keys::{Numbering, is_raw_uuid};
 pub use places::{
@@ -55,3 +55,8 @@ pub use crate::metric::vector::RoundingCheck;
 
 /// A view under any metric.
 pub type View<'a> = crate::View<'a, AnyMetric>;
+
+/// An empty database that may outgrow memory, and leaves no file behind however the process ends.
+pub fn open_temporary(options: &crate::Options) -> crate::Result<crate::Database> {
+    options.open_temporary()
+}

@@ -29,8 +29,15 @@ enum ExportFormat {
 
 impl ValueEnum for ExportFormat {
     fn value_variants<'a>() -> &'a [Self] {
-        use OutputFormat::{Csv, Jsonl, Table, Tsv};
-        &[Self::Text(Table), Self::Text(Tsv), Self::Text(Csv), Self::Text(Jsonl), Self::Parquet]
+        use OutputFormat::{Csv, CsvRaw, Jsonl, Table, Tsv};
+        &[
+            Self::Text(Table),
+            Self::Text(Tsv),
+            Self::Text(Csv),
+            Self::Text(CsvRaw),
+            Self::Text(Jsonl),
+            Self::Parquet,
+        ]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use metricdb::{CollectionInfo, Pair};
 
 use super::context::{Context, named, open_collection};
 use super::field_indexes::OnField;
@@ -12,7 +13,7 @@ use super::stats::StatsReport;
 use super::time_limit::TimeLimit;
 use crate::arguments::{parse_radius, parse_text};
 use crate::messages::Messages;
-use crate::output::{Cell, Output, OutputFormat, OutputOptions};
+use crate::output::{Cell, Output, OutputFormat, OutputOptions, push_free_name};
 
 const PAIR_COLUMNS: [&str; 6] =
     ["left", "right", "distance", "similarity", "left_object", "right_object"];
@@ -23,7 +24,7 @@ pub(crate) struct Join {
     file: PathBuf,
     /// The greatest distance within a pair
     #[arg(short, long, allow_negative_numbers = true, value_parser = parse_radius)]
-    #[arg(required_unless_present_any = ["k", "min_similarity"])]
+    #[arg(required_unless_present_any = ["k", "min_similarity", "one_to_one"])]
     radius: Option<f64>,
     #[command(flatten)]
     similarity: Similarity,
@@ -35,12 +36,21 @@ pub(crate) struct Join {
     /// Pair the collection's records with those of this one, not with each other
     #[arg(long, value_name = "COLLECTION")]
     with: Option<String>,
+    /// Pair only records that are equal in these fields
+    #[arg(long, value_name = "FIELDS", value_delimiter = ',')]
+    same: Vec<String>,
+    /// Put each record in one pair at most, taking the nearest pairs first
+    #[arg(long, requires = "with")]
+    one_to_one: bool,
     /// Give the groups that chains of pairs connect, in place of the pairs
-    #[arg(long, conflicts_with_all = ["with", "objects", "stats"])]
+    #[arg(long, conflicts_with_all = ["with", "objects", "fields", "stats"])]
     groups: bool,
     /// Give the two objects of each pair too
     #[arg(long)]
     objects: bool,
+    /// Give each side's value and fields too
+    #[arg(long)]
+    fields: bool,
     /// Measure every pair, without the index
     #[arg(long)]
     scan: bool,
@@ -87,13 +97,15 @@ impl Join {
         let snapshot = database.snapshot()?;
         let left = self.field.apply(selections.0.narrow(snapshot.view(&collection)?)?)?;
         let radius = self.radius.unwrap_or(f64::INFINITY);
-        let mut join = match &right {
+        let (join, right_info) = match &right {
             Some(info) => {
                 let right = snapshot.view(&open_collection(&database, info)?)?;
-                left.join_with(&self.field.apply(selections.1.narrow(right)?)?, radius)
+                let right = self.field.apply(selections.1.narrow(right)?)?;
+                (left.join_with(&right, radius), right.info())
             }
-            None => left.join(radius),
+            None => (left.join(radius), left.info()),
         };
+        let mut join = join.same(&self.same).one_to_one(self.one_to_one).fields(self.fields);
         if let Some(threshold) = self.similarity.min_similarity {
             join = join.min_similarity(threshold);
         }
@@ -109,13 +121,14 @@ impl Join {
             return write_groups(&join.groups()?, format, messages);
         }
 
-        let (similarity, mut names) = (
-            self.similarity.column(self.field.metric(&left.info(), *collection.metric())?),
-            PAIR_COLUMNS,
-        );
-        let names = similarity.apply(&mut names[..if self.objects { 6 } else { 4 }]);
+        let metric = self.field.metric(&left.info(), *collection.metric())?;
+        let (similarity, mut names) = (self.similarity.column(metric), PAIR_COLUMNS);
+        let (width, infos) = (if self.objects { 6 } else { 4 }, [left.info(), right_info]);
+        let schemas = self.fields.then_some(&infos);
+        let names = with_field_names(similarity.apply(&mut names[..width]), schemas);
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
         let (mut output, mut report) =
-            (Output::plain(format, names, messages), StatsReport::default());
+            (Output::plain(format, &names, messages), StatsReport::default());
         report.queries = left.len();
         report.stats = report.timed(|| {
             join.try_for_each(|pair| {
@@ -126,14 +139,8 @@ impl Join {
                 let (left, right) = (Cell::Bytes(pair.left()), Cell::Bytes(pair.right()));
                 let scores =
                     (Cell::Distance(pair.distance()), similarity.cell(|| pair.similarity()));
-                output.row(similarity.apply(&mut [
-                    left,
-                    right,
-                    scores.0,
-                    scores.1,
-                    object(0),
-                    object(1),
-                ]))
+                let mut all = [left, right, scores.0, scores.1, object(0), object(1)];
+                write_pair(&pair, similarity.apply(&mut all[..width]), schemas, &mut output)
             })
         })?;
         messages.end_progress();
@@ -151,6 +158,30 @@ impl Join {
             among: self.with_among.clone(),
         }
     }
+}
+
+/// The left and the right collection, if their values and fields are written.
+type Schemas<'a> = Option<&'a [CollectionInfo; 2]>;
+
+fn with_field_names(names: &[&str], schemas: Schemas) -> Vec<String> {
+    let mut names = names.iter().map(ToString::to_string).collect();
+    for (side, info) in ["left", "right"].into_iter().zip(schemas.into_iter().flatten()) {
+        for name in ["value"].into_iter().chain(info.fields().map(|(name, _)| name)) {
+            push_free_name(&mut names, format!("{side}_{name}"));
+        }
+    }
+    names
+}
+
+fn write_pair(pair: &Pair, cells: &[Cell], schemas: Schemas, output: &mut Output) -> Result<()> {
+    let Some(schemas) = schemas else { return output.row(cells) };
+    let mut cells = cells.to_vec();
+    for ((info, value), fields) in schemas.iter().zip(pair.values()?).zip(pair.fields()?) {
+        cells.push(Cell::Bytes(value));
+        let values = info.fields().map(|(name, _)| fields.get(name));
+        cells.extend(values.map(|value| value.map_or(Cell::Absent, Cell::Field)));
+    }
+    output.row(&cells)
 }
 
 /// A line for each group in JSON, and for each member where rows must be flat.

@@ -10,6 +10,7 @@ mod fields;
 mod import;
 mod info;
 mod join;
+mod link;
 mod maintenance;
 mod records;
 mod repair;
@@ -29,6 +30,8 @@ use crate::messages::Messages;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    /// Match the rows of two tables by similar text, or group those of one, without a database
+    Link(Box<link::Link>),
     /// Add the rows of a file, creating the database and the collection if need be
     Import(import::Import),
     /// Find the records nearest to each query
@@ -79,6 +82,7 @@ pub(crate) fn run(command_line: CommandLine, messages: &Messages) -> Result<()> 
     let CommandLine { command, collection, cache_size, timeout, .. } = command_line;
     let context = Context { collection, cache_size, timeout, messages };
     let outcome = match command {
+        Command::Link(command) => command.run(&context),
         Command::Import(command) => command.run(&context),
         Command::Search(command) => command.run(&context),
         Command::Join(command) => command.run(&context),

@@ -87,14 +87,19 @@ fn identify(source: &Source, request: &Request) -> Option<Format> {
 /// Refuses the flags that this format would have to ignore.
 fn check_flags(format: Format, request: &Request) -> Result<(), InputError> {
     let options = &request.options;
-    let is_misplaced =
-        |flag: &Option<String>, formats: &[Format]| flag.is_some() && !formats.contains(&format);
+    // Where whole rows are linked, such a flag may be meant for the other input.
+    let is_alone = options.whole_rows.is_none();
+    let is_misplaced = |flag: &Option<String>, formats: &[Format]| {
+        is_alone && flag.is_some() && !formats.contains(&format)
+    };
     let complaint = if is_misplaced(&options.sheet, &[Format::Xlsx, Format::Npz]) {
         "no sheets, so --sheet does not apply"
     } else if is_misplaced(&options.records, &[Format::Jsonl]) {
         "no paths, so --records does not apply"
     } else if format.has_columns() || !options.implies_table() {
         return Ok(());
+    } else if !is_alone {
+        "no columns, so the flags for columns do not apply"
     } else if !format.has_keys() {
         "no columns, so --key, --object, --value, --fields, --header and --delimiter do not apply"
     } else if options.only_names_the_identifier() {

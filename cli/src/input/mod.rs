@@ -24,7 +24,7 @@ use metricdb::{FieldType, Metric};
 pub(crate) use self::error::Remedy;
 pub use self::error::{InputError, Position};
 use self::limits::ExpansionLimits;
-pub use self::options::{Format, InputOptions};
+pub use self::options::{ColumnList, Format, InputOptions, WholeRows};
 pub use self::request::{Level, Notes, Request, Target};
 pub use self::row::Row;
 use self::source::ByteCounter;
@@ -123,6 +123,16 @@ impl Input {
     /// The names of the object's columns, if it has several and their order matters.
     pub(crate) fn column_names(&self) -> &[String] {
         self.reader.mapping().map_or(&[], ColumnMapping::column_names)
+    }
+
+    /// The names of all columns, if the input is a table whose rows are kept whole.
+    pub(crate) fn header(&self) -> Option<&[String]> {
+        Some(&self.reader.mapping()?.whole()?.names)
+    }
+
+    /// How many fields each of those rows has.
+    pub(crate) fn same_columns(&self) -> usize {
+        self.reader.mapping().and_then(ColumnMapping::whole).map_or(0, |whole| whole.same.len())
     }
 
     /// The fields that the columns become, as far as their types are known before the first row.

@@ -89,6 +89,9 @@ pub struct InputOptions {
     /// The columns to store as fields. Only the commands that store fields have this flag.
     #[arg(skip)]
     pub fields: Option<String>,
+    /// For a command that keeps every cell, the columns that it compares.
+    #[arg(skip)]
+    pub whole_rows: Option<WholeRows>,
     /// The sheet of a workbook: a name, or a number from 1 [default: the first]
     #[arg(long, value_name = "SHEET")]
     pub sheet: Option<String>,
@@ -130,10 +133,29 @@ pub struct InputOptions {
     pub no_limits: bool,
 }
 
+/// The columns that give a whole row its object and its fields.
+#[derive(Clone, Debug)]
+pub struct WholeRows {
+    /// They make the object. It is an empty text if the row has none.
+    pub compared: ColumnList,
+    /// They become text fields, which are named by their places in this list.
+    pub same: ColumnList,
+}
+
+/// A flag that lists columns, and what the user gave it.
+#[derive(Clone, Debug)]
+pub struct ColumnList {
+    /// Such as `--on`.
+    pub flag: &'static str,
+    /// Such as `name,3-5`.
+    pub text: Option<String>,
+}
+
 impl InputOptions {
     /// The column lists that were given.
     pub(super) fn columns(&self) -> impl Iterator<Item = &str> {
-        let lists = [&self.key, &self.object, &self.value].into_iter().flatten();
+        let whole = self.whole_rows.iter().flat_map(|it| [&it.compared.text, &it.same.text]);
+        let lists = [&self.key, &self.object, &self.value].into_iter().chain(whole).flatten();
         lists.map(String::as_str).chain(self.field_columns().map(|(columns, _)| columns))
     }
 

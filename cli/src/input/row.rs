@@ -16,6 +16,8 @@ pub struct Row {
     pub value: Vec<u8>,
     /// The fields. An empty cell gives a null.
     pub fields: Fields,
+    /// Every cell, if the table's rows are kept whole.
+    pub(crate) cells: Vec<Vec<u8>>,
     key: Vec<u8>,
     has_key: bool,
     /// Whether the object's cell is empty, or holds a placeholder such as `NA`.
@@ -31,6 +33,7 @@ impl Default for Row {
             object: notation::blank(),
             value: Vec::new(),
             fields: Fields::new(),
+            cells: Vec::new(),
             key: Vec::new(),
             has_key: false,
             is_blank: false,

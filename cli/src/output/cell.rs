@@ -1,5 +1,6 @@
 //! One value in a row of output.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 use metricdb::metric::Object;
@@ -23,7 +24,7 @@ pub(crate) enum Cell<'a> {
     Absent,
 }
 
-impl Cell<'_> {
+impl<'a> Cell<'a> {
     pub(super) fn push_json(self, out: &mut String) {
         match self {
             Self::Count(count) => _ = write!(out, "{count}"),
@@ -43,15 +44,24 @@ impl Cell<'_> {
     }
 
     pub(super) fn push_text(self, out: &mut String) {
-        let mut text = String::new();
         match self {
             Self::Distance(distance) => _ = write!(out, "{distance}"),
-            Self::Bytes(bytes) => push_escaped(out, bytes),
-            Self::Object(object) => notation::push_text(&mut text, object),
             Self::Field(FieldValue::Text(text)) if text.is_empty() => out.push_str(EMPTY_TEXT),
-            Self::Field(value) => push_field_text(&mut text, value),
+            Self::Bytes(_) | Self::Object(_) | Self::Field(_) => {
+                push_escaped(out, &self.unescaped())
+            }
             _ => self.push_json(out),
         }
-        push_escaped(out, text.as_bytes());
+    }
+
+    pub(super) fn unescaped(self) -> Cow<'a, [u8]> {
+        let mut text = String::new();
+        match self {
+            Self::Bytes(bytes) => return bytes.into(),
+            Self::Object(object) => notation::push_text(&mut text, object),
+            Self::Field(value) => push_field_text(&mut text, value),
+            _ => self.push_text(&mut text),
+        }
+        text.into_bytes().into()
     }
 }

@@ -1,6 +1,7 @@
 //! Writes results to standard output, escaped so that no terminal or spreadsheet runs them.
 
 mod cell;
+mod csv;
 pub(crate) mod parquet;
 mod size;
 mod table;
@@ -10,6 +11,7 @@ use std::io::{self, IsTerminal, Write};
 use metricdb::{CollectionInfo, FieldType, FieldValue, Fields};
 
 pub(crate) use self::cell::Cell;
+use self::csv::LiteralCsv;
 pub(crate) use self::size::{size_of_fields, size_of_object};
 use self::table::Table;
 use crate::escape::{looks_like_formula, push_escaped, push_json_string};
@@ -27,8 +29,21 @@ pub(crate) enum OutputFormat {
     Tsv,
     /// The same with commas and a header, safe to open in a spreadsheet
     Csv,
+    /// Commas and a header, with the cells as they are, for programs
+    CsvRaw,
+    /// What `link` means by `csv`: the cells as they are, but for a guard before formulas.
+    #[value(skip)]
+    CsvGuarded,
     /// One JSON object a line
     Jsonl,
+}
+
+impl OutputFormat {
+    fn literal_csv(self) -> Option<LiteralCsv> {
+        let guards_formulas = self == Self::CsvGuarded;
+        (guards_formulas || self == Self::CsvRaw)
+            .then(|| LiteralCsv { guards_formulas, is_shown: io::stdout().is_terminal() })
+    }
 }
 
 impl Default for OutputFormat {
@@ -53,7 +68,7 @@ impl OutputOptions {
 /// What rows an [`Output`] writes.
 #[derive(Default)]
 pub(crate) struct Columns<'a> {
-    pub(crate) names: &'a [&'static str],
+    pub(crate) names: &'a [&'a str],
     /// The collection whose fields follow, in JSON and in the forms that have a header.
     pub(crate) fields_of: Option<&'a CollectionInfo>,
     /// Whether `import` must be able to read the rows back. TSV then has a header too, and the
@@ -63,11 +78,14 @@ pub(crate) struct Columns<'a> {
 
 pub(crate) struct Output<'a> {
     format: OutputFormat,
-    names: Vec<&'static str>,
+    literal_csv: Option<LiteralCsv>,
+    names: Vec<String>,
     fields: Vec<String>,
     /// The JSON member that gives the types which the values' JSON does not show.
     field_types: String,
+    /// The finished rows are in `bytes` if they need not be UTF-8, and otherwise in `buffer`.
     buffer: String,
+    bytes: Vec<u8>,
     table: Table,
     messages: &'a Messages,
 }
@@ -92,29 +110,26 @@ impl<'a> Output<'a> {
         };
         let mut output = Self {
             format,
-            names: columns.names.to_vec(),
+            literal_csv: format.literal_csv(),
+            names: header[..columns.names.len()].to_vec(),
             fields: fields.iter().map(|(name, _)| name.to_string()).collect(),
             field_types: if columns.is_export { hidden_types(&fields) } else { String::new() },
             buffer: String::new(),
+            bytes: Vec::new(),
             table: Table::new(header.iter().map(escaped).collect()),
             messages,
         };
-        if has_names && matches!(format, OutputFormat::Tsv | OutputFormat::Csv) {
-            push_cells(
-                &mut output.buffer,
-                format,
-                header.iter().map(|name| Cell::Bytes(name.as_bytes())),
-            );
+        let header = header.iter().map(|name| Cell::Bytes(name.as_bytes()));
+        if let Some(csv) = output.literal_csv {
+            csv.push_row(&mut output.bytes, header);
+        } else if has_names && matches!(format, OutputFormat::Tsv | OutputFormat::Csv) {
+            push_cells(&mut output.buffer, format, header);
         }
         output
     }
 
     /// An output of these columns alone.
-    pub(crate) fn plain(
-        format: OutputFormat,
-        names: &[&'static str],
-        messages: &'a Messages,
-    ) -> Self {
+    pub(crate) fn plain(format: OutputFormat, names: &[&str], messages: &'a Messages) -> Self {
         Self::new(format, &Columns { names, ..Columns::default() }, messages)
     }
 
@@ -138,25 +153,25 @@ impl<'a> Output<'a> {
         let flat =
             cells.iter().copied().take(self.names.len()).chain(self.fields.iter().map(field));
         match self.format {
+            _ if let Some(csv) = self.literal_csv => csv.push_row(&mut self.bytes, flat),
             OutputFormat::Table => self.table.push(flat, &mut self.buffer),
-            OutputFormat::Tsv | OutputFormat::Csv => {
-                push_cells(&mut self.buffer, self.format, flat)
-            }
             OutputFormat::Jsonl => self.push_json(cells, fields),
+            _ => push_cells(&mut self.buffer, self.format, flat),
         }
-        if self.buffer.len() < BUFFER_BYTES { Ok(()) } else { self.flush() }
+        if self.buffer.len() + self.bytes.len() < BUFFER_BYTES { Ok(()) } else { self.flush() }
     }
 
     /// Writes all rows so far. Rows that are never flushed are never shown.
     pub(crate) fn flush(&mut self) -> anyhow::Result<()> {
         self.table.flush(&mut self.buffer);
-        self.messages.without_progress(|| print(&self.buffer))?;
+        self.messages.without_progress(|| print(&self.buffer).and_then(|()| print(&self.bytes)))?;
         self.buffer.clear();
+        self.bytes.clear();
         Ok(())
     }
 
     fn push_json(&mut self, cells: &[Cell], fields: &Fields) {
-        let members = self.names.iter().copied().zip(cells.iter().copied()).chain([
+        let members = self.names.iter().map(String::as_str).zip(cells.iter().copied()).chain([
             ("fields", if self.fields.is_empty() { Cell::Absent } else { Cell::Fields(fields) }),
             (
                 "field_types",
@@ -169,7 +184,8 @@ impl<'a> Output<'a> {
         ]);
         let present = members.filter(|(_, cell)| !matches!(cell, Cell::Absent));
         push_list(&mut self.buffer, "{}", present, |out, (name, cell)| {
-            out.extend(["\"", name, "\":"]);
+            push_json_string(out, name);
+            out.push(':');
             cell.push_json(out);
         });
         self.buffer.push('\n');
@@ -235,4 +251,12 @@ pub(crate) fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
     let mut stdout = io::stdout().lock();
     let written = stdout.write_all(text.as_ref()).and_then(|()| stdout.flush());
     anyhow::Context::context(written, "cannot write to standard output")
+}
+
+/// Appends a column's name to `names`, with as many underscores at its end as make it a new one.
+pub(crate) fn push_free_name(names: &mut Vec<String>, mut name: String) {
+    while names.contains(&name) {
+        name.push('_');
+    }
+    names.push(name);
 }

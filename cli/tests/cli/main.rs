@@ -11,6 +11,7 @@ mod fields;
 mod importing;
 mod json;
 mod limits;
+mod linking;
 mod maintenance;
 #[cfg(unix)]
 mod manual;

@@ -44,7 +44,7 @@ fn the_recipes_print_what_they_show() {
 #[test]
 fn the_reference_pages_print_what_they_show() {
     assert!(
-        ["cli.md", "documents.md", "importing.md", "joins.md", "text.md"]
+        ["cli.md", "documents.md", "importing.md", "joins.md", "linking.md", "text.md"]
             .iter()
             .all(|page| run_page(page) > 0)
     );
@@ -52,8 +52,12 @@ fn the_reference_pages_print_what_they_show() {
 
 #[test]
 fn the_docs_name_every_command_and_flag() {
-    let docs =
-        [include_str!("../../../docs/cli.md"), include_str!("../../../docs/importing.md")].concat();
+    let docs = [
+        include_str!("../../../docs/cli.md"),
+        include_str!("../../../docs/importing.md"),
+        include_str!("../../../docs/linking.md"),
+    ]
+    .concat();
     let folder = Folder::new();
     let help = folder.run("--help").succeeds().stdout;
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);

@@ -122,18 +122,20 @@ impl<'a> Criteria<'a> {
         if !source.space.properties().needs_statistics() {
             return self.search(source, targets, self.radius_in(source, 0.0), watch);
         }
-        let (reading, mut weighted, mut own_scores) = (source.reading(), Vec::new(), Vec::new());
-        for target in targets {
-            let object = source.index().weigh(&reading, &target.object, self.scan, watch)?;
-            let own_score = WeightedQuery::read(&object)?.own_score;
-            let radius = target.radius.min(self.radius_in(source, own_score));
-            weighted.push(Target { object, radius, ..*target });
-            own_scores.push(own_score);
-        }
-        // A record that shares no token with the query is at zero, and is no answer.
-        let answers = self.search(source, &weighted, -f64::MIN_POSITIVE, watch)?;
+        let weighted = targets.iter().map(|target| self.weighted(source, target, watch));
+        let (weighted, own_scores): (Vec<_>, Vec<_>) = weighted.collect::<Result<_>>()?;
+        let answers = self.search(source, &weighted, f64::INFINITY, watch)?;
         let with_scores = answers.into_iter().zip(own_scores);
         Ok(with_scores.map(|(answer, own_score)| Answer { own_score, ..answer }).collect())
+    }
+
+    /// A target with the weights that its tokens have in `source`, and its own score.
+    fn weighted(&self, source: &Source, target: &Target, watch: &Watch) -> Result<(Target, f64)> {
+        let object = source.index().weigh(&source.reading(), &target.object, self.scan, watch)?;
+        let own_score = WeightedQuery::read(&object)?.own_score;
+        // A record that shares no token with the query is at zero, and is no answer.
+        let radius = target.radius.min(self.radius_in(source, own_score)).min(-f64::MIN_POSITIVE);
+        Ok((Target { object, radius, ..*target }, own_score))
     }
 
     fn search(

@@ -54,8 +54,16 @@ impl Pager {
 
     /// An empty database on a private file system in memory.
     pub(crate) fn in_memory(config: &Config) -> Result<Self> {
-        let file_system = Arc::new(MemoryFileSystem::default());
-        let location = Location { file_system, path: "(memory)".into() };
+        Self::private(MemoryFileSystem::default(), "(memory)", config)
+    }
+
+    /// An empty database in nameless files of the system's folder for temporary files.
+    pub(crate) fn temporary(config: &Config) -> Result<Self> {
+        Self::private(MemoryFileSystem::spilling_to(std::env::temp_dir()), "(temporary)", config)
+    }
+
+    fn private(files: MemoryFileSystem, name: &str, config: &Config) -> Result<Self> {
+        let location = Location { file_system: Arc::new(files), path: name.into() };
         let config = Config { access: Access::Private, ..config.clone() };
         Self::new(open(&location, &config)?, &config)
     }

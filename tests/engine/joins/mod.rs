@@ -1,6 +1,7 @@
 //! Similarity joins against a double loop.
 
 mod groups;
+mod linking;
 mod nested_loop;
 mod partitions;
 

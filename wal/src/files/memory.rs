@@ -1,4 +1,4 @@
-//! Files that live in memory.
+//! Files whose names, and usually their contents too, live in memory.
 
 use std::collections::HashMap;
 use std::io;
@@ -10,17 +10,24 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::{Mutex, RwLock};
 
 use super::blocks::Blocks;
-use super::{File, FileSystem, Locks, Metadata, Mode, SHARED_WORDS, SharedWords};
+use super::{File, FileSystem, Locks, Metadata, Mode, OsFileSystem, SHARED_WORDS, SharedWords};
 
 /// A private namespace of files in memory. It has no directories and no links.
 #[derive(Default)]
 pub struct MemoryFileSystem {
     names: Mutex<HashMap<PathBuf, Arc<Inode>>>,
+    /// If there is one, the contents are in nameless files of that folder.
+    folder: Option<PathBuf>,
+}
+
+enum Contents {
+    InMemory(RwLock<Blocks>),
+    OnDisk(Arc<dyn File>),
 }
 
 struct Inode {
     number: u64,
-    contents: RwLock<Blocks>,
+    contents: Contents,
     locks: Mutex<Vec<ByteLock>>,
     /// Kept apart from the contents.
     words: Mutex<Vec<u64>>,
@@ -44,9 +51,9 @@ fn next_number() -> u64 {
 }
 
 impl Inode {
-    fn new(contents: Blocks) -> Arc<Self> {
+    fn new(contents: Contents) -> Arc<Self> {
         let (locks, words) = Default::default();
-        Arc::new(Self { number: next_number(), contents: contents.into(), locks, words })
+        Arc::new(Self { number: next_number(), contents, locks, words })
     }
 
     fn open(self: &Arc<Self>, mode: Mode) -> Arc<dyn File> {
@@ -55,9 +62,22 @@ impl Inode {
 }
 
 impl MemoryFileSystem {
+    /// A namespace whose files take room in `folder` and not in memory. They have no names there,
+    /// so nothing is left of them however the process ends.
+    pub fn spilling_to(folder: PathBuf) -> Self {
+        Self { folder: Some(folder), ..Self::default() }
+    }
+
+    fn new_inode(&self) -> io::Result<Arc<Inode>> {
+        Ok(Inode::new(match &self.folder {
+            None => Contents::InMemory(RwLock::default()),
+            Some(folder) => Contents::OnDisk(OsFileSystem.create_scratch(&folder.join("file"))?),
+        }))
+    }
+
     #[cfg(feature = "simulation")]
     pub(crate) fn install(&self, path: &Path, contents: Blocks) {
-        self.names.lock().insert(path.to_owned(), Inode::new(contents));
+        self.names.lock().insert(path.to_owned(), Inode::new(Contents::InMemory(contents.into())));
     }
 
     fn rename(&self, from: &Path, to: &Path, may_replace: bool) -> io::Result<()> {
@@ -74,10 +94,10 @@ impl MemoryFileSystem {
 impl FileSystem for MemoryFileSystem {
     fn metadata(&self, path: &Path) -> io::Result<Option<Metadata>> {
         let inode = self.names.lock().get(path).cloned();
-        Ok(inode.map(|inode| Metadata {
-            identity: inode.number.into(),
-            size: inode.contents.read().size(),
-        }))
+        let describe = |inode: Arc<Inode>| {
+            Ok(Metadata { identity: inode.number.into(), size: inode.open(Mode::Read).size()? })
+        };
+        inode.map(describe).transpose()
     }
 
     fn names_like(&self, path: &Path, _limit: usize) -> io::Result<Vec<PathBuf>> {
@@ -97,11 +117,11 @@ impl FileSystem for MemoryFileSystem {
         if names.contains_key(path) {
             return Err(io::ErrorKind::AlreadyExists.into());
         }
-        Ok(names.entry(path.to_owned()).or_insert(Inode::new(Blocks::default())).open(Mode::Write))
+        Ok(names.entry(path.to_owned()).or_insert(self.new_inode()?).open(Mode::Write))
     }
 
     fn create_scratch(&self, _beside: &Path) -> io::Result<Arc<dyn File>> {
-        Ok(Inode::new(Blocks::default()).open(Mode::Write))
+        Ok(self.new_inode()?.open(Mode::Write))
     }
 
     fn replace(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -122,30 +142,43 @@ impl FileSystem for MemoryFileSystem {
 }
 
 impl MemoryFile {
-    fn change(&self, change: impl FnOnce(&mut Blocks)) -> io::Result<()> {
-        if self.mode == Mode::Read {
-            return Err(io::ErrorKind::PermissionDenied.into());
+    fn writable(&self) -> io::Result<&Contents> {
+        match self.mode {
+            Mode::Read => Err(io::ErrorKind::PermissionDenied.into()),
+            Mode::Write => Ok(&self.inode.contents),
         }
-        change(&mut self.inode.contents.write());
-        Ok(())
     }
 }
 
 impl File for MemoryFile {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.inode.contents.read().read(buffer, offset)
+        match &self.inode.contents {
+            Contents::InMemory(blocks) => blocks.read().read(buffer, offset),
+            Contents::OnDisk(file) => file.read_exact_at(buffer, offset),
+        }
     }
 
     fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        self.change(|contents| contents.write(bytes, offset))
+        match self.writable()? {
+            Contents::InMemory(blocks) => blocks.write().write(bytes, offset),
+            Contents::OnDisk(file) => file.write_all_at(bytes, offset)?,
+        }
+        Ok(())
     }
 
     fn size(&self) -> io::Result<u64> {
-        Ok(self.inode.contents.read().size())
+        match &self.inode.contents {
+            Contents::InMemory(blocks) => Ok(blocks.read().size()),
+            Contents::OnDisk(file) => file.size(),
+        }
     }
 
     fn set_size(&self, size: u64) -> io::Result<()> {
-        self.change(|contents| contents.set_size(size))
+        match self.writable()? {
+            Contents::InMemory(blocks) => blocks.write().set_size(size),
+            Contents::OnDisk(file) => file.set_size(size)?,
+        }
+        Ok(())
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -132,14 +132,14 @@ impl Search {
         }
         let mut number = 0;
         for object in typed {
-            runner.add(Label { number, key: None }, object)?;
+            runner.add(Label { number, key: None, value: None }, object)?;
             number += 1;
         }
         if let Some(rows) = rows {
             number += add_rows(rows, number, &mut validator, &mut runner, context)?;
         }
         for (Bytes(key), number) in self.like.iter().zip(number..) {
-            runner.search_like(&Label { number, key: Some(key.clone()) }, key)?;
+            runner.search_like(&Label { number, key: Some(key.clone()), value: None }, key)?;
         }
         runner.finish()
     }
@@ -149,9 +149,11 @@ impl Search {
         default_limit(self.k, has_threshold || self.count)
     }
 
-    /// Whether rows end with their query's own key.
-    fn shows_query_keys(&self) -> bool {
-        self.queries.is_some() && self.reading.key.is_some()
+    /// Those of a query's own key and value that its rows end with.
+    fn query_columns<T>(&self, key: T, value: T) -> impl Iterator<Item = T> + use<T> {
+        let shown =
+            |flag: &Option<String>, part| self.queries.as_ref().and(flag.as_ref()).and(Some(part));
+        shown(&self.reading.key, key).into_iter().chain(shown(&self.reading.value, value))
     }
 
     fn has_filter(&self) -> bool {
@@ -182,7 +184,8 @@ fn add_rows(
     let mut row = Row::default();
     rows.start_progress("searching");
     while rows.read(&mut row)? {
-        let label = Label { number: first + rows.seen - 1, key: row.key().map(Vec::from) };
+        let (key, value) = (row.key().map(Vec::from), Some(row.value.clone()));
+        let label = Label { number: first + rows.seen - 1, key, value };
         if let Err(cause) = validator.check(&row.object) {
             rows.reject(&row.bad(cause))?;
         } else if runner.add(label, row.object.clone())? {

@@ -12,10 +12,9 @@ use crate::commands::stats::StatsReport;
 use crate::messages::Messages;
 use crate::output::{Cell, Columns, Output, size_of_fields, size_of_object};
 
-const HIT_COLUMNS: [&str; 7] =
-    ["query", "key", "distance", "similarity", "object", "value", "query_key"];
-const COUNT_COLUMNS: &[&str] = &["query", "count", "query_key"];
-const EXPLAIN_COLUMNS: &[&str] = &["query", "path", "nanoseconds", "verdict", "query_key"];
+const HIT_COLUMNS: [&str; 6] = ["query", "key", "distance", "similarity", "object", "value"];
+const COUNT_COLUMNS: &[&str] = &["query", "count"];
+const EXPLAIN_COLUMNS: &[&str] = &["query", "path", "nanoseconds", "verdict"];
 const MAX_BATCH: usize = 1024;
 /// The memory for one batch's hits. Their size is estimated from the previous batch.
 const BATCH_BYTES: usize = 8 << 20;
@@ -61,11 +60,15 @@ macro_rules! narrowed {
 pub(super) struct Label {
     pub(super) number: u64,
     pub(super) key: Option<Vec<u8>>,
+    pub(super) value: Option<Vec<u8>>,
 }
 
 impl Label {
-    fn cells(&self) -> (Cell<'_>, Cell<'_>) {
-        (Cell::Count(self.number), self.key.as_deref().map_or(Cell::Absent, Cell::Bytes))
+    /// The query's number, and the last two cells of its rows, of which an output may take fewer.
+    fn cells(&self, flags: &Search) -> (Cell<'_>, [Cell<'_>; 2]) {
+        let mut parts = flags.query_columns(&self.key, &self.value);
+        let mut next = || parts.next().and_then(Option::as_deref).map_or(Cell::Absent, Cell::Bytes);
+        (Cell::Count(self.number), [next(), next()])
     }
 }
 
@@ -95,9 +98,11 @@ impl<'a> QueryRunner<'a> {
             (_, true) => EXPLAIN_COLUMNS,
             _ => similarity.apply(&mut hit_columns),
         };
+        let own_columns = flags.query_columns("query_key", "query_value");
+        let names: Vec<_> = names.iter().copied().chain(own_columns).collect();
         let info = view.info();
         let columns = Columns {
-            names: &names[..names.len() - usize::from(!flags.shows_query_keys())],
+            names: &names,
             fields_of: (!flags.count && !flags.explain).then_some(&info),
             is_export: false,
         };
@@ -158,7 +163,7 @@ impl<'a> QueryRunner<'a> {
             let search = whole.search_hybrid(object, texts).objects(self.shows_objects);
             let search = narrowed!(flags.depth.into_iter().fold(search, Hybrid::depth), flags);
             let hits = self.report.timed(|| search.run())?;
-            self.write_hits(&Label { number: number as u64, key: None }, &hits)?;
+            self.write_hits(&Label { number: number as u64, key: None, value: None }, &hits)?;
         }
         Ok(())
     }
@@ -211,29 +216,30 @@ impl<'a> QueryRunner<'a> {
     }
 
     fn write_explanation(&mut self, label: &Label, explanation: &Explanation) -> Result<()> {
-        let (number, query_key) = label.cells();
+        let (number, own) = label.cells(self.flags);
         for estimate in explanation.estimates() {
             self.output.row(&[
                 number,
                 Cell::Bytes(estimate.path().name().as_bytes()),
                 estimate.nanoseconds().map_or(Cell::Absent, |time| Cell::Count(time as u64)),
                 Cell::Bytes(estimate.verdict().name().as_bytes()),
-                query_key,
+                own[0],
+                own[1],
             ])?;
         }
         self.output.flush()
     }
 
     fn write_count(&mut self, label: &Label, count: u64) -> Result<()> {
-        let (number, query_key) = label.cells();
-        self.output.row(&[number, Cell::Count(count), query_key])
+        let (number, own) = label.cells(self.flags);
+        self.output.row(&[number, Cell::Count(count), own[0], own[1]])
     }
 
     /// Writes the hits, and returns about how many bytes they hold.
     fn write_hits(&mut self, label: &Label, hits: &Hits) -> Result<usize> {
         self.report.queries += 1;
         self.report.stats += hits.stats();
-        let ((number, query_key), mut bytes) = (label.cells(), 0);
+        let ((number, own), mut bytes) = (label.cells(self.flags), 0);
         for hit in hits {
             let object = self.shows_objects.then(|| hit.object(self.collection)).transpose()?;
             let mut cells = [
@@ -243,7 +249,8 @@ impl<'a> QueryRunner<'a> {
                 self.similarity.cell(|| hit.similarity()),
                 object.as_deref().map_or(Cell::Absent, Cell::Object),
                 Cell::Bytes(hit.value()),
-                query_key,
+                own[0],
+                own[1],
             ];
             self.output.row_with_fields(self.similarity.apply(&mut cells), hit.fields())?;
             bytes +=

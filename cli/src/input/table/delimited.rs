@@ -55,6 +55,7 @@ pub(in crate::input) fn open(
     // A spreadsheet may have saved an export with other quotes, spaces or capitals.
     dialect.escaped |= !request.options.verbatim && top.names().is_some_and(is_export_header);
     dialect.verbatim |= request.options.verbatim;
+    dialect.keeps_all = request.options.whole_rows.is_some();
     if dialect.escaped && text.first_lines().any(|line| line.contains('\\')) {
         request.note("read as an export, with backslash escapes; --verbatim keeps them");
     }

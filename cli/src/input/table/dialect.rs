@@ -24,6 +24,8 @@ pub(super) struct Dialect {
     pub(super) verbatim: bool,
     /// Whether cells are escaped as `export` writes them.
     pub(super) escaped: bool,
+    /// Whether rows of empty cells count, and line breaks in cells stay as they are written.
+    pub(super) keeps_all: bool,
     /// Which cell may have spaces in it, when the delimiter is a space.
     pub(super) spaced_name: Option<SpacedName>,
     /// A row with too many columns is split only far enough to show that.
@@ -36,6 +38,7 @@ impl Dialect {
             delimiter,
             verbatim: false,
             escaped: false,
+            keeps_all: false,
             spaced_name: None,
             limits: RowLimits::DEFAULT,
         }
@@ -60,6 +63,7 @@ impl Dialect {
             // In an export, a record may be empty in all its parts.
             let is_exact = self.escaped && self.verbatim && cells.len() > 1;
             if is_exact
+                || (self.keeps_all && (cells.len() > 1 || lines.text().contains('"')))
                 || self.is_too_wide(cells)
                 || cells.filled().any(|cell| !trim(cell).is_empty())
             {
@@ -111,6 +115,7 @@ impl Dialect {
         let (mut taken, mut scanner) = (Vec::new(), Scanner::default());
         let ending = loop {
             let has_room = taken.len() < MOST_LINES_IN_A_ROW && row.len() <= 2 * MAX_OBJECT_BYTES;
+            let line_break = if self.keeps_all { lines.ending() } else { "\n" };
             let advanced = match scanner.scan(self, &row, cells) {
                 Scan::Done => return Ok(true),
                 Scan::Open if has_room => lines.advance(),
@@ -118,7 +123,7 @@ impl Dialect {
             };
             let Ok(true) = advanced else { break advanced };
             taken.push(lines.keep());
-            row.extend(["\n", lines.text()]);
+            row.extend([line_break, lines.text()]);
         };
         lines.push_back(taken);
         ending.map_err(|error| error.within(position))?;

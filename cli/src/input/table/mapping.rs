@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use metricdb::FieldType;
-use metricdb::metric::ObjectKind;
+use metricdb::metric::{Object, ObjectKind};
 
 use super::cells::{CellKind, Cells};
 use super::columns::resolve;
@@ -12,6 +12,7 @@ use super::fields::FieldColumns;
 use super::guess::Guess;
 use super::order;
 use super::sample::{Declared, MISSING, Nested, Sample};
+use super::whole::WholeColumns;
 use crate::input::limits::RowLimits;
 use crate::input::text::trim;
 use crate::input::{InputError, Request, Row};
@@ -26,6 +27,8 @@ pub(in crate::input) struct ColumnMapping {
     object: Vec<usize>,
     value: Vec<usize>,
     fields: FieldColumns,
+    /// If rows are kept whole, they have no key and no value.
+    whole: Option<WholeColumns>,
     notation: Notation,
     /// Whether the columns are those of `export`, where even an empty key is meant.
     is_export: bool,
@@ -43,7 +46,11 @@ impl ColumnMapping {
         starts_with_key: bool,
         request: &Request,
     ) -> Result<Self, InputError> {
-        let is_export = sample.find(&["key"]).is_some() && sample.find(&["object"]).is_some();
+        let whole = request.options.whole_rows.as_ref().map(|it| WholeColumns::plan(it, &sample));
+        let whole = whole.transpose()?;
+        let is_export = whole.is_none()
+            && sample.find(&["key"]).is_some()
+            && sample.find(&["object"]).is_some();
         let fields = FieldColumns::plan(&mut sample, is_export, notation.decimal, request)?;
         let options = &request.options;
         let flag = |name: &str, list: &Option<String>| {
@@ -70,12 +77,19 @@ impl ColumnMapping {
             object: object.unwrap_or_default(),
             value: value.unwrap_or_default(),
             fields,
+            whole,
             notation,
             is_export,
             column_names: Vec::new(),
             sample,
             request: request.clone(),
         };
+        if let Some(whole) = &mapping.whole {
+            (mapping.key, mapping.object) = (None, whole.compared.clone());
+            mapping.plan_object(request).map_err(InputError::fatal)?;
+            mapping.sample.rows.clear();
+            return Ok(mapping);
+        }
         if request.wants_objects() {
             mapping.plan_object(request).map_err(InputError::fatal)?;
         }
@@ -123,7 +137,7 @@ impl ColumnMapping {
             let is_doubted = is_guessed && !self.is_export;
             self.notation.is_longitude_first =
                 order::check_place(&self.object, sample, is_doubted, request)?;
-        } else if self.object.len() > 1 {
+        } else if self.object.len() > 1 && self.whole.is_none() {
             self.column_names = order::check_names(&self.object, sample, is_guessed, request)?;
         }
         let cells = || self.object.iter().flat_map(|&column| sample.cells(column));
@@ -170,7 +184,8 @@ impl ColumnMapping {
 
     /// The columns without which a row is bad.
     pub(super) fn required_columns(&self) -> impl Iterator<Item = usize> {
-        self.object.iter().chain(&self.key).copied()
+        let singled_out = self.whole.iter().flat_map(WholeColumns::singled_out);
+        self.object.iter().chain(&self.key).copied().chain(singled_out)
     }
 
     pub(in crate::input) fn used_columns(&self) -> impl Iterator<Item = usize> {
@@ -179,7 +194,12 @@ impl ColumnMapping {
 
     /// The columns that are stored as they are written.
     pub(in crate::input) fn text_columns(&self) -> impl Iterator<Item = usize> {
-        self.key.iter().chain(&self.value).copied()
+        let whole = self.whole.iter().flat_map(WholeColumns::all);
+        self.key.iter().chain(&self.value).copied().chain(whole)
+    }
+
+    pub(in crate::input) fn whole(&self) -> Option<&WholeColumns> {
+        self.whole.as_ref()
     }
 
     pub(in crate::input) fn object_columns(&self) -> &[usize] {
@@ -242,6 +262,13 @@ impl ColumnMapping {
         row: &mut Row,
     ) -> Result<(), InputError> {
         self.fill_all_but_object(cells, row)?;
+        if let Some(whole) = &self.whole
+            && (self.notation.kind == ObjectKind::Text || whole.has_gap(cells))
+        {
+            let is_text = self.notation.kind == ObjectKind::Text;
+            row.object = if is_text { whole.text(cells) } else { Object::Text(String::new()) };
+            return Ok(());
+        }
         let parsed = match self.object[..] {
             [] => return Ok(()),
             [column] => {
@@ -289,7 +316,9 @@ impl ColumnMapping {
     ) -> Result<(), InputError> {
         let limits = RowLimits::of(&self.request.options);
         limits.check_text(cells.text()).map_err(|error| error.at(row.position))?;
-        if let Some(column) = self.required_columns().find(|&it| cells.kind(it) == CellKind::Null) {
+        let is_null =
+            |&column: &usize| self.whole.is_none() && cells.kind(column) == CellKind::Null;
+        if let Some(column) = self.required_columns().find(is_null) {
             let is_nan = !cells.get(column).is_empty();
             let cause =
                 if is_nan { "NaN, which is not a finite number" } else { "missing or null" };
@@ -297,6 +326,10 @@ impl ColumnMapping {
         }
         if let Some(it) = self.used_columns().find(|&it| cells.kind(it) == CellKind::Uncomputed) {
             return Err(row.bad(format!("{} has {UNCOMPUTED}", self.sample.describe(&[it]))));
+        }
+        if let Some(whole) = &self.whole {
+            whole.fill(cells, row);
+            return Ok(());
         }
         if let Some(column) = self.key {
             if cells.get(column).is_empty() && !self.is_export {

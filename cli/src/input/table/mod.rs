@@ -18,6 +18,7 @@ mod sample;
 mod sniff;
 mod spaced;
 mod top;
+mod whole;
 
 pub(super) use self::cells::{CellKind, Cells};
 pub(super) use self::columns::{abbreviated, is_unknown_name, simplified};

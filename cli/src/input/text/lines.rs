@@ -28,6 +28,7 @@ pub(in crate::input) struct Lines {
 pub(in crate::input) struct Line {
     number: u64,
     text: String,
+    ending: &'static str,
 }
 
 impl Lines {
@@ -46,6 +47,10 @@ impl Lines {
     /// The current line, without its ending.
     pub(in crate::input) fn text(&self) -> &str {
         &self.current.text
+    }
+
+    pub(in crate::input) fn ending(&self) -> &'static str {
+        self.current.ending
     }
 
     pub(in crate::input) fn number(&self) -> u64 {
@@ -110,6 +115,8 @@ impl Lines {
         if self.bytes.last() == Some(&0x1a) {
             self.bytes.pop();
         }
+        let is_ending = |ending: &&str| self.bytes.ends_with(ending.as_bytes());
+        self.current.ending = ["\r\n", "\r"].into_iter().find(is_ending).unwrap_or("\n");
         while matches!(self.bytes.last(), Some(b'\n' | b'\r')) {
             self.bytes.pop();
         }

@@ -129,6 +129,14 @@ impl Block {
         0..self.len() as u32
     }
 
+    pub(super) fn ids(&self) -> Vec<RecordId> {
+        self.spans.iter().map(|span| span.id).collect()
+    }
+
+    pub(super) fn mean_object_size(&self) -> usize {
+        self.spans.iter().map(|span| span.object_len as usize).sum::<usize>() / self.len().max(1)
+    }
+
     /// The bytes that the records take in memory.
     pub(super) fn size(&self) -> usize {
         self.len() * size_of::<Span>() + self.bytes.len()

@@ -25,6 +25,8 @@ const MIN_PARTNERS_TO_DEFER: usize = 256;
 pub(super) struct Skipped {
     /// Whether the metric lets a copy of an older record stand for it.
     skips_copies: bool,
+    /// Whether equal objects may lie in different classes, so that only a pair proves a copy.
+    has_classes: bool,
     /// A copy of an older record has the same partners, so it needs no search at all.
     copies: IdSet,
     deferred: IdSet,
@@ -37,7 +39,7 @@ impl Skipped {
         let needs_search = |&slot: &u32| {
             !self.copies.contains(lefts.id(slot))
                 && !self.deferred.contains(lefts.id(slot))
-                && (!self.skips_copies || seen.insert(lefts.object(slot)))
+                && (!self.skips_copies || self.has_classes || seen.insert(lefts.object(slot)))
         };
         lefts.slots().filter(needs_search).collect()
     }
@@ -69,11 +71,14 @@ fn is_copy(IdPair { left, right }: IdPair, lefts: &Block, source: &Source) -> Re
 }
 
 /// The keys of each group of a join within one collection.
-pub(super) fn find(spec: &Spec, watch: &Watch) -> Result<Vec<Vec<Vec<u8>>>> {
+pub(super) fn find(mut spec: Spec, watch: &Watch) -> Result<Vec<Vec<Vec<u8>>>> {
+    spec.prepare(watch)?;
+    let (spec, has_classes) = (&spec, spec.classes.is_some());
     let mut grouping = Grouping { spec, watch, forest: Forest::default() };
     // Under a limit, a pair is found from one of its sides only, so every record needs its search.
     let skips_copies = spec.left.space.properties().is_metric;
-    let mut skipped = spec.limit.is_none().then(|| Skipped { skips_copies, ..Skipped::default() });
+    let mut skipped =
+        spec.limit.is_none().then(|| Skipped { skips_copies, has_classes, ..Skipped::default() });
     grouping.connect_pairs(spec.clone(), skipped.as_mut())?;
     if let Some(skipped) = skipped.filter(|skipped| skipped.deferred.len() > 0) {
         grouping.connect_deferred(&skipped)?;
@@ -103,11 +108,7 @@ impl Grouping<'_> {
 
     /// Finds the pairs that have a deferred record and may still connect two groups.
     fn connect_deferred(&mut self, Skipped { copies, deferred, .. }: &Skipped) -> Result<()> {
-        let reading = self.spec.left.reading();
-        let all = match &self.spec.left.selection {
-            Some(selection) => selection.clone(),
-            None => Arc::new(reading.objects.ids(reading.pages)?),
-        };
+        let all = self.spec.left.ids()?;
         let deferred = deferred.difference(copies);
         // This join goes first, since it merges most of the groups that touch.
         self.connect_sets([all.difference(copies).difference(&deferred), deferred.clone()])?;
@@ -129,11 +130,7 @@ impl Grouping<'_> {
     /// Joins two sets that have no record in common. The smaller one does the searching.
     fn connect_sets(&mut self, mut sets: [IdSet; 2]) -> Result<()> {
         sets.sort_by_key(IdSet::len);
-        let [left, right] = sets.map(|ids| {
-            let mut side = self.spec.left.clone();
-            side.selection = Some(Arc::new(ids));
-            side
-        });
+        let [left, right] = sets.map(|ids| self.spec.left.with_selection(Arc::new(ids)));
         self.connect_pairs(Spec { left, other: Some(right), ..self.spec.clone() }, None)
     }
 

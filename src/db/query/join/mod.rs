@@ -1,14 +1,17 @@
 //! The similarity join. `docs/internals/joins.md` describes the algorithm.
 //!
 //! [`plan`] decides how a left record finds its partners: in a [`partition`] of the right records
-//! into [`cells`], or by a search of the right side's [`index`]. [`run`] takes the left records
-//! through that in order, and its pairs become the [`output`] or [`groups`].
+//! into [`cells`], or by a search of the right side's [`index`]. If pairs must share fields, it finds
+//! them in its own one of the [`classes`]. [`run`] takes the left records through that in order, and
+//! its pairs become the [`output`] or [`groups`], or are thinned out by [`one_to_one`].
 
 mod block;
 mod cells;
+mod classes;
 mod forest;
 mod groups;
 mod index;
+mod one_to_one;
 mod output;
 mod pair;
 mod partition;
@@ -103,6 +106,41 @@ impl<'a> Join<'a> {
         self.with(|spec| spec.limit = Some(k))
     }
 
+    /// Keeps only pairs whose records are equal in all these fields. A missing field equals nothing.
+    ///
+    /// This is *blocking*: the time follows the number of such pairs, not that of all pairs.
+    pub fn same(self, fields: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.with(|spec| spec.same.extend(fields.into_iter().map(|name| name.as_ref().to_owned())))
+    }
+
+    /// Whether each record may be in one pair only. It needs a join of two collections.
+    ///
+    /// Of all pairs that qualify, it takes the nearest, and then the nearest of those with neither
+    /// side taken, and so on. Ties go by the left record's age, and then by the right one's. Under
+    /// [`Bm25`](crate::metric::Bm25) pairs go by similarity, and those with equal tokens come first.
+    ///
+    /// ```
+    /// # use metricdb::{Database, metric::Levenshtein};
+    /// # let db = Database::in_memory()?;
+    /// let (typed, known) = (db.collection("typed", Levenshtein)?, db.collection("known", Levenshtein)?);
+    /// typed.insert("1", "Meyer", b"")?;
+    /// typed.insert("2", "Meier", b"")?;
+    /// known.insert("a", "Meier", b"")?;
+    /// known.insert("b", "Mayor", b"")?;
+    ///
+    /// let pairs = typed.join_with(&known, f64::INFINITY).one_to_one(true).run()?;
+    /// assert!(pairs.iter().map(|pair| pair.right()).eq([b"b", b"a"]));
+    /// # Ok::<(), metricdb::Error>(())
+    /// ```
+    pub fn one_to_one(self, one_to_one: bool) -> Self {
+        self.with(|spec| spec.one_to_one = one_to_one)
+    }
+
+    /// Whether pairs carry their records' values and fields, for [`Pair::values`] and [`Pair::fields`].
+    pub fn fields(self, fields: bool) -> Self {
+        self.with(|spec| spec.with_fields = fields)
+    }
+
     /// Whether pairs carry their two objects, for [`Pair::objects`].
     pub fn objects(self, objects: bool) -> Self {
         self.with(|spec| spec.with_objects = objects)
@@ -175,7 +213,7 @@ impl<'a> Join<'a> {
     /// keys within them, come in the order of insertion. It needs a join within one collection.
     pub fn groups(self) -> Result<Vec<Vec<Vec<u8>>>> {
         self.start(|spec, watch| match spec.is_self_join() {
-            true => groups::find(&spec, watch),
+            true => groups::find(spec, watch),
             false => Err(Error::invalid_argument(
                 "groups are found within one collection, not between two",
             )),

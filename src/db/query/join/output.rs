@@ -4,6 +4,7 @@ use std::iter::FusedIterator;
 use std::ops::ControlFlow;
 
 use super::block::Block;
+use super::pair::Payload;
 use super::plan::Budget;
 use super::run::{Round, Run};
 use super::spec::{IdPair, Spec};
@@ -62,7 +63,7 @@ impl<'a> PairCursor<'a> {
                     // The visitor may take any time, so a pair counts for much work.
                     watch.spend(1024)?;
                     self.visited += 1;
-                    let own_score = self.round.own_scores.get(left as usize).map_or(0.0, |it| *it);
+                    let own_score = self.round.own_score(left);
                     let (mut objects, mut analyzed) = ([lefts.object(left), object], [None, None]);
                     if spec.with_objects {
                         analyzed[0] = spec.left.fetch_if_unlike(lefts.id(left))?;
@@ -71,12 +72,18 @@ impl<'a> PairCursor<'a> {
                             *object = record.as_ref().map_or(*object, StoredRecord::given);
                         }
                     }
+                    let read_payloads = || -> Result<_> {
+                        let left = Payload::read(&spec.left, lefts.id(left))?;
+                        Ok([left, Payload::read(spec.right(), right.id)?])
+                    };
+                    let payloads = spec.with_fields.then(read_payloads).transpose()?;
                     let pair = Pair {
                         left: lefts.key(left),
                         right: key,
                         distance: right.distance,
                         similarity: RawSimilarity::new(rule, right.distance, own_score),
                         objects: spec.with_objects.then_some(objects),
+                        payloads: payloads.as_ref(),
                     };
                     if visit(pair)?.is_break() {
                         return Ok(ControlFlow::Break(()));

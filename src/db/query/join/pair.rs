@@ -2,10 +2,13 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
+use crate::db::source::Source;
 use crate::metric::similarity::RawSimilarity;
+use crate::store::RecordId;
 use crate::watch::Watch;
-use crate::{Collection, Error, Metric, Result, Stats};
+use crate::{Collection, Error, FieldValue, Fields, Metric, Result, Stats};
 
 /// Two records that a join has paired.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +19,31 @@ pub struct Pair<'a> {
     pub(super) similarity: RawSimilarity,
     /// The two encoded objects, if the join was asked for them.
     pub(super) objects: Option<[&'a [u8]; 2]>,
+    pub(super) payloads: Option<&'a [Arc<Payload>; 2]>,
+}
+
+/// What a record has beside its key and its object.
+#[derive(Debug, PartialEq)]
+pub(super) struct Payload {
+    value: Vec<u8>,
+    fields: Fields,
+}
+
+impl Payload {
+    pub(super) fn read(source: &Source, id: RecordId) -> Result<Arc<Self>> {
+        let value = source.records().fetch(id)?.value().to_vec();
+        Ok(Arc::new(Self { value, fields: source.fields_of(id)? }))
+    }
+
+    fn size_in_memory(&self) -> usize {
+        let text_size = |value: &FieldValue| match value {
+            FieldValue::Text(text) => text.len(),
+            FieldValue::Tags(tags) => tags.iter().map(|tag| tag.len() + 32).sum(),
+            _ => 0,
+        };
+        let fields = self.fields.iter().map(|(_, value)| text_size(value) + 64);
+        2 * size_of::<Self>() + self.value.len() + fields.sum::<usize>()
+    }
 }
 
 impl<'a> Pair<'a> {
@@ -51,6 +79,21 @@ impl<'a> Pair<'a> {
         })?;
         Ok([collection.metric().decode(left)?, collection.metric().decode(right)?])
     }
+
+    /// The left and the right value, if the join asked for [`fields`](super::Join::fields).
+    pub fn values(&self) -> Result<[&'a [u8]; 2]> {
+        Ok(self.payloads()?.each_ref().map(|payload| &payload.value[..]))
+    }
+
+    /// The left and the right record's fields, if the join asked for [them](super::Join::fields).
+    pub fn fields(&self) -> Result<[&'a Fields; 2]> {
+        Ok(self.payloads()?.each_ref().map(|payload| &payload.fields))
+    }
+
+    fn payloads(&self) -> Result<&'a [Arc<Payload>; 2]> {
+        (self.payloads)
+            .ok_or_else(|| Error::invalid_argument("the join did not ask for the pairs' fields"))
+    }
 }
 
 /// Pairs of a join, in its order, with their keys packed together.
@@ -60,6 +103,9 @@ pub struct Pairs {
     /// For each pair, its two keys and then its two objects.
     bytes: Vec<u8>,
     has_objects: bool,
+    /// Empty unless the join asked for fields.
+    payloads: Vec<[Arc<Payload>; 2]>,
+    payload_bytes: usize,
     pub(super) stats: Stats,
 }
 
@@ -73,7 +119,8 @@ struct Entry {
 
 impl Pairs {
     pub(super) fn new(has_objects: bool) -> Self {
-        Self { entries: Vec::new(), bytes: Vec::new(), has_objects, stats: Stats::default() }
+        let (entries, bytes, payloads, stats) = Default::default();
+        Self { entries, bytes, has_objects, payloads, payload_bytes: 0, stats }
     }
 
     pub(super) fn push(&mut self, pair: Pair, watch: &Watch) -> Result<()> {
@@ -89,11 +136,17 @@ impl Pairs {
             similarity: pair.similarity,
         });
         parts.iter().for_each(|part| self.bytes.extend_from_slice(part));
+        if let Some(payloads) = pair.payloads {
+            let size = payloads.iter().map(|payload| payload.size_in_memory()).sum();
+            watch.allocate(size).and_then(|()| watch.reserve(&mut self.payloads, 1))?;
+            self.payloads.push(payloads.clone());
+            self.payload_bytes += size;
+        }
         Ok(())
     }
 
     pub(super) fn size_in_memory(&self) -> usize {
-        size_of_val(&*self.entries) + self.bytes.len()
+        size_of_val(&*self.entries) + self.bytes.len() + self.payload_bytes
     }
 
     /// The number of pairs.
@@ -108,12 +161,21 @@ impl Pairs {
 
     /// The pairs, in order.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Pair<'_>> + ExactSizeIterator + Clone {
-        self.entries.iter().map(|&Entry { mut start, lengths, distance, similarity }| {
+        self.entries.iter().enumerate().map(|(position, entry)| {
+            let Entry { mut start, lengths, distance, similarity } = *entry;
             let [left, right, objects @ ..] = lengths.map(|length| {
                 start += length as usize;
                 &self.bytes[start - length as usize..start]
             });
-            Pair { left, right, distance, similarity, objects: self.has_objects.then_some(objects) }
+            let objects = self.has_objects.then_some(objects);
+            Pair {
+                left,
+                right,
+                distance,
+                similarity,
+                objects,
+                payloads: self.payloads.get(position),
+            }
         })
     }
 

@@ -7,7 +7,7 @@ use super::cells::{self, CellList, Cells};
 use super::partition::Partition;
 use super::spec::{IdPair, Spec};
 use super::table::CellTable;
-use crate::db::query::Criteria;
+use crate::db::query::{Criteria, Target};
 use crate::db::source::Source;
 use crate::index::visit_sample;
 use crate::pager::MemoryLoan;
@@ -41,7 +41,7 @@ impl Budget {
     }
 
     /// The bytes for a partition, and for held pairs if it takes several blocks.
-    fn partition(self) -> usize {
+    pub(super) fn partition(self) -> usize {
         self.0 - self.buffers()
     }
 }
@@ -144,7 +144,7 @@ impl<'a> Planner<'a> {
         let objects = || rights.slots().map(|slot| rights.object(slot));
         let copied: FxHashSet<_> = objects().filter(|_| skips_copies).collect();
         let searched = lefts.slots().filter(|&slot| !copied.contains(lefts.object(slot))).collect();
-        let object_size = objects().map(<[u8]>::len).sum::<usize>() / rights.len().max(1);
+        let object_size = rights.mean_object_size();
         Ok(Self {
             spec,
             watch,
@@ -242,17 +242,31 @@ impl<'a> Planner<'a> {
         let count = (self.left_count as usize / 64).clamp(1, MOST_TRIAL_SEARCHES);
         let slots = self.searched.iter().step_by(self.searched.len().div_ceil(count).max(1));
         let targets: Vec<_> = slots.map(|&slot| self.spec.target(&self.lefts, slot)).collect();
-        let criteria = Criteria { count_only: true, ..self.spec.criteria() };
-        let sketch_cost = 0.7 + self.rights.size() as f64 / self.rights.len() as f64 / 256.0;
-        let mut total = 0.0;
-        for answer in criteria.answer(self.spec.right(), &targets, self.watch)? {
-            // A count need not measure its matches, but a join does.
-            total += answer.stats.distances().max(answer.count) as f64 * self.distance_cost
-                + answer.stats.sketches() as f64 * sketch_cost
-                + answer.stats.pages().max(answer.count) as f64 * cost::COLD_PAGE;
-        }
-        Ok(*self.search_cost.insert(cost::SEARCH_START + total / targets.len().max(1) as f64))
+        let (right, object_size) = (self.spec.right(), self.rights.mean_object_size());
+        let cost = trial_cost(self.spec, right, &targets, object_size, self.watch)?;
+        Ok(*self.search_cost.insert(cost))
     }
+}
+
+/// Searches `source` for the targets' partners, and returns the mean cost.
+pub(super) fn trial_cost(
+    spec: &Spec,
+    source: &Source,
+    targets: &[Target],
+    object_size: usize,
+    watch: &Watch,
+) -> Result<f64> {
+    let criteria = Criteria { count_only: true, ..spec.criteria() };
+    let distance_cost = source.reading().space.properties().distance_cost.of(object_size);
+    let sketch_cost = 0.8 + object_size as f64 / 256.0;
+    let mut total = 0.0;
+    for answer in criteria.answer(source, targets, watch)? {
+        // A count need not measure its matches, but a join does.
+        total += answer.stats.distances().max(answer.count) as f64 * distance_cost
+            + answer.stats.sketches() as f64 * sketch_cost
+            + answer.stats.pages().max(answer.count) as f64 * cost::COLD_PAGE;
+    }
+    Ok(cost::SEARCH_START + total / targets.len().max(1) as f64)
 }
 
 /// Deals up to `size` random records of `source` out to `blocks` by turns.

@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use super::block::{ALL_IDS, Block};
+use super::classes::ClassSearch;
 use super::groups::Skipped;
 use super::index::IndexSearch;
+use super::one_to_one::Links;
 use super::partition::Partition;
 use super::plan::{Budget, Plan};
 use super::spec::{IdPair, PartnerSource, Spec};
@@ -30,9 +32,10 @@ pub(super) struct Run<'a> {
 enum Stage {
     Unplanned,
     Partitioning(Plan, Box<Sweep>),
-    /// The index serves the left records among `left_ids`.
+    /// The `links`, or else the classes or the index, serve the left records among `left_ids`.
     Searching {
         left_ids: Range<RecordId>,
+        links: Option<Links>,
         _loan: MemoryLoan,
     },
 }
@@ -44,8 +47,14 @@ pub(super) struct Round {
     pub(super) lefts: Block,
     done: usize,
     /// By slot, unless records were skipped. See [`ChunkPairs`](super::spec::ChunkPairs).
-    pub(super) own_scores: Vec<f64>,
+    own_scores: Vec<f64>,
     pub(super) pairs: Vec<IdPair>,
+}
+
+impl Round {
+    pub(super) fn own_score(&self, slot: u32) -> f64 {
+        self.own_scores.get(slot as usize).copied().unwrap_or(0.0)
+    }
 }
 
 impl<'a> Run<'a> {
@@ -62,7 +71,7 @@ impl<'a> Run<'a> {
             Stage::Partitioning(_, sweep) => {
                 sweep.block.as_ref().map_or(Block::EMPTY, |it| &it.records)
             }
-            _ => Block::EMPTY,
+            _ => self.rounds.spec.classes.as_ref().map_or(Block::EMPTY, |it| it.records()),
         }
     }
 
@@ -74,7 +83,14 @@ impl<'a> Run<'a> {
     ) -> Result<Option<Round>> {
         loop {
             let Self { rounds, stage } = self;
+            let mut links = None;
+            rounds.spec.prepare(watch)?;
             let (plan, left_ids) = match stage {
+                Stage::Unplanned if rounds.spec.one_to_one => {
+                    links = Some(Links::choose(&rounds.spec, &mut rounds.stats, watch)?);
+                    (None, ALL_IDS)
+                }
+                Stage::Unplanned if rounds.spec.classes.is_some() => (None, ALL_IDS),
                 Stage::Unplanned => {
                     (Plan::choose(&rounds.spec, rounds.budget, skipped.is_some(), watch)?, ALL_IDS)
                 }
@@ -93,9 +109,13 @@ impl<'a> Run<'a> {
                     *stage = Stage::Unplanned;
                     (None, left_ids)
                 }
-                Stage::Searching { left_ids, .. } => {
-                    let round =
-                        rounds.find(&IndexSearch(&rounds.spec), left_ids, skipped, watch)?;
+                Stage::Searching { left_ids, links, .. } => {
+                    let source: &dyn PartnerSource = match (&*links, &rounds.spec.classes) {
+                        (Some(links), _) => links,
+                        (None, Some(classes)) => &ClassSearch(&rounds.spec, classes),
+                        (None, None) => &IndexSearch(&rounds.spec),
+                    };
+                    let round = rounds.find(source, left_ids, skipped, watch)?;
                     let round = rounds.account(round);
                     rounds.finished += round.as_ref().map_or(0, |round| round.done as u64);
                     return rounds.report(rounds.finished, watch).map(|()| round);
@@ -107,6 +127,7 @@ impl<'a> Run<'a> {
                 let pages = rounds.spec.right().reading().pages;
                 Stage::Searching {
                     left_ids,
+                    links,
                     _loan: pages.borrow_up_to(rounds.budget.buffers() / 2),
                 }
             };

@@ -1,6 +1,9 @@
 //! What a join is asked to do, and what it finds.
 
+use std::sync::Arc;
+
 use super::block::Block;
+use super::classes::Classes;
 use crate::db::query::{Criteria, Target, check_threshold};
 use crate::db::source::Source;
 use crate::index::Match;
@@ -18,7 +21,13 @@ pub(super) struct Spec<'a> {
     pub(super) min_similarity: Option<f64>,
     /// The most partners of a left record.
     pub(super) limit: Option<usize>,
+    /// The fields in which the records of a pair are equal.
+    pub(super) same: Vec<String>,
+    /// The right records by those fields. The joins that are parts of this one share them.
+    pub(super) classes: Option<Arc<Classes>>,
+    pub(super) one_to_one: bool,
     pub(super) with_objects: bool,
+    pub(super) with_fields: bool,
     pub(super) scan: bool,
     pub(super) threads: usize,
 }
@@ -31,7 +40,11 @@ impl<'a> Spec<'a> {
             radius,
             min_similarity: None,
             limit: None,
+            same: Vec::new(),
+            classes: None,
+            one_to_one: false,
             with_objects: false,
+            with_fields: false,
             scan: false,
             threads: 0,
         };
@@ -49,6 +62,14 @@ impl<'a> Spec<'a> {
 
     /// Refuses settings that do not go together.
     pub(super) fn validated(self) -> Result<Self> {
+        if self.one_to_one && self.is_self_join() {
+            return Err(Error::invalid_argument("a one-to-one join needs two collections"));
+        }
+        if let Some(k @ 2..) = self.limit.filter(|_| self.one_to_one) {
+            let reason =
+                format!("a one-to-one join gives a record one partner, so k cannot be {k}");
+            return Err(Error::invalid_argument(reason));
+        }
         if self.pairs_younger_only() && self.left.space.properties().needs_statistics() {
             return Err(Error::invalid_argument(format!(
                 "{} is not symmetric, so a join within one collection needs k, the most partners \
@@ -56,7 +77,16 @@ impl<'a> Spec<'a> {
                 self.left.metric()
             )));
         }
-        Ok(self)
+        let limit = self.limit.or(self.one_to_one.then_some(1));
+        Ok(Self { limit, one_to_one: self.one_to_one && limit != Some(0), ..self })
+    }
+
+    /// Builds the classes, if there are fields to share and that has not been done.
+    pub(super) fn prepare(&mut self, watch: &Watch) -> Result<()> {
+        if !self.same.is_empty() && self.classes.is_none() {
+            self.classes = Some(Arc::new(Classes::build(self, watch)?));
+        }
+        Ok(())
     }
 
     pub(super) fn right(&self) -> &Source<'a> {
@@ -117,6 +147,20 @@ impl<'a> Spec<'a> {
             first: self.first_partner(id),
             excluded: self.excluded_partner(id),
             ..Target::at(lefts.object(slot).to_vec())
+        }
+    }
+
+    /// The target as a probe takes it, with the radius for both thresholds, and its own score.
+    pub(super) fn measured_target(
+        &self,
+        lefts: &Block,
+        slot: u32,
+        watch: &Watch,
+    ) -> Result<(Target, f64)> {
+        let target = Target { radius: self.radius, ..self.target(lefts, slot) };
+        match self.right().space.properties().needs_statistics() {
+            true => self.criteria().weighted(self.right(), &target, watch),
+            false => Ok((target, 0.0)),
         }
     }
 }
