@@ -125,7 +125,7 @@ def against_keyword_engines(bench: Bench) -> Iterator[Row]:
             yield speedup(work, "FTS5", race(len(few), each(ours.search, few), peer, agree, 1), 2)
 
 
-def _misspelt(name: str, pick: random.Random) -> str:
+def misspelt(name: str, pick: random.Random) -> str:
     """A name with up to three letters changed, and sometimes without its last word."""
     letters = list(name.rsplit(maxsplit=1)[0] if pick.random() < 0.3 else name)
     for _ in range(pick.randrange(4)):
@@ -142,7 +142,7 @@ def against_sparse_products(bench: Bench) -> Iterator[Row]:
     names = [name for name in bench.data.lines("organisations") if metricdb.analyze(name, GRAMS)]
     pick.shuffle(names)
     rights = names[2000:]
-    lefts = names[:2000] + [_misspelt(name, pick) for name in rights[:2000]]
+    lefts = names[:2000] + [misspelt(name, pick) for name in rights[:2000]]
     counts = Counts(GRAMS, rights, lefts)
     tfidf = TfidfTransformer().fit(counts.records)
     cosines = tfidf.transform(counts.queries), tfidf.transform(counts.records).T.tocsr()

@@ -43,6 +43,10 @@ def _warn_of_sets(*arguments: object) -> None:
         warn("a set has no order, so its items are paired with the others by chance; give a list")
 
 
+def _count_blank(objects: Any) -> int:
+    return sum(isinstance(item, str) and not item.strip() for item in objects)
+
+
 class Collection(View):
     """A map from keys to objects and values, from `Database.collection`.
 
@@ -113,6 +117,7 @@ class Collection(View):
         key_rows, value_rows = beside_rows(keys, "keys"), beside_rows(values, "values")
         field_rows = field_columns(fields, len(rows), "objects")
         _warn_of_sets(objects, keys, values, fields)
+        blank, has_texts = 0, self._handle.kind == "text"
         chosen = np.empty(len(rows) if keys is None else 0, np.int64)
         # A commit of its own indexes the rows, which counts as the second half of the work.
         stored = len(rows) if self._scope() is not None else len(rows) // 2
@@ -122,6 +127,7 @@ class Collection(View):
         ):
             for chunk in chunks(rows):
                 packed = self._codec.pack_rows(rows[chunk], self._dimension)
+                blank += _count_blank(packed) if has_texts else 0
                 if key_rows is None:
                     unused = transaction.unused_keys(self._handle, chunk.stop - chunk.start)
                     chosen[chunk] = np.frombuffer(unused, np.int64)
@@ -140,6 +146,8 @@ class Collection(View):
                 if reporter is not None:
                     reporter(chunk.stop * stored // len(rows), len(rows))
             self._warn_of_rounding(len(rows))
+            if blank:
+                warn(f"{blank} of the texts are blank; such objects can match each other exactly")
         return chosen if keys is None else None
 
     def put(

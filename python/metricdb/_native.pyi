@@ -27,6 +27,7 @@ Metric: TypeAlias = tuple[str | None, str | None] | CustomMetric
 IndexChoice: TypeAlias = tuple[str, list[tuple[str, str]]]
 Skipped: TypeAlias = list[tuple[int, Exception]]
 Table: TypeAlias = tuple[list[Any], Counts]
+JoinColumns: TypeAlias = tuple[Table, list[tuple[Any, list[tuple[str, str, list[Any]]]]]]
 BatchColumns: TypeAlias = tuple[Table, BatchFields | None]
 Right: TypeAlias = tuple[Collection, Scope] | None
 Row: TypeAlias = tuple[Any, Any, Any, Any]
@@ -158,7 +159,7 @@ class Collection:
     def explain(
         self, at: Scope, query: object, criteria: Criteria
     ) -> tuple[list[tuple[str, float | None, str]], Counts, str]: ...
-    def join(self, at: Scope, right: Right, settings: JoinSettings) -> Table: ...
+    def join(self, at: Scope, right: Right, settings: JoinSettings) -> JoinColumns: ...
     def iter_join(self, at: Scope, right: Right, settings: JoinSettings) -> Cursor: ...
     def groups(self, at: Scope, settings: JoinSettings) -> list[list[Any]]: ...
 

@@ -243,6 +243,22 @@ class Pairs(_Columns):
         """The other object."""
         return self._requested("right_object")
 
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        """The arrays of `fields=True` are attributes too."""
+        if name in self:
+            return self[name]
+        # A property that failed ends up here, and says why when it is asked again.
+        missing: NDArray[Any] = super().__getattribute__(name)
+        return missing
+
+    def _add_side(self, side: str, values: Any, fields: list[tuple[str, str, list[Any]]]) -> None:
+        arrays = [(name, to_array(field_type, cells)) for name, field_type, cells in fields]
+        for name, array in [("value", _column("value", values)), *arrays]:
+            free = f"{side}_{name}"
+            while free in self:
+                free += "_"
+            self[free] = array
+
 
 class FieldIndexInfo(NamedTuple):
     """The index on a text field, and how many records have the field."""

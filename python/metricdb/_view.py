@@ -30,7 +30,10 @@ class JoinSettings(NamedTuple):
     radius: float
     min_similarity: float | None
     k: int | None
+    same: list[str]
+    one_to_one: bool
     objects: bool
+    fields: bool
     scan: bool
     threads: int
     timeout: timedelta | None
@@ -65,6 +68,10 @@ def _searching(
     handle: _native.Collection, on: str | None, per: str | None = None
 ) -> _native.Collection:
     return handle if on is None and per is None else handle.searching(on, per)
+
+
+def _field_names(same: str | Iterable[str] | None) -> list[str]:
+    return [same] if isinstance(same, str) else [] if same is None else list(same)
 
 
 class View(Reader):
@@ -331,10 +338,13 @@ class View(Reader):
         min_similarity: float | None = None,
         k: SupportsIndex | None = None,
         on: str | None = None,
+        same: str | Iterable[str] | None = None,
+        one_to_one: bool = False,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
         objects: bool = False,
+        fields: bool = False,
         scan: bool = False,
         threads: int | None = None,
         timeout: float | None = None,
@@ -349,12 +359,17 @@ class View(Reader):
             k: Pairs each record here with only its `k` nearest. Without `other`, these may be
                 older or newer, so a pair can come in both orders.
             on: A text field with an index on both sides, which measures in place of the objects.
+            same: Keeps the pairs that are equal in these fields. A missing field equals nothing.
+            one_to_one: Takes pairs from the nearest on, and skips those with a side that is taken.
+                It needs `other`, but no threshold.
             objects: Adds the arrays `left_object` and `right_object`.
+            fields: Adds `left_value`, `left_NAME` for each field, and the same for `right`. A name
+                that is taken gets underscores at its end.
         """
-        right, reach = self._right_side(other, on, radius, min_similarity, k)
+        right, reach = self._right_side(other, on, radius, min_similarity, k, same, one_to_one)
         with reporting(progress, "join") as reporter:
-            threads = self._threads(threads)
-            settings = JoinSettings(*reach, objects, scan, threads, _limit(timeout), reporter)
+            how = objects, fields, scan, self._threads(threads), _limit(timeout), reporter
+            settings = JoinSettings(*(reach + how))
             handle = _searching(self._narrowed(where, params, among), on)
             return self._pairs(handle.join(self._scope(), right, settings))
 
@@ -366,10 +381,13 @@ class View(Reader):
         min_similarity: float | None = None,
         k: SupportsIndex | None = None,
         on: str | None = None,
+        same: str | Iterable[str] | None = None,
+        one_to_one: bool = False,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
         objects: bool = False,
+        fields: bool = False,
         scan: bool = False,
         threads: int | None = None,
         timeout: float | None = None,
@@ -378,8 +396,9 @@ class View(Reader):
 
         A piece may be empty. Each gets the whole `timeout`.
         """
-        right, reach = self._right_side(other, on, radius, min_similarity, k)
-        settings = JoinSettings(*reach, objects, scan, self._threads(threads), _limit(timeout))
+        right, reach = self._right_side(other, on, radius, min_similarity, k, same, one_to_one)
+        how = objects, fields, scan, self._threads(threads), _limit(timeout)
+        settings = JoinSettings(*(reach + how))
         cursor = _searching(self._narrowed(where, params, among), on).iter_join(
             self._scope(), right, settings
         )
@@ -391,6 +410,7 @@ class View(Reader):
         *,
         min_similarity: float | None = None,
         on: str | None = None,
+        same: str | Iterable[str] | None = None,
         where: str | None = None,
         params: Params = None,
         among: Among = None,
@@ -400,11 +420,11 @@ class View(Reader):
         progress: Progress = False,
     ) -> list[list[Any]]:
         """The keys of each set of two or more records that chains of near pairs connect."""
-        reach = _radius("finding groups", radius, min_similarity), min_similarity, None
+        radius = _radius("finding groups", radius, min_similarity)
+        reach = radius, min_similarity, None, _field_names(same), False
         with reporting(progress, "groups") as reporter:
-            settings = JoinSettings(
-                *reach, False, scan, self._threads(threads), _limit(timeout), reporter
-            )
+            how = False, False, scan, self._threads(threads), _limit(timeout), reporter
+            settings = JoinSettings(*(reach + how))
             return _searching(self._narrowed(where, params, among), on).groups(
                 self._scope(), settings
             )
@@ -452,21 +472,31 @@ class View(Reader):
         radius: float | None,
         min_similarity: float | None,
         k: SupportsIndex | None,
-    ) -> tuple["_native.Right", tuple[float, float | None, int | None]]:
-        """A join's other side, and the thresholds and the limit with which it is searched."""
+        same: str | Iterable[str] | None,
+        one_to_one: bool,
+    ) -> tuple["_native.Right", tuple[float, float | None, int | None, list[str], bool]]:
+        """A join's other side, and the settings that say which pairs count."""
         if other is not None and not isinstance(other, View):
             raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
-        if radius is None and min_similarity is None and k is None:
+        if radius is None and min_similarity is None and k is None and not one_to_one:
             raise TypeError("a join needs a radius or k, or min_similarity")
         right = None if other is None else (_searching(other._handle, on), other._scope())
         radius = math.inf if radius is None else radius
-        return right, (radius, min_similarity, optional_size(k, "k"))
+        return right, (
+            radius,
+            min_similarity,
+            optional_size(k, "k"),
+            _field_names(same),
+            one_to_one,
+        )
 
-    def _pairs(self, found: "_native.Table") -> Pairs:
-        (*columns, similarity), counts = found
+    def _pairs(self, found: "_native.JoinColumns") -> Pairs:
+        ((*columns, similarity), counts), sides = found
         pairs = Pairs._of(["left", "right", "distance"], columns[:3], counts, similarity)
         for name, column in zip(["left_object", "right_object"], columns[3:], strict=False):
             pairs[name] = self._codec.unpack_column(column)
+        for side, (values, fields) in zip(["left", "right"], sides, strict=False):
+            pairs._add_side(side, values, fields)
         return pairs
 
     def _with_object(self, hit: Hit) -> Hit:

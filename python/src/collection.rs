@@ -272,7 +272,7 @@ impl Collection {
         at: &Bound<'py, PyAny>,
         right: Option<(PyRef<Self>, Bound<PyAny>)>,
         settings: JoinSettings,
-    ) -> Outcome<results::Table<'py>> {
+    ) -> Outcome<joins::Columns<'py>> {
         joins::join(self, at, right.as_ref().map(|(right, at)| (&**right, at)), &settings)
     }
 
