@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 MODEL = "Xenova/all-MiniLM-L6-v2"
 DIMENSION = 384
-MOST_TOKENS = 64
+MAX_TOKENS = 64
 SENTENCES_AT_A_TIME = 64
 
 
@@ -34,7 +34,7 @@ def embed(sentences: list[str]) -> NDArray[np.float32]:
     session = InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
     tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
     tokenizer.no_padding()
-    tokenizer.enable_truncation(MOST_TOKENS)
+    tokenizer.enable_truncation(MAX_TOKENS)
     tokens = [encoding.ids for encoding in tokenizer.encode_batch(sentences)]
     lengths = np.array([len(ids) for ids in tokens])
 

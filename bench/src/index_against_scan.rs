@@ -18,7 +18,7 @@ const QUERIES: usize = 12;
 const SCANNED_LEFTS: usize = 16;
 /// A self-join is cancelled after this many seconds, and judged by the left records done.
 const JOIN_SECONDS: f64 = 0.25;
-const MOST_SLOWDOWN: f64 = 1.2;
+const MAX_SLOWDOWN: f64 = 1.2;
 
 /// Makes an object from two sources of chance. Objects that share the first are near each other.
 type Draw = fn(&mut Rng, &mut Rng) -> Object;
@@ -82,7 +82,7 @@ fn compare(
     queries: &[Object],
 ) -> Result<()> {
     let report = |work: &str, times| {
-        row(&format!("{name}: {work}"), "our scan", "ms", times, Target::AtMost(MOST_SLOWDOWN));
+        row(&format!("{name}: {work}"), "our scan", "ms", times, Target::AtMost(MAX_SLOWDOWN));
     };
     let [small, large] = radii(collection.metric(), objects, queries, [0, objects.len() / 20]);
     let kinds: [(&str, &dyn Fn(Search<'static>) -> Search<'static>); 3] = [

@@ -11,7 +11,7 @@ use crate::report::{Target, equal, race, row};
 use crate::scans::Words;
 
 /// The default limit refuses long words.
-const MOST_STATES: usize = 10_000_000;
+const MAX_STATES: usize = 10_000_000;
 
 pub fn against_fst_and_a_scan(folders: &Folders) -> Result<()> {
     let words = folders.lines("words")?;
@@ -33,7 +33,7 @@ pub fn against_fst_and_a_scan(folders: &Folders) -> Result<()> {
     for radius in [1, 2] {
         // fst calls its own way to build an automaton slow, so that is left out of its time.
         let automata = (queries.iter())
-            .map(|query| Automaton::new_with_limit(query, radius, MOST_STATES))
+            .map(|query| Automaton::new_with_limit(query, radius, MAX_STATES))
             .collect::<Result<Vec<_>, _>>()?;
         let search = |automaton| {
             let found = map.search::<&Automaton>(automaton).into_stream().into_values();

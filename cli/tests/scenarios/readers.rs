@@ -24,7 +24,7 @@ const FORMATS: [Format; 14] = [
 ];
 const COLUMN_LISTS: [&str; 6] = ["1", "2-", "2,1", "key", "lat,lon", "a-b"];
 /// A gzipped input may hold far more rows than it has bytes.
-const MOST_ROWS: usize = 10_000;
+const MAX_ROWS: usize = 10_000;
 
 /// The first four bytes choose the format, the metric and the flags; the rest is the input.
 ///
@@ -58,7 +58,7 @@ pub fn run(data: &[u8]) {
     let Ok(mut input) = Input::open(source, &request) else { return };
 
     let mut row = Row::default();
-    for rows_before in 0..MOST_ROWS {
+    for rows_before in 0..MAX_ROWS {
         match (input.read(&mut row), metric) {
             (Ok(true), Some(metric)) => assert_eq!(row.object.kind(), metric.object_kind()),
             (Ok(true), None) => assert!(row.key().is_some(), "a row of keys has no key"),

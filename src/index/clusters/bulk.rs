@@ -14,13 +14,13 @@ use crate::metric::space::Space;
 use crate::store::{RecordId, free_visited};
 
 /// The least share of its rows that a cut leaves on each side, which bounds the depth.
-const LEAST_SHARE: f64 = 1.0 / 16.0;
+const MIN_SHARE: f64 = 1.0 / 16.0;
 /// Even a tiny pool leaves this much to build with.
-const LEAST_BUDGET: usize = 256 << 10;
+const MIN_BUDGET: usize = 256 << 10;
 /// So few rows are always taken together, however large they are.
-const FEWEST_TO_SPILL: usize = 8;
+const MIN_TO_SPILL: usize = 8;
 const SAMPLE_SIZE: usize = 4096;
-const MOST_PARTS: usize = 64;
+const MAX_PARTS: usize = 64;
 const ROWS_BETWEEN_REPORTS: usize = 1 << 14;
 
 /// Clusters that have the right codes for the records before an id. A load reads and frees them.
@@ -31,7 +31,7 @@ pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext, coded: Code
     let mut loader = Loader {
         capacity: set.geometry.capacity(writing.objects.len()),
         set,
-        budget: loan.bytes().max(LEAST_BUDGET),
+        budget: loan.bytes().max(MIN_BUDGET),
         random: Rng::with_seed(writing.objects.len()),
         spill: Spill::default(),
     };
@@ -41,7 +41,7 @@ pub(super) fn load(set: &mut ClusterSet, writing: &mut WriteContext, coded: Code
     }];
     while let Some(source) = sources.pop() {
         let summary = loader.summarize(writing, &source)?;
-        if summary.memory() <= loader.budget || summary.count <= FEWEST_TO_SPILL {
+        if summary.memory() <= loader.budget || summary.count <= MIN_TO_SPILL {
             drop(summary.sample);
             let mut rows = Rows { packed: Vec::with_capacity(summary.packed_size) };
             loader.for_each_row(writing, &source, &mut |_, row| {
@@ -150,7 +150,7 @@ impl Loader<'_> {
             } else {
                 self.set.geometry.scorer(writing.space, rows, &mut self.random)?(rows)?;
                 let unit = self.capacity.unit(|| self.set.load_of(rows), rows.len());
-                let size = cut(rows, LEAST_SHARE, unit);
+                let size = cut(rows, MIN_SHARE, unit);
                 let (first, second) = rows.split_at_mut(size);
                 groups.extend([second, first]);
                 writing.advance(0)?;
@@ -168,7 +168,7 @@ impl Loader<'_> {
                 summary.sample.push(row.id, row.bytes);
                 sampled += 1;
             }
-            if sampled >= FEWEST_TO_SPILL
+            if sampled >= MIN_TO_SPILL
                 && (sampled > SAMPLE_SIZE || summary.sample.packed.len() > most_bytes)
             {
                 let mut thinned = Rows::default();
@@ -190,7 +190,7 @@ impl Loader<'_> {
         summary: &SourceSummary,
     ) -> Result<Vec<Part>> {
         let mut sample: Vec<Row> = summary.sample.iter().collect();
-        let wanted_parts = (summary.memory() * 5 / 4).div_ceil(self.budget).clamp(2, MOST_PARTS);
+        let wanted_parts = (summary.memory() * 5 / 4).div_ceil(self.budget).clamp(2, MAX_PARTS);
         let largest = sample.len().div_ceil(wanted_parts);
         let mut count = 0;
         let mut cuts = self.plan(writing.space, &mut sample, largest, &mut count)?;
@@ -219,7 +219,7 @@ impl Loader<'_> {
         }
         let mut scorer = self.set.geometry.scorer(space, sample, &mut self.random)?;
         scorer(sample)?;
-        let size = cut(sample, LEAST_SHARE, 1);
+        let size = cut(sample, MIN_SHARE, 1);
         let first_of_second = sample[size].rank();
         let (first, second) = sample.split_at_mut(size);
         let sides =

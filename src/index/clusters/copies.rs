@@ -21,7 +21,7 @@ use crate::store::RecordId;
 /// Copies are looked for among this many rows, and must be a quarter of them.
 const SAMPLE_SIZE: usize = 16;
 /// A page with this many members at one distance from the centre is kept for more of them.
-const FEWEST_RESERVING: u16 = 8;
+const MIN_RESERVING: u16 = 8;
 
 impl ClusterSet {
     /// If many rows are equal, and at least `fewest_others` differ, moves the equal ones to the
@@ -50,7 +50,7 @@ impl ClusterSet {
         distance: StoredDistance,
     ) -> bool {
         let is_reserved =
-            |page: &PageSummary| page.count >= FEWEST_RESERVING && page.nearest == page.farthest;
+            |page: &PageSummary| page.count >= MIN_RESERVING && page.nearest == page.farthest;
         let is_alike = |page: &PageSummary| page.nearest == distance && page.farthest == distance;
         !self.marks_copies()
             || is_alike(page)

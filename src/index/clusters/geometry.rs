@@ -12,7 +12,7 @@ use crate::store::RecordId;
 
 /// The least share of a cluster that a split leaves on each side. It is well above the fill at
 /// which a deletion dissolves a cluster, or the two could undo each other again and again.
-pub(super) const LEAST_SPLIT_SHARE: f64 = 0.2;
+pub(super) const MIN_SPLIT_SHARE: f64 = 0.2;
 
 /// The most that one cluster may hold.
 #[derive(Clone, Copy, Debug)]
@@ -110,7 +110,7 @@ pub(super) trait Geometry: Send + Sync {
         random: &mut Rng,
     ) -> Result<(usize, [Vec<u8>; 2])> {
         self.scorer(space, rows, random)?(rows)?;
-        let size = cut(rows, LEAST_SPLIT_SHARE, 1);
+        let size = cut(rows, MIN_SPLIT_SHARE, 1);
         self.with_centres(space, rows, size, random)
     }
 

@@ -8,7 +8,7 @@ use super::balls::Balls;
 use super::boxes::{BoxList, Boxes};
 use super::columns::Columns;
 use super::directory::{Cluster, Directory};
-use super::geometry::{Capacity, Centres, Geometry, LEAST_SPLIT_SHARE};
+use super::geometry::{Capacity, Centres, Geometry, MIN_SPLIT_SHARE};
 use super::layout::ClusterLayout;
 use super::means::{MeanBlocks, Means};
 use super::page::MemberPage;
@@ -155,7 +155,7 @@ impl ClusterSet {
         let mut random = Rng::with_seed(last.id.0);
         let mut spare = old.pages.iter().rev().map(|summary| summary.page).collect();
         if rows.len() > 1 && self.overflows(&old, more) {
-            let fewest_others = (rows.len() as f64 * LEAST_SPLIT_SHARE).ceil() as usize;
+            let fewest_others = (rows.len() as f64 * MIN_SPLIT_SHARE).ceil() as usize;
             let (size, [first, second]) = match self.split_off_copies(&mut rows, fewest_others) {
                 Some(copies) => self.geometry.with_centres(space, &rows, copies, &mut random)?,
                 None => self.geometry.split(space, &old.centre, &mut rows, &mut random)?,

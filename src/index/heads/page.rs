@@ -7,8 +7,8 @@ use crate::metric::sketch::LANES;
 use crate::metric::sketch::heads::{ROW_OVERREAD, Shape, gather_head, scatter_head};
 
 /// A segment's bounds keep its rows in the CPU's cache during a batch, and a repack short.
-const MOST_HEAD_PAGES: usize = 16;
-pub(super) const MOST_ROW_PAGES: usize = 64;
+const MAX_HEAD_PAGES: usize = 16;
+pub(super) const MAX_ROW_PAGES: usize = 64;
 const MASK_SIZE: usize = 2;
 const OFFSET_SIZE: usize = 2;
 
@@ -57,8 +57,8 @@ impl PageLayout {
         let block_size = LANES * (head_size + OFFSET_SIZE + label_size) + MASK_SIZE;
         let heads_per_page = body_size / block_size * LANES;
         let rows_per_page = (body_size - ROW_OVERREAD) / row_size;
-        let by_rows = MOST_ROW_PAGES * rows_per_page;
-        let whole_pages = by_rows.checked_div(heads_per_page)?.clamp(1, MOST_HEAD_PAGES);
+        let by_rows = MAX_ROW_PAGES * rows_per_page;
+        let whole_pages = by_rows.checked_div(heads_per_page)?.clamp(1, MAX_HEAD_PAGES);
         let segment_size = (whole_pages * heads_per_page).min(by_rows).min(format.segment_size);
         (segment_size > 0).then_some(Self {
             head_size,

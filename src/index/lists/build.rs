@@ -10,7 +10,7 @@ use crate::store::RecordId;
 use crate::{Error, Result};
 
 /// Postings of up to this many bytes are sorted without taking memory from the cache.
-const LEAST_BUDGET: usize = 256 << 10;
+const MIN_BUDGET: usize = 256 << 10;
 const RECORDS_BETWEEN_REPORTS: u32 = 1 << 12;
 
 /// Writes postings that come in the order of terms and then of ids.
@@ -83,7 +83,7 @@ pub(super) fn append<S: Scheme>(
     runs: &mut Vec<Run>,
 ) -> Result<()> {
     let (mut postings, mut extent) = (Vec::<Posting<S>>::new(), None::<Extent>);
-    let (mut budget, mut loan) = (LEAST_BUDGET, None);
+    let (mut budget, mut loan) = (MIN_BUDGET, None);
     let mut records = writing.objects.scan(first);
     while let Some(record) = records.next(writing.pages)? {
         let id = record.id();

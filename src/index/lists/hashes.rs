@@ -13,7 +13,7 @@ use crate::index::{Query, Workload};
 use crate::metric::sketch::vectorized;
 use crate::{Error, Result, cost};
 
-const MOST_PIECES: usize = 16;
+const MAX_PIECES: usize = 16;
 /// How many pieces lie within 0, 1, 2 and 3 bits of one, after a zero for a piece with no share.
 const NEIGHBOURS: [usize; 5] = [0, 1, 17, 137, 697];
 
@@ -27,7 +27,7 @@ static FLIPS: LazyLock<Vec<u16>> = LazyLock::new(|| {
 /// With a payload of `N` = 6 bytes a posting holds a whole string of up to 64 bits. Longer strings
 /// have `N` = 2, which keeps their lists small.
 pub(super) struct Hashes<const N: usize> {
-    pieces: [u16; MOST_PIECES],
+    pieces: [u16; MAX_PIECES],
     len: usize,
 }
 
@@ -38,8 +38,8 @@ where
     const IS_WHOLE: bool = N == 6;
 
     fn cut(object: &[u8]) -> Result<Self> {
-        let mut bytes = [[0; 2]; MOST_PIECES];
-        let most = if Self::IS_WHOLE { 2 + N } else { 2 * MOST_PIECES };
+        let mut bytes = [[0; 2]; MAX_PIECES];
+        let most = if Self::IS_WHOLE { 2 + N } else { 2 * MAX_PIECES };
         if !(1..=most).contains(&object.len()) {
             return Err(Error::damaged("a bit string does not have the length of its lists"));
         }
@@ -59,13 +59,13 @@ where
 
     /// The shares of each piece. A piece that most records have in common with the query, such as
     /// padding, gets none unless all are so.
-    fn shares(&self, run: &RunReader<Self>, radius: usize) -> [usize; MOST_PIECES] {
+    fn shares(&self, run: &RunReader<Self>, radius: usize) -> [usize; MAX_PIECES] {
         let is_common = |piece| run.places_of(self.term(piece, 0)).len() > 2;
         let mut usable: Vec<_> = (0..self.len).filter(|piece| !is_common(*piece)).collect();
         if usable.len() * (NEIGHBOURS.len() - 1) <= radius {
             usable = (0..self.len).collect();
         }
-        let mut shares = [0; MOST_PIECES];
+        let mut shares = [0; MAX_PIECES];
         usable.iter().zip(deal(radius + 1, usable.len())).for_each(|(at, n)| shares[*at] = n);
         shares
     }

@@ -9,7 +9,7 @@ use crate::metric::{Object, ObjectKind, TypedBuiltin};
 const SAMPLE_SIZE: usize = 256;
 /// Long vectors get a smaller sample, but never fewer than this.
 const SMALLEST_SAMPLE: usize = 4;
-const MOST_SAMPLED_VALUES: usize = 1 << 20;
+const MAX_SAMPLED_VALUES: usize = 1 << 20;
 
 /// Watches vectors on their way into a collection, and warns if rounding them to its type is large
 /// beside their spread. That happens to coordinates and timestamps, which lie far from zero.
@@ -56,7 +56,7 @@ impl RoundingCheck {
                 return;
             }
             self.sample.push(vector.to_vec());
-            let most = (MOST_SAMPLED_VALUES / vector.len()).clamp(SMALLEST_SAMPLE, SAMPLE_SIZE);
+            let most = (MAX_SAMPLED_VALUES / vector.len()).clamp(SMALLEST_SAMPLE, SAMPLE_SIZE);
             if self.sample.len() > most {
                 self.sample = std::mem::take(&mut self.sample).into_iter().step_by(2).collect();
                 self.stride *= 2;

@@ -12,7 +12,7 @@ use crate::{Result, cost};
 
 const EXPECTED: &str = "a valid vector of the collection's dimension";
 /// An origin is worth keeping if the data lie this many times nearer to it than to zero.
-const LEAST_ORIGIN_GAIN: f64 = 16.0;
+const MIN_ORIGIN_GAIN: f64 = 16.0;
 
 pub(in crate::metric) fn space<M: VectorMetric>(dtype: Dtype) -> Arc<dyn Space> {
     with_element!(dtype, T => Arc::new(VectorSpace::<M, T>(PhantomData)))
@@ -103,7 +103,7 @@ impl<M: VectorMetric, T: Element> Space for VectorSpace<M, T> {
             origin.push(median);
             (offset, spread) = (offset.max(median.abs()), spread.max(high - low));
         }
-        Ok(if offset > LEAST_ORIGIN_GAIN * spread { origin } else { Vec::new() })
+        Ok(if offset > MIN_ORIGIN_GAIN * spread { origin } else { Vec::new() })
     }
 
     fn embed_from(&self, origin: &[f64], object: &[u8], point: &mut Vec<f32>) -> Result<f64> {

@@ -11,7 +11,7 @@ use crate::input::source::spool;
 use crate::input::{InputError, Position, Reader, Request, Row, Source};
 
 /// The largest size that the header of a piped array may claim.
-const MOST_STREAMED_BYTES: u64 = 1 << 42;
+const MAX_STREAMED_BYTES: u64 = 1 << 42;
 
 /// Where an array's items are, as its header states.
 pub(in crate::input) struct Header {
@@ -30,7 +30,7 @@ impl Header {
         (rows, row_shape): (u64, &[u64]),
         item_bytes: usize,
     ) -> Result<Box<dyn BufRead>, InputError> {
-        let room = source.most_bytes.unwrap_or(MOST_STREAMED_BYTES);
+        let room = source.most_bytes.unwrap_or(MAX_STREAMED_BYTES);
         let data_bytes = (self.shape.iter())
             .try_fold(item_bytes as u64, |bytes, &axis| bytes.checked_mul(axis))
             .filter(|&bytes| bytes <= room.saturating_sub(self.length as u64))

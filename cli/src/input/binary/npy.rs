@@ -8,7 +8,7 @@ use crate::escape::quoted;
 use crate::input::{InputError, Request, Source};
 
 pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
-const MOST_AXES: usize = 64;
+const MAX_AXES: usize = 64;
 
 pub(in crate::input) fn open(source: Source, request: &Request) -> Result<Matrix, InputError> {
     let (mut header, mut dtype) = parse_header(&source.head).map_err(InputError::fatal)?;
@@ -80,5 +80,5 @@ fn parse_shape(text: &str) -> Option<Vec<u64>> {
     let (axes, _) = text.strip_prefix('(')?.split_once(')')?;
     // Python 2 wrote an L after each number.
     let axes = axes.split_terminator(',').map(|axis| axis.trim_end_matches('L').parse().ok());
-    axes.collect::<Option<Vec<_>>>().filter(|shape| shape.len() <= MOST_AXES)
+    axes.collect::<Option<Vec<_>>>().filter(|shape| shape.len() <= MAX_AXES)
 }

@@ -10,7 +10,7 @@ use crate::input::table::{abbreviated, is_object_name, simplified};
 use crate::input::{InputError, Reader, Request, Source};
 
 /// Each array is open at the same time, with buffers of its own.
-const MOST_ARRAYS: usize = 256;
+const MAX_ARRAYS: usize = 256;
 
 pub(super) fn open(archive: &Archive, request: &Request) -> Result<Box<dyn Reader>, InputError> {
     archive.check_expansion(MAX_EXPANSION)?;
@@ -21,9 +21,9 @@ pub(super) fn open(archive: &Archive, request: &Request) -> Result<Box<dyn Reade
             "it is a SciPy sparse matrix; add it from Python, or save its rows as \
              term:weight pairs",
         ));
-    } else if entries.len() > MOST_ARRAYS {
+    } else if entries.len() > MAX_ARRAYS {
         return Err(InputError::fatal(format!(
-            "it has over {MOST_ARRAYS} arrays; stack them into one"
+            "it has over {MAX_ARRAYS} arrays; stack them into one"
         )));
     } else if let ([entry], false) = (&entries[..], request.options.implies_table()) {
         let source = source_of(archive, entry)?;

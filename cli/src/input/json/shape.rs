@@ -16,7 +16,7 @@ use crate::notation::{is_number, json};
 const LIST_NAMES: &[&str] =
     &["data", "features", "records", "rows", "items", "results", "hits", "points", "vectors"];
 const DEEPEST_LIST: usize = 4;
-const MOST_MEMBERS: usize = 4096;
+const MAX_MEMBERS: usize = 4096;
 
 /// Where the records of a document are.
 #[derive(Clone)]
@@ -105,7 +105,7 @@ impl FirstValue<'_> {
 
     /// `None` if the object is one record. A record may have lists in it too.
     fn object_shape(&self) -> Result<Option<Shape>, InputError> {
-        let (kind, members) = (self.request.kind(), self.top.children(MOST_MEMBERS));
+        let (kind, members) = (self.request.kind(), self.top.children(MAX_MEMBERS));
         if is_split(&members) {
             return Ok(Some(Shape::Split));
         }

@@ -12,7 +12,7 @@ use crate::input::text::{Lines, trim};
 use crate::input::{InputError, MAX_OBJECT_BYTES, Position};
 
 /// How many lines are searched for a closing quote.
-const MOST_LINES_IN_A_ROW: usize = 100_000;
+const MAX_LINES_IN_A_ROW: usize = 100_000;
 const BROKEN_QUOTE: &str = "a quoted cell is not closed, or text follows its closing quote; \
                             write a quote in a cell as \"\"";
 
@@ -114,7 +114,7 @@ impl Dialect {
         let first_line = row.len();
         let (mut taken, mut scanner) = (Vec::new(), Scanner::default());
         let ending = loop {
-            let has_room = taken.len() < MOST_LINES_IN_A_ROW && row.len() <= 2 * MAX_OBJECT_BYTES;
+            let has_room = taken.len() < MAX_LINES_IN_A_ROW && row.len() <= 2 * MAX_OBJECT_BYTES;
             let line_break = if self.keeps_all { lines.ending() } else { "\n" };
             let advanced = match scanner.scan(self, &row, cells) {
                 Scan::Done => return Ok(true),

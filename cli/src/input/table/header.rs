@@ -12,7 +12,7 @@ use crate::notation::fields::split_type;
 use crate::notation::{Decimal, is_number, is_number_list, is_point};
 
 /// How far down a header is looked for.
-const MOST_TITLE_ROWS: usize = 40;
+const MAX_TITLE_ROWS: usize = 40;
 const OTHER_COMMON_NAMES: &[&str] = &[
     "key",
     "value",
@@ -67,7 +67,7 @@ pub(super) fn find_preamble(numbered: &[NumberedRow], request: &Request) -> Prea
         |cells: &&&Cells| is_comment(cells, width) || word2vec_count(cells, width).is_some();
     let start = rows.iter().take_while(is_preamble).count().max(title_rows_before_gap(numbered));
     let named =
-        rows.iter().take(MOST_TITLE_ROWS).position(|cells| is_named_by_flags(cells, request));
+        rows.iter().take(MAX_TITLE_ROWS).position(|cells| is_named_by_flags(cells, request));
     let header = named.or_else(|| Some(start + find_header(&rows[start..], request)?));
     match header.filter(|_| !request.options.no_header) {
         Some(index) => Preamble { rows: index + 1, has_header: true },
@@ -81,7 +81,7 @@ fn title_rows_before_gap(rows: &[NumberedRow]) -> usize {
     let has_gap_after =
         |index: usize| rows.get(index + 1).is_some_and(|next| next.0 > rows[index].0 + 1);
     let title_lines =
-        rows.iter().take(MOST_TITLE_ROWS).take_while(|(_, cells)| is_title_line(cells));
+        rows.iter().take(MAX_TITLE_ROWS).take_while(|(_, cells)| is_title_line(cells));
     // If every row is followed by a blank line, a blank line does not mark a title.
     let last =
         (0..title_lines.count()).find(|&index| has_gap_after(index) && !has_gap_after(index + 1));
@@ -111,7 +111,7 @@ pub(super) fn word2vec_count(cells: &Cells, width: usize) -> Option<u64> {
 }
 
 fn find_header(rows: &[&Cells], request: &Request) -> Option<usize> {
-    let top = &rows[..rows.len().min(MOST_TITLE_ROWS)];
+    let top = &rows[..rows.len().min(MAX_TITLE_ROWS)];
     let filled = |cells: &Cells| cells.filled().count();
     let usual = most_common(rows.iter().rev().map(|cells| filled(cells)))?;
     let width = most_common(rows.iter().rev().map(|cells| cells.len()))?;

@@ -15,11 +15,11 @@ use crate::watch::Watch;
 use crate::{Result, cost};
 
 /// With fewer left records, planning would cost about as much as searching for them.
-const FEWEST_LEFTS: u64 = 32;
+const MIN_LEFTS: u64 = 32;
 /// Planning may take this share of the cost of measuring every pair. A scan costs about a fifth of
 /// that, since it takes each pair once and stops a distance at the radius.
-const MOST_PLANNING: f64 = 0.03;
-const MOST_TRIAL_SEARCHES: usize = 16;
+const MAX_PLANNING: f64 = 0.03;
+const MAX_TRIAL_SEARCHES: usize = 16;
 
 /// The memory that a join may use beside the cached pages.
 #[derive(Clone, Copy)]
@@ -82,7 +82,7 @@ impl Plan {
         watch: &Watch,
     ) -> Result<Option<Self>> {
         let space = spec.right().reading().space;
-        if spec.scan || !cells::serve(space, spec.radius) || spec.left.len() < FEWEST_LEFTS {
+        if spec.scan || !cells::serve(space, spec.radius) || spec.left.len() < MIN_LEFTS {
             return Ok(None);
         }
         let mut planner = Planner::new(spec, budget, skips_copies, watch)?;
@@ -164,7 +164,7 @@ impl<'a> Planner<'a> {
         let mut best = None;
         let mut least = self.left_count * self.right_count * self.distance_cost;
         let space = self.spec.right().reading().space;
-        if cells::planning_cost(space, self.spec.radius) > MOST_PLANNING * least {
+        if cells::planning_cost(space, self.spec.radius) > MAX_PLANNING * least {
             return Ok(None);
         }
         for series in cells::choices(&self.spec.right().space, self.spec.radius, &self.rights)? {
@@ -239,7 +239,7 @@ impl<'a> Planner<'a> {
         if let Some(cost) = self.search_cost {
             return Ok(cost);
         }
-        let count = (self.left_count as usize / 64).clamp(1, MOST_TRIAL_SEARCHES);
+        let count = (self.left_count as usize / 64).clamp(1, MAX_TRIAL_SEARCHES);
         let slots = self.searched.iter().step_by(self.searched.len().div_ceil(count).max(1));
         let targets: Vec<_> = slots.map(|&slot| self.spec.target(&self.lefts, slot)).collect();
         let (right, object_size) = (self.spec.right(), self.rights.mean_object_size());

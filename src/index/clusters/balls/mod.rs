@@ -29,7 +29,7 @@ use crate::store::RecordId;
 
 /// A bulk load finds each pair of pivots in a sample of this size.
 const PIVOT_SAMPLE_SIZE: usize = 24;
-const FEWEST_AUTO_MEMBERS: usize = 64;
+const MIN_AUTO_MEMBERS: usize = 64;
 
 /// A row is the codes, if there are pivots, and then the object. A centre is its record's id and
 /// then its object.
@@ -93,7 +93,7 @@ impl Geometry for Balls {
     /// clusters as small as the number of centres allows.
     fn capacity(&self, records: u64) -> Capacity {
         let by_records = (self.settings.variant == Variant::Auto)
-            .then(|| (records.isqrt() as usize / 2).max(FEWEST_AUTO_MEMBERS));
+            .then(|| (records.isqrt() as usize / 2).max(MIN_AUTO_MEMBERS));
         Capacity {
             load: self.settings.cluster_pages * self.columns.room(),
             members: self.settings.cluster_size.or(by_records).unwrap_or(usize::MAX),

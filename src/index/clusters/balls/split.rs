@@ -10,7 +10,7 @@ use crate::index::clusters::settings::Settings;
 use crate::metric::space::Space;
 
 /// Trying every pair takes cubic time, so a very large cluster offers only this many candidates.
-const MOST_CANDIDATES: usize = 256;
+const MAX_CANDIDATES: usize = 256;
 const FARTHEST_PAIR_ROUNDS: usize = 4;
 
 /// A confirmed selection keeps the old centre as one of the two.
@@ -160,7 +160,7 @@ fn select(
         shuffled.insert(0, old_centre);
     }
     let pivots = |count: usize| {
-        Pivot::each(space, rows, shuffled.iter().copied().take(count.clamp(2, MOST_CANDIDATES)))
+        Pivot::each(space, rows, shuffled.iter().copied().take(count.clamp(2, MAX_CANDIDATES)))
     };
     let pivot = |index| Pivot::at(space, rows, index);
     Ok(match selection {

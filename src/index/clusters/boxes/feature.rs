@@ -4,10 +4,10 @@ use crate::index::clusters::layout::Signatures;
 use crate::metric::space::{Signature, SignatureRule};
 
 /// Each side of a cut by weight gets at least one part in this many.
-const MOST_LOPSIDED: usize = 8;
+const MAX_LOPSIDED: usize = 8;
 /// Hamming's bound is the greater of the gaps in weight and in bits, not their sum. A cut by weight
 /// must therefore open a gap as large as several cuts by bits.
-const LEAST_HAMMING_WEIGHT_GAP: f64 = 4.0;
+const MIN_HAMMING_WEIGHT_GAP: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 enum Quantity {
@@ -43,8 +43,8 @@ impl CutFeature {
     pub(super) fn best_cut(sample: &[Signature], layout: Signatures) -> Self {
         let by_weight = Self::near_median(Quantity::Weight, sample);
         let least_gap =
-            if layout.rule == SignatureRule::Hamming { LEAST_HAMMING_WEIGHT_GAP } else { 0.0 };
-        if by_weight.smaller_side * MOST_LOPSIDED >= sample.len() && by_weight.gap >= least_gap {
+            if layout.rule == SignatureRule::Hamming { MIN_HAMMING_WEIGHT_GAP } else { 0.0 };
+        if by_weight.smaller_side * MAX_LOPSIDED >= sample.len() && by_weight.gap >= least_gap {
             return by_weight;
         }
         // A byte's count sets the sides further apart than one bit, but an edit distance gains more

@@ -26,7 +26,7 @@ use crate::{Error, Result};
 
 const SAMPLE_SIZE: usize = 256;
 /// Up to here a bounding box rules out far more than a ball. Beyond, it is only more to measure.
-const MOST_BOXED_DIMENSIONS: usize = 32;
+const MAX_BOXED_DIMENSIONS: usize = 32;
 
 /// A row is a point. A centre is the mean and then, in few dimensions, the lowest and the highest
 /// corner of the members' bounding box.
@@ -41,7 +41,7 @@ pub(super) struct Means {
 
 impl Means {
     fn is_boxed(&self) -> bool {
-        self.sketches.dimension <= MOST_BOXED_DIMENSIONS
+        self.sketches.dimension <= MAX_BOXED_DIMENSIONS
     }
 
     /// The mean and the two corners, which are empty if there is no box.

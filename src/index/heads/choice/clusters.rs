@@ -7,7 +7,7 @@ use crate::metric::sketch::Isa;
 use crate::metric::sketch::heads::{Fit, Matrix, Points};
 
 /// With fewer, a cluster of the sample would be much narrower than the real one.
-const FEWEST_MEMBERS: usize = 12;
+const MIN_MEMBERS: usize = 12;
 const ROUNDS: usize = 3;
 /// A member's bytes beside its codes.
 const OVERHEAD: usize = 14;
@@ -16,7 +16,7 @@ const SLOWDOWN: f64 = 1.5;
 
 pub(super) fn cost(trial: &Trial, fit: &Fit) -> f64 {
     let members = fit.offsets(&trial.sample.points.subset(trial.members.iter().copied()));
-    let count = (trial.records.isqrt() as usize / 2).min(members.len() / FEWEST_MEMBERS).max(1);
+    let count = (trial.records.isqrt() as usize / 2).min(members.len() / MIN_MEMBERS).max(1);
     let mut centres = members.subset(members.len() - count..members.len());
     for _ in 1..ROUNDS {
         centres = means(&members, &assign(&members, &centres), count);

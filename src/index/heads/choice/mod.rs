@@ -16,19 +16,19 @@ use crate::pager::Pages;
 use crate::store::RecordId;
 
 /// In fewer dimensions the boxes around clusters rule out most members unread.
-const FEWEST_DIMENSIONS: usize = 24;
+const MIN_DIMENSIONS: usize = 24;
 /// Smaller collections are searched in well under a millisecond in any layout.
-const FEWEST_RECORDS: u64 = 4096;
+const MIN_RECORDS: u64 = 4096;
 /// For the inner product, where the alternative is a scan.
-const FEWEST_RECORDS_TO_BEAT_A_SCAN: u64 = 512;
+const MIN_RECORDS_TO_BEAT_A_SCAN: u64 = 512;
 /// Finding the axes costs the square of the dimension for each point.
-const MOST_DIMENSIONS_FOR_AXES: usize = 4096;
+const MAX_DIMENSIONS_FOR_AXES: usize = 4096;
 /// Even a tiny pool leaves this much to choose with.
-const LEAST_BUDGET: usize = 3 << 20;
+const MIN_BUDGET: usize = 3 << 20;
 /// The layout in use stays unless another's cost is below this share of its own.
 const WORTH_A_REBUILD: f64 = 0.85;
 /// Axes that hold less of the variance rule out nothing.
-const LEAST_VARIANCE_SHARE: f32 = 0.5;
+const MIN_VARIANCE_SHARE: f32 = 0.5;
 const AXIS_COUNTS: [usize; 19] =
     [0, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 480, 640, 960];
 
@@ -81,7 +81,7 @@ pub(super) fn review_from(
     };
     let (records, body_size) = (writing.objects.len(), writing.pages.body_size());
     let loan = writing.pages.borrow_memory()?;
-    let budget = loan.bytes().max(LEAST_BUDGET);
+    let budget = loan.bytes().max(MIN_BUDGET);
     let sample = Sample::draw(&writing.reading(), first, dimension, budget / 2)?;
     let most_axes = most_axes(measure, dimension, records, budget / 2);
     let (members, others) = sample.split();
@@ -127,8 +127,8 @@ fn vectors_for_heads(
     let (records, is_metric) = (writing.objects.len(), writing.space.properties().is_metric);
     let (fewest_records, fewest_dimensions) = match preference {
         Preference::Heads => (1, 1),
-        _ if !is_metric => (FEWEST_RECORDS_TO_BEAT_A_SCAN, 1),
-        Preference::Fastest | Preference::Lengths => (FEWEST_RECORDS, FEWEST_DIMENSIONS),
+        _ if !is_metric => (MIN_RECORDS_TO_BEAT_A_SCAN, 1),
+        Preference::Fastest | Preference::Lengths => (MIN_RECORDS, MIN_DIMENSIONS),
         Preference::Clusters => return Ok(None),
     };
     if records < fewest_records || writing.pages.format_version() < 2 {
@@ -147,7 +147,7 @@ fn vectors_for_heads(
 fn most_axes(measure: Measure, dimension: usize, records: u64, budget: usize) -> Option<usize> {
     // The covariance is held twice.
     let is_affordable =
-        dimension <= MOST_DIMENSIONS_FOR_AXES && 2 * dimension.pow(2) * size_of::<f32>() <= budget;
+        dimension <= MAX_DIMENSIONS_FOR_AXES && 2 * dimension.pow(2) * size_of::<f32>() <= budget;
     // More axes than this would take about as much room as the heads.
     let by_records = (records / 32).clamp(16, 1024) as usize;
     let most =
@@ -175,7 +175,7 @@ fn shapes(
             let axes = wider.last().unwrap_or(axes);
             // With no axes a head says only how long its vector is, and the rows do the work.
             let is_useful =
-                (axes, bits) == (0, 4) || fit.variance_share(axes) >= LEAST_VARIANCE_SHARE;
+                (axes, bits) == (0, 4) || fit.variance_share(axes) >= MIN_VARIANCE_SHARE;
             if is_useful && !shapes.contains(&with(axes)) {
                 shapes.push(with(axes));
             }

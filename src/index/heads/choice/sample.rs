@@ -12,14 +12,14 @@ use crate::metric::sketch::heads::Points;
 use crate::store::RecordId;
 use crate::{Error, Result};
 
-const MOST_POINTS: u64 = 10_240;
+const MAX_POINTS: u64 = 10_240;
 /// A collection up to this size is taken whole. Of a larger one, a quarter is enough.
 const WHOLE_SIZE: u64 = 2048;
 /// One point in this many is kept out of the fit, for the trial.
 const POINTS_PER_MEMBER: usize = 4;
 /// An object is frequent if the sample has it this often.
 const FREQUENT_COUNT: u32 = 3;
-const MOST_FREQUENT_BYTES: usize = 256 << 10;
+const MAX_FREQUENT_BYTES: usize = 256 << 10;
 
 pub(super) struct Sample {
     pub(super) points: Points,
@@ -44,7 +44,7 @@ impl Sample {
             reading.objects.len().min(reading.objects.next_id().0.saturating_sub(first.0));
         let affordable = budget / (dimension.next_multiple_of(LANES) * size_of::<f32>());
         let wanted =
-            (records / 4).clamp(WHOLE_SIZE, MOST_POINTS).min(records).min(affordable.max(1) as u64);
+            (records / 4).clamp(WHOLE_SIZE, MAX_POINTS).min(records).min(affordable.max(1) as u64);
         let mut sample = Self {
             points: Points::new(dimension),
             hashes: Vec::new(),
@@ -57,7 +57,7 @@ impl Sample {
             sample.points.embed(reading.space, object)?;
             sample.hashes.push(hash(object));
             let count = counts.entry(hash(object)).and_modify(|count| *count += 1).or_insert(1);
-            let room = (MOST_FREQUENT_BYTES / object.len().max(1)).min(FrequentObjects::MOST);
+            let room = (MAX_FREQUENT_BYTES / object.len().max(1)).min(FrequentObjects::MOST);
             if *count == FREQUENT_COUNT && sample.frequent.len() < room {
                 sample.frequent.add(object);
             }

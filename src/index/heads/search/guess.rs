@@ -11,7 +11,7 @@ use crate::Result;
 
 const PAGES_PER_SAMPLED: usize = 16;
 /// In a smaller index a guess saves less than it costs.
-const FEWEST_SEGMENTS: usize = 2;
+const MIN_SEGMENTS: usize = 2;
 /// A larger limit keeps too many candidates in memory, and leaves little to rule out.
 const LARGEST_LIMIT: usize = 1 << 14;
 
@@ -23,7 +23,7 @@ impl<'a> Search<'a, '_> {
         let Some(limit @ ..=LARGEST_LIMIT) = goal.and_then(|goal| goal.limit) else {
             return Ok(());
         };
-        if parts.iter().map(|part| part.segments.len()).sum::<usize>() < FEWEST_SEGMENTS {
+        if parts.iter().map(|part| part.segments.len()).sum::<usize>() < MIN_SEGMENTS {
             return Ok(());
         }
         let expected = limit as f64 / PAGES_PER_SAMPLED as f64;

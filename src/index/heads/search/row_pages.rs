@@ -1,6 +1,6 @@
 //! The pages of rows of one segment, each read when a query first needs it.
 
-use super::super::page::{MOST_ROW_PAGES, PageLayout};
+use super::super::page::{MAX_ROW_PAGES, PageLayout};
 use super::super::segment::Segment;
 use crate::Result;
 use crate::metric::sketch::heads::{ROWS_AT_A_TIME, RowQuery};
@@ -36,7 +36,7 @@ impl<'a> RowPages<'a> {
         let per_page = self.layout.rows_per_page as u16;
         self.places.clear();
         self.places.extend(slots.map(|slot| (slot / per_page, slot % per_page)));
-        const { assert!(MOST_ROW_PAGES <= u64::BITS as usize) };
+        const { assert!(MAX_ROW_PAGES <= u64::BITS as usize) };
         let wanted = self.places.iter().fold(0_u64, |pages, (page, _)| pages | 1 << page);
         let missing = ones(wanted).filter(|page| self.held[*page].is_none());
         let missing = missing.fold(0_u64, |pages, page| {

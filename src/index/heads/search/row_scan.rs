@@ -16,7 +16,7 @@ use crate::{Result, cost};
 /// After this many pages a query tries its heads again, since its radius or the data may change.
 const PAGES_WITHOUT_HEADS: u8 = 31;
 /// Under a smaller limit the radius shrinks so far that most survivors are dropped unread.
-const LEAST_LIMIT: usize = 64;
+const MIN_LIMIT: usize = 64;
 const QUERIES_AT_A_TIME: usize = 4;
 
 /// One query's choice between heads and rows.
@@ -57,7 +57,7 @@ impl PageCosts {
     /// `masks` have the members that are live and selected. `None` if rows alone cannot pay.
     #[inline]
     pub(super) fn of(search: &Search, page: PageSummary, masks: &[u16]) -> Option<Self> {
-        let has_small_limit = search.queries[0].goal().limit.is_some_and(|k| k < LEAST_LIMIT);
+        let has_small_limit = search.queries[0].goal().limit.is_some_and(|k| k < MIN_LIMIT);
         // A scan of rows would measure each copy of a frequent object.
         if has_small_limit || search.part.model.frequent.len() > 0 {
             return None;

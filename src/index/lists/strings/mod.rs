@@ -12,7 +12,7 @@ use std::cell::OnceCell;
 
 use self::automaton::{Band, Pattern, REACH, Rules, diagonals};
 use self::terms::{LONGEST_SHORT, LengthClass, WIDTH};
-use self::walk::{MOST_EDITS, Walk};
+use self::walk::{MAX_EDITS, Walk};
 use super::pigeonhole::{self, Collector, Pieces, deal};
 use super::reader::RunReader;
 use super::scheme::{Scheme, Searcher};
@@ -21,7 +21,7 @@ use crate::metric::properties::{Edits, Terms};
 use crate::{Result, cost};
 
 /// With more shares than this, a window of a long string matches much of its trie.
-const MOST_LONG_SHARES: usize = 3;
+const MAX_LONG_SHARES: usize = 3;
 
 pub(super) struct Strings;
 
@@ -49,7 +49,7 @@ impl Scheme for Strings {
         let radius = pigeonhole::first_radius(workload.query);
         // A code point has at least one byte, so a short query may be taken for a long one.
         let is_short = workload.object_size() <= LONGEST_SHORT + radius;
-        if radius > if is_short { MOST_EDITS } else { REACH } {
+        if radius > if is_short { MAX_EDITS } else { REACH } {
             return None;
         }
         let lookups = if is_short { (2 * radius + 1) * (radius + 1).pow(2) } else { radius + 1 };
@@ -206,7 +206,7 @@ impl Pieces<Strings> for StringQuery {
     const GROWTH: f64 = 10.0;
 
     fn widen(&self, radius: usize) -> usize {
-        if self.codes.len() <= LONGEST_SHORT + MOST_EDITS {
+        if self.codes.len() <= LONGEST_SHORT + MAX_EDITS {
             radius + 1
         } else {
             radius + 1 + radius / 2
@@ -224,8 +224,8 @@ impl Pieces<Strings> for StringQuery {
             return Ok(());
         }
         let (least, most) = (self.codes.len().saturating_sub(radius), self.codes.len() + radius);
-        let is_too_wide = |class: LengthClass| radius >= class.windows() * MOST_LONG_SHARES;
-        if radius > if least <= LONGEST_SHORT { MOST_EDITS } else { REACH }
+        let is_too_wide = |class: LengthClass| radius >= class.windows() * MAX_LONG_SHARES;
+        if radius > if least <= LONGEST_SHORT { MAX_EDITS } else { REACH }
             || LengthClass::covering(least..=most).any(is_too_wide)
         {
             found.give_up();

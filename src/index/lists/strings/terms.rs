@@ -16,8 +16,8 @@ const WINDOW_SHIFT: usize = WIDTH * CODE_BITS;
 /// A string of up to this length has two windows: one from its end backwards, one from its start.
 pub(super) const LONGEST_SHORT: usize = 2 * WIDTH;
 const FIRST_LONG_WINDOW: usize = 128;
-pub(super) const MOST_WINDOWS: usize = 24;
-const LEAST_STRIDE: usize = 10;
+pub(super) const MAX_WINDOWS: usize = 24;
+const MIN_STRIDE: usize = 10;
 
 /// Whether no other character has the same code.
 pub(super) fn is_exact(code: u8) -> bool {
@@ -109,12 +109,12 @@ impl LengthClass {
     }
 
     pub(super) fn windows(self) -> usize {
-        (self.least_length() / LEAST_STRIDE).min(MOST_WINDOWS)
+        (self.least_length() / MIN_STRIDE).min(MAX_WINDOWS)
     }
 
     /// The number of the class's `nth` window.
     pub(super) fn window(self, nth: usize) -> usize {
-        FIRST_LONG_WINDOW + self.0 * MOST_WINDOWS + nth
+        FIRST_LONG_WINDOW + self.0 * MAX_WINDOWS + nth
     }
 
     /// The character at which the `nth` window starts.

@@ -9,7 +9,7 @@ use crate::index::lists::reader::RunReader;
 use crate::{Result, cost};
 
 /// The most edits that a walk can allow.
-pub(super) const MOST_EDITS: usize = 5;
+pub(super) const MAX_EDITS: usize = 5;
 
 /// One window of one run, and what to find in it.
 pub(super) struct Walk<'a> {
@@ -30,7 +30,7 @@ impl Walk<'_> {
             1 => self.collect_with::<2>(found),
             2 => self.collect_with::<3>(found),
             3 => self.collect_with::<4>(found),
-            _ => self.collect_with::<{ MOST_EDITS + 1 }>(found),
+            _ => self.collect_with::<{ MAX_EDITS + 1 }>(found),
         }
     }
 

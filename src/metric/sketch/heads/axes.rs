@@ -7,7 +7,7 @@ use crate::metric::sketch::{Isa, vectorized};
 use crate::{Error, Result};
 
 /// Axes that are farther than this from orthonormal are not used.
-const MOST_DEVIATION: f32 = 1.0 / 256.0;
+const MAX_DEVIATION: f32 = 1.0 / 256.0;
 
 #[derive(Clone, PartialEq)]
 pub(super) struct Axes {
@@ -20,7 +20,7 @@ pub(super) struct Axes {
 impl Axes {
     pub(super) fn new(vectors: &Points) -> Option<Self> {
         let deviation = deviation(vectors);
-        (deviation <= MOST_DEVIATION).then(|| Self {
+        (deviation <= MAX_DEVIATION).then(|| Self {
             matrix: Matrix::new(vectors),
             count: vectors.len(),
             deviation,
@@ -54,7 +54,7 @@ impl Axes {
 
     pub(super) fn decode(decoder: &mut Decoder, count: usize, dimension: usize) -> Result<Self> {
         let deviation = decoder.f32()?;
-        if !(0.0..=MOST_DEVIATION).contains(&deviation) {
+        if !(0.0..=MAX_DEVIATION).contains(&deviation) {
             return Err(Error::damaged("the axes of an index are not orthonormal"));
         }
         Ok(Self {

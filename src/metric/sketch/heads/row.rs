@@ -24,7 +24,7 @@ pub(crate) type RowBounds = [[f64; ROWS_AT_A_TIME]; 2];
 
 const HIGHEST_CODE: i16 = 127;
 /// The CPU finds the rest of a longer row by itself.
-const MOST_PREFETCHED_LINES: usize = 14;
+const MAX_PREFETCHED_LINES: usize = 14;
 
 /// What an offset's error must cover for the arithmetic of a comparison. L1 sums in `f32`. L2 takes
 /// the root of a difference of squares in `f64`.
@@ -94,8 +94,7 @@ impl RowQuery {
         Self {
             isa,
             measure: shape.measure,
-            prefetched_lines: (shape.row_size().div_ceil(CACHE_LINE) + 1)
-                .min(MOST_PREFETCHED_LINES),
+            prefetched_lines: (shape.row_size().div_ceil(CACHE_LINE) + 1).min(MAX_PREFETCHED_LINES),
             values,
             squared_length: rounded.squared_length(),
             length: offset.size.length + offset.size.error,

@@ -9,14 +9,14 @@ use super::dot::QUAD;
 use crate::metric::sketch::LANES;
 use crate::metric::sketch::point::values;
 
-const MOST_DIMENSIONS: usize = 2 * QUAD;
+const MAX_DIMENSIONS: usize = 2 * QUAD;
 /// Far more than the share of the two offsets' sizes that the arithmetic in `f64` can lose.
 const ROUNDING: f64 = 1e-12;
 
 /// A query's offset from a centre, in `f64`.
 #[derive(Clone, Copy)]
 pub(super) struct ExactOffset {
-    values: [f64; MOST_DIMENSIONS],
+    values: [f64; MAX_DIMENSIONS],
     slack: f64,
 }
 
@@ -29,7 +29,7 @@ impl ExactOffset {
         centre: &[u8],
         slack: f64,
     ) -> Option<Self> {
-        if !sketches.interleaved || sketches.dimension > MOST_DIMENSIONS {
+        if !sketches.interleaved || sketches.dimension > MAX_DIMENSIONS {
             return None;
         }
         let mut offset = Self { values: [0.0; _], slack };

@@ -20,7 +20,7 @@ use crate::metric::space::Space;
 use crate::{Result, cost};
 
 /// The most cells that one object is stored in.
-const MOST_STORED: usize = 256;
+const MAX_STORED: usize = 256;
 
 /// If `left` and `right` are within the radius, `searched(left)` has a cell of `stored(right)`,
 /// and their summaries pass the filter. Both methods add one object to `list`.
@@ -115,13 +115,13 @@ fn piece_counts(errors: usize) -> impl Iterator<Item = usize> {
         (errors > 0).then(|| pieces + (pieces / 6).max(1).min(pieces - errors))
     };
     std::iter::successors((errors < 64).then(|| errors + 1), more)
-        .take_while(move |&pieces| pieces <= 64 && subset_count(pieces, errors) <= MOST_STORED)
+        .take_while(move |&pieces| pieces <= 64 && subset_count(pieces, errors) <= MAX_STORED)
 }
 
-/// The binomial coefficient, or more than `MOST_STORED`.
+/// The binomial coefficient, or more than `MAX_STORED`.
 fn subset_count(pieces: usize, size: usize) -> usize {
     let grow = |count: usize, taken: usize| {
-        if count > MOST_STORED { count } else { count * (pieces - taken) / (taken + 1) }
+        if count > MAX_STORED { count } else { count * (pieces - taken) / (taken + 1) }
     };
     (0..size.min(pieces - size)).fold(1, grow)
 }

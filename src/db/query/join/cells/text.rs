@@ -16,7 +16,7 @@ use super::{CellList, Cells, Filter, Series, cell_of, mix, piece_counts, subsets
 use crate::{Error, Result};
 
 /// The most cells that one string searches.
-const MOST_SEARCHED: usize = 8192;
+const MAX_SEARCHED: usize = 8192;
 /// A longer string is stored by its length alone, which bounds the memory for its hashes.
 const LONGEST: usize = 1 << 15;
 /// The base of the polynomial hash of a substring.
@@ -89,7 +89,7 @@ impl Cut {
             for group in numbers.chunk_by(|a, b| is_gap(a) == is_gap(b)) {
                 let (pieces, most) = (group[0]..group[0] + group.len(), group.len().cast_signed());
                 if is_gap(&group[0]) {
-                    if count + patterns.len() * (2 * group.len() + 1) > MOST_SEARCHED {
+                    if count + patterns.len() * (2 * group.len() + 1) > MAX_SEARCHED {
                         return None;
                     }
                     let shifted = |(pattern, shift): (Pattern, isize)| {
