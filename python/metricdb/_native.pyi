@@ -9,7 +9,7 @@ from ._objects import Packed
 from ._opening import OpenOptions
 from ._reader import Listing, Restriction
 from ._results import Counts, Hit
-from ._view import BatchSettings, JoinSettings
+from ._settings import BatchSettings, JoinSettings
 
 # The aliases exist only for type checkers.
 Scope: TypeAlias = Snapshot | Transaction | None

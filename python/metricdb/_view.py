@@ -2,76 +2,25 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import timedelta
-from typing import Any, NamedTuple, SupportsIndex
+from typing import Any, SupportsIndex
 
 from . import _native
-from ._arguments import Filter, Key, non_negative, optional_seconds, optional_size
+from ._arguments import Filter, Key, non_negative, optional_size
 from ._arrow import is_arrow
 from ._objects import CODECS, Packed
-from ._progress import Progress, Reporter, reporting
+from ._progress import Progress, reporting
 from ._reader import Among, Params, Reader, restriction
 from ._results import BatchHits, Counts, Explanation, Hit, Hits, Pairs, PathEstimate, stats_of
 from ._rows import OnBadRow, as_list, parallel_column, report_skipped, require_order, skips_rows
-
-
-class BatchSettings(NamedTuple):
-    """How the native module is to run a batch."""
-
-    radii: list[float] | None
-    threads: int
-    skips: bool
-    reporter: Reporter | None = None
-
-
-class JoinSettings(NamedTuple):
-    """How the native module is to run a join."""
-
-    radius: float
-    min_similarity: float | None
-    k: int | None
-    same: list[str]
-    one_to_one: bool
-    objects: bool
-    fields: bool
-    scan: bool
-    threads: int
-    timeout: timedelta | None
-    reporter: Reporter | None = None
-
-
-def _limit(timeout: float | None) -> timedelta | None:
-    seconds = optional_seconds(timeout, "timeout")
-    return None if seconds is None else timedelta(seconds=seconds)
-
-
-def _criteria(
-    k: SupportsIndex | None,
-    radius: Any,
-    min_similarity: float | None,
-    filter: Filter | None,
-    scan: bool,
-    timeout: float | None,
-    objects: bool,
-) -> "_native.Criteria":
-    return optional_size(k, "k"), radius, min_similarity, filter, scan, _limit(timeout), objects
-
-
-def _radius(call: str, radius: float | None, min_similarity: float | None) -> float:
-    """The radius of a call that needs one of the two thresholds."""
-    if radius is None and min_similarity is None:
-        raise TypeError(f"{call} needs a radius or min_similarity")
-    return math.inf if radius is None else radius
-
-
-def _searching(
-    handle: _native.Collection, on: str | None, per: str | None = None
-) -> _native.Collection:
-    return handle if on is None and per is None else handle.searching(on, per)
-
-
-def _field_names(same: str | Iterable[str] | None) -> list[str]:
-    return [same] if isinstance(same, str) else [] if same is None else list(same)
+from ._settings import (
+    BatchSettings,
+    JoinSettings,
+    criteria_of,
+    field_names,
+    required_radius,
+    searching,
+    time_limit,
+)
 
 
 class View(Reader):
@@ -127,8 +76,8 @@ class View(Reader):
             scan: Measures every record instead of using the index.
             timeout: The seconds after which the search stops with `metricdb.TimeoutError`.
         """
-        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        handle = _searching(self._narrowed(where, params, among), on, per)
+        criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
+        handle = searching(self._narrowed(where, params, among), on, per)
         return self._search(handle, CODECS[handle.kind].pack(query), False, criteria)
 
     def search_like(
@@ -149,9 +98,9 @@ class View(Reader):
         timeout: float | None = None,
     ) -> Hits:
         """Like `search`, around the record with this key, which is left out and need not match."""
-        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
+        criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
         return self._search(
-            _searching(self._narrowed(where, params, among), on, per), key, True, criteria
+            searching(self._narrowed(where, params, among), on, per), key, True, criteria
         )
 
     def search_hybrid(
@@ -180,8 +129,8 @@ class View(Reader):
             depth: How many records each query finds. By default 100, or `k` if that is greater.
             per: As in `search`. It applies after the fusion.
         """
-        criteria = _criteria(k, None, None, filter, scan, timeout, objects)
-        handle = _searching(self._narrowed(where, params, among), None, per)
+        criteria = criteria_of(k, None, None, filter, scan, timeout, objects)
+        handle = searching(self._narrowed(where, params, among), None, per)
         packed, depth = (
             None if query is None else self._codec.pack(query),
             optional_size(depth, "depth"),
@@ -207,8 +156,8 @@ class View(Reader):
         timeout: float | None = None,
     ) -> Explanation:
         """Runs `search`, and returns the access paths that were weighed in place of the hits."""
-        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        handle = _searching(self._narrowed(where, params, among), on, per)
+        criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
+        handle = searching(self._narrowed(where, params, among), on, per)
         paths, counts, table = handle.explain(
             self._scope(), CODECS[handle.kind].pack(query), criteria
         )
@@ -231,9 +180,9 @@ class View(Reader):
         timeout: float | None = None,
     ) -> int:
         """The number of records within `radius` of `query`, or with `min_similarity`."""
-        radius = _radius("a count", radius, min_similarity)
-        criteria = _criteria(None, radius, min_similarity, filter, scan, timeout, False)
-        handle = _searching(self._narrowed(where, params, among), on, per)
+        radius = required_radius("a count", radius, min_similarity)
+        criteria = criteria_of(None, radius, min_similarity, filter, scan, timeout, False)
+        handle = searching(self._narrowed(where, params, among), on, per)
         return handle.count(self._scope(), CODECS[handle.kind].pack(query), criteria)
 
     def nearest_first(
@@ -253,8 +202,8 @@ class View(Reader):
         timeout: float | None = None,
     ) -> Iterator[Hit]:
         """The records as they are now, nearest first. It searches only as far as it is read."""
-        criteria = _criteria(None, radius, min_similarity, filter, scan, timeout, objects)
-        handle = _searching(self._narrowed(where, params, among), on, per)
+        criteria = criteria_of(None, radius, min_similarity, filter, scan, timeout, objects)
+        handle = searching(self._narrowed(where, params, among), on, per)
         hits = self._read(
             handle.nearest_first(self._scope(), CODECS[handle.kind].pack(query), criteria)
         )
@@ -290,8 +239,8 @@ class View(Reader):
                 function gets a `BadRow` for it.
             progress: True for a progress bar, or a function of the work done and the work in all.
         """
-        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        handle = _searching(self._narrowed(where, params, among), on, per)
+        criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
+        handle = searching(self._narrowed(where, params, among), on, per)
         packed, common, settings = self._batch(handle, queries, criteria, threads, on_bad_row)
         with reporting(progress, "search") as reporter:
             found, skipped = handle.search_batch(
@@ -323,8 +272,8 @@ class View(Reader):
 
         A query's hits are never split, and a piece may be empty. Each gets the whole `timeout`.
         """
-        criteria = _criteria(k, radius, min_similarity, filter, scan, timeout, objects)
-        handle = _searching(self._narrowed(where, params, among), on, per)
+        criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
+        handle = searching(self._narrowed(where, params, among), on, per)
         arguments = self._batch(handle, queries, criteria, threads, on_bad_row)
         cursor, skipped = handle.iter_batch(self._scope(), *arguments)
         report_skipped(skipped, on_bad_row)
@@ -368,9 +317,9 @@ class View(Reader):
         """
         right, reach = self._right_side(other, on, radius, min_similarity, k, same, one_to_one)
         with reporting(progress, "join") as reporter:
-            how = objects, fields, scan, self._threads(threads), _limit(timeout), reporter
+            how = objects, fields, scan, self._threads(threads), time_limit(timeout), reporter
             settings = JoinSettings(*(reach + how))
-            handle = _searching(self._narrowed(where, params, among), on)
+            handle = searching(self._narrowed(where, params, among), on)
             return self._pairs(handle.join(self._scope(), right, settings))
 
     def iter_join(
@@ -397,9 +346,9 @@ class View(Reader):
         A piece may be empty. Each gets the whole `timeout`.
         """
         right, reach = self._right_side(other, on, radius, min_similarity, k, same, one_to_one)
-        how = objects, fields, scan, self._threads(threads), _limit(timeout)
+        how = objects, fields, scan, self._threads(threads), time_limit(timeout)
         settings = JoinSettings(*(reach + how))
-        cursor = _searching(self._narrowed(where, params, among), on).iter_join(
+        cursor = searching(self._narrowed(where, params, among), on).iter_join(
             self._scope(), right, settings
         )
         return map(self._pairs, self._read(cursor, 1))
@@ -420,12 +369,12 @@ class View(Reader):
         progress: Progress = False,
     ) -> list[list[Any]]:
         """The keys of each set of two or more records that chains of near pairs connect."""
-        radius = _radius("finding groups", radius, min_similarity)
-        reach = radius, min_similarity, None, _field_names(same), False
+        radius = required_radius("finding groups", radius, min_similarity)
+        reach = radius, min_similarity, None, field_names(same), False
         with reporting(progress, "groups") as reporter:
-            how = False, False, scan, self._threads(threads), _limit(timeout), reporter
+            how = False, False, scan, self._threads(threads), time_limit(timeout), reporter
             settings = JoinSettings(*(reach + how))
-            return _searching(self._narrowed(where, params, among), on).groups(
+            return searching(self._narrowed(where, params, among), on).groups(
                 self._scope(), settings
             )
 
@@ -480,13 +429,13 @@ class View(Reader):
             raise TypeError(f"expected a collection to join with, not {type(other).__name__}")
         if radius is None and min_similarity is None and k is None and not one_to_one:
             raise TypeError("a join needs a radius or k, or min_similarity")
-        right = None if other is None else (_searching(other._handle, on), other._scope())
+        right = None if other is None else (searching(other._handle, on), other._scope())
         radius = math.inf if radius is None else radius
         return right, (
             radius,
             min_similarity,
             optional_size(k, "k"),
-            _field_names(same),
+            field_names(same),
             one_to_one,
         )
 
