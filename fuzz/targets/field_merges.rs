@@ -3,4 +3,6 @@
 #[path = "../../tests/scenarios/field_merges.rs"]
 mod scenario;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = scenario::run(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    scenario::run(input);
+});
