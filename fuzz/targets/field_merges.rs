@@ -1,5 +1,6 @@
 #![no_main]
 
+#[allow(dead_code, reason = "the tests use more of it")]
 #[path = "../../tests/scenarios/field_merges.rs"]
 mod scenario;
 

@@ -82,7 +82,8 @@ impl Transaction {
     }
 
     /// Records what each value of an object is called, such as the columns that it was imported
-    /// from. The engine only keeps the names, for [`CollectionInfo::dimension_names`].
+    /// from. The engine only keeps the names, for
+    /// [`CollectionInfo::dimension_names`](crate::CollectionInfo::dimension_names).
     pub fn set_dimension_names<M: Metric>(
         &mut self,
         collection: &Collection<M>,

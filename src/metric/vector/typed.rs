@@ -10,7 +10,7 @@ use crate::metric::{Builtin, Dtype, TypedBuiltin};
 use crate::{Metric, Result};
 
 /// A vector metric on slices of `T`, which are stored as that type. It comes from
-/// [`L2::typed`] and the like.
+/// [`L2::typed`](crate::metric::L2::typed) and the like.
 ///
 /// A [`TypedBuiltin`] of the same metric and type opens the same collections.
 ///
