@@ -7,7 +7,7 @@ from typing import Any, SupportsIndex
 from . import _native
 from ._arguments import Filter, Key, non_negative, optional_size
 from ._arrow import is_arrow
-from ._objects import CODECS, Packed
+from ._objects import CODECS, Codec, Packed
 from ._progress import Progress, reporting
 from ._reader import Among, Params, Reader, restriction
 from ._results import BatchHits, Counts, Explanation, Hit, Hits, Pairs, PathEstimate, stats_of
@@ -78,7 +78,7 @@ class View(Reader):
         """
         criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
         handle = searching(self._narrowed(where, params, among), on, per)
-        return self._search(handle, CODECS[handle.kind].pack(query), False, criteria)
+        return self._search(handle, self._query_codec(handle).pack(query), False, criteria)
 
     def search_like(
         self,
@@ -159,7 +159,7 @@ class View(Reader):
         criteria = criteria_of(k, radius, min_similarity, filter, scan, timeout, objects)
         handle = searching(self._narrowed(where, params, among), on, per)
         paths, counts, table = handle.explain(
-            self._scope(), CODECS[handle.kind].pack(query), criteria
+            self._scope(), self._query_codec(handle).pack(query), criteria
         )
         estimates = [PathEstimate(*path) for path in paths]
         return Explanation(estimates=estimates, stats=stats_of(counts), _table=table)
@@ -183,7 +183,7 @@ class View(Reader):
         radius = required_radius("a count", radius, min_similarity)
         criteria = criteria_of(None, radius, min_similarity, filter, scan, timeout, False)
         handle = searching(self._narrowed(where, params, among), on, per)
-        return handle.count(self._scope(), CODECS[handle.kind].pack(query), criteria)
+        return handle.count(self._scope(), self._query_codec(handle).pack(query), criteria)
 
     def nearest_first(
         self,
@@ -205,7 +205,7 @@ class View(Reader):
         criteria = criteria_of(None, radius, min_similarity, filter, scan, timeout, objects)
         handle = searching(self._narrowed(where, params, among), on, per)
         hits = self._read(
-            handle.nearest_first(self._scope(), CODECS[handle.kind].pack(query), criteria)
+            handle.nearest_first(self._scope(), self._query_codec(handle).pack(query), criteria)
         )
         return map(self._with_object, hits) if objects else hits
 
@@ -378,6 +378,11 @@ class View(Reader):
                 self._scope(), settings
             )
 
+    def _query_codec(self, handle: _native.Collection) -> Codec:
+        """A search on a field takes texts, whatever the collection's own objects are."""
+        is_own = handle is self._handle or handle.kind == self._handle.kind
+        return self._codec if is_own else CODECS[handle.kind]
+
     def _search(
         self, handle: _native.Collection, query: Any, by_key: bool, criteria: "_native.Criteria"
     ) -> Hits:
@@ -397,13 +402,13 @@ class View(Reader):
         on_bad_row: OnBadRow | None,
     ) -> tuple[Packed, "_native.Criteria", BatchSettings]:
         """The native module's arguments. A radius for each query moves from the criteria."""
-        rows, radii = CODECS[handle.kind].rows(queries, "queries"), None
+        rows, radii = self._query_codec(handle).rows(queries, "queries"), None
         k, radius, min_similarity, filter, scan, timeout, objects = criteria
         if is_arrow(radius) or (isinstance(radius, Iterable) and getattr(radius, "ndim", 1) > 0):
             require_order(queries, "queries")
             radius, radii = None, as_list(parallel_column(radius, "radii", len(rows), "queries"))
         settings = BatchSettings(radii, self._threads(threads, filter), skips_rows(on_bad_row))
-        packed = CODECS[handle.kind].pack_rows(rows, self._dimension)
+        packed = self._query_codec(handle).pack_rows(rows, self._dimension)
         return packed, (k, radius, min_similarity, filter, scan, timeout, objects), settings
 
     def _batch_hits(self, found: "_native.BatchColumns") -> BatchHits:

@@ -28,7 +28,7 @@ def test_the_python_guide_with_its_dask_recipe_on_a_cluster(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     workers = {"n_workers": 2, "threads_per_worker": 1, "processes": True}
     with (
-        LocalCluster(host="127.0.0.1", dashboard_address=None, **workers) as cluster,
+        LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **workers) as cluster,
         Client(cluster),
         get_task_stream() as stream,
     ):
