@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from . import (
+    chunks,
     custom,
     embeddings,
     fields,
@@ -75,6 +76,7 @@ GROUPS: dict[str, Callable[[Bench], Iterable[Row]]] = {
     "long-strings": lists.on_long_strings,
     "documents": lists.on_documents,
     "keywords": text.against_keyword_engines,
+    "chunks": chunks.replacing,
     "name-joins": text.against_sparse_products,
     "hashes": vectors.against_binary_flat,
     "multi-hash": lists.against_multi_hash,
