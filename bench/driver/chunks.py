@@ -55,8 +55,8 @@ def replacing(bench: Bench) -> Iterator[Row]:
                 )
                 times[write] += (time.perf_counter() - start) * 1e3 / REPLACEMENTS
 
-        found = {hit.key for hit in chunks.search("river", CHUNKS, on="body")}
-        if found != {row[0] for row in sql.execute("select rowid from texts('river')")}:
+        found = {hit.key for hit in chunks.search("usually", CHUNKS, on="body")}
+        if found != {row[0] for row in sql.execute("select rowid from texts('usually')")}:
             raise SystemExit("the answers differ")
     work = f"replacing {CHUNKS_PER_DOCUMENT} of {CHUNKS:,} chunks with a vector and a text"
     yield Row(work, "sqlite-vec and FTS5", "ms", times[ours], times[theirs], "at-most", 1)
